@@ -1,0 +1,109 @@
+"""How a table is declared. Its pandera schema, its checks and its documentation follow from that."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from contracts.errors import ContractError
+
+if TYPE_CHECKING:
+    import pandera.polars as pa
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    dtype: Any
+    description: str
+    nullable: bool = False
+    ge: float | None = None
+    gt: float | None = None
+    le: float | None = None
+    isin: tuple[str, ...] | None = None
+
+    def rules(self) -> dict[str, pl.Expr]:
+        """What a value must be, in words and as an expression. Floats are always finite."""
+        value = pl.col(self.name)
+        rules = {}
+        if self.dtype == pl.Float64:
+            rules["a finite number"] = value.is_finite()
+        if self.ge is not None:
+            rules[f"at least {self.ge:g}"] = value >= self.ge
+        if self.gt is not None:
+            rules[f"more than {self.gt:g}"] = value > self.gt
+        if self.le is not None:
+            rules[f"at most {self.le:g}"] = value <= self.le
+        if self.isin is not None:
+            rules[f"one of {', '.join(self.isin)}"] = value.is_in(self.isin)
+        return rules
+
+
+@dataclass(frozen=True)
+class Contract:
+    """In a table that users write, a nullable column may be left out altogether."""
+
+    name: str
+    description: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...] = ()
+
+    @property
+    def dtypes(self) -> dict[str, Any]:
+        return {column.name: column.dtype for column in self.columns}
+
+    def empty(self) -> pl.DataFrame:
+        return pl.DataFrame(schema=self.dtypes)
+
+    def frame(self, rows: list[dict[str, Any]]) -> pl.DataFrame:
+        return pl.DataFrame(rows, schema=self.dtypes)
+
+    def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """The contract's columns, in its order and of its types."""
+        return frame.select(pl.col(name).cast(dtype) for name, dtype in self.dtypes.items())
+
+    @cached_property
+    def schema(self) -> "pa.DataFrameSchema":
+        import pandera.polars as pa  # slow to import, and a run with nothing to do never needs it
+
+        def check(words: str, rule: pl.Expr) -> pa.Check:
+            return pa.Check(lambda data: data.lazyframe.select(rule), error=words)
+
+        columns = {
+            c.name: pa.Column(
+                c.dtype,
+                [check(words, rule) for words, rule in c.rules().items()],
+                nullable=c.nullable,
+                description=c.description,
+            )
+            for c in self.columns
+        }
+        return pa.DataFrameSchema(
+            columns, strict=True, unique=list(self.key) or None, name=self.name, description=self.description
+        )
+
+    def validate(self, frame: pl.DataFrame) -> None:
+        from pandera.config import ValidationDepth, config_context
+        from pandera.errors import SchemaError, SchemaErrors
+
+        # pandera checks no values on a LazyFrame, and an environment variable can switch it off.
+        if not isinstance(frame, pl.DataFrame):
+            raise TypeError("a contract validates a DataFrame")
+        try:
+            with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
+                self.schema.validate(frame)
+        except (SchemaError, SchemaErrors) as error:
+            raise ContractError(
+                f"The table {self.name} broke its contract and was not published: {error}"
+            ) from error
+
+
+TRADING_DATE = Column("trading_date", pl.Date, "Trading date, in New Zealand clock time")
+TRADING_PERIOD = Column("trading_period", pl.Int16, "Half hour of the trading date, from 1", ge=1, le=50)
+PERIOD = ("trading_date", "trading_period")
+NODE = Column("node", pl.String, "Pricing node; its first word is the point of connection")
+BRANCH = Column("branch", pl.String, "Branch name, as vSPD spells it")
+REGION = Column("region", pl.String, "Connection region")
+CUSTOMER = Column("customer", pl.String, "Transmission customer")
+SIDE = Column("side", pl.String, "supply for injection, demand for offtake", isin=("demand", "supply"))

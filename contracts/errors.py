@@ -1,0 +1,24 @@
+"""The errors that a user is meant to read. Any other exception is a bug."""
+
+from collections.abc import Iterable
+
+
+class GridshareError(Exception):
+    """A stop with a known cause. The message names the file, the place in it and the remedy."""
+
+
+class InputError(GridshareError):
+    """Something in the study's inputs cannot be used as it stands."""
+
+
+class ContractError(GridshareError):
+    """A derived table broke its contract, so it was not published."""
+
+
+class StoreError(GridshareError):
+    """The output folder cannot be read or written."""
+
+
+def bullets(lines: Iterable[str]) -> str:
+    """Lines as an indented list that follows a sentence."""
+    return "".join(f"\n  - {line}" for line in lines)

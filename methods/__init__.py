@@ -1,0 +1,1 @@
+"""The papers as pure functions, with their cited parameters. No Dagster and no I/O beyond those."""

@@ -1,0 +1,1 @@
+"""All that touches bytes: source readers, the Parquet store, manifests and exports."""

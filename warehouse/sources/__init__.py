@@ -1,0 +1,1 @@
+"""Readers of market files, a module a format."""
