@@ -1,0 +1,102 @@
+"""Delimited text to a grid."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import polars as pl
+
+from contracts.errors import InputError
+from warehouse.user_tables.grid import Grid, grid_rows
+from warehouse.user_tables.headers import SEARCHED_ROWS, Matcher
+from warehouse.user_tables.messages import quoted
+from warehouse.user_tables.request import Request
+
+_SEPARATORS = ",;\t|"
+_DECLARATION = re.compile(r'"?sep=([^"\r\n])"?[,;\t ]*(?=[\r\n]|$)', re.IGNORECASE)
+
+
+def read_delimited(text: str, request: Request) -> Grid:
+    if text.lstrip()[:15].lower().startswith(("<?xml", "<html", "<!doctype", "<table")):
+        raise InputError(f"{request.shown_as} is a web page or XML. Save it as .xlsx or as CSV UTF-8.")
+    if declared := _DECLARATION.match(text):
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator = _find_separator(text, request)
+    try:
+        return _split(text, separator, request.shown_as)
+    except InputError:
+        return _split(_unpad_quotes(text, separator), separator, request.shown_as)
+
+
+def _find_separator(text: str, request: Request) -> str:
+    """The one that best reveals the header. Counting them would be misled by titles and decimal commas."""
+    lines = [line[:10_000] for line in islice(filter(str.strip, _lines(text)), SEARCHED_ROWS)]
+    matcher = Matcher(request)
+
+    def fit(separator: str) -> tuple[int, int, int]:
+        rows = [_split_loosely(line, separator) for line in lines]
+        scores = [
+            (matcher.score(row), -_is_marked(line), len(row)) for line, row in zip(lines, rows, strict=True)
+        ]
+        return max(scores, default=(0, 0, 0))
+
+    return max(_SEPARATORS, key=fit)
+
+
+def _lines(text: str) -> Iterator[str]:
+    return io.StringIO(text, newline=None)
+
+
+def _is_marked(line: str) -> bool:
+    return line.lstrip(" \u00a0\ufeff").startswith("#")
+
+
+def _split_loosely(line: str, separator: str) -> list[str]:
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+
+
+def _unpad_quotes(text: str, separator: str) -> str:
+    """The csv module takes padding after a closing quote for an error."""
+    edge = rf"[^{re.escape(separator)}\r\n]"
+    padding = rf"[^\S{re.escape(separator)}\r\n]*+"
+    return re.sub(rf'(?<!{edge}){padding}("(?:[^"]++|"")*+"){padding}(?!{edge})', r"\1", text)
+
+
+def _split(text: str, separator: str, shown_as: str) -> Grid:
+    # One flat list is several times faster to hand to polars than a list of rows.
+    cells: list[str] = []
+    starts: list[int] = []
+    widths: list[int] = []
+    marked: list[int] = []
+
+    def feed() -> Iterator[str]:
+        for number, line in enumerate(_lines(text), 1):
+            if len(starts) == len(widths):  # not inside a quoted cell
+                starts.append(number)
+                if "#" in line and _is_marked(line):
+                    marked.append(number)
+                    line = line.replace('"', "")  # a quote in a comment must not swallow the next lines
+            yield line
+
+    try:
+        for row in csv.reader(feed(), delimiter=separator, skipinitialspace=True, strict=True):
+            cells += row
+            widths.append(len(row))
+    except csv.Error as error:
+        line = next(islice(_lines(text), starts[-1] - 1, None)).rstrip()
+        raise InputError(
+            f"{shown_as}, line {starts[-1]}: a quote is not closed at the end of its cell, or a cell is far "
+            f'too long, in {quoted(line)}. Put quotes around the whole cell and double any inside it ("").'
+        ) from error
+
+    places = pl.DataFrame({"line": starts, "width": widths}, schema={"line": pl.Int32, "width": pl.Int64})
+    places = places.with_columns(marked=pl.col("line").is_in(marked))
+    flat, width = pl.Series(cells, dtype=pl.String), pl.col("width")
+    texts = [
+        flat.gather(places.select(pl.when(width > i).then(width.cum_sum() - width + i)).to_series())
+        for i in range(max(widths, default=0))
+    ]
+    return Grid(shown_as, grid_rows(places, texts), len(texts), "line", separator)
