@@ -1,0 +1,55 @@
+"""The demo's study: half a year of a made-up New Zealand, with the tables that a user would write."""
+
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+from pipelines.synthetic.archive import write_archive
+from pipelines.synthetic.case import Case
+from pipelines.synthetic.new_zealand import DATA, PowerSystem, customers, new_zealand
+from pipelines.synthetic.schedule import DAY, PERIOD, dispatch_cases, final_pricing_cases, midnight
+from pipelines.synthetic.simulation import simulate
+
+DEFAULT_SEED = 1
+FIRST_DAY = date(2021, 3, 25)
+LAST_DAY = date(2021, 10, 6)
+WRITERS = 2
+
+README = """\
+This study is SYNTHETIC. Gridshare made it up, from seed {seed}, for {first} to {last}.
+
+Station codes, region names and the names of interface branches are real. Every flow, volume, impedance,
+customer and investment is invented, so the results are nobody's charges.
+
+cases/         SPD case archives, one final-pricing case a day. The first day was priced twice, and the
+               later run counts. The last half hour has only five-minute dispatch cases. A dry spell
+               reverses the HVDC link in July and August.
+customers.csv  Who is behind each node.
+bbis.csv       The investments whose costs are to be shared.
+"""
+
+
+def write_demo_study(
+    folder: Path, seed: int = DEFAULT_SEED, *, first: date = FIRST_DAY, last: date = LAST_DAY
+) -> None:
+    system = new_zealand()
+    # Deflating and writing release the interpreter's lock, so threads are enough.
+    with ThreadPoolExecutor(WRITERS) as pool:
+        list(pool.map(partial(write_archive, folder / "cases"), _cases(system, first, last, seed)))
+    customers(system).write_csv(folder / "customers.csv")
+    shutil.copyfile(DATA / "bbis.csv", folder / "bbis.csv")
+    (folder / "README.txt").write_text(README.format(seed=seed, first=first, last=last), encoding="utf-8")
+
+
+def _cases(system: PowerSystem, first: date, last: date, seed: int) -> list[Case]:
+    cases = list(final_pricing_cases(system, first, last, seed))
+    cases[-1] = replace(cases[-1], solution=cases[-1].solution[:-1])
+    mistaken = simulate(system, cases[0].start, len(cases[0].solution), 30, seed + 1)
+    superseded = replace(cases[0], solution=mistaken)
+    cases[0] = replace(cases[0], run_time=cases[0].run_time + DAY)
+    # Dispatch covers two periods: one that final pricing overrides, and one that it lacks.
+    end = midnight(last + DAY)
+    return [superseded, *cases, *dispatch_cases(system, end - 2 * PERIOD, end, seed)]
