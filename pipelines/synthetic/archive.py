@@ -18,6 +18,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from pipelines.synthetic.case import DISPATCH, FINAL_PRICING, FORECAST, REAL_TIME_PRICE, Case, hand_made_case
+from pipelines.synthetic.filler import ENODES, filler_fields, filler_lines
 from pipelines.synthetic.grid import Branch, Grid, Node
 from pipelines.synthetic.network_members import NetworkMembers, shuffled_bus_numbers
 from pipelines.synthetic.report import encode, ending, heading, interval_in_name, interval_text, table
@@ -45,15 +46,17 @@ MODES = {
 OTHER_MODE = ("SCHEDULE", "Forecast Schedule")
 
 
-def write_archive(folder: Path, case: Case) -> Path:
-    network, solved = _layout(case.grid)
+def write_archive(folder: Path, case: Case, *, filler: bool = False) -> Path:
+    """With `filler`, members also carry the bulk that real ones have and the method does not read."""
+    network, solved = _layout(case.grid, filler)
+    fields = filler_fields(case) if filler else {}
     bus_numbers = shuffled_bus_numbers(case)
     stem = f"MSS_{case.id}_0X"
     intervals = [interval_in_name(clock) for clock in case.clock_times]
     solved_names = [f"{stem}.0_{interval}_0.SPDSOLVED" for interval in intervals]
     topology_names = [f"{stem}_{interval}_0.MSSNET" for interval in intervals]
     members = {
-        **dict(zip(solved_names, solved.intervals(case, bus_numbers, {}), strict=True)),
+        **dict(zip(solved_names, solved.intervals(case, bus_numbers, fields), strict=True)),
         f"{stem}.DAILY": network.daily(case),
         f"{stem}.MDBCTRL": _control(case, stem, topology_names),
         f"{stem}.MSSNET": network.static(case),
@@ -64,8 +67,10 @@ def write_archive(folder: Path, case: Case) -> Path:
     return path
 
 
-@lru_cache(maxsize=4)
-def _layout(grid: Grid) -> tuple[NetworkMembers, SolvedMembers]:
+@lru_cache(maxsize=8)
+def _layout(grid: Grid, filler: bool) -> tuple[NetworkMembers, SolvedMembers]:
+    if filler:
+        return NetworkMembers(grid, ENODES), SolvedMembers(grid, filler_lines(grid))
     return NetworkMembers(grid), SolvedMembers(grid)
 
 

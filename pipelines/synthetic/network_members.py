@@ -88,7 +88,7 @@ def branch_id(branch: Branch) -> str:
 class NetworkMembers:
     """One grid's network members, laid out once and then written for any number of cases."""
 
-    def __init__(self, grid: Grid, spare_enodes: int = 0) -> None:
+    def __init__(self, grid: Grid, least_enodes: int = 0) -> None:
         self._grid = grid
         self._enodes: list[Enode] = []
         self._numbered: Counter[tuple[str, int]] = Counter()
@@ -103,7 +103,8 @@ class NetworkMembers:
         ]
         buses = list(grid.buses)
         bare = sorted(set(buses) - {enode.bus for enode in self._enodes})
-        spare = [buses[n] for n in np.random.default_rng(0).integers(len(buses), size=spare_enodes)]
+        shortfall = max(0, least_enodes - len(self._enodes) - len(bare))
+        spare = [buses[n] for n in np.random.default_rng(0).integers(len(buses), size=shortfall)]
         for bus in bare + spare:
             self._enode(bus)
         self._enodes.sort(key=lambda enode: enode.id)
