@@ -1,6 +1,7 @@
 """The errors that a user is meant to read. Any other exception is a bug."""
 
 from collections.abc import Iterable
+from difflib import get_close_matches
 
 
 class GridshareError(Exception):
@@ -22,3 +23,14 @@ class StoreError(GridshareError):
 def bullets(lines: Iterable[str]) -> str:
     """Lines as an indented list that follows a sentence."""
     return "".join(f"\n  - {line}" for line in lines)
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    by_case = {choice.casefold(): choice for choice in known}
+    near = get_close_matches(name.casefold(), by_case, n=3)
+    return f" Did you mean {' or '.join(by_case[choice] for choice in near)}?" if near else ""
+
+
+def message_of(error: BaseException) -> str:
+    """The message, with any notes that were added on the way up."""
+    return "\n".join([str(error), *getattr(error, "__notes__", [])])

@@ -2,7 +2,6 @@
 
 import struct
 import zipfile
-from dataclasses import dataclass
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -10,22 +9,13 @@ from typing import Self
 from isal import isal_zlib
 
 from contracts.errors import InputError
+from warehouse.settings import Limits
 
 REPLACE = "Download the file again, or remove it."
 _LOCAL_HEADER = struct.Struct("<4s22xHH")
 _END_RECORD = struct.Struct("<4s6xHI")
 _END_RECORD_REACH = 22 + 65_535  # the record, and the longest comment that may follow it
 _DIRECTORY_BYTES_A_MEMBER = 512
-
-
-@dataclass(frozen=True)
-class Limits:
-    """A real day's archive has about 400 members of under 6 MB, 70 MB in all, and lines under 2 kB."""
-
-    members: int = 10_000
-    member_mb: int = 200
-    inflated_mb: int = 2_000
-    line_bytes: int = 100_000
 
 
 class Archive:

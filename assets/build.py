@@ -1,0 +1,74 @@
+"""Building one part of a step: run it, hold its tables to their contracts and checks, then publish."""
+
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from assets.step import Context, Step
+from contracts.base import Contract
+from contracts.errors import ContractError, bullets
+from warehouse.manifest import CheckResult, Manifest, Recipe, Stored
+from warehouse.tables import Tables
+
+if TYPE_CHECKING:
+    from assets.study import Study
+
+
+class FailedCheck(ContractError):
+    def __init__(self, message: str, table: str, check: str) -> None:
+        super().__init__(message)
+        self.table, self.check = table, check
+
+
+def build_part(
+    study: "Study", step: Step, part: str, recipe: Recipe, tables: Tables
+) -> tuple[Manifest, dict[str, int]]:
+    context = Context(
+        step, part, study, tables, recipe, study.values(step), _reusable(study, step, part, recipe)
+    )
+    built = step.build(context)
+    frames = {
+        contract.name: _validated(step, contract, frame)
+        for contract, frame in zip(step.outputs, built if isinstance(built, tuple) else (built,), strict=True)
+    }
+    checks = [CheckResult(c.table.name, c.name, list(c.failures(context, frames))) for c in step.checks]
+    for check, result in zip(step.checks, checks, strict=True):
+        if check.blocking and result.failures:
+            message = f"The table {result.table} failed the check {check.name} and was not published:"
+            raise FailedCheck(message + bullets(result.failures), result.table, check.name)
+    files = [stored for c in step.outputs for stored in _store(study, step, c, part, frames[c.name])]
+    manifest = Manifest(step.name, part, recipe, files, context.notes, checks, context.memo)
+    study.store.publish(manifest)
+    return manifest, context.work
+
+
+def _reusable(study: "Study", step: Step, part: str, recipe: Recipe) -> Manifest | None:
+    earlier = study.manifests(step).get(part)
+    if earlier is None:
+        return None
+    same = (earlier.recipe.code_version, earlier.recipe.parameters) == (
+        recipe.code_version,
+        recipe.parameters,
+    )
+    return earlier if same and all(study.store.holds(s.file, s.sha256) for s in earlier.files) else None
+
+
+def _validated(step: Step, contract: Contract, frame: pl.DataFrame) -> pl.DataFrame:
+    frame = contract.conform(frame)
+    if contract.key and contract not in step.presorted:
+        frame = frame.sort(contract.key)
+    try:
+        contract.validate(frame)
+    except ContractError as error:
+        raise FailedCheck(str(error), contract.name, "contract") from error
+    return frame
+
+
+def _store(study: "Study", step: Step, contract: Contract, part: str, frame: pl.DataFrame) -> list[Stored]:
+    if contract not in step.split_by_month:
+        return [study.store.put(contract.name, part, frame)]
+    months = frame.with_columns(_month=pl.col("trading_date").dt.month_start())
+    return [
+        study.store.put(contract.name, f"{month:%Y-%m}", rows)
+        for (month,), rows in months.partition_by("_month", as_dict=True, include_key=False).items()
+    ]

@@ -1,0 +1,139 @@
+"""From nodes and branches to regional NPB (assumptions book 3.5.2)."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from assets.checks import sums_to_one
+from assets.files import as_stored, user_table
+from assets.step import Check, Context, Frames, step
+from contracts import inputs
+from contracts.base import PERIOD
+from contracts.market import ARC_FLOWS, NODAL_VOLUMES
+from contracts.regions import BRANCH_REGIONS, NODE_REGIONS, PERIOD_LAYOUTS
+from contracts.simple import (
+    COVERAGE,
+    DAILY_ENERGY,
+    INTERFACE_FLOWS,
+    MONTHLY_SMC,
+    NET_VOLUMES,
+    PERIOD_SMC,
+    PERIOD_WEIGHTS,
+    REGIONAL_NPB,
+    REGIONAL_VOLUMES,
+    SMC,
+)
+from methods.names import code
+from methods.simple import flows, npb, tracing, volumes, weights
+from methods.sums import total
+
+EQUIVALENTS = as_stored(inputs.EQUIVALENT_NODES)
+
+
+@step(
+    group="contributions",
+    outputs=(NET_VOLUMES, REGIONAL_VOLUMES, DAILY_ENERGY),
+    inputs=(PERIOD_LAYOUTS, NODE_REGIONS, NODAL_VOLUMES),
+    optional=(EQUIVALENTS,),
+    monthly=PERIOD_LAYOUTS,
+    parameters=("negligible_mw",),
+    presorted=(NET_VOLUMES,),
+    export=(REGIONAL_VOLUMES,),
+)
+def regional_volumes(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Net generation against load at each point of connection, and add up each region."""
+    periods = context.read(PERIOD_LAYOUTS)
+    used = context.read(NODAL_VOLUMES).join(periods, on=PERIOD, how="semi", maintain_order="left")
+    net = volumes.net_volumes(used, context.read(EQUIVALENTS), context["negligible_mw"])
+    placed = volumes.place_volumes(net, periods, context.read(NODE_REGIONS))
+    return net, volumes.regional_volumes(placed), volumes.daily_energy(placed)
+
+
+def _unbalanced_regions(context: Context, frames: Frames) -> Iterator[str]:
+    loss, slack = pl.col("in_mw") - pl.col("out_mw"), context["region_balance_mw"]
+    balance = flows.regional_balance(context.read(REGIONAL_VOLUMES), frames[INTERFACE_FLOWS.name])
+    wrong = balance.filter(~loss.is_between(-slack, slack + pl.col("in_mw") * context["region_loss_share"]))
+    if wrong.height:
+        worst = wrong.sort(loss.abs(), *PERIOD, "region").row(-1, named=True)
+        yield (
+            f"In {context.part}, {', '.join(wrong['region'].unique().sort())} did not balance in "
+            f"{wrong.select(PERIOD).n_unique():,} periods; check the interfaces and the volumes. The worst is "
+            "{region} on {trading_date}, period {trading_period}: {in_mw:,.1f} MW in, {out_mw:,.1f} MW out.".format(
+                **worst
+            )
+        )
+
+
+@step(
+    group="contributions",
+    outputs=(INTERFACE_FLOWS,),
+    inputs=(PERIOD_LAYOUTS, BRANCH_REGIONS, ARC_FLOWS, REGIONAL_VOLUMES),
+    monthly=PERIOD_LAYOUTS,
+    parameters=("negligible_mw", "region_balance_mw", "region_loss_share"),
+    checks=(
+        Check(
+            INTERFACE_FLOWS,
+            "energy_balance_by_region",
+            "What enters each region leaves it, but for plausible losses",
+            _unbalanced_regions,
+            blocking=False,
+        ),
+    ),
+    export=(INTERFACE_FLOWS,),
+)
+def interface_flows(context: Context) -> pl.DataFrame:
+    """Sum the branches between each pair of regions to one net flow."""
+    return flows.interface_flows(
+        context.read(ARC_FLOWS),
+        context.read(PERIOD_LAYOUTS),
+        context.read(BRANCH_REGIONS),
+        context["negligible_mw"],
+    )
+
+
+@step(
+    group="contributions",
+    outputs=(PERIOD_SMC, MONTHLY_SMC),
+    inputs=(PERIOD_WEIGHTS, REGIONAL_VOLUMES, INTERFACE_FLOWS),
+    monthly=PERIOD_WEIGHTS,
+    parameters=("sum_tolerance",),
+    presorted=(PERIOD_SMC,),
+    checks=(sums_to_one(PERIOD_SMC, "smc", [*PERIOD, "investment_region"]),),
+)
+def period_smc(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Trace each region's flow to the groups that supply and take it, in every trading period."""
+    traced = tracing.period_smc(context.read(REGIONAL_VOLUMES), context.read(INTERFACE_FLOWS))
+    weighted = npb.weighted_smc(traced, context.read(PERIOD_WEIGHTS))
+    return traced, weighted.with_columns(month=pl.lit(context.part))
+
+
+@step(group="contributions", outputs=(SMC,), inputs=(MONTHLY_SMC, COVERAGE), export=(SMC,))
+def smc(context: Context) -> pl.DataFrame:
+    """Take the weighted mean of the contributions over the window."""
+    return npb.mean_smc(context.read(MONTHLY_SMC), total(context.read(COVERAGE)["total_weight"]))
+
+
+@step(
+    group="contributions",
+    outputs=(REGIONAL_NPB,),
+    inputs=(SMC, COVERAGE),
+    parameters=("demand_factor",),
+    settings=("simple.demand_scaling",),
+    export=(REGIONAL_NPB,),
+)
+def regional_npb(context: Context) -> pl.DataFrame:
+    """Scale the demand groups' mean contributions by the demand factor."""
+    scaled = npb.regional_npb(context.read(SMC), context["demand_factor"], context["simple.demand_scaling"])
+    return scaled.with_columns(weights.basis(context.read(COVERAGE)))
+
+
+STEPS = (
+    user_table(
+        inputs.EQUIVALENT_NODES, lambda _, rows: rows.with_columns(code("point_of_connection"), code("group"))
+    ),
+    regional_volumes,
+    interface_flows,
+    period_smc,
+    smc,
+    regional_npb,
+)

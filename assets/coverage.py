@@ -1,0 +1,150 @@
+"""What the results rest on: which files were used, and what each trading period weighs."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from assets.cases import INDEXES
+from assets.files import as_stored, files_of_kind, user_table
+from assets.plan import notes_digest
+from assets.step import Check, Context, Frames, Step, one_part_if, step
+from contracts import inputs
+from contracts.base import Contract
+from contracts.calendar import period_of
+from contracts.errors import InputError, bullets
+from contracts.market import ARC_FLOWS, ARCHIVE, CASES, INGESTED_PERIODS, NODAL_VOLUMES, SOURCE_FILES, SOURCES
+from contracts.simple import COVERAGE, PERIOD_WEIGHTS
+from methods.simple import weights
+from warehouse.manifest import WHOLE
+from warehouse.sources.kinds import UNKNOWN, user_kind
+
+if TYPE_CHECKING:
+    from assets.study import Study
+
+USER_WEIGHTS = as_stored(inputs.WEIGHTS)
+
+
+def sources_step(other_sources: tuple[Contract, ...] = ()) -> Step:
+    """The gate behind every reader of source files, where the bad ones are reported together."""
+
+    def parts(study: "Study") -> dict[str, dict[str, str]]:
+        manifests = study.inputs_of(study.graph.maker[SOURCES.name]).manifests
+        return {WHOLE: {"the bad files": notes_digest(manifests, "bad file")}}
+
+    return Step(
+        name="sources",
+        description="Stop if any source file is bad, and list the files that were not used.",
+        build=_sources,
+        group="sources",
+        outputs=(SOURCES,),
+        inputs=(SOURCE_FILES,),
+        optional=(CASES, *INDEXES),
+        lookups=(INGESTED_PERIODS, *other_sources),
+        settings=("run.skip_bad", "window"),
+        parts=parts,
+        export=(SOURCES,),
+    )
+
+
+def _sources(context: Context) -> pl.DataFrame:
+    bad = sorted(context.tables.notes("bad file"), key=lambda note: note.subject)
+    if bad and not context["run.skip_bad"]:
+        if len(bad) == 1:
+            raise InputError(bad[0].text)
+        count = len({note.subject for note in bad})
+        raise InputError(
+            f"{count} source files cannot be used. Mend or remove them, or pass --skip-bad to give their "
+            f"periods no weight. The good files are stored, and will not be read again.{bullets(n.text for n in bad)}"
+        )
+    for note in bad:
+        context.decide(note.subject, f"Skipped, as --skip-bad asks. {note.text}")
+    if bad:
+        context.warn(
+            f"{len({n.subject for n in bad})} bad files were skipped; results/sources.csv names them."
+        )
+
+    cases = context.read(CASES)
+    indexed = pl.concat(context.read(index).select("sha256", "start_utc") for index in INDEXES)
+    _refuse_an_empty_window(context, indexed, cases)
+    chosen = pl.concat([cases["sha256"], cases["network_sha256"].drop_nulls()]).unique()
+    sha256 = pl.col("sha256")
+    fault = pl.col("file").replace_strict(
+        {n.subject: n.text for n in bad}, default=None, return_dtype=pl.String
+    )
+    unused = (
+        pl.when(~sha256.is_first_distinct() & (pl.col("kind") != UNKNOWN))
+        .then(pl.format("a copy of {}", pl.col("file").first().over("sha256")))
+        .when(sha256.is_in(chosen.implode()))
+        .then(None)
+        .when(sha256.is_in(indexed["sha256"].unique().implode()))
+        .then(pl.lit("outside the window, or superseded by a firmer or later case"))
+        .when(pl.col("kind").is_in([UNKNOWN, ARCHIVE]))
+        .then(pl.lit("not recognised"))
+    )
+    used = sha256.is_first_distinct() & sha256.is_in(chosen.implode()) | (unused.is_null() & fault.is_null())
+    return context.read(SOURCE_FILES).with_columns(used=used, reason=pl.coalesce(fault, unused))
+
+
+def _refuse_an_empty_window(context: Context, indexed: pl.DataFrame, cases: pl.DataFrame) -> None:
+    if indexed.height and cases.is_empty():
+        days, window = indexed.select(period_of(pl.col("start_utc"))[0]).to_series(), context["window"]
+        raise InputError(
+            f"There is no data in the window from {window.first or 'the start'} to {window.last or 'the end'}. "
+            f"The market files in {context.folder} run from {days.min()!s} to {days.max()!s}. Change --from and --to."
+        )
+
+
+def _thin_coverage(context: Context, frames: Frames) -> Iterator[str]:
+    used, window = (frames[COVERAGE.name][c].sum() for c in ("periods_used", "periods_in_window"))
+    if used < window * context["least_coverage"]:
+        yield f"Only {used:,} of the window's {window:,} trading periods were used; see period_weights.csv."
+
+
+def _nothing_to_allocate(study: "Study") -> str | None:
+    """Without customers, a study of flows alone or volumes alone is only being ingested."""
+    if files_of_kind(study, user_kind(inputs.CUSTOMERS.name)).height:
+        return None
+    tables = study.tables_of([study.graph.maker[ARC_FLOWS.name]])
+    return next(
+        (f"no {c.name} and no customers.csv" for c in (ARC_FLOWS, NODAL_VOLUMES) if not tables.rows(c.name)),
+        None,
+    )
+
+
+@step(
+    group="market",
+    parts=one_part_if(_nothing_to_allocate),
+    outputs=(PERIOD_WEIGHTS, COVERAGE),
+    inputs=(INGESTED_PERIODS,),
+    optional=(USER_WEIGHTS,),
+    lookups=(SOURCES,),
+    split_by_month=(PERIOD_WEIGHTS,),
+    settings=("window",),
+    parameters=("least_coverage",),
+    checks=(Check(COVERAGE, "coverage", "Most of the window has data", _thin_coverage, blocking=False),),
+    export=(PERIOD_WEIGHTS, COVERAGE),
+)
+def period_weights(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Weigh every trading period in the window, and say why any has no weight."""
+    ingested, window = context.read(INGESTED_PERIODS), context["window"]
+    first, last = (
+        window.first or ingested["trading_date"].min(),
+        window.last or ingested["trading_date"].max(),
+    )
+    weighed = weights.period_weights(ingested, context.read(USER_WEIGHTS), first, last)
+    coverage = weights.coverage(weighed)
+    if not coverage["periods_used"].sum():
+        reasons = weighed["reason"].value_counts().sort("reason").rows()
+        raise InputError(
+            f"There is no data in the window from {first} to {last}: no trading period has flows, volumes "
+            f"and weight. Add the missing files, or correct the weights.{bullets(f'{n:,} periods: {r}' for r, n in reasons)}"
+        )
+    if forecast := coverage["forecast_periods"].sum():
+        context.warn(
+            f"{forecast:,} trading periods rest on forecast schedules, not on final prices or dispatch."
+        )
+    return weighed, coverage
+
+
+STEPS = (user_table(inputs.WEIGHTS, lambda _, rows: weights.check_user_weights(rows)), period_weights)

@@ -1,0 +1,166 @@
+"""Steps that read files: the inventory, and the makers of a step for each kind of file."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from assets.step import Context, Step
+from contracts.base import Column, Contract
+from contracts.errors import InputError, bullets
+from contracts.market import SOURCE_FILES
+from warehouse.files import sha256_of
+from warehouse.manifest import WHOLE
+from warehouse.sources.kinds import UNREADABLE, kind_by_content, kind_by_name, user_kind
+from warehouse.user_tables import read_user_table
+
+if TYPE_CHECKING:
+    from assets.study import Study
+
+_PART_DIGITS = 16
+PLACE = Column("place", pl.String, "The file and line that the row is on")
+INPUT_PREFIX = "input_"
+
+
+def part_of(sha256: str) -> str:
+    """The part that a source file is stored as."""
+    return sha256[:_PART_DIGITS]
+
+
+def listing_digest(files: pl.DataFrame) -> str:
+    return sha256_of(files.select("file", "sha256").write_csv().encode())
+
+
+def files_of_kind(study: "Study", kind: str) -> pl.DataFrame:
+    return study.read(SOURCE_FILES).filter(kind=kind)
+
+
+def _user_tables(study: "Study") -> list[str]:
+    return sorted(
+        name.removeprefix(INPUT_PREFIX) for name in study.graph.steps if name.startswith(INPUT_PREFIX)
+    )
+
+
+def _recognise(context: Context) -> pl.DataFrame:
+    files, user_tables = context.study.inventory, set(_user_tables(context.study))
+    same_tables = context.earlier and context.earlier.memo["user_tables"] == sorted(user_tables)
+    earlier = context.read_earlier(SOURCE_FILES) if same_tables else SOURCE_FILES.empty()
+    known = earlier.filter(pl.col("kind") != UNREADABLE)
+    context.memo["user_tables"] = sorted(user_tables)
+
+    def kind(file: str) -> str:
+        try:
+            return kind_by_name(file, user_tables) or kind_by_content(context.folder / file, file)
+        except InputError as error:
+            context.bad_file(file, str(error))
+            return UNREADABLE
+
+    new = files.join(known, on=["file", "sha256"], how="anti").sort("file")
+    new = new.with_columns(kind=pl.Series([kind(file) for file in new["file"]], dtype=pl.String))
+    return pl.concat([known.join(files, on=["file", "sha256"], how="semi"), new])
+
+
+source_files = Step(
+    name="source_files",
+    description="Hash every file in the input folder, and recognise it.",
+    build=_recognise,
+    group="sources",
+    outputs=(SOURCE_FILES,),
+    parts=lambda study: {
+        WHOLE: {
+            "the input folder": listing_digest(study.inventory),
+            "the list of known tables": sha256_of(" ".join(_user_tables(study)).encode()),
+        }
+    },
+)
+
+
+def as_stored(contract: Contract) -> Contract:
+    """A user's table in the warehouse, where each row remembers its place for later messages."""
+    return replace(contract, name=INPUT_PREFIX + contract.name, columns=(*contract.columns, PLACE))
+
+
+def user_table(
+    contract: Contract,
+    check: Callable[[Context, pl.DataFrame], pl.DataFrame] | None = None,
+    **declared: Any,
+) -> Step:
+    """The step that reads a table that users write. `check` refuses or tidies what the contract cannot."""
+    kind, stored = user_kind(contract.name), as_stored(contract)
+
+    def parts(study: "Study") -> dict[str, dict[str, str]] | str:
+        files = files_of_kind(study, kind)
+        if files["sha256"].n_unique() > 1:
+            raise InputError(
+                f"There is more than one {kind}, and they differ. Keep one:{bullets(files['file'])}"
+            )
+        return {WHOLE: {files["file"][0]: files["sha256"][0]}} if files.height else f"no {contract.name}.csv"
+
+    def build(context: Context) -> pl.DataFrame:
+        file = files_of_kind(context.study, kind)["file"][0]
+        rows = read_user_table(
+            context.folder / file, contract, shown_as=file, **context["tables"].model_dump()
+        )
+        rows = rows.with_columns(place=pl.lit(f"{file}, line ") + pl.col("line").cast(pl.String))
+        rows = check(context, rows) if check else rows
+        if contract.key and (twice := rows.filter(pl.struct(contract.key).is_duplicated())).height:
+            raise InputError(f"These rows repeat one another. Keep one of each:{bullets(twice['place'])}")
+        return rows
+
+    return Step(
+        name=stored.name,
+        description=f"Read and check {contract.name}.csv.",
+        build=build,
+        group="inputs",
+        outputs=(stored,),
+        lookups=(SOURCE_FILES,),
+        parts=parts,
+        **declared | {"settings": ("tables", *declared.get("settings", ()))},
+    )
+
+
+def source_step(
+    name: str,
+    kinds: Collection[str],
+    outputs: tuple[Contract, ...],
+    read: Callable[[Context, Path, str, str], tuple[pl.DataFrame, ...]],
+    **declared: Any,
+) -> Step:
+    """The step that stores each source file of some kinds as a part of its own.
+
+    `read` takes the file's path, name and hash. A file that it refuses is noted and stored as empty, so
+    that all the bad files are found in one pass.
+    """
+
+    def files(study: "Study") -> dict[str, tuple[str, str]]:
+        found = (
+            study.read(SOURCE_FILES).filter(pl.col("kind").is_in(list(kinds))).sort("file", descending=True)
+        )
+        return {part_of(sha256): (file, sha256) for file, sha256 in found.select("file", "sha256").rows()}
+
+    def parts(study: "Study") -> dict[str, dict[str, str]] | str:
+        return {
+            part: {file: sha256} for part, (file, sha256) in files(study).items()
+        } or f"no {' or '.join(kinds)}"
+
+    def build(context: Context) -> tuple[pl.DataFrame, ...]:
+        ((file, sha256),) = context.recipe.inputs.items()
+        context.work["files parsed"] = 1
+        try:
+            return read(context, context.folder / file, file, sha256)
+        except InputError as error:
+            context.bad_file(file, str(error))
+            return tuple(contract.empty() for contract in outputs)
+
+    return Step(
+        name=name,
+        description=f"Read each file of {' or '.join(kinds)}.",
+        build=build,
+        group="sources",
+        outputs=outputs,
+        lookups=(SOURCE_FILES,),
+        parts=parts,
+        **declared,
+    )

@@ -1,0 +1,128 @@
+"""Placing the nodes and branches of each network in connection regions (paragraph 401)."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from assets.files import as_stored, user_table
+from assets.step import Context, step
+from contracts import inputs
+from contracts.market import ARC_FLOWS
+from contracts.network import NETWORK, NETWORK_NODES
+from contracts.regions import (
+    BRANCH_REGIONS,
+    BRIDGE_FEEDS,
+    BRIDGE_REGIONS,
+    CONNECTION_REGIONS,
+    INTERFACE_LIST,
+    INTERFACES,
+    NODE_REGIONS,
+    PERIOD_LAYOUTS,
+)
+from contracts.simple import PERIOD_WEIGHTS
+from methods.regions import interfaces, timeline
+from methods.sums import exact_sum
+
+USER_INTERFACES = as_stored(inputs.INTERFACES)
+_GRID = (PERIOD_WEIGHTS, NETWORK, NETWORK_NODES, INTERFACE_LIST, ARC_FLOWS)
+
+
+@step(group="regions", outputs=(INTERFACE_LIST,), inputs=(NETWORK,), optional=(USER_INTERFACES,))
+def interface_list(context: Context) -> pl.DataFrame:
+    """Take the user's interfaces, or else the book's for the first simple method period."""
+    if context.has(USER_INTERFACES):
+        return context.read(USER_INTERFACES)
+    context.decide("interfaces", "There is no interfaces.csv, so the book's first-period list was used.")
+    return interfaces.book_interfaces()
+
+
+def _spans(context: Context) -> Iterator[timeline.Span]:
+    periods = context.read(PERIOD_WEIGHTS).filter(pl.col("weight") > 0)
+    if periods.height:
+        grid = (context.read(NETWORK), context.read(NETWORK_NODES), context.read(INTERFACE_LIST))
+        yield from timeline.spans(periods, *grid)
+
+
+@step(group="regions", outputs=(BRIDGE_FEEDS,), inputs=_GRID, monthly=PERIOD_WEIGHTS)
+def bridge_feeds(context: Context) -> pl.DataFrame:
+    """Find the supply buses that are fed from two regions, and measure their feeds."""
+    bridged = [span for span in _spans(context) if span.layout.bridges.height]
+    if not bridged:
+        return BRIDGE_FEEDS.empty()
+    arc_flows = context.read(ARC_FLOWS)
+    feeds = pl.concat(timeline.bridge_feeds(span, arc_flows) for span in bridged)
+    return feeds.group_by("bridge", "branch", "region").agg(
+        exact_sum("energy_mwh"), month=pl.lit(context.part)
+    )
+
+
+@step(group="regions", outputs=(BRIDGE_REGIONS,), inputs=(BRIDGE_FEEDS,))
+def bridge_regions(context: Context) -> pl.DataFrame:
+    """Join each bridging supply bus to the region that carries most of its flow over the window."""
+    chosen = timeline.bridge_regions(context.read(BRIDGE_FEEDS))
+    for bridge in chosen.iter_rows(named=True):
+        context.decide(
+            bridge["bridge"],
+            "The supply bus {bridge} joins {region}, which carries {energy_mwh:,.1f} MWh of its flow against "
+            "{other_mwh:,.1f} MWh from {other_regions}. Its other feed, {other_feeds}, is an interface.".format(
+                **bridge
+            ),
+        )
+    return chosen
+
+
+@step(
+    group="regions",
+    outputs=(PERIOD_LAYOUTS, NODE_REGIONS, BRANCH_REGIONS),
+    inputs=(*_GRID, BRIDGE_REGIONS),
+    monthly=PERIOD_WEIGHTS,
+    parameters=("hvdc_bus_kv", "negligible_mw"),
+)
+def region_layouts(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Cut each network at its interfaces, and name the region of every node and branch."""
+    choices = dict(context.read(BRIDGE_REGIONS).rows())
+    periods, nodes, branches = [PERIOD_LAYOUTS.empty()], [NODE_REGIONS.empty()], [BRANCH_REGIONS.empty()]
+    for span in _spans(context):
+        placed_nodes, placed_branches = timeline.place(span, choices, context["hvdc_bus_kv"])
+        periods.append(span.periods)
+        nodes.append(NODE_REGIONS.conform(placed_nodes))
+        branches.append(BRANCH_REGIONS.conform(placed_branches))
+        for note in span.layout.notes:
+            context.decide("regions", note)
+
+    flows = (context.read(ARC_FLOWS), pl.concat(periods), pl.concat(branches), context["negligible_mw"])
+    timeline.refuse_stray_flows(*flows)
+    if (unknown := timeline.unknown_branches(*flows)).height:
+        timeline.refuse_unknown_interfaces(unknown, context.read(INTERFACE_LIST))
+        context.warn(
+            f"The nearest case archive does not have {', '.join(unknown['branch'])}, so the flows on them are "
+            "taken to stay within a region. Add a case archive from the same dates to check that."
+        )
+    return pl.concat(periods), pl.concat(nodes), pl.concat(branches)
+
+
+@step(
+    group="regions",
+    outputs=(CONNECTION_REGIONS, INTERFACES),
+    inputs=(NODE_REGIONS, BRANCH_REGIONS, INTERFACE_LIST),
+    export=(CONNECTION_REGIONS, INTERFACES),
+)
+def connection_regions(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Sum up, over the whole window, where each node is and which branches are interfaces."""
+    nodes = context.scan(NODE_REGIONS).group_by("node", "region")
+    listed = context.read(INTERFACE_LIST)
+    cut = context.scan(BRANCH_REGIONS).drop_nulls("basis").collect()
+    return (
+        nodes.agg(pl.col("first_date").min(), pl.col("last_date").max()).collect(),
+        interfaces.interfaces_used(listed, cut),
+    )
+
+
+STEPS = (
+    user_table(inputs.INTERFACES, lambda _, rows: interfaces.check_interfaces(rows)),
+    interface_list,
+    bridge_feeds,
+    bridge_regions,
+    region_layouts,
+    connection_regions,
+)

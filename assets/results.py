@@ -1,0 +1,140 @@
+"""Finishing a run: write results/, and record the run as the last complete one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import polars as pl
+
+from assets.study import Study
+from contracts.base import Contract
+from contracts.errors import InputError, bullets
+from contracts.market import SOURCES
+from contracts.records import CHECKS, DECISIONS, PARAMETERS, WARNINGS
+from methods.parameters import cited_parameters
+from warehouse import snapshot
+from warehouse.exports import to_csv
+from warehouse.files import sha256_of, write_together
+from warehouse.manifest import BrokenSeal
+from warehouse.marker import marker_bytes
+from warehouse.snapshot import Export, Snapshot
+from warehouse.store import MARKER
+from warehouse.tables import Tables
+
+
+@dataclass(frozen=True)
+class Wanted:
+    made_from: str
+    make: Callable[[], bytes]
+
+
+def last_run(study: Study) -> Snapshot | None:
+    """None if there has been none, or if its record is damaged; a run then writes a new one."""
+    try:
+        return Snapshot.load(study.store.root) if (study.store.root / snapshot.FILE).is_file() else None
+    except BrokenSeal:
+        return None
+
+
+def is_published(study: Study, last: Snapshot | None) -> bool:
+    """Whether the last complete run is still the answer."""
+    steps = study.graph.steps.values()
+    if last is None or not all(study.is_current(step) for step in steps):
+        return False
+    tables = study.tables_of(steps)
+    wanted = _wanted(study, tables)
+    same = tables.manifests == last.tables.manifests and wanted.keys() == last.exports.keys()
+    return same and all(_is_fresh(study, last, file, export) for file, export in wanted.items())
+
+
+def publish(study: Study) -> Snapshot:
+    steps, root = study.graph.steps.values(), study.store.root
+    for step in steps:
+        study.bring_up_to_date(step)
+    tables, last = study.tables_of(steps), last_run(study)
+    _refuse_an_empty_study(study, tables)
+    exports, files = {}, {}
+    for file, wanted in _wanted(study, tables).items():
+        if last and _is_fresh(study, last, file, wanted):
+            exports[file] = last.exports[file]
+        else:
+            files[root / file] = wanted.make()
+            exports[file] = Export(sha256_of(files[root / file]), wanted.made_from)
+    finished = Snapshot(root, tables.manifests, exports, dict(sorted(study.skipped.items())))
+    write_together(files | {root / snapshot.FILE: finished.to_bytes()})
+    for file in last.exports.keys() - exports.keys() if last else ():
+        (root / file).unlink(missing_ok=True)
+    study.store.sweep(tables.manifests)
+    return finished
+
+
+def _is_fresh(study: Study, last: Snapshot, file: str, wanted: Wanted) -> bool:
+    export = last.exports.get(file)
+    return (
+        export is not None and export.made_from == wanted.made_from and study.store.holds(file, export.sha256)
+    )
+
+
+def _refuse_an_empty_study(study: Study, tables: Tables) -> None:
+    preliminary = {"source_files", "sources"}
+    makers = [study.graph.maker[name] for name in tables.names if tables.rows(name)]
+    if all(step.name in preliminary or step.group == "inputs" for step in makers):
+        unused = tables.read(SOURCES).drop_nulls("reason").head(20).select("file", "reason").rows()
+        raise InputError(
+            f"There is no data in {study.folder} to work on. Add SPD case archives (MSS_*.ZIP) or vSPD results."
+            + bullets(f"{file}: {reason}" for file, reason in unused)
+        )
+
+
+def _wanted(study: Study, tables: Tables) -> dict[str, Wanted]:
+    def of_bytes(data: bytes) -> Wanted:
+        return Wanted(sha256_of(data), lambda: data)
+
+    wanted = {
+        f"results/{contract.name}.csv": Wanted(
+            tables.digest(contract.name), partial(_table_csv, tables, contract)
+        )
+        for step in study.graph.steps.values()
+        for contract in step.export
+        if contract.name in tables
+    }
+    for contract, frame in records(tables).items():
+        wanted[f"results/{contract}.csv"] = of_bytes(to_csv(frame))
+    return wanted | {MARKER: of_bytes(marker_bytes(study.store.root, study.folder, study.overrides))}
+
+
+def _table_csv(tables: Tables, contract: Contract) -> bytes:
+    return to_csv(tables.read(contract))
+
+
+def records(tables: Tables) -> dict[str, pl.DataFrame]:
+    """What the manifests say of the run, as tables."""
+    checks: dict[tuple[str, str], list[str]] = {(name, "contract"): [] for name in tables.names}
+    used = {}
+    for manifest in tables.manifests:
+        used |= manifest.recipe.parameters
+        for check in manifest.checks:
+            checks.setdefault((check.table, check.name), []).extend(check.failures)
+    failures = [failure for found in checks.values() for failure in found]
+    cited = cited_parameters()
+    rows = {
+        DECISIONS: [{"subject": note.subject, "decision": note.text} for note in tables.notes("decision")],
+        WARNINGS: [
+            {"warning": text} for text in [*(note.text for note in tables.notes("warning")), *failures]
+        ],
+        CHECKS: [
+            {"table": table, "check": name, "passed": not found, "detail": " ".join(found) or None}
+            for (table, name), found in sorted(checks.items())
+        ],
+        PARAMETERS: [
+            {
+                "parameter": name,
+                "value": str(value),
+                "source": cited[name].source if value == cited[name].value else "gridshare.toml",
+                "description": cited[name].description,
+            }
+            for name, value in sorted(used.items())
+            if name in cited
+        ],
+    }
+    return {contract.name: contract.frame(found) for contract, found in rows.items()}

@@ -1,0 +1,153 @@
+"""A study: an input folder, its settings, and the output folder that is kept up to date with them."""
+
+import json
+import os
+from collections import Counter
+from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from pydantic_core import to_json
+
+from assets.build import build_part
+from assets.plan import Plan, plan_step
+from assets.step import Graph, Step
+from contracts.base import Contract
+from methods.parameters import parameter_values
+from warehouse.hash_cache import HashCache
+from warehouse.inventory import take_inventory
+from warehouse.manifest import Manifest
+from warehouse.settings import load_settings
+from warehouse.store import Store
+from warehouse.tables import Tables
+
+_MOST_WORKERS = 4  # each holds a day or a month in memory
+
+
+@dataclass
+class Work:
+    """What one step did in this run."""
+
+    built: dict[str, list[str]] = field(default_factory=dict)  # part, and why
+    removed: list[str] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)
+
+
+class Progress:
+    """Told of each step as it goes. This one says nothing."""
+
+    def start(self, name: str, parts: int) -> None: ...
+
+    def advance(self, name: str) -> None: ...
+
+
+class Study:
+    def __init__(
+        self,
+        graph: Graph,
+        folder: Path,
+        out: Path,
+        overrides: dict[str, dict[str, Any]] | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        self.graph = graph
+        self.folder = folder
+        self.overrides = overrides or {}
+        self.store = Store(out)
+        self.settings = load_settings(folder, self.overrides)
+        self.parameters = parameter_values(self.settings.parameters)
+        self.progress = progress or Progress()
+        self.workers = min(os.cpu_count() or 1, _MOST_WORKERS)
+        self.source_hashes = HashCache(out / "cache" / "source-hashes")
+        self.work: dict[str, Work] = {}
+        self.skipped: dict[str, str] = {}
+        self._manifests: dict[str, dict[str, Manifest]] = {}
+        self._current: set[str] = set()
+        self._read: dict[tuple[str, str], pl.DataFrame] = {}
+
+    @cached_property
+    def inventory(self) -> pl.DataFrame:
+        return take_inventory(self.folder, self.source_hashes, self.workers)
+
+    def manifests(self, step: Step) -> dict[str, Manifest]:
+        if step.name not in self._manifests:
+            self._manifests[step.name] = self.store.manifests(step.name)
+        return self._manifests[step.name]
+
+    def tables_of(self, steps: Collection[Step]) -> Tables:
+        return Tables(self.store.root, (m for step in steps for m in self.manifests(step).values()))
+
+    def inputs_of(self, step: Step) -> Tables:
+        return self.tables_of(self.graph.before(step))
+
+    def read(self, contract: Contract) -> pl.DataFrame:
+        """A table that many steps consult while they plan."""
+        tables = self.tables_of([self.graph.maker[contract.name]])
+        key = (contract.name, tables.digest(contract.name))
+        if key not in self._read:
+            self._read[key] = tables.read(contract)
+        return self._read[key]
+
+    def why_absent(self, contract: Contract) -> str:
+        return self.skipped.get(self.graph.maker[contract.name].name, f"no {contract.name}")
+
+    def values(self, step: Step) -> dict[str, Any]:
+        settings = {name: reduce(getattr, name.split("."), self.settings) for name in step.settings}
+        return {name: self.parameters[name] for name in step.parameters} | settings
+
+    def recorded_values(self, step: Step) -> dict[str, Any]:
+        return dict(json.loads(to_json(self.values(step))))
+
+    def plan(self, step: Step) -> Plan:
+        plan = plan_step(self, step)
+        if plan.skipped:
+            self.skipped[step.name] = plan.skipped
+        return plan
+
+    def is_current(self, step: Step) -> bool:
+        """Whether nothing needs doing for the step or any before it. Builds nothing."""
+        if step.name not in self._current and all(self.is_current(s) for s in self.graph.before(step)):
+            plan = self.plan(step)
+            if not plan.stale and not plan.surplus:
+                self._current.add(step.name)
+        return step.name in self._current
+
+    def bring_up_to_date(self, step: Step, only: Collection[str] | None = None) -> None:
+        """Build the step's stale parts, or `only` some. What it depends on goes first, in full."""
+        if step.name in self._current:
+            return
+        for before in self.graph.before(step):
+            self.bring_up_to_date(before)
+        plan = self.plan(step)
+        stale = [part for part in plan.stale if only is None or part in only]
+        if stale or plan.surplus:
+            self._build(step, plan, stale)
+        if len(stale) == len(plan.stale):
+            self._current.add(step.name)
+
+    def _build(self, step: Step, plan: Plan, parts: list[str]) -> None:
+        work = self.work.setdefault(step.name, Work())
+        manifests, tables = self.manifests(step), self.inputs_of(step)
+        for manifest in plan.surplus:
+            self.store.withdraw(manifests.pop(manifest.part))
+            work.removed.append(manifest.part)
+        self.progress.start(step.name, len(parts))
+        pool = ThreadPoolExecutor(1 if step.ingest else self.workers)
+        try:
+            built = pool.map(lambda part: build_part(self, step, part, plan.recipes[part], tables), parts)
+            for manifest, counts in built:
+                manifests[manifest.part] = manifest
+                work.built[manifest.part] = plan.stale[manifest.part]
+                work.counts.update(counts)
+                self.progress.advance(step.name)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def save_hashes(self) -> None:
+        if "inventory" in vars(self):
+            self.source_hashes.save()
+        self.store.hashes.save()

@@ -1,0 +1,105 @@
+"""From solved intervals to trading periods: choose one case for each, and average within a period."""
+
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from contracts.base import PERIOD
+from contracts.calendar import period_of
+from contracts.errors import InputError, bullets
+from contracts.market import ARCHIVE, CASE_TYPES
+
+_CASE = ["start_utc", "from_archive", "case_id", "run_time"]
+
+
+def choose_cases(intervals: pl.DataFrame, first: date | None, last: date | None) -> pl.DataFrame:
+    """One case an interval: final pricing before dispatch before a forecast, then the latest run.
+
+    A period takes only its firmest type, since a half-hour solve covers the five-minute ones within it.
+    """
+    day = pl.col("trading_date")
+    candidates = intervals.with_columns(*period_of(pl.col("start_utc"))).filter(
+        day >= (first or date.min), day <= (last or date.max)
+    )
+    chosen = _best(candidates)
+    return _with_networks(chosen, intervals.filter(kind=ARCHIVE)).sort(
+        "start_utc", "has_volumes", "has_flows"
+    )
+
+
+def _best(candidates: pl.DataFrame) -> pl.DataFrame:
+    # vSPD's flows and volumes are two files of one case. A case with only one of them is a last resort.
+    whole = (pl.col("has_flows").any() & pl.col("has_volumes").any()).over(_CASE)
+    rank = pl.col("case_type").replace_strict(CASE_TYPES, range(len(CASE_TYPES)), return_dtype=pl.Int32)
+    ranked = (
+        candidates.with_columns(from_archive=pl.col("kind") == ARCHIVE)
+        .with_columns(rank=rank + len(CASE_TYPES) * (~whole))
+        .filter(pl.col("rank") == pl.col("rank").min().over(PERIOD))
+    )
+    # Archives and vSPD state run times on different clocks, so the market's own solve goes first.
+    winners = ranked.sort(_CASE, nulls_last=False).unique("start_utc", keep="last").select(_CASE)
+    chosen = ranked.join(winners, on=_CASE, nulls_equal=True)
+    _refuse_rivals(chosen)
+    one_copy = chosen.sort("file", "member").unique(["start_utc", "has_flows", "has_volumes"], keep="first")
+    return one_copy.drop("rank", "from_archive")
+
+
+def _refuse_rivals(chosen: pl.DataFrame) -> None:
+    rivals = chosen.filter(pl.col("content").n_unique().over("start_utc", "has_flows", "has_volumes") > 1)
+    if rivals.height:
+        groups = (
+            rivals.group_by("start_utc", "has_flows")
+            .agg(files=pl.col("file").unique().sort().str.join(" and "), day=pl.col("trading_date").first())
+            .group_by("files")
+            .agg(pl.col("day").min())
+            .sort("files")
+        )
+        raise InputError(
+            "These files solve the same intervals differently, and neither says that it was run later. "
+            "Remove all but one of each:" + bullets(f"{files}, from {day}" for files, day in groups.rows())
+        )
+
+
+def _with_networks(chosen: pl.DataFrame, archived: pl.DataFrame) -> pl.DataFrame:
+    """A table of flows has no network, so each of its days borrows the nearest archive's."""
+    borrows = pl.col("has_flows") & (pl.col("kind") != ARCHIVE)
+    days = chosen.filter(borrows).group_by("trading_date").agg(pl.col("start_utc").min()).sort("start_utc")
+    if days.height and archived.is_empty():
+        raise InputError(
+            f"{chosen.filter(borrows)['file'].min()!s} gives flows but no network. Add an SPD case archive "
+            "(MSS_*.ZIP) from about the same time to the input folder."
+        )
+    networks = (
+        archived.sort("start_utc", "run_time", "sha256", "file", descending=[False, True, False, False])
+        .unique("start_utc", keep="first", maintain_order=True)
+        .select("start_utc", network_file="file", network_sha256="sha256", network_member="member")
+    )
+    nearest = days.join_asof(networks, on="start_utc", strategy="nearest").drop("start_utc")
+    return chosen.join(nearest, on="trading_date", how="left").with_columns(
+        pl.when(borrows).then(pl.col("^network_.*$")).name.keep()
+    )
+
+
+def sending_end_mw(from_mw: pl.Expr, to_mw: pl.Expr) -> pl.Expr:
+    """The larger in size of a branch's two ends, which is what vSPD reports."""
+    return pl.when(from_mw.abs() >= to_mw.abs()).then(from_mw).otherwise(to_mw)
+
+
+def period_means(rows: pl.DataFrame, periods: pl.Series, name: str, values: list[str]) -> pl.DataFrame:
+    """Average one day's intervals by trading period, over the intervals present.
+
+    `rows` has `interval`, a position in `periods`. A name that an interval leaves out is 0 in it.
+    """
+    names = rows[name].unique().sort()
+    period_of_interval = periods.to_numpy().astype(np.int64)
+    interval = rows["interval"].to_numpy()
+    cell = (
+        period_of_interval[interval] * names.len() + rows[name].cast(pl.Enum(names)).to_physical().to_numpy()
+    )
+    present = np.flatnonzero(np.bincount(cell))
+    period, code = np.divmod(present, max(names.len(), 1))
+    counts = np.bincount(period_of_interval[np.flatnonzero(np.bincount(interval))])[period]
+    # Adding 0.0 turns -0.0 into 0.0, which would otherwise print differently.
+    means = {value: np.bincount(cell, rows[value].to_numpy())[present] / counts + 0.0 for value in values}
+    return pl.DataFrame({"trading_period": period.astype(np.int16), name: names.gather(code), **means})

@@ -1,0 +1,95 @@
+"""Who is behind each node on each date, and so each customer's energy (paragraphs 416 to 420)."""
+
+from datetime import date, timedelta
+
+import polars as pl
+
+from contracts.calendar import capacity_year
+from contracts.errors import InputError, bullets
+from contracts.simple import GROUP
+from methods.names import check_dates, code, in_force, refuse_near_twins
+from methods.simple.volumes import point_of_connection
+from methods.sums import exact_sum
+
+
+def check_customers(customers: pl.DataFrame, share_tolerance: float) -> pl.DataFrame:
+    customers = customers.with_columns(code("node"))
+    check_dates(customers)
+    refuse_near_twins(customers, "customer")
+    # The shares in force can only change on the day that a row starts, or the day after one ends.
+    changes = pl.concat(
+        [
+            customers.select("node", day=pl.col("from_date").fill_null(date.min)),
+            customers.select("node", day=pl.col("to_date").clip(upper_bound=date(9998, 1, 1)) + timedelta(1)),
+        ]
+    ).unique()
+    wrong = (
+        changes.drop_nulls()
+        .join(customers, on="node")
+        .filter(in_force(pl.col("day")))
+        .group_by("node", "day")
+        .agg(exact_sum("share"), pl.col("place").sort().str.join("; "))
+        .filter((pl.col("share") - 1).abs() > share_tolerance)
+        .sort("node", "day")
+    )
+    if wrong.height:
+        raise InputError(
+            "Each node's shares must sum to 1 on every date. Correct these rows:"
+            + bullets(
+                f"{node} sums to {share:g}{f' from {day}' if day > date.min else ''} ({places})"
+                for node, day, share, places in wrong.rows()
+            )
+        )
+    return customers
+
+
+def customer_energy(daily: pl.DataFrame, customers: pl.DataFrame, customers_file: str) -> pl.DataFrame:
+    """Energy by customer, group, node and capacity year. Every node with volume must be accounted for."""
+    held = _holdings(daily.select("node", "trading_date").unique(), customers)
+    _refuse_orphans(daily, held, customers_file)
+    return (
+        daily.join(held, on=["node", "trading_date"])
+        .group_by("customer", *GROUP, "node", capacity_year=capacity_year(pl.col("trading_date")))
+        .agg(energy_mwh=exact_sum(pl.col("energy_mwh") * pl.col("share")))
+    )
+
+
+def _holdings(node_days: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFrame:
+    nodes = node_days.select(pl.col("node").unique())
+    names = pl.concat(
+        [
+            nodes.with_columns(code("node").alias("name"), exact=True),
+            nodes.with_columns(name=point_of_connection(code("node")), exact=False),
+        ]
+    ).sort("exact")
+    rows = names.unique(["node", "name"], keep="last").join(
+        customers.select("customer", "share", "from_date", "to_date", name="node"), on="name"
+    )
+    day = ["node", "trading_date"]
+    return (
+        node_days.join(rows, on="node")
+        .filter(in_force(pl.col("trading_date")))
+        .filter(pl.col("exact") == pl.col("exact").max().over(day))
+        .select(*day, "customer", share=pl.col("share") / exact_sum("share").over(day))
+    )
+
+
+def _refuse_orphans(daily: pl.DataFrame, held: pl.DataFrame, customers_file: str) -> None:
+    def listed(rows: pl.DataFrame) -> str:
+        day = pl.col("trading_date")
+        nodes = rows.group_by("node").agg(exact_sum("energy_mwh"), first=day.min(), last=day.max())
+        return bullets(f"{n}: {mwh:,.3f} MWh, {a} to {b}" for n, mwh, a, b in nodes.sort("node").rows())
+
+    faults = []
+    if (unowned := daily.join(held, on=["node", "trading_date"], how="anti")).height:
+        faults.append(
+            f"These nodes have volume but no customer. Add them to {customers_file}:{listed(unowned)}"
+        )
+    if (unplaced := daily.filter(pl.col("region").is_null())).height:
+        faults.append(
+            "These nodes have volume but no region: the network does not have them, or no interface leads "
+            "to their part of it. Add a case archive from the same dates, or complete interfaces.csv:"
+            + listed(unplaced)
+        )
+    if faults:
+        raise InputError("\n".join(faults))

@@ -1,0 +1,24 @@
+"""Setting out the demo's input folder."""
+
+from pathlib import Path
+
+from contracts.errors import StoreError
+from pipelines.synthetic.demo import write_demo_study
+from warehouse.files import writing
+
+_OWN = ".gridshare-demo"
+
+
+def prepare_demo(out: Path) -> Path:
+    """Never writes over a real study, or over changes that the user made to an earlier demo."""
+    folder = out / "input"
+    marker = folder / _OWN
+    if not marker.exists() and out.is_dir() and any(out.iterdir()):
+        raise StoreError(f"{out} is not empty, and does not hold a demo. Choose another --out.")
+    with writing(folder):
+        if not marker.exists() or not marker.read_bytes():
+            folder.mkdir(parents=True, exist_ok=True)
+            marker.touch()
+            write_demo_study(folder)
+            marker.write_bytes(b"complete\n")
+    return folder

@@ -1,0 +1,36 @@
+"""A study's Dagster instance, which keeps its past runs."""
+
+import os
+from pathlib import Path
+
+import dagster as dg
+
+from warehouse.files import write_atomically
+
+_CONFIG = b"""\
+telemetry:
+  enabled: false
+nux:
+  enabled: false
+compute_logs:
+  module: dagster._core.storage.noop_compute_log_manager
+  class: NoOpComputeLogManager
+"""
+
+
+def dagster_home(out: Path) -> Path:
+    os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+    home = out.resolve() / "dagster"
+    if not (home / "dagster.yaml").is_file():
+        write_atomically(home / "dagster.yaml", _CONFIG)
+    return home
+
+
+def open_instance(out: Path) -> dg.DagsterInstance:
+    return dg.DagsterInstance.from_config(str(dagster_home(out)))
+
+
+def close_abandoned_runs(instance: dg.DagsterInstance) -> None:
+    """Only the holder of the study's lock may call this: any other run that looks alive was killed."""
+    for run in instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED])):
+        instance.report_run_failed(run, "The process that ran this was stopped.")

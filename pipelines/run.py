@@ -1,0 +1,92 @@
+"""One run of a study: work out what is stale, and have Dagster bring it up to date."""
+
+import sqlite3
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from assets.files import source_files
+from assets.graph import GRAPH
+from assets.results import is_published, last_run
+from assets.step import Step
+from assets.study import Progress, Study, Work
+from contracts.errors import GridshareError, StoreError
+from contracts.simple import ALLOCATIONS
+from warehouse.marker import claim
+from warehouse.snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class Outcome:
+    snapshot: Snapshot
+    work: dict[str, Work]
+    earlier_allocations: pl.DataFrame
+
+
+def run_study(
+    folder: Path,
+    out: Path,
+    overrides: dict[str, dict[str, Any]] | None = None,
+    progress: Progress | None = None,
+) -> Outcome:
+    study = Study(GRAPH, folder, out, overrides, progress)
+    study.inventory  # noqa: B018 - a missing input folder must stop the run before anything is written
+    with study.store.locked():
+        claim(out, folder, study.overrides)
+        last = last_run(study)
+        earlier = ALLOCATIONS.empty()
+        with suppress(StoreError):
+            earlier = last.tables.read(ALLOCATIONS) if last else earlier
+        try:
+            study.bring_up_to_date(source_files)
+            # Dagster takes seconds to load, so it is left out when the manifests show nothing to do.
+            if last is None or not is_published(study, last):
+                _materialize(study)
+                last = Snapshot.load(out)
+        finally:
+            with suppress(StoreError):
+                study.save_hashes()
+    return Outcome(last, study.work, earlier)
+
+
+def _may_have_work(study: Study) -> list[Step]:
+    """Each asset costs Dagster time, so those known to be up to date, or to be skipped, are left out."""
+    steps: list[Step] = []
+    for step in GRAPH.steps.values():
+        if step.name in study.work:
+            steps.append(step)
+        elif not study.is_current(step):
+            makers = [GRAPH.maker[contract.name] for contract in step.inputs]
+            starved = any(maker not in steps and not study.manifests(maker) for maker in makers)
+            if study.manifests(step) or not starved:
+                steps.append(step)
+    return steps
+
+
+def _materialize(study: Study) -> None:
+    import dagster as dg
+    from sqlalchemy.exc import SQLAlchemyError
+
+    from pipelines.definitions import REFRESH, definitions_for
+    from pipelines.instance import close_abandoned_runs, open_instance
+
+    job = definitions_for(study, _may_have_work(study)).resolve_job_def(REFRESH)
+    quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+    try:
+        with open_instance(study.store.root) as instance:
+            close_abandoned_runs(instance)
+            job.execute_in_process(quiet, instance=instance)
+    except dg.Failure as failure:
+        if isinstance(failure.__cause__, GridshareError):
+            raise failure.__cause__ from None
+        raise
+    except dg.DagsterExecutionInterruptedError:
+        raise KeyboardInterrupt from None
+    except (SQLAlchemyError, sqlite3.Error, OSError) as error:
+        raise StoreError(
+            f"Cannot record the run in {study.store.root / 'dagster'}: {str(error).splitlines()[0]}. Earlier "
+            "results are whole. Free some space, or delete that folder (it holds only the log of runs), and run again."
+        ) from error

@@ -1,0 +1,40 @@
+"""The file that marks an output folder as a study's, and remembers how it was run."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from contracts.errors import StoreError
+from warehouse.files import write_atomically
+from warehouse.manifest import seal, unseal
+from warehouse.store import MARKER, OWN_NAMES
+
+
+def marker_bytes(out: Path, folder: Path, overrides: dict[str, dict[str, Any]]) -> bytes:
+    try:
+        location = Path(os.path.relpath(folder.resolve(), out.resolve()))
+    except ValueError:  # on another Windows drive
+        location = folder.resolve()
+    return seal({"input": location.as_posix(), "overrides": json.loads(json.dumps(overrides, default=str))})
+
+
+def claim(out: Path, folder: Path, overrides: dict[str, dict[str, Any]]) -> None:
+    """Mark a new output folder, unless that would put somebody else's files at risk."""
+    if (out / MARKER).exists():
+        return
+    if not (out / "manifests" / "source_files").is_dir():
+        taken = sorted(name for name in OWN_NAMES - {".lock"} if (out / name).exists())
+        if taken := [name for name in taken if not (out / name).is_dir() or any((out / name).iterdir())]:
+            raise StoreError(
+                f"{out} already has {', '.join(taken)}, not made by Gridshare. Choose another --out."
+            )
+    write_atomically(out / MARKER, marker_bytes(out, folder, overrides))
+
+
+def how_it_was_run(out: Path) -> tuple[Path, dict[str, dict[str, Any]]]:
+    """The input folder, and what the command line said."""
+    if not (out / MARKER).is_file():
+        raise StoreError(f"{out} is not a study's output folder. Make one: gridshare run INPUT --out {out}")
+    record = unseal(out / MARKER)
+    return (out / record["input"]).resolve(), record["overrides"]

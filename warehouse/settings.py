@@ -1,0 +1,90 @@
+"""A study's settings: gridshare.toml in the input folder, under whatever the command line says."""
+
+import tomllib
+from datetime import date
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, PositiveInt, ValidationError
+
+from contracts.errors import InputError, bullets, suggestion
+
+FILE = "gridshare.toml"
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Window(Section):
+    first: date | None = Field(None, alias="from")
+    last: date | None = Field(None, alias="to")
+
+
+class Run(Section):
+    skip_bad: bool = False
+
+
+class TableOptions(Section):
+    encoding: str | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal_mark: Literal[".", ","] | None = None
+
+
+class Simple(Section):
+    demand_scaling: Literal["factor", "total"] = "factor"
+
+
+class Limits(Section):
+    """A real day's archive has about 400 members of under 6 MB, 70 MB in all, and lines under 2 kB."""
+
+    members: PositiveInt = 10_000
+    member_mb: PositiveInt = 200
+    inflated_mb: PositiveInt = 2_000
+    line_bytes: PositiveInt = 100_000
+
+
+class Settings(Section):
+    window: Window = Window.model_validate({})
+    run: Run = Run()
+    tables: TableOptions = TableOptions()
+    simple: Simple = Simple()
+    limits: Limits = Limits()
+    parameters: dict[str, Any] = {}
+
+
+def load_settings(folder: Path, overrides: dict[str, dict[str, Any]]) -> Settings:
+    """`overrides` has the shape of the file."""
+    path = folder / FILE
+    try:
+        given = tomllib.loads(path.read_text(encoding="utf-8-sig")) if path.is_file() else {}
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError, OSError) as error:
+        raise InputError(f"{path}: cannot be read as TOML in UTF-8: {error}. Correct it.") from error
+    for section, values in overrides.items():
+        if isinstance(current := given.get(section, {}), dict):
+            given[section] = current | values
+    try:
+        settings = Settings.model_validate(given)
+    except ValidationError as error:
+        faults = (_explain(list(map(str, e["loc"])), e["type"], e["msg"]) for e in error.errors())
+        raise InputError(f"{path}: correct these settings:{bullets(faults)}") from error
+    first, last = settings.window.first, settings.window.last
+    if first and last and first > last:
+        raise InputError(f"The window starts on {first}, after it ends on {last}. Swap the two dates.")
+    return settings
+
+
+def _explain(place: list[str], kind: str, message: str) -> str:
+    name = ".".join(place)
+    if kind != "extra_forbidden":
+        return f"{name}: {message}."
+    return f"{name} is not a setting.{suggestion(name, _names(Settings))}"
+
+
+def _names(model: type[BaseModel]) -> list[str]:
+    names = []
+    for name, spec in model.model_fields.items():
+        names.append(spec.alias or name)
+        if isinstance(spec.default, BaseModel):
+            names += [f"{name}.{inner}" for inner in _names(type(spec.default))]
+    return names

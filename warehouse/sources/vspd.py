@@ -1,0 +1,104 @@
+"""vSPD branch and node results, in any of their three layouts."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+
+import polars as pl
+
+from contracts.calendar import PERIOD_MINUTES, clock_to_utc, period_of
+from warehouse.sources.case_ids import type_of_case
+from warehouse.sources.tabular import Layout, Table, read_table
+
+_CASE_COLUMNS = {"case_id": ["CaseID"], "run_time": ["RunTime"], "period": ["Period"]}
+_OTHER_RESULTS = ("Bus", "Island", "Offer", "Bid", "Trader", "BranchConstraint", "MNodeConstraint")
+_TIME_FORMATS = (
+    "%d-%b-%Y %H:%M",
+    "%d-%b-%Y %H:%M:%S",
+    "%Y-%m-%d %H:%M:%S",
+    "%Y-%m-%d %H:%M",
+    "%Y-%m-%dT%H:%M:%S%.f",
+)
+CASE = ["start_utc", "case_id", "run_time"]
+
+BRANCH_RESULTS = Layout(
+    "vSPD branch results",
+    {"clock": ["DateTime"], "branch": ["Branch"], "flow_mw": ["Flow (MW) (From->To)", "Flow (MW)"]},
+    _CASE_COLUMNS | {"dynamic": ["DynamicLoss (MW)"], "fixed": ["FixedLoss (MW)"], "from_bus": ["FromBus"]},
+    _OTHER_RESULTS,
+)
+NODE_RESULTS = Layout(
+    "vSPD node results",
+    {"clock": ["DateTime"], "node": ["Node"], "generation_mw": ["Generation (MW)"], "load_mw": ["Load (MW)"]},
+    _CASE_COLUMNS | {"deficit": ["Deficit(MW)"]},
+    _OTHER_RESULTS,
+)
+
+
+@dataclass(frozen=True)
+class Results:
+    rows: pl.DataFrame
+    intervals: pl.DataFrame  # the columns of CASE, and case_type
+    faults: list[str]  # intervals refused, while the rest are good
+
+
+def read_branch_results(path: Path, file: str) -> Results:
+    table = read_table(path, file, BRANCH_RESULTS)
+    has_losses = "dynamic" in table and "fixed" in table
+    losses = table.numbers("dynamic") + table.numbers("fixed") if has_losses else None
+    values = pl.DataFrame([table.text("branch"), table.numbers("flow_mw")])
+    return _timed(table, values.with_columns(loss_mw=pl.lit(losses, pl.Float64)), "branch")
+
+
+def read_node_results(path: Path, file: str) -> Results:
+    table = read_table(path, file, NODE_RESULTS)
+    values = pl.DataFrame([table.text("node"), table.numbers("generation_mw"), table.numbers("load_mw")])
+    return _timed(table, values, "node")
+
+
+def _timed(table: Table, values: pl.DataFrame, name: str) -> Results:
+    stated = (
+        table.text("period").str.extract(r"(\d+)").cast(pl.Int16, strict=False) if "period" in table else None
+    )
+    first, second = (clock_to_utc(pl.col("clock"), which) for which in ("earliest", "latest"))
+    rows = values.with_columns(
+        clock=table.times("clock", _TIME_FORMATS),
+        case_id=table.text("case_id") if "case_id" in table else pl.lit(""),
+        run_time=table.times("run_time", _TIME_FORMATS)
+        if "run_time" in table
+        else pl.lit(None, pl.Datetime("us")),
+        stated=pl.lit(stated, pl.Int16),
+    ).with_columns(
+        # Only a Period column can settle the hour that April repeats.
+        start_utc=pl.when((first == second) | (period_of(first)[1] == pl.col("stated")))
+        .then(first)
+        .when(period_of(second)[1] == pl.col("stated"))
+        .then(second)
+    )
+    repeated = rows.select(~pl.struct(*CASE, name).is_first_distinct() & pl.col("start_utc").is_not_null())
+    table.refuse(repeated.to_series(), name, "is listed twice for one interval")
+    unsettled = (
+        rows.filter(pl.col("start_utc").is_null())["clock"].unique().sort().dt.strftime("%d %b %Y %H:%M")
+    )
+    fault = (
+        f"{table.file}: the times {', '.join(unsettled)} are ambiguous or do not exist, since the clocks "
+        "change then. Add a Period column, or pass --skip-bad to leave them out."
+    )
+    rows = rows.drop_nulls("start_utc")
+    return Results(rows, _intervals(rows), [fault] if unsettled.len() else [])
+
+
+def _intervals(rows: pl.DataFrame) -> pl.DataFrame:
+    intervals = rows.select(*CASE, "clock").unique()
+    types = {case_id: type_of_case(case_id) for case_id in intervals["case_id"].unique()}
+    # Without a case id, a run that solves periods still to come is a forecast.
+    looks_ahead = pl.col("clock").max().over("run_time") - pl.col("run_time") > timedelta(
+        minutes=PERIOD_MINUTES / 2
+    )
+    return intervals.select(
+        *CASE,
+        case_type=pl.coalesce(
+            pl.col("case_id").replace_strict(types, default=None, return_dtype=pl.String),
+            pl.when(looks_ahead).then(pl.lit("forecast")).otherwise(pl.lit("unstated")),
+        ),
+    )

@@ -1,0 +1,83 @@
+"""Writing to a study's output folder.
+
+Parquet files are only ever added, and a step's manifest is what publishes them. The record of the last
+complete run names its own manifests, so a run that stops half way leaves that run's tables readable.
+"""
+
+import io
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import polars as pl
+from filelock import FileLock, Timeout
+
+from contracts.errors import StoreError
+from warehouse.files import TEMPORARY_SUFFIX, sha256_of, write_atomically, writing
+from warehouse.hash_cache import HashCache
+from warehouse.manifest import BrokenSeal, Manifest, Stored, seal, unseal
+
+MARKER = "gridshare-study.json"
+OWN_NAMES = frozenset({MARKER, ".lock", "cache", "dagster", "manifests", "results", "warehouse"})
+_ROW_GROUP_ROWS = 131_072
+
+
+class Store:
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self.hashes = HashCache(root / "cache" / "stored-hashes")
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Hold the folder for one run. The system releases the lock if the process dies."""
+        lock = FileLock(self.root / ".lock", thread_local=False)
+        try:
+            with writing(self.root):
+                self.root.mkdir(parents=True, exist_ok=True)
+            lock.acquire(timeout=0)
+        except Timeout:
+            raise StoreError(f"Another run is using {self.root}. Wait for it to finish.") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def manifests(self, step: str) -> dict[str, Manifest]:
+        """A step's manifests by part. One that is damaged is left out, and so gets rebuilt."""
+        found = {}
+        for path in sorted((self.root / "manifests" / step).glob("*.json")):
+            try:
+                found[path.stem] = Manifest.from_dict(unseal(path))
+            except BrokenSeal:
+                continue
+        return found
+
+    def holds(self, file: str, sha256: str) -> bool:
+        path = self.root / file
+        return path.is_file() and self.hashes.sha256(file, path, path.stat()) == sha256
+
+    def put(self, table: str, part: str, frame: pl.DataFrame) -> Stored:
+        # One chunk and fixed row groups make the bytes depend on the rows alone.
+        frame.rechunk().write_parquet(
+            buffer := io.BytesIO(), compression="zstd", compression_level=1, row_group_size=_ROW_GROUP_ROWS
+        )
+        data = buffer.getvalue()
+        stored = Stored(table, part, sha256_of(data), frame.height)
+        if not self.holds(stored.file, stored.sha256):
+            write_atomically(self.root / stored.file, data)
+        return stored
+
+    def publish(self, manifest: Manifest) -> None:
+        write_atomically(self.root / manifest.file, seal(manifest.to_dict()))
+
+    def withdraw(self, manifest: Manifest) -> None:
+        (self.root / manifest.file).unlink(missing_ok=True)
+
+    def sweep(self, keep: Iterable[Manifest]) -> None:
+        """Delete the tables and manifests that nothing names, and what a killed run left half written."""
+        kept = {file for manifest in keep for file in [manifest.file, *(s.file for s in manifest.files)]}
+        patterns = ["warehouse/*/*.parquet", "manifests/*/*.json"]
+        patterns += [f"{level}.*{TEMPORARY_SUFFIX}" for level in ("", "*/", "warehouse/*/", "manifests/*/")]
+        for path in [path for pattern in patterns for path in self.root.glob(pattern)]:
+            if path.relative_to(self.root).as_posix() not in kept:
+                path.unlink(missing_ok=True)
