@@ -50,7 +50,7 @@ def _typed(cells: pl.DataFrame, column: Column, header: str, grid: Grid, request
         value = TEXT.str.to_lowercase().replace(choices)
     problem = first_problem(
         (
-            Kind.DATE.value == KIND,
+            KIND.eq(Kind.DATE.value),
             "was made a date by the spreadsheet. Format the cell as text and retype it",
         ),
         (TEXT.str.contains("\ufffd", literal=True), "has lost a character to a wrong encoding. Retype it"),
@@ -61,14 +61,17 @@ def _typed(cells: pl.DataFrame, column: Column, header: str, grid: Grid, request
 def _problems(cells: pl.DataFrame, column: Column) -> pl.DataFrame:
     unusable = first_problem(
         (
-            Kind.UNCALCULATED.value == KIND,
+            KIND.eq(Kind.UNCALCULATED.value),
             "is a formula with no saved result. Open the workbook in Excel and save it, or enter the value",
         ),
         (
-            (Kind.ERROR.value == KIND) | TEXT.str.contains(_SPREADSHEET_ERROR),
+            KIND.eq(Kind.ERROR.value) | TEXT.str.contains(_SPREADSHEET_ERROR),
             "is a spreadsheet error. Mend the formula or enter the value",
         ),
-        (Kind.UNSUPPORTED.value == KIND, "is a type that cannot be read. Save the column as text or numbers"),
+        (
+            KIND.eq(Kind.UNSUPPORTED.value),
+            "is a type that cannot be read. Save the column as text or numbers",
+        ),
     )
     # The rules are applied apart, since a contract's column may share a name with a working one.
     values = cells.select(VALUE.alias(column.name))
@@ -77,5 +80,11 @@ def _problems(cells: pl.DataFrame, column: Column) -> pl.DataFrame:
         for words, rule in column.rules().items()
     ]
     blank = pl.lit(None if column.nullable else "is blank. Fill it in, or remove the row", pl.String)
-    problem = pl.when(TEXT.is_null()).then(blank).otherwise(pl.coalesce(unusable, "problem", *broken))
+    found = pl.coalesce("problem", *broken)
+    if column.nullable:
+        # Blank can mean 1 or "always", where a dash in accounts means 0.
+        placeholder = found.is_not_null() & TEXT.str.contains(r"(?i)^(?:n/?a|null|none|-)$")
+        words = "does not count as blank. Empty the cell, or enter a value"
+        found = pl.coalesce(first_problem((placeholder, words)), found)
+    problem = pl.when(TEXT.is_null()).then(blank).otherwise(pl.coalesce(unusable, found))
     return cells.select("line", "text", problem=problem).drop_nulls("problem")

@@ -60,7 +60,7 @@ def to_dates(
 
 def _from_serial(epoch: datetime) -> pl.Expr:
     days = TEXT.cast(pl.Float64, strict=False)
-    days = pl.when(Kind.NUMBER.value == KIND, days.is_between(*_SERIALS)).then(days)
+    days = pl.when(KIND.eq(Kind.NUMBER.value), days.is_between(*_SERIALS)).then(days)
     return pl.lit(epoch) + pl.duration(seconds=(days * 86_400).round().cast(pl.Int64))
 
 

@@ -95,8 +95,12 @@ def _split(text: str, separator: str, shown_as: str) -> Grid:
     places = pl.DataFrame({"line": starts, "width": widths}, schema={"line": pl.Int32, "width": pl.Int64})
     places = places.with_columns(marked=pl.col("line").is_in(marked))
     flat, width = pl.Series(cells, dtype=pl.String), pl.col("width")
+    # Stop at the last column that holds anything: Excel can pad each line with thousands of separators.
+    filled = (flat != "").arg_true().cast(pl.Int64)
+    firsts = places.select(width.cum_sum() - width).to_series()
+    positions = filled - firsts.gather(firsts.search_sorted(filled, side="right") - 1)
     texts = [
-        flat.gather(places.select(pl.when(width > i).then(width.cum_sum() - width + i)).to_series())
-        for i in range(max(widths, default=0))
+        flat.gather(places.select(pl.when(width > i).then(firsts + i)).to_series())
+        for i in range(max(positions.unique(), default=-1) + 1)
     ]
     return Grid(shown_as, grid_rows(places, texts), len(texts), "line", separator)

@@ -15,7 +15,8 @@ def title_rows(grid: Grid, header: Header) -> pl.DataFrame:
 
 
 def data_rows(grid: Grid, header: Header, request: Request) -> pl.DataFrame:
-    rows = _without_comments(grid.rows.filter(pl.col("line") > header.line), grid, header)
+    fence = text(0).eq_missing("```") & (pl.col("width") == 1)  # closes a table pasted from Markdown
+    rows = _without_comments(grid.rows.filter(pl.col("line") > header.line, ~fence), grid, header)
     rows = _without_repeated_headers(rows, grid, header, request)
     if grid.separator is not None:
         refuse_rows(
@@ -24,6 +25,11 @@ def data_rows(grid: Grid, header: Header, request: Request) -> pl.DataFrame:
             f"has rows with more cells than its header, on line {header.line}. Put quotes around any value "
             f"that contains {grid.separator!r}, or give the extra column a header",
         )
+    refuse_rows(
+        rows.filter(_is_total(header, request)),
+        grid,
+        "has a total, which would be read as data. Remove the row, or start it with # and a space",
+    )
     return rows.filter(pl.any_horizontal(text(i).is_not_null() for i in header.positions.values()))
 
 
@@ -88,6 +94,16 @@ def _without_repeated_headers(
         "Put all the rows under one header",
     )
     return rows.filter(~pl.col("line").is_in(same))
+
+
+def _is_total(header: Header, request: Request) -> pl.Expr:
+    """A row with nothing but the word Total and numbers."""
+    dtypes = request.contract.dtypes
+    labels = [i for name, i in header.positions.items() if not dtypes[name].is_numeric()]
+    if len(labels) in (0, len(header.positions)):
+        return pl.lit(False)
+    label = pl.coalesce(text(i) for i in labels)
+    return (_filled(labels) == 1) & label.str.contains(r"(?i)^(?:grand |sub[- ]?)?totals?:?$")
 
 
 def _overflows(grid: Grid, header: Header, request: Request) -> pl.Expr:
