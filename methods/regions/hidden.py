@@ -37,8 +37,11 @@ def _missing_interconnectors(trunk: Trunk, region: Ints) -> list[Listed]:
     links = []
     for (station, a, b), name in sorted(sites.items()):
         for hv, lv in ((a, b), (b, a)):
-            if grid.is_hv(hv) and grid.is_lv(lv) and (station, lv) not in buses:
-                for bus in buses.get((station, hv), ()):
+            if not (grid.is_hv(hv) and grid.is_lv(lv)):
+                continue
+            voltages = {grid.kv[bus] for bus in buses.get((station, lv), ())}
+            for bus in buses.get((station, hv), ()):
+                if not voltages or grid.kv[bus] in voltages:
                     above = np.flatnonzero((trunk.piece == trunk.piece[bus]) & (grid.kv >= HV_KV)).tolist()
                     above = [top for top in above if grid.stations[top] == station]
                     links += [Listed(name, ABSENT, top, bus, hv, lv, None) for top in above[:1]]

@@ -40,8 +40,9 @@ class Layout:
         for bridge in self._open:
             sources = {grid.regions[source]: source for source in bridge.feeds.values()}
             region[bridge.buses] = sources.get(choices.get(bridge.name, ""), min(sources.values()))
+        fed = (region != NO_REGION) & grid.ends_of(grid.connected)
         region = place_dead(grid, region, self._supply)
-        return Placement(_place_nodes(grid, region), _place_branches(grid, region, self._supply))
+        return Placement(_place_nodes(grid, region, fed), _place_branches(grid, region, self._supply))
 
 
 def lay_out(
@@ -159,14 +160,15 @@ def _place_branches(grid: Grid, region: Ints, supply: Mask) -> pl.DataFrame:
     )
 
 
-def _place_nodes(grid: Grid, region: Ints) -> pl.DataFrame:
+def _place_nodes(grid: Grid, region: Ints, fed: Mask) -> pl.DataFrame:
     node = grid.node_names.rle_id().to_numpy().astype(np.int64)
     at = region[grid.node_bus]
     weight = np.maximum(grid.node_factor, 0)
     weight = np.where(np.bincount(node, weight)[node] > 0, weight, 1.0)
-    # An unplaced bus that is dead takes no power. One that is live does, so its node cannot be shared out.
-    astray = (at == NO_REGION) & (weight > 0) & grid.ends_of(grid.connected)[grid.node_bus]
-    rows = np.flatnonzero((at != NO_REGION) & (weight > 0) & ~np.isin(node, node[astray]))
+    # A bus that is cut off takes no power, so it counts only if all the node's buses are.
+    live = weight * fed[grid.node_bus]
+    weight = np.where(np.bincount(node, live)[node] > 0, live, weight)
+    rows = np.flatnonzero((at != NO_REGION) & (weight > 0))
     _, first, pair = np.unique(
         node[rows] * len(grid.regions) + at[rows], return_index=True, return_inverse=True
     )

@@ -33,10 +33,12 @@ def place_dead(grid: Grid, placed: Ints, supply: Mask) -> Ints:
         pairs = [(bus, found) for bus in buses.tolist() for found in beside.get(int(place[bus]), ())]
         return adopt(*np.array(pairs, dtype=np.int64).reshape(-1, 2).T)
 
-    # Two supply buses of one station and voltage can hang from different regions, so a supply bus with a
-    # node on it follows its own transformer first.
-    loaded = supply & np.isin(piece, piece[grid.node_bus])
-    copy(grid.level, ~loaded)
+    # Two buses of one station and voltage can hang from different regions. So a supply bus with a node on
+    # it follows its own transformer first, and an island follows the branches that cut it off.
+    island = grid.ends_of(grid.connected & ~grid.transformer)
+    island = np.isin(piece, piece[island])
+    loaded = supply & np.isin(piece, piece[grid.node_bus]) & ~island
+    copy(grid.level, ~loaded & ~island)
     feeding = ~supply[there] | grid.star[there]
     while follow(supply[here] & feeding & (loaded | grid.star)[here]):
         pass

@@ -47,12 +47,19 @@ def feed(grid: Grid, named: Ints, supply: Mask) -> tuple[Ints, list[Bridge], lis
     fed_by[cluster[near]] = far
     rows = {row.branch: row for row in grid.listed}
     bridges, notes = [], []
-    for shared in np.unique(cluster[near][fed_by[cluster[near]] != far]):
+    doubtful = (fed_by[cluster[near]] != far) | ~grid.unlisted[feeds]
+    for shared in np.unique(cluster[near][doubtful]):
         own = cluster[near] == shared
         sources = dict(zip(feeds[own].tolist(), far[own].tolist(), strict=True))
         buses = np.flatnonzero(cluster == shared)
-        name = _lasting_name(grid, buses[supply[buses]], near[own])
         listed_as = {rows[i].other(source) for i, source in sources.items() if i in rows}
+        if len(set(sources.values())) == 1:
+            # A listed feed is no dead end if part of the grid is fed backwards through it in an outage.
+            beyond = listed_as - {NO_REGION}
+            if len(beyond) == 1 and sources.keys() <= rows.keys() and not supply[buses].all():
+                fed_by[shared] = beyond.pop()
+            continue
+        name = _lasting_name(grid, buses[supply[buses]], near[own])
         listed_as &= set(sources.values())
         if len(listed_as) != 1:
             fed_by[shared] = NO_REGION

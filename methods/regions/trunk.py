@@ -131,12 +131,17 @@ def _choose(trunk: Trunk, namings: list[Naming], known: Ints) -> Naming:
     grid, piece = trunk.grid, trunk.piece
     links = [row for row in trunk.links if piece[row.start] in namings[0]]
 
+    # A star bus stands for the highest voltage among the windings on its side of the cut.
+    kv = np.where(grid.star, 0, grid.kv)
+    for star, other in ((grid.start, grid.end), (grid.end, grid.start)):
+        windings = grid.unlisted & grid.star[star]
+        np.maximum.at(kv, star[windings], kv[other[windings]])
+
     def steps_down(naming: Naming) -> bool:
-        sides = [sorted((row.start, row.end), key=lambda bus: grid.kv[bus]) for row in links]
         return any(
-            grid.is_lv(naming[piece[low]]) and grid.is_hv(naming[piece[high]])
-            for low, high in sides
-            if grid.kv[low] < grid.kv[high] and not grid.star[[low, high]].any()
+            kv[low] < kv[high] and grid.is_lv(naming[piece[low]]) and grid.is_hv(naming[piece[high]])
+            for row in links
+            for low, high in ((row.start, row.end), (row.end, row.start))
         )
 
     # A piece with lines in service may be one side of a split bus, so its neighbours say nothing of it.
@@ -153,8 +158,10 @@ def _choose(trunk: Trunk, namings: list[Naming], known: Ints) -> Naming:
     ):
         if len(backed) == 1:
             return backed[0]
-    if not np.isin(piece[grid.ends_of(grid.connected)], list(namings[0])).any():
-        return {}
+    dead = not np.isin(piece[grid.ends_of(grid.connected)], list(namings[0])).any()
+    cut_off = not any(grid.connected[row.branch] for row in links)
+    if dead or (cut_off and set(namings[0].values()) <= set(known.tolist())):
+        return {}  # an outage, not a gap in the list: placed later, like any piece that is cut off
     raise InputError(
         "interfaces.csv: the grid cannot tell which end of these branches is in which region:"
         + bullets(map(grid.describe, links))
