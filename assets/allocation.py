@@ -58,9 +58,7 @@ def ira(context: Context) -> pl.DataFrame:
     """Annualise each customer's energy in each group, or take the user's estimate."""
     estimates, coverage, listed = context.read(ESTIMATES), context.read(COVERAGE), context.read(CUSTOMERS)
     refuse_unknown(estimates, "region", context.read(CONNECTION_REGIONS)["region"].unique(), "region")
-    refuse_near_twins(
-        pl.concat(table.select("customer", "place") for table in (listed, estimates)), "customer"
-    )
+    refuse_near_twins(pl.concat(table.select("customer", "place") for table in (listed, estimates)), "customer")
     for row in estimates.iter_rows(named=True):
         text = "The {side} IRA of {customer} in {region} is the estimate of {ira_mwh:,.0f} MWh in {place}."
         context.decide(row["customer"], text.format(**row))

@@ -23,9 +23,7 @@ class FailedCheck(ContractError):
 def build_part(
     study: "Study", step: Step, part: str, recipe: Recipe, tables: Tables
 ) -> tuple[Manifest, dict[str, int]]:
-    context = Context(
-        step, part, study, tables, recipe, study.values(step), _reusable(study, step, part, recipe)
-    )
+    context = Context(step, part, study, tables, recipe, study.values(step), _reusable(study, step, part, recipe))
     built = step.build(context)
     frames = {
         contract.name: _validated(step, contract, frame)

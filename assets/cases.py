@@ -54,9 +54,7 @@ def archive_intervals(context: Context) -> pl.DataFrame:
     context.memo["faulty"] = []
     frames = [known.join(files, on="sha256", how="semi")]
     for batch in new.iter_slices(_ARCHIVES_AT_ONCE):
-        frames.append(
-            ARCHIVE_INTERVALS.frame([row for f, h in batch.rows() for row in _index(context, f, h)])
-        )
+        frames.append(ARCHIVE_INTERVALS.frame([row for f, h in batch.rows() for row in _index(context, f, h)]))
     context.work["archives opened"] = new.height
     return pl.concat(frames)
 
@@ -130,11 +128,7 @@ INDEXES = (ARCHIVE_INTERVALS, VSPD_BRANCH_INTERVALS, VSPD_NODE_INTERVALS)
 
 
 def _no_market_data(study: "Study") -> str | None:
-    return (
-        None
-        if any(study.tables_of([study.graph.maker[c.name]]).rows(c.name) for c in INDEXES)
-        else "no market data"
-    )
+    return None if any(study.tables_of([study.graph.maker[c.name]]).rows(c.name) for c in INDEXES) else "no market data"
 
 
 @step(

@@ -46,9 +46,7 @@ def bbi_regions(context: Context) -> pl.DataFrame:
 def bbi_charges(context: Context) -> pl.DataFrame:
     """Multiply each BBI's covered cost by its allocations, to the cent."""
     shares = charges.bbi_allocations(context.read(BBI_REGIONS), context.read(ALLOCATIONS))
-    return charges.charges(shares).with_columns(
-        *weights.basis(context.read(COVERAGE)), method=pl.lit("simple")
-    )
+    return charges.charges(shares).with_columns(*weights.basis(context.read(COVERAGE)), method=pl.lit("simple"))
 
 
 STEPS = (

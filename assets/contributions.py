@@ -128,9 +128,7 @@ def regional_npb(context: Context) -> pl.DataFrame:
 
 
 STEPS = (
-    user_table(
-        inputs.EQUIVALENT_NODES, lambda _, rows: rows.with_columns(code("point_of_connection"), code("group"))
-    ),
+    user_table(inputs.EQUIVALENT_NODES, lambda _, rows: rows.with_columns(code("point_of_connection"), code("group"))),
     regional_volumes,
     interface_flows,
     period_smc,

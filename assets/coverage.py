@@ -60,25 +60,21 @@ def _sources(context: Context) -> pl.DataFrame:
     for note in bad:
         context.decide(note.subject, f"Skipped, as --skip-bad asks. {note.text}")
     if bad:
-        context.warn(
-            f"{len({n.subject for n in bad})} bad files were skipped; results/sources.csv names them."
-        )
+        context.warn(f"{len({n.subject for n in bad})} bad files were skipped; results/sources.csv names them.")
 
     cases = context.read(CASES)
     indexed = pl.concat(context.read(index).select("sha256", "start_utc") for index in INDEXES)
     _refuse_an_empty_window(context, indexed, cases)
     chosen = pl.concat([cases["sha256"], cases["network_sha256"].drop_nulls()]).unique()
     sha256 = pl.col("sha256")
-    fault = pl.col("file").replace_strict(
-        {n.subject: n.text for n in bad}, default=None, return_dtype=pl.String
-    )
+    fault = pl.col("file").replace_strict({n.subject: n.text for n in bad}, default=None, return_dtype=pl.String)
     unused = (
         pl.when(~sha256.is_first_distinct() & (pl.col("kind") != UNKNOWN))
         .then(pl.format("a copy of {}", pl.col("file").first().over("sha256")))
         .when(sha256.is_in(chosen.implode()))
         .then(None)
         .when(sha256.is_in(indexed["sha256"].unique().implode()))
-        .then(pl.lit("outside the window, or superseded by a firmer or later case"))
+        .then(pl.lit("outside the window, or superseded"))
         .when(pl.col("kind").is_in([UNKNOWN, ARCHIVE]))
         .then(pl.lit("not recognised"))
     )
@@ -129,21 +125,19 @@ def period_weights(context: Context) -> tuple[pl.DataFrame, ...]:
     """Weigh every trading period in the window, and say why any has no weight."""
     ingested, window = context.read(INGESTED_PERIODS), context["window"]
     first, last = (
-        window.first or ingested["trading_date"].min(),
-        window.last or ingested["trading_date"].max(),
+        window.first or ingested["trading_date"][0],
+        window.last or ingested["trading_date"][-1],
     )
     weighed = weights.period_weights(ingested, context.read(USER_WEIGHTS), first, last)
     coverage = weights.coverage(weighed)
     if not coverage["periods_used"].sum():
-        reasons = weighed["reason"].value_counts().sort("reason").rows()
+        reasons = [f"{n:,} periods: {why}" for why, n in weighed["reason"].value_counts().sort("reason").rows()]
         raise InputError(
             f"There is no data in the window from {first} to {last}: no trading period has flows, volumes "
-            f"and weight. Add the missing files, or correct the weights.{bullets(f'{n:,} periods: {r}' for r, n in reasons)}"
+            f"and weight. Add the missing files, or correct the weights.{bullets(reasons)}"
         )
-    if forecast := coverage["forecast_periods"].sum():
-        context.warn(
-            f"{forecast:,} trading periods rest on forecast schedules, not on final prices or dispatch."
-        )
+    if forecast := int(coverage["forecast_periods"].sum()):
+        context.warn(f"{forecast:,} trading periods rest on forecast schedules, not on final prices or dispatch.")
     return weighed, coverage
 
 

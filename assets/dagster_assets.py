@@ -66,10 +66,13 @@ def _asset(step: Step) -> dg.AssetsDefinition:
     ]
     checks = [
         dg.AssetCheckSpec(
-            CONTRACT_CHECK, asset=c.name, description="Columns, types, ranges and key, by pandera"
+            CONTRACT_CHECK, asset=c.name, description="Columns, types, ranges and key, by pandera", blocking=True
         )
         for c in step.outputs
-    ] + [dg.AssetCheckSpec(c.name, asset=c.table.name, description=c.description) for c in step.checks]
+    ] + [
+        dg.AssetCheckSpec(c.name, asset=c.table.name, description=c.description, blocking=c.blocking)
+        for c in step.checks
+    ]
 
     @dg.multi_asset(
         name=step.name,
@@ -101,9 +104,7 @@ def _asset(step: Step) -> dg.AssetsDefinition:
     return build
 
 
-def _record_months(
-    context: dg.AssetExecutionContext, study: Study, step: Step, tables: Tables, log: bool
-) -> None:
+def _record_months(context: dg.AssetExecutionContext, study: Study, step: Step, tables: Tables, log: bool) -> None:
     """A run over the whole study has no partition of its own, since its months are not known at launch."""
     months = set(study.manifests(step))
     known = set(context.instance.get_dynamic_partitions(str(MONTHS.name)))
@@ -113,7 +114,7 @@ def _record_months(
     built = set(study.work[step.name].built) if step.name in study.work else set()
     for month in sorted(built | (months - known)) if log else ():
         for stored in study.manifests(step)[month].files:
-            metadata = {"dagster/partition_row_count": stored.rows, "sha256": stored.sha256}
+            metadata: dict[str, Any] = {"dagster/partition_row_count": stored.rows, "sha256": stored.sha256}
             context.log_event(dg.AssetMaterialization(stored.table, partition=month, metadata=metadata))
 
 
@@ -121,9 +122,7 @@ def _materializations(study: Study, step: Step, tables: Tables) -> Iterator[dg.M
     work = study.work.get(step.name)
     why = sorted({reason for reasons in work.built.values() for reason in reasons}) if work else []
     status = (
-        f"skipped: {study.skipped[step.name]}"
-        if step.name in study.skipped
-        else "; ".join(why[:5]) or "up to date"
+        f"skipped: {study.skipped[step.name]}" if step.name in study.skipped else "; ".join(why[:5]) or "up to date"
     )
     for contract in step.outputs:
         yield dg.MaterializeResult(
@@ -143,9 +142,7 @@ def _check_results(step: Step, tables: Tables) -> Iterator[dg.AssetCheckResult]:
         yield dg.AssetCheckResult(passed=True, asset_key=contract.name, check_name=CONTRACT_CHECK)
     for check in step.checks:
         results = (result for manifest in tables.manifests for result in manifest.checks)
-        failures = [
-            f for r in results if (r.table, r.name) == (check.table.name, check.name) for f in r.failures
-        ]
+        failures = [f for r in results if (r.table, r.name) == (check.table.name, check.name) for f in r.failures]
         yield dg.AssetCheckResult(
             passed=not failures,
             asset_key=check.table.name,

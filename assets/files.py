@@ -38,9 +38,7 @@ def files_of_kind(study: "Study", kind: str) -> pl.DataFrame:
 
 
 def _user_tables(study: "Study") -> list[str]:
-    return sorted(
-        name.removeprefix(INPUT_PREFIX) for name in study.graph.steps if name.startswith(INPUT_PREFIX)
-    )
+    return sorted(name.removeprefix(INPUT_PREFIX) for name in study.graph.steps if name.startswith(INPUT_PREFIX))
 
 
 def _recognise(context: Context) -> pl.DataFrame:
@@ -93,16 +91,12 @@ def user_table(
     def parts(study: "Study") -> dict[str, dict[str, str]] | str:
         files = files_of_kind(study, kind)
         if files["sha256"].n_unique() > 1:
-            raise InputError(
-                f"There is more than one {kind}, and they differ. Keep one:{bullets(files['file'])}"
-            )
+            raise InputError(f"There is more than one {kind}, and they differ. Keep one:{bullets(files['file'])}")
         return {WHOLE: {files["file"][0]: files["sha256"][0]}} if files.height else f"no {contract.name}.csv"
 
     def build(context: Context) -> pl.DataFrame:
         file = files_of_kind(context.study, kind)["file"][0]
-        rows = read_user_table(
-            context.folder / file, contract, shown_as=file, **context["tables"].model_dump()
-        )
+        rows = read_user_table(context.folder / file, contract, shown_as=file, **context["tables"].model_dump())
         rows = rows.with_columns(place=pl.lit(f"{file}, line ") + pl.col("line").cast(pl.String))
         rows = check(context, rows) if check else rows
         if contract.key and (twice := rows.filter(pl.struct(contract.key).is_duplicated())).height:
@@ -117,7 +111,8 @@ def user_table(
         outputs=(stored,),
         lookups=(SOURCE_FILES,),
         parts=parts,
-        **declared | {"settings": ("tables", *declared.get("settings", ()))},
+        settings=("tables", *declared.pop("settings", ())),
+        **declared,
     )
 
 
@@ -135,15 +130,11 @@ def source_step(
     """
 
     def files(study: "Study") -> dict[str, tuple[str, str]]:
-        found = (
-            study.read(SOURCE_FILES).filter(pl.col("kind").is_in(list(kinds))).sort("file", descending=True)
-        )
+        found = study.read(SOURCE_FILES).filter(pl.col("kind").is_in(list(kinds))).sort("file", descending=True)
         return {part_of(sha256): (file, sha256) for file, sha256 in found.select("file", "sha256").rows()}
 
     def parts(study: "Study") -> dict[str, dict[str, str]] | str:
-        return {
-            part: {file: sha256} for part, (file, sha256) in files(study).items()
-        } or f"no {' or '.join(kinds)}"
+        return {part: {file: sha256} for part, (file, sha256) in files(study).items()} or f"no {' or '.join(kinds)}"
 
     def build(context: Context) -> tuple[pl.DataFrame, ...]:
         ((file, sha256),) = context.recipe.inputs.items()

@@ -48,14 +48,8 @@ def _unbalanced_cases(context: Context, frames: Frames) -> Iterator[str]:
 )
 def market_data(context: Context) -> tuple[pl.DataFrame, ...]:
     """Read the chosen cases, and average them by trading period."""
-    days = {
-        str(day): rows
-        for (day,), rows in context.read(CASES).partition_by("trading_date", as_dict=True).items()
-    }
-    keys = {
-        day: sha256_of(rows.drop("file", "network_file").write_csv().encode())[:16]
-        for day, rows in days.items()
-    }
+    days = {str(day): rows for (day,), rows in context.read(CASES).partition_by("trading_date", as_dict=True).items()}
+    keys = {day: sha256_of(rows.drop("file", "network_file").write_csv().encode())[:16] for day, rows in days.items()}
     earlier = context.earlier.memo["days"] if context.earlier else {}
     changed = [day for day in days if earlier.get(day) != keys[day]]
     kept = pl.Series([day for day in days if day not in changed], dtype=pl.String).str.to_date()
@@ -77,9 +71,7 @@ def market_data(context: Context) -> tuple[pl.DataFrame, ...]:
         [d.periods for d in read.values()],
     )
     flows, volumes, periods = (
-        _by_date(
-            [context.read_earlier(contract).filter(pl.col("trading_date").is_in(kept.implode())), *frames]
-        )
+        _by_date([context.read_earlier(contract).filter(pl.col("trading_date").is_in(kept.implode())), *frames])
         for contract, frames in zip((ARC_FLOWS, NODAL_VOLUMES, INGESTED_PERIODS), new, strict=True)
     )
     networks = {network.network_id: network for day in read.values() for network in day.networks}

@@ -54,9 +54,7 @@ def read_day(sources: Sources, cases: pl.DataFrame) -> Day:
     )
     periods = good["trading_period"]
     mean_flows = period_means(_given(flows, good["has_flows"]), periods, "branch", ["flow_mw"])
-    mean_volumes = period_means(
-        _given(volumes, good["has_volumes"]), periods, "node", ["generation_mw", "load_mw"]
-    )
+    mean_volumes = period_means(_given(volumes, good["has_volumes"]), periods, "node", ["generation_mw", "load_mw"])
     lost = cases.drop_nulls("bad_file").select("trading_period", "bad_file").unique()
     lost = lost.with_columns(flow_intervals=0, volume_intervals=0, synthetic=False)
     return Day(
@@ -89,9 +87,7 @@ def _read(sources: Sources, cases: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataF
         rows = rows.join(table.select(*CASE, "interval"), on=CASE, nulls_equal=True, maintain_order="left")
         if table["has_flows"][0]:
             flows.append(rows.select(*_FLOWS))
-            network = network_of(
-                sources.folder, table["network_file"][0], table["network_member"][0], sources.limits
-            )
+            network = network_of(sources.folder, table["network_file"][0], table["network_member"][0], sources.limits)
             for row in table["interval"]:
                 networks[row] = network
         else:

@@ -51,9 +51,7 @@ def bridge_feeds(context: Context) -> pl.DataFrame:
         return BRIDGE_FEEDS.empty()
     arc_flows = context.read(ARC_FLOWS)
     feeds = pl.concat(timeline.bridge_feeds(span, arc_flows) for span in bridged)
-    return feeds.group_by("bridge", "branch", "region").agg(
-        exact_sum("energy_mwh"), month=pl.lit(context.part)
-    )
+    return feeds.group_by("bridge", "branch", "region").agg(exact_sum("energy_mwh"), month=pl.lit(context.part))
 
 
 @step(group="regions", outputs=(BRIDGE_REGIONS,), inputs=(BRIDGE_FEEDS,))

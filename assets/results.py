@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import polars as pl
 
@@ -70,9 +71,7 @@ def publish(study: Study) -> Snapshot:
 
 def _is_fresh(study: Study, last: Snapshot, file: str, wanted: Wanted) -> bool:
     export = last.exports.get(file)
-    return (
-        export is not None and export.made_from == wanted.made_from and study.store.holds(file, export.sha256)
-    )
+    return export is not None and export.made_from == wanted.made_from and study.store.holds(file, export.sha256)
 
 
 def _refuse_an_empty_study(study: Study, tables: Tables) -> None:
@@ -91,9 +90,7 @@ def _wanted(study: Study, tables: Tables) -> dict[str, Wanted]:
         return Wanted(sha256_of(data), lambda: data)
 
     wanted = {
-        f"results/{contract.name}.csv": Wanted(
-            tables.digest(contract.name), partial(_table_csv, tables, contract)
-        )
+        f"results/{contract.name}.csv": Wanted(tables.digest(contract.name), partial(_table_csv, tables, contract))
         for step in study.graph.steps.values()
         for contract in step.export
         if contract.name in tables
@@ -110,18 +107,16 @@ def _table_csv(tables: Tables, contract: Contract) -> bytes:
 def records(tables: Tables) -> dict[str, pl.DataFrame]:
     """What the manifests say of the run, as tables."""
     checks: dict[tuple[str, str], list[str]] = {(name, "contract"): [] for name in tables.names}
-    used = {}
+    used: dict[str, Any] = {}
     for manifest in tables.manifests:
         used |= manifest.recipe.parameters
         for check in manifest.checks:
             checks.setdefault((check.table, check.name), []).extend(check.failures)
     failures = [failure for found in checks.values() for failure in found]
     cited = cited_parameters()
-    rows = {
+    rows: dict[Contract, list[dict[str, Any]]] = {
         DECISIONS: [{"subject": note.subject, "decision": note.text} for note in tables.notes("decision")],
-        WARNINGS: [
-            {"warning": text} for text in [*(note.text for note in tables.notes("warning")), *failures]
-        ],
+        WARNINGS: [{"warning": text} for text in [*(note.text for note in tables.notes("warning")), *failures]],
         CHECKS: [
             {"table": table, "check": name, "passed": not found, "detail": " ".join(found) or None}
             for (table, name), found in sorted(checks.items())

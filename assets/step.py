@@ -62,9 +62,7 @@ class Step:
 
 def step(**declared: Any) -> Callable[[Build], Step]:
     """Declare a step, named after its function and described by its docstring. See Step for the rest."""
-    return lambda build: Step(
-        name=build.__name__, description=cleandoc(build.__doc__ or ""), build=build, **declared
-    )
+    return lambda build: Step(name=build.__name__, description=cleandoc(build.__doc__ or ""), build=build, **declared)
 
 
 @dataclass

@@ -94,9 +94,7 @@ class Contract:
             with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
                 self.schema.validate(frame)
         except (SchemaError, SchemaErrors) as error:
-            raise ContractError(
-                f"The table {self.name} broke its contract and was not published: {error}"
-            ) from error
+            raise ContractError(f"The table {self.name} broke its contract and was not published: {error}") from error
 
 
 TRADING_DATE = Column("trading_date", pl.Date, "Trading date, in New Zealand clock time")

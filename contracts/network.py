@@ -20,9 +20,7 @@ NETWORK = Contract(
         Column("from_kv", pl.Float64, "Voltage at the from end; 100 marks a star bus, 144 an HVDC bus"),
         Column("to_kv", pl.Float64, "Voltage at the to end"),
         Column("connected", pl.Boolean, "Whether the branch is in service"),
-        Column(
-            "susceptance", pl.Float64, "As the archive has it: negative for an ordinary line", nullable=True
-        ),
+        Column("susceptance", pl.Float64, "As the archive has it: negative for an ordinary line", nullable=True),
         Column("rating_mw", pl.Float64, "The branch's limit", nullable=True),
     ),
     key=("network_id", "branch"),

@@ -42,7 +42,7 @@ class Parameter:
 
 @cache
 def cited_parameters() -> dict[str, Parameter]:
-    found = {}
+    found: dict[str, Parameter] = {}
     for file in sorted((_DATA / "parameters").iterdir(), key=lambda file: file.name):
         entries = tomllib.loads(file.read_text(encoding="utf-8"))
         found |= {name: Parameter(name, **entry) for name, entry in entries.items()}
@@ -65,8 +65,6 @@ def cited_table(file: str, contract: Contract) -> pl.DataFrame:
     frame = pl.read_csv((_DATA / file).read_bytes(), comment_prefix="#", infer_schema=False)
     absent = [pl.lit(None).alias(c.name) for c in contract.columns if c.name not in frame.columns]
     return frame.with_columns(absent).select(
-        pl.col(c.name).str.to_date()
-        if c.dtype == pl.Date and c.name in frame
-        else pl.col(c.name).cast(c.dtype)
+        pl.col(c.name).str.to_date() if c.dtype == pl.Date and c.name in frame else pl.col(c.name).cast(c.dtype)
         for c in contract.columns
     )

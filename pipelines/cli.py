@@ -38,9 +38,7 @@ def _run(folder: Path, out: Path, overrides: dict[str, dict[str, Any]]) -> None:
 
     given = {section: {k: v for k, v in values.items() if v} for section, values in overrides.items()}
     with showing_progress() as progress:
-        outcome = run_study(
-            folder, out, {section: values for section, values in given.items() if values}, progress
-        )
+        outcome = run_study(folder, out, {section: values for section, values in given.items() if values}, progress)
     click.echo(summary(outcome))
 
 
@@ -57,9 +55,7 @@ def run(folder: Path, out: Path, first: datetime | None, last: datetime | None, 
 
 
 @main.command()
-@click.option(
-    "--out", default="gridshare-demo", show_default=True, metavar="DIR", type=_FOLDER, help="Where it goes."
-)
+@click.option("--out", default="gridshare-demo", show_default=True, metavar="DIR", type=_FOLDER, help="Where it goes.")
 def demo(out: Path) -> None:
     """Generate a synthetic study in DIR/input, and run it."""
     from pipelines.demo import prepare_demo
@@ -81,9 +77,7 @@ def init(folder: Path) -> None:
 
 @main.command()
 @click.argument("out", metavar="DIR", type=_FOLDER)
-@click.option(
-    "--port", default=3000, show_default=True, type=click.IntRange(1, 65535), help="The port to listen on."
-)
+@click.option("--port", default=3000, show_default=True, type=click.IntRange(1, 65535), help="The port to listen on.")
 def ui(out: Path, port: int) -> None:
     """Open the Dagster UI on a study's output folder."""
     from pipelines.ui import serve

@@ -19,13 +19,9 @@ REFRESH = "refresh"
 
 def definitions_for(study: Study | dg.ResourceDefinition, steps: list[Step] | None = None) -> dg.Definitions:
     assets = dagster_assets(GRAPH, steps)
-    refresh = dg.define_asset_job(
-        REFRESH, description="Bring every table and result up to date with the inputs."
-    )
+    refresh = dg.define_asset_job(REFRESH, description="Bring every table and result up to date with the inputs.")
     # Steps share one process, and with it the study's lock and what has been hashed so far.
-    return dg.Definitions(
-        assets=assets, jobs=[refresh], resources={"study": study}, executor=dg.in_process_executor
-    )
+    return dg.Definitions(assets=assets, jobs=[refresh], resources={"study": study}, executor=dg.in_process_executor)
 
 
 @dg.resource(description="The study's input and output folders, locked for the run.")

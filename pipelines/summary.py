@@ -50,9 +50,7 @@ def _some(names: Sequence[str], most: int = 4) -> str:
 
 
 def _work(outcome: Outcome) -> Iterator[str]:
-    first_built = [
-        name for name, work in outcome.work.items() if all(w == ["new"] for w in work.built.values())
-    ]
+    first_built = [name for name, work in outcome.work.items() if all(w == ["new"] for w in work.built.values())]
     quiet = []
     for name, work in outcome.work.items():
         counts = "".join(f"; {what}: {count:,}" for what, count in work.counts.items())
@@ -82,10 +80,9 @@ def _skipped(outcome: Outcome) -> Iterator[str]:
 def _coverage(tables: Tables) -> Iterator[str]:
     years = tables.read(COVERAGE)
     if years.height:
-        used, window, whole = (
-            int(years[c].sum()) for c in ("periods_used", "periods_in_window", "periods_in_year")
-        )
-        yield f"{years['first_date'][0]} to {years['last_date'][-1]}: {used:,} of {window:,} trading periods ({used / window:.1%})"
+        used, window, whole = (int(years[c].sum()) for c in ("periods_used", "periods_in_window", "periods_in_year"))
+        first, last = years["first_date"][0], years["last_date"][-1]
+        yield f"{first} to {last}: {used:,} of {window:,} trading periods ({used / window:.1%})"
         if used < whole:
             yield "IRAs are partial: they are annualised from less than whole capacity years."
         if years["synthetic"].any():

@@ -52,9 +52,7 @@ def take_inventory(folder: Path, hashes: HashCache, workers: int) -> pl.DataFram
         schema = {"file": pl.String, "size_bytes": pl.Int64, "sha256": pl.String}
         files = pl.DataFrame([names, sizes, digests], schema=schema, orient="col")
     except OSError as error:
-        raise InputError(
-            f"{error.filename}: cannot be read ({error.strerror}). Mend or remove it."
-        ) from error
+        raise InputError(f"{error.filename}: cannot be read ({error.strerror}). Mend or remove it.") from error
     except UnicodeEncodeError as error:
         raise InputError(f"{folder}: the name {error.object!a} is not valid text. Rename it.") from error
     if files.is_empty():

@@ -105,8 +105,6 @@ def unseal(path: Path) -> dict[str, Any]:
         raise BrokenSeal(f"{path} was altered or is damaged. Run the study again to rebuild it.")
     record: dict[str, Any] = json.loads(data)
     if (version := record.pop("format_version")) > FORMAT_VERSION:
-        raise StoreError(
-            f"{path} is in format {version}, and this Gridshare reads up to {FORMAT_VERSION}. Upgrade it."
-        )
+        raise StoreError(f"{path} is in format {version}, and this Gridshare reads up to {FORMAT_VERSION}. Upgrade it.")
     del record["seal"]
     return record

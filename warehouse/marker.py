@@ -26,9 +26,7 @@ def claim(out: Path, folder: Path, overrides: dict[str, dict[str, Any]]) -> None
     if not (out / "manifests" / "source_files").is_dir():
         taken = sorted(name for name in OWN_NAMES - {".lock"} if (out / name).exists())
         if taken := [name for name in taken if not (out / name).is_dir() or any((out / name).iterdir())]:
-            raise StoreError(
-                f"{out} already has {', '.join(taken)}, not made by Gridshare. Choose another --out."
-            )
+            raise StoreError(f"{out} already has {', '.join(taken)}, not made by Gridshare. Choose another --out.")
     write_atomically(out / MARKER, marker_bytes(out, folder, overrides))
 
 

@@ -131,9 +131,7 @@ def read_grid(branches: pl.DataFrame, nodes: pl.DataFrame, interfaces: pl.DataFr
         if (i := index.get(name)) is None:
             absent.append((name, regions.index(a), regions.index(b)))
         else:
-            listed.append(
-                Listed(name, i, int(start[i]), int(end[i]), regions.index(a), regions.index(b), a_at_start)
-            )
+            listed.append(Listed(name, i, int(start[i]), int(end[i]), regions.index(a), regions.index(b), a_at_start))
     return Grid(
         names=names,
         start=start,

@@ -27,9 +27,7 @@ def _missing_interconnectors(trunk: Trunk, region: Ints) -> list[Listed]:
     grid = trunk.grid
     lower = trunk.working & (grid.kv >= LEAST_LV_NETWORK_KV) & (grid.kv < HVDC_KV) & ~grid.star
     sites = {(station, a, b): name for name, a, b in grid.absent for station in stations_in(name)}
-    sites |= {
-        (grid.stations[row.start], row.a, row.b): row.name for row in grid.listed if row.a_at_start is None
-    }
+    sites |= {(grid.stations[row.start], row.a, row.b): row.name for row in grid.listed if row.a_at_start is None}
     buses: dict[tuple[str, int], list[int]] = {}
     for bus in np.flatnonzero(lower).tolist():
         buses.setdefault((grid.stations[bus], int(region[bus])), []).append(bus)

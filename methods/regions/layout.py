@@ -68,9 +68,7 @@ def lay_out(
         for bridge in bridges
         for branch, source in bridge.feeds.items()
     ]
-    frame = pl.DataFrame(
-        sorted(feeds), dict.fromkeys(("bridge", "branch", "region"), pl.String), orient="row"
-    )
+    frame = pl.DataFrame(sorted(feeds), dict.fromkeys(("bridge", "branch", "region"), pl.String), orient="row")
     notes += _reused_names(grid, region)
     return Layout(frame, notes, grid, supply, region, bridges)
 
@@ -128,9 +126,7 @@ def _reused_names(grid: Grid, region: Ints) -> list[str]:
         f"{grid.describe(row)}, here feeds a supply bus and does not join those regions, so its row was not "
         "used. Its name may have been reused: give the row dates, or a region_a_end if it is meant."
         for row in grid.listed
-        if grid.connected[row.branch]
-        and NO_REGION not in region[[row.start, row.end]]
-        and not _fits(row, region)
+        if grid.connected[row.branch] and NO_REGION not in region[[row.start, row.end]] and not _fits(row, region)
     ]
 
 
@@ -169,9 +165,7 @@ def _place_nodes(grid: Grid, region: Ints, fed: Mask) -> pl.DataFrame:
     live = weight * fed[grid.node_bus]
     weight = np.where(np.bincount(node, live)[node] > 0, live, weight)
     rows = np.flatnonzero((at != NO_REGION) & (weight > 0))
-    _, first, pair = np.unique(
-        node[rows] * len(grid.regions) + at[rows], return_index=True, return_inverse=True
-    )
+    _, first, pair = np.unique(node[rows] * len(grid.regions) + at[rows], return_index=True, return_inverse=True)
     first, part = rows[first], np.bincount(pair, weight[rows])
     return pl.DataFrame(
         {

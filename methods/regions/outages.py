@@ -46,8 +46,6 @@ def place_dead(grid: Grid, placed: Ints, supply: Mask) -> Ints:
     # An interconnecting transformer belongs to the region on its lower side (paragraph 392).
     lower = grid.star[here] & ~supply[there] & (grid.kv[there] < HV_KV)
     everywhere = np.ones(len(here), dtype=np.bool_)
-    while (
-        follow(lower) or follow(everywhere) or copy(grid.level, ~grid.star) or copy(grid.station, ~grid.star)
-    ):
+    while follow(lower) or follow(everywhere) or copy(grid.level, ~grid.star) or copy(grid.station, ~grid.star):
         pass
     return region

@@ -34,9 +34,7 @@ def spans(
     """`periods` has each trading period's network_id."""
     lists, list_of_day = {}, {}
     for day in periods["trading_date"].unique():
-        listed = interfaces.filter(in_force(pl.lit(day))).select(
-            "branch", "region_a", "region_b", "region_a_end"
-        )
+        listed = interfaces.filter(in_force(pl.lit(day))).select("branch", "region_a", "region_b", "region_a_end")
         list_of_day[day] = hashlib.sha256(listed.write_csv().encode()).hexdigest()[:8]
         lists[list_of_day[day]] = listed
     periods = periods.sort(PERIOD).with_columns(list_id=pl.col("trading_date").replace_strict(list_of_day))
@@ -45,9 +43,7 @@ def spans(
         try:
             layout = lay_out(network, nodes.filter(network_id=network_id), lists[list_id])
         except InputError as error:
-            error.add_note(
-                f"This is the grid of {rows['trading_date'][0]}, period {rows['trading_period'][0]}."
-            )
+            error.add_note(f"This is the grid of {rows['trading_date'][0]}, period {rows['trading_period'][0]}.")
             raise
         layout_id = f"{network_id}-{list_id}"
         yield Span(layout_id, rows.select(*PERIOD, layout_id=pl.lit(layout_id)), network, layout)
@@ -93,21 +89,15 @@ def refuse_stray_flows(
 ) -> None:
     """A branch that the network shows as out of service may still carry flow in a table of flows."""
     unlisted = pl.col("basis").is_null() & (pl.col("from_region") != pl.col("to_region"))
-    unplaced = pl.col("basis").is_not_null() & (
-        pl.col("from_region").is_null() | pl.col("to_region").is_null()
-    )
+    unplaced = pl.col("basis").is_not_null() & (pl.col("from_region").is_null() | pl.col("to_region").is_null())
     stray = flows_on(arc_flows, period_layouts, branch_regions.filter(unlisted | unplaced))
     stray = stray.filter(pl.col("flow_mw").abs() > negligible_mw).sort(*PERIOD, "branch")
     if stray.height:
-        rows = stray.unique("branch", maintain_order=True).select(
-            "branch", "from_region", "to_region", "trading_date"
-        )
+        rows = stray.unique("branch", maintain_order=True).select("branch", "from_region", "to_region", "trading_date")
         raise InputError(
             "These branches carry flow between regions, so the regions merge, but the network has them out "
             "of service. Add them to interfaces.csv, or add a case archive in which they are in service:"
-            + bullets(
-                f"{b} joins {x or 'unknown'} and {y or 'unknown'} on {day}" for b, x, y, day in rows.rows()
-            )
+            + bullets(f"{b} joins {x or 'unknown'} and {y or 'unknown'} on {day}" for b, x, y, day in rows.rows())
         )
 
 
@@ -118,9 +108,7 @@ def unknown_branches(
     layouts = period_layouts["layout_id"].n_unique()
     everywhere = branch_regions.group_by("branch").len().filter(pl.col("len") == layouts)["branch"]
     return (
-        arc_flows.filter(
-            ~pl.col("branch").is_in(everywhere.implode()), pl.col("flow_mw").abs() > negligible_mw
-        )
+        arc_flows.filter(~pl.col("branch").is_in(everywhere.implode()), pl.col("flow_mw").abs() > negligible_mw)
         .join(period_layouts, on=PERIOD)
         .join(branch_regions, on=["layout_id", "branch"], how="anti")
         .group_by("branch")
@@ -138,7 +126,6 @@ def refuse_unknown_interfaces(unknown: pl.DataFrame, interfaces: pl.DataFrame) -
             "These interfaces carry flow, but the nearest case archive does not have them, so their direction "
             "is not known. Add a case archive from the same dates:"
             + bullets(
-                f"{branch} on {day}"
-                for branch, day in listed.select("branch", "trading_date").sort("branch").rows()
+                f"{branch} on {day}" for branch, day in listed.select("branch", "trading_date").sort("branch").rows()
             )
         )

@@ -10,7 +10,7 @@ from contracts.calendar import period_of
 from contracts.errors import InputError, bullets
 from contracts.market import ARCHIVE, CASE_TYPES
 
-_CASE = ["start_utc", "from_archive", "case_id", "run_time"]
+_CASE = ["start_utc", "from_archive", "run_time", "case_id"]  # in the order that decides the winner
 
 
 def choose_cases(intervals: pl.DataFrame, first: date | None, last: date | None) -> pl.DataFrame:
@@ -23,9 +23,7 @@ def choose_cases(intervals: pl.DataFrame, first: date | None, last: date | None)
         day >= (first or date.min), day <= (last or date.max)
     )
     chosen = _best(candidates)
-    return _with_networks(chosen, intervals.filter(kind=ARCHIVE)).sort(
-        "start_utc", "has_volumes", "has_flows"
-    )
+    return _with_networks(chosen, intervals.filter(kind=ARCHIVE)).sort("start_utc", "has_volumes", "has_flows")
 
 
 def _best(candidates: pl.DataFrame) -> pl.DataFrame:
@@ -94,9 +92,7 @@ def period_means(rows: pl.DataFrame, periods: pl.Series, name: str, values: list
     names = rows[name].unique().sort()
     period_of_interval = periods.to_numpy().astype(np.int64)
     interval = rows["interval"].to_numpy()
-    cell = (
-        period_of_interval[interval] * names.len() + rows[name].cast(pl.Enum(names)).to_physical().to_numpy()
-    )
+    cell = period_of_interval[interval] * names.len() + rows[name].cast(pl.Enum(names)).to_physical().to_numpy()
     present = np.flatnonzero(np.bincount(cell))
     period, code = np.divmod(present, max(names.len(), 1))
     counts = np.bincount(period_of_interval[np.flatnonzero(np.bincount(interval))])[period]

@@ -82,9 +82,7 @@ def _refuse_orphans(daily: pl.DataFrame, held: pl.DataFrame, customers_file: str
 
     faults = []
     if (unowned := daily.join(held, on=["node", "trading_date"], how="anti")).height:
-        faults.append(
-            f"These nodes have volume but no customer. Add them to {customers_file}:{listed(unowned)}"
-        )
+        faults.append(f"These nodes have volume but no customer. Add them to {customers_file}:{listed(unowned)}")
     if (unplaced := daily.filter(pl.col("region").is_null())).height:
         faults.append(
             "These nodes have volume but no region: the network does not have them, or no interface leads "

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from contracts.base import PERIOD
 
 Array = NDArray[np.float64]
-_ROUNDING = 1e-15  # what a solve leaves where the answer is 0
+_ROUNDING = 1e-13  # a solve leaves less than this where the answer is 0
 
 
 def contributions(injection: Array, offtake: Array, flow: Array) -> tuple[Array, Array]:

@@ -17,9 +17,7 @@ def net_volumes(volumes: pl.DataFrame, equivalents: pl.DataFrame, negligible_mw:
     volumes = volumes.sort(*PERIOD, maintain_order=True)
     nodes = volumes.select(pl.col("node").unique().sort())
     # The prefix keeps a group apart from a point of connection that happens to have its name.
-    point = point_of_connection(pl.col("node")).replace(
-        equivalents["point_of_connection"], "=" + equivalents["group"]
-    )
+    point = point_of_connection(pl.col("node")).replace(equivalents["point_of_connection"], "=" + equivalents["group"])
     point_of_node = nodes.select(point.rank("dense")).to_series().to_numpy().astype(np.int64)
     node = volumes["node"].cast(pl.Enum(nodes["node"])).to_physical().to_numpy()
     period = volumes.select(pl.struct(PERIOD).rle_id()).to_series().to_numpy().astype(np.int64)
@@ -34,15 +32,11 @@ def net_volumes(volumes: pl.DataFrame, equivalents: pl.DataFrame, negligible_mw:
     return volumes.select(*PERIOD, "node").filter(keeps).with_columns(net_mw=own[keeps] * share)
 
 
-def place_volumes(
-    net: pl.DataFrame, period_layouts: pl.DataFrame, node_regions: pl.DataFrame
-) -> pl.DataFrame:
+def place_volumes(net: pl.DataFrame, period_layouts: pl.DataFrame, node_regions: pl.DataFrame) -> pl.DataFrame:
     """Net volumes by region. A node that no region holds keeps a null region, to be reported."""
     return (
         net.join(period_layouts, on=PERIOD)
-        .join(
-            node_regions.select("layout_id", "node", "region", "share"), on=["layout_id", "node"], how="left"
-        )
+        .join(node_regions.select("layout_id", "node", "region", "share"), on=["layout_id", "node"], how="left")
         .select(*PERIOD, "node", "region", net_mw=pl.col("net_mw") * pl.col("share").fill_null(1.0))
     )
 
@@ -52,9 +46,7 @@ def regional_volumes(placed: pl.DataFrame) -> pl.DataFrame:
     return (
         placed.drop_nulls("region")
         .group_by(*PERIOD, "region")
-        .agg(
-            injection_mw=exact_sum(net.clip(lower_bound=0)), offtake_mw=exact_sum((-net).clip(lower_bound=0))
-        )
+        .agg(injection_mw=exact_sum(net.clip(lower_bound=0)), offtake_mw=exact_sum((-net).clip(lower_bound=0)))
     )
 
 

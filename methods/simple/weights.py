@@ -16,9 +16,7 @@ def check_user_weights(weights: pl.DataFrame) -> pl.DataFrame:
         rows = beyond.select("place", "trading_date", "periods", "trading_period").rows()
         raise InputError(
             "These trading periods do not exist. Correct the rows:"
-            + bullets(
-                f"{place}: {day} has {count} periods, not {period}" for place, day, count, period in rows
-            )
+            + bullets(f"{place}: {day} has {count} periods, not {period}" for place, day, count, period in rows)
         )
     return weights
 
@@ -44,9 +42,7 @@ def period_weights(ingested: pl.DataFrame, user: pl.DataFrame, first: date, last
         .join(user.select(*PERIOD, "weight", "reason"), on=PERIOD, how="left")
         .join(by_day, on="trading_date", how="left", suffix="_of_day")
         .with_columns(
-            weight=pl.when(gap.is_not_null())
-            .then(0.0)
-            .otherwise(pl.coalesce("weight", "weight_of_day", 1.0)),
+            weight=pl.when(gap.is_not_null()).then(0.0).otherwise(pl.coalesce("weight", "weight_of_day", 1.0)),
             reason=pl.coalesce(gap, "reason", "reason_of_day"),
         )
         .sort(PERIOD)
@@ -72,9 +68,7 @@ def coverage(weights: pl.DataFrame) -> pl.DataFrame:
 
 def basis(coverage: pl.DataFrame) -> list[pl.Expr]:
     """The columns by which a result states what it rests on."""
-    totals = coverage.select(
-        pl.col("periods_used", "periods_in_window", "forecast_periods", "synthetic").sum()
-    )
+    totals = coverage.select(pl.col("periods_used", "periods_in_window", "forecast_periods", "synthetic").sum())
     used, in_window, forecast, synthetic = totals.row(0)
     data = "synthetic" if synthetic else "forecast" if forecast else "market"
     return [pl.lit(used / in_window).alias("coverage"), pl.lit(data).alias("data")]

@@ -33,9 +33,7 @@ class Solution:
         return len(self.flows_mw)
 
     def __getitem__(self, rows: slice) -> "Solution":
-        return Solution(
-            self.flows_mw[rows], self.losses_mw[rows], self.load_mw[rows], self.generation_mw[rows]
-        )
+        return Solution(self.flows_mw[rows], self.losses_mw[rows], self.load_mw[rows], self.generation_mw[rows])
 
 
 @dataclass(frozen=True)

@@ -32,9 +32,7 @@ bbis.csv       The investments whose costs are to be shared.
 """
 
 
-def write_demo_study(
-    folder: Path, seed: int = DEFAULT_SEED, *, first: date = FIRST_DAY, last: date = LAST_DAY
-) -> None:
+def write_demo_study(folder: Path, seed: int = DEFAULT_SEED, *, first: date = FIRST_DAY, last: date = LAST_DAY) -> None:
     system = new_zealand()
     # Deflating and writing release the interpreter's lock, so threads are enough.
     with ThreadPoolExecutor(WRITERS) as pool:

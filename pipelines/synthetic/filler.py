@@ -42,8 +42,7 @@ def filler_lines(grid: Grid) -> list[str]:
         for n in range(CONSTRAINTS)
     )
     messages = (
-        f"SPD,SPD,SYNTHETIC,,Step {n},{f'No solver ran at step {n}: {LABEL}':140},NULL,Info"
-        for n in range(MESSAGES)
+        f"SPD,SPD,SYNTHETIC,,Step {n},{f'No solver ran at step {n}: {LABEL}':140},NULL,Info" for n in range(MESSAGES)
     )
     return [
         *table("SOLUTION,CONSTRAINT", CONSTRAINT_COLUMNS, constraints),

@@ -113,6 +113,4 @@ class Grid:
     def with_outage(self, *names: str) -> "Grid":
         if unknown := set(names) - set(self.branch_names):
             raise ValueError(f"not in the grid: {', '.join(sorted(unknown))}")
-        return Grid(
-            [replace(b, connected=False) if b.name in names else b for b in self.branches], self.nodes
-        )
+        return Grid([replace(b, connected=False) if b.name in names else b for b in self.branches], self.nodes)

@@ -72,9 +72,7 @@ def branch_keys(branch: Branch) -> tuple[str, str, str]:
     station, underscore, unit = stem.partition("_")
     if not dot or (branch.kind == "transformer" and not underscore):
         raise ValueError(f"{branch.name}: name a line like HAM_WKM.1 and a transformer like HAM_T6.T6")
-    return (
-        (station, unit, part) if branch.kind == "transformer" else (station_of(branch.from_bus), stem, part)
-    )
+    return (station, unit, part) if branch.kind == "transformer" else (station_of(branch.from_bus), stem, part)
 
 
 def branch_id(branch: Branch) -> str:
@@ -97,9 +95,7 @@ class NetworkMembers:
         self._branches = [branch for branch in grid.branches if branch.kind != "hvdc"]
         self._ends = [(self._enode(b.from_bus), self._enode(b.to_bus)) for b in self._branches]
         self._equipment = [
-            Equipment(node, self._enode(bus), factor)
-            for node in grid.nodes
-            for bus, factor in node.factors.items()
+            Equipment(node, self._enode(bus), factor) for node in grid.nodes for bus, factor in node.factors.items()
         ]
         buses = list(grid.buses)
         bare = sorted(set(buses) - {enode.bus for enode in self._enodes})
@@ -147,9 +143,7 @@ class NetworkMembers:
         """1 for the North Island and 2 for the South, which is whatever AC branches join to Benmore."""
         grid, size = self._grid, len(self._grid.buses)
         ends = grid.from_buses[self._ac], grid.to_buses[self._ac]
-        _, part = connected_components(
-            coo_array((np.ones(len(self._ac)), ends), (size, size)), directed=False
-        )
+        _, part = connected_components(coo_array((np.ones(len(self._ac)), ends), (size, size)), directed=False)
         south = {part[position] for bus, position in grid.buses.items() if station_of(bus) == "BEN"}
         return {bus: 2 if part[position] in south else 1 for bus, position in grid.buses.items()}
 

@@ -44,6 +44,4 @@ def customers(system: PowerSystem) -> pl.DataFrame:
     """The study's customers.csv. A shared node is split evenly."""
     names = pl.col("customer").str.split(" + ")
     shared = system.sites.select("node", names, share=1 / names.list.len())
-    return (
-        shared.explode("customer").with_columns(pl.col("customer") + " (synthetic)").sort("node", "customer")
-    )
+    return shared.explode("customer").with_columns(pl.col("customer") + " (synthetic)").sort("node", "customer")

@@ -36,9 +36,7 @@ class Times:
         return cls(*(np.asarray(column, dtype=np.float64)[:, None] for column in columns))
 
 
-def noise(
-    times: Times, seed: tuple[int, ...], count: int, shortest_days: float, longest_days: float
-) -> Floats:
+def noise(times: Times, seed: tuple[int, ...], count: int, shortest_days: float, longest_days: float) -> Floats:
     """Intervals by `count` smooth, independent series with a standard deviation of 1."""
     spread, phase = np.random.default_rng(seed).random((count, 2, WAVES)).transpose(1, 0, 2)
     # One wave from each band of periods, so that the seed changes the weather but not the climate.

@@ -16,9 +16,7 @@ BASE_MVA = 100
 LOSS_ROUNDS = 3
 
 
-def simulate(
-    system: PowerSystem, start: datetime, intervals: int, interval_minutes: int, seed: int
-) -> Solution:
+def simulate(system: PowerSystem, start: datetime, intervals: int, interval_minutes: int, seed: int) -> Solution:
     """Half of a branch's loss is drawn at each end, so every bus balances exactly."""
     grid = system.grid
     offers = Offers.of(system.sites, Times.of(start, intervals, interval_minutes), seed)
@@ -36,9 +34,7 @@ def simulate(
     for _ in range(LOSS_ROUNDS):
         losses_mw = resistance_pu * midpoint_mw**2 / BASE_MVA
         generation_mw = offers.generation_mw(losses_mw.sum(axis=1))
-        midpoint_mw = network.flows_mw(
-            (generation_mw - offers.load_mw) @ grid.node_shares - losses_mw @ halves
-        )
+        midpoint_mw = network.flows_mw((generation_mw - offers.load_mw) @ grid.node_shares - losses_mw @ halves)
     flows_mw: Floats = midpoint_mw + np.copysign(losses_mw / 2, midpoint_mw)
 
     backwards = flows_mw[:, onward] < 0

@@ -23,8 +23,7 @@ from pipelines.synthetic.template import Template
 from pipelines.synthetic.zipping import Deflated
 
 CASE_COLUMNS = (
-    "CASEID,INTERVAL,TIMEPERIODLENGTH,SPDVERSION,NONPHYSICALLOSSSTATUS,SYSTEMLOSSES,ROUNDPOWERACTIVE,"
-    "HVDCBIPOLEREMOVED"
+    "CASEID,INTERVAL,TIMEPERIODLENGTH,SPDVERSION,NONPHYSICALLOSSSTATUS,SYSTEMLOSSES,ROUNDPOWERACTIVE,HVDCBIPOLEREMOVED"
 )
 BUS_COLUMNS = "INTERVAL,ID_BUS,ID_ST,ID_KV,LOAD,GENERATION,MW_IMBALANCE,ANGLE,PRICE"
 PNODE_COLUMNS = (
@@ -87,12 +86,8 @@ class SolvedMembers:
             f"C,SPD,SOLUTION,SPD V0.0.0, Solution generated at {run_stamp(case)}",
             f"C,SPD solution to case {case.id}: {LABEL}",
         ]
-        for clock, losses_mw, body in zip(
-            case.clock_times, solution.losses_mw.sum(axis=1), bodies, strict=True
-        ):
-            row = (
-                f"{case.id},{interval_text(clock)},{case.interval_minutes:<2},V0.0.0,0,{losses_mw:10.3f},0,0"
-            )
+        for clock, losses_mw, body in zip(case.clock_times, solution.losses_mw.sum(axis=1), bodies, strict=True):
+            row = f"{case.id},{interval_text(clock)},{case.interval_minutes:<2},V0.0.0,0,{losses_mw:10.3f},0,0"
             head = comments + table("SOLUTION,CASE", CASE_COLUMNS, [row])
             tail = ending(len(head) + self._template.line_count, width=12)
             yield Deflated.of(b"".join([encode(head), body.data, tail]))

@@ -67,9 +67,7 @@ def _put(text: NDArray[np.uint8], offsets: NDArray[np.intp], words: NDArray[np.b
 
 @cache
 def _wholes(width: int) -> NDArray[np.bytes_]:
-    return np.array(
-        [f"{sign}{n}".rjust(width) for sign in ("", "-") for n in range(WHOLE_LIMIT)], f"S{width}"
-    )
+    return np.array([f"{sign}{n}".rjust(width) for sign in ("", "-") for n in range(WHOLE_LIMIT)], f"S{width}")
 
 
 @cache

@@ -34,9 +34,7 @@ class Layout:
     def find(self, header: Sequence[str]) -> dict[str, str]:
         actual = {plain(name): name for name in header}
         columns = {**self.required, **self.optional}
-        matches = {
-            ours: [actual[plain(n)] for n in names if plain(n) in actual] for ours, names in columns.items()
-        }
+        matches = {ours: [actual[plain(n)] for n in names if plain(n) in actual] for ours, names in columns.items()}
         return {ours: names[0] for ours, names in matches.items() if names}
 
     def resembles(self, header: Sequence[str]) -> bool:
@@ -96,9 +94,7 @@ class Table:
 
     def numbers(self, column: str) -> pl.Series:
         values = self.rows[column]
-        values = (values.str.strip_chars() if values.dtype == pl.String else values).cast(
-            pl.Float64, strict=False
-        )
+        values = (values.str.strip_chars() if values.dtype == pl.String else values).cast(pl.Float64, strict=False)
         self.refuse(~values.is_finite().fill_null(False), column, "is not a finite number")
         return values
 

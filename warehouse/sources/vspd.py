@@ -57,16 +57,12 @@ def read_node_results(path: Path, file: str) -> Results:
 
 
 def _timed(table: Table, values: pl.DataFrame, name: str) -> Results:
-    stated = (
-        table.text("period").str.extract(r"(\d+)").cast(pl.Int16, strict=False) if "period" in table else None
-    )
+    stated = table.text("period").str.extract(r"(\d+)").cast(pl.Int16, strict=False) if "period" in table else None
     first, second = (clock_to_utc(pl.col("clock"), which) for which in ("earliest", "latest"))
     rows = values.with_columns(
         clock=table.times("clock", _TIME_FORMATS),
         case_id=table.text("case_id") if "case_id" in table else pl.lit(""),
-        run_time=table.times("run_time", _TIME_FORMATS)
-        if "run_time" in table
-        else pl.lit(None, pl.Datetime("us")),
+        run_time=table.times("run_time", _TIME_FORMATS) if "run_time" in table else pl.lit(None, pl.Datetime("us")),
         stated=pl.lit(stated, pl.Int16),
     ).with_columns(
         # Only a Period column can settle the hour that April repeats.
@@ -77,9 +73,7 @@ def _timed(table: Table, values: pl.DataFrame, name: str) -> Results:
     )
     repeated = rows.select(~pl.struct(*CASE, name).is_first_distinct() & pl.col("start_utc").is_not_null())
     table.refuse(repeated.to_series(), name, "is listed twice for one interval")
-    unsettled = (
-        rows.filter(pl.col("start_utc").is_null())["clock"].unique().sort().dt.strftime("%d %b %Y %H:%M")
-    )
+    unsettled = rows.filter(pl.col("start_utc").is_null())["clock"].unique().sort().dt.strftime("%d %b %Y %H:%M")
     fault = (
         f"{table.file}: the times {', '.join(unsettled)} are ambiguous or do not exist, since the clocks "
         "change then. Add a Period column, or pass --skip-bad to leave them out."
@@ -92,9 +86,7 @@ def _intervals(rows: pl.DataFrame) -> pl.DataFrame:
     intervals = rows.select(*CASE, "clock").unique()
     types = {case_id: type_of_case(case_id) for case_id in intervals["case_id"].unique()}
     # Without a case id, a run that solves periods still to come is a forecast.
-    looks_ahead = pl.col("clock").max().over("run_time") - pl.col("run_time") > timedelta(
-        minutes=PERIOD_MINUTES / 2
-    )
+    looks_ahead = pl.col("clock").max().over("run_time") - pl.col("run_time") > timedelta(minutes=PERIOD_MINUTES / 2)
     return intervals.select(
         *CASE,
         case_type=pl.coalesce(

@@ -14,9 +14,7 @@ _BOOLEANS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no"
 _SPREADSHEET_ERROR = r"^#(?:N/A|NAME\?|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC)!)$"
 
 
-def convert(
-    rows: pl.DataFrame, grid: Grid, header: Header, request: Request
-) -> tuple[pl.DataFrame, pl.DataFrame]:
+def convert(rows: pl.DataFrame, grid: Grid, header: Header, request: Request) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The table, and its bad cells in file order as `line`, `header`, `text` and `problem`."""
     values, problems = [], []
     for column in request.contract.columns:
@@ -39,9 +37,7 @@ def _typed(cells: pl.DataFrame, column: Column, header: str, grid: Grid, request
         return to_dates(cells, column, request.date_order, grid.epoch)
     if column.dtype == pl.Boolean:
         value = TEXT.str.to_lowercase().replace_strict(_BOOLEANS, default=None, return_dtype=pl.Boolean)
-        return cells.with_columns(
-            first_problem((value.is_null(), "is not yes or no. Enter one")), value=value
-        )
+        return cells.with_columns(first_problem((value.is_null(), "is not yes or no. Enter one")), value=value)
     if column.dtype != pl.String:
         raise TypeError(f"a table that users write cannot have a column of {column.dtype}")
     value = TEXT

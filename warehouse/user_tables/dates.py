@@ -31,15 +31,11 @@ _MOMENT, _DMY, _MDY = pl.col("moment"), pl.col("dmy"), pl.col("mdy")
 _NOT_A_DATE = "is not a date. Write one such as 2024-02-01"
 
 
-def to_dates(
-    cells: pl.DataFrame, column: Column, date_order: str | None, epoch: datetime | None
-) -> pl.DataFrame:
+def to_dates(cells: pl.DataFrame, column: Column, date_order: str | None, epoch: datetime | None) -> pl.DataFrame:
     # ISO skips the slow patterns. Other spellings meet them once each.
     iso = pl.when(TEXT.str.contains(_ISO)).then(TEXT.str.replace("T", " ", literal=True))
     padded = iso + pl.lit("0000-00-00 00:00:00").str.slice(iso.str.len_bytes())
-    cells = cells.with_columns(
-        moment=padded.str.to_datetime("%Y-%m-%d %H:%M:%S", time_unit="us", strict=False)
-    )
+    cells = cells.with_columns(moment=padded.str.to_datetime("%Y-%m-%d %H:%M:%S", time_unit="us", strict=False))
     if epoch is not None:
         cells = cells.with_columns(moment=pl.coalesce(_MOMENT, _from_serial(epoch)))
     others = cells.filter(_MOMENT.is_null())["text"].drop_nulls().unique(maintain_order=True)
@@ -67,9 +63,7 @@ def _from_serial(epoch: datetime) -> pl.Expr:
 def _parse(cells: pl.DataFrame, column: Column, date_order: str | None) -> pl.DataFrame:
     """The `parsed` moment and the `problem` of each distinct `text`."""
     lower = TEXT.str.to_lowercase().str.replace(_WEEKDAY, "").str.replace_all("[\u2010-\u2013\u2212]", "-")
-    cells = cells.with_columns(
-        date=lower.str.replace(_TIME, ""), time=lower.str.extract_groups(_TIME)
-    ).unnest("time")
+    cells = cells.with_columns(date=lower.str.replace(_TIME, ""), time=lower.str.extract_groups(_TIME)).unnest("time")
     forms = [pl.col("date").str.extract_groups(form).struct for form in (*_SETTLED_FORMS, _OPEN_FORM)]
     cells = cells.with_columns(
         *(pl.coalesce(form.field(part) for form in forms).alias(part) for part in ("year", "month", "day")),
@@ -77,9 +71,7 @@ def _parse(cells: pl.DataFrame, column: Column, date_order: str | None) -> pl.Da
     )
     month = pl.col("month")
     cells = cells.with_columns(
-        month=pl.coalesce(
-            _integer("month"), month.replace_strict(_MONTHS, default=None, return_dtype=pl.Int64)
-        )
+        month=pl.coalesce(_integer("month"), month.replace_strict(_MONTHS, default=None, return_dtype=pl.Int64))
     )
     cells = cells.with_columns(dmy=_date("month", "day"), mdy=pl.when("open").then(_date("day", "month")))
     day, doubt = _choose_order(cells, date_order)
@@ -110,9 +102,7 @@ def _choose_order(cells: pl.DataFrame, date_order: str | None) -> tuple[pl.Expr,
         return (_DMY, (only_mdy, words)) if date_order == "dmy" else (month_first, (only_dmy, words))
     dmy, mdy = example(cells, only_dmy), example(cells, only_mdy)
     if dmy and mdy:
-        words = (
-            f"has the month first, but {quoted(dmy)} in the same column has not. Write dates as 2024-02-01"
-        )
+        words = f"has the month first, but {quoted(dmy)} in the same column has not. Write dates as 2024-02-01"
         return _DMY, (only_mdy, words)
     remedy = setting("date_order", "dmy", "mdy")
     words = f"could have the day or the month first. Write dates as 2024-02-01, or {remedy}"

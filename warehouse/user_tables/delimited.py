@@ -38,9 +38,7 @@ def _find_separator(text: str, request: Request) -> str:
 
     def fit(separator: str) -> tuple[int, int, int]:
         rows = [_split_loosely(line, separator) for line in lines]
-        scores = [
-            (matcher.score(row), -_is_marked(line), len(row)) for line, row in zip(lines, rows, strict=True)
-        ]
+        scores = [(matcher.score(row), -_is_marked(line), len(row)) for line, row in zip(lines, rows, strict=True)]
         return max(scores, default=(0, 0, 0))
 
     return max(_SEPARATORS, key=fit)

@@ -41,6 +41,4 @@ def _content(path: Path, shown_as: str) -> bytes:
     try:
         return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError(
-            f"{shown_as} is a damaged or incomplete gzip file. Copy or save it again."
-        ) from error
+        raise InputError(f"{shown_as} is a damaged or incomplete gzip file. Copy or save it again.") from error

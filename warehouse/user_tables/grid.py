@@ -41,9 +41,7 @@ def kind(position: int) -> pl.Expr:
     return pl.col(f"kind_{position}")
 
 
-def grid_rows(
-    places: pl.DataFrame, texts: Sequence[pl.Series], kinds: Sequence[pl.Series] = ()
-) -> pl.DataFrame:
+def grid_rows(places: pl.DataFrame, texts: Sequence[pl.Series], kinds: Sequence[pl.Series] = ()) -> pl.DataFrame:
     """The rows of a Grid, without the empty ones. `places` has `line`, `width` and `marked`."""
     positions = range(len(texts))
     return (

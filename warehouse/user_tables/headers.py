@@ -83,10 +83,7 @@ def find_header(grid: Grid, request: Request) -> Header:
     if score < matcher.full_score:
         missing = [request.columns.get(name, name) for name in absent if name in request.required] or absent
         hints = "".join(
-            f" Should {quoted(cell)} be {name}?"
-            for name in missing
-            for cell in unknown
-            if _likeness(cell, name)
+            f" Should {quoted(cell)} be {name}?" for name in missing for cell in unknown if _likeness(cell, name)
         )
         raise InputError(
             f"{place}: there is no column {', '.join(missing)}. The headers found are "

@@ -57,9 +57,7 @@ def _lone_comment(grid: Grid) -> pl.Expr:
 def _without_comments(rows: pl.DataFrame, grid: Grid, header: Header) -> pl.DataFrame:
     # "#2 line,..." may be a name or a row switched off; dropping it or keeping it could each be wrong.
     positions = list(header.positions.values())
-    like_data = (
-        ~text(0).str.contains(r"^#+(\s|$)") & (_filled(range(grid.width)) > 1) & (_filled(positions) > 0)
-    )
+    like_data = ~text(0).str.contains(r"^#+(\s|$)") & (_filled(range(grid.width)) > 1) & (_filled(positions) > 0)
     if grid.separator is None:
         return rows.filter(~pl.col("marked") | like_data)
     refuse_rows(
@@ -71,9 +69,7 @@ def _without_comments(rows: pl.DataFrame, grid: Grid, header: Header) -> pl.Data
     return rows.filter(~pl.col("marked"), ~_lone_comment(grid))
 
 
-def _without_repeated_headers(
-    rows: pl.DataFrame, grid: Grid, header: Header, request: Request
-) -> pl.DataFrame:
+def _without_repeated_headers(rows: pl.DataFrame, grid: Grid, header: Header, request: Request) -> pl.DataFrame:
     matcher = Matcher(request)
     # A cheap sieve first: some cell has the letters of a column that every header has.
     name = next(iter(request.required or header.positions))

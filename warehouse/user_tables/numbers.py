@@ -28,9 +28,7 @@ def to_numbers(
     if not holds_percent(column):
         if says_percent(header):
             fractions = (number.filter(~_PERCENT).abs().max() <= 1) & ~_PERCENT & (number != 0)
-            doubts.append(
-                (fractions, "could be a fraction or a percentage. Add a % sign, or take it off the header")
-            )
+            doubts.append((fractions, "could be a fraction or a percentage. Add a % sign, or take it off the header"))
         scaled = (digits + "e-2").cast(pl.Float64, strict=False)
         number = pl.when(_PERCENT | says_percent(header)).then(scaled).otherwise(number)
     cells = cells.with_columns(number=number, doubt=first_problem(*doubts))
@@ -83,9 +81,7 @@ def _choose_reading(
     only_comma = _COMMA.is_not_null() & _POINT.is_null()
     if decimal_mark is not None:
         chosen, other = (_POINT, only_comma) if decimal_mark == "." else (_COMMA, only_point)
-        words = (
-            f'does not fit decimal_mark = "{decimal_mark}" in gridshare.toml. Change the value or the setting'
-        )
+        words = f'does not fit decimal_mark = "{decimal_mark}" in gridshare.toml. Change the value or the setting'
         return pl.when(_NATIVE).then(_POINT).otherwise(chosen), [(other, words)]
 
     either = _POINT != _COMMA
@@ -93,9 +89,7 @@ def _choose_reading(
     point, comma = example(cells, only_point), example(cells, only_comma)
     dotted = _BARE.str.contains(".", literal=True)
     if point and comma:
-        words = (
-            f"has a decimal comma, but {quoted(point)} in the same column does not. Write them all one way"
-        )
+        words = f"has a decimal comma, but {quoted(point)} in the same column does not. Write them all one way"
         return pl.coalesce(_POINT, _COMMA), [(only_comma, words)]
     if comma:
         # Semicolons are the sign of a locale in which 1.234 is a thousand and more.

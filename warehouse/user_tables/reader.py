@@ -81,9 +81,7 @@ def _check_cells(problems: pl.DataFrame, grid: Grid) -> None:
         return
     lines = [
         f"{grid.unit} {line}, {header}: {'the cell' if text is None else quoted(text)} {problem}."
-        for line, header, text, problem in problems.select("line", "header", "text", "problem")
-        .head(MOST_LISTED)
-        .rows()
+        for line, header, text, problem in problems.select("line", "header", "text", "problem").head(MOST_LISTED).rows()
     ]
     cells = "a cell" if problems.height == 1 else f"{problems.height:,} cells"
     raise InputError(f"{grid.shown_as} has {cells} that cannot be used:{listed(lines, problems.height)}")
@@ -98,9 +96,7 @@ def _check_key(table: pl.DataFrame, grid: Grid, contract: Contract) -> None:
     groups = repeated.group_by(contract.key, maintain_order=True).agg(pl.col("line").head(MOST_LISTED))
     lines = []
     for *key, places in groups.head(MOST_LISTED).rows():
-        named = [
-            f"{name} {quoted(str(v))}" for name, v in zip(contract.key, key, strict=True) if v is not None
-        ]
+        named = [f"{name} {quoted(str(v))}" for name, v in zip(contract.key, key, strict=True) if v is not None]
         where = " and ".join(f"{grid.unit} {line}" for line in places)
         lines.append(f"{where}: {', '.join(named) or 'all blank'}")
     raise InputError(

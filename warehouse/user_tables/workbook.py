@@ -124,13 +124,9 @@ def _number_text(value: float, number_format: str) -> str:
 
 def _as_grid(cells: dict[tuple[int, int], _Cell], shown_as: str, workbook: Any) -> Grid:
     lines = sorted({line for line, _ in cells})
-    columns = [
-        [cells.get((line, at), (None, None)) for line in lines] for at in sorted({at for _, at in cells})
-    ]
+    columns = [[cells.get((line, at), (None, None)) for line in lines] for at in sorted({at for _, at in cells})]
     texts = [pl.Series([text for text, _ in column], dtype=pl.String) for column in columns]
     kinds = [pl.Series([kind for _, kind in column], dtype=pl.String) for column in columns]
-    marked = [
-        (text or "").lstrip().startswith("#") and kind is None for text, kind in next(iter(columns), [])
-    ]
+    marked = [(text or "").lstrip().startswith("#") and kind is None for text, kind in next(iter(columns), [])]
     places = pl.DataFrame({"line": lines, "width": [len(columns)] * len(lines), "marked": marked})
     return Grid(shown_as, grid_rows(places, texts, kinds), len(columns), epoch=workbook.epoch)

@@ -53,9 +53,7 @@ def test_ends_that_cannot_be_told_apart_ask_for_region_a_end():
         layout("LINE AAA220 BBB220", "LINE N_HV S_HV")
 
 
-@pytest.mark.parametrize(
-    ("row", "north"), [("N S from", "AAA220"), ("N S to", "BBB220"), ("S N to", "AAA220")]
-)
+@pytest.mark.parametrize(("row", "north"), [("N S from", "AAA220"), ("N S to", "BBB220"), ("S N to", "AAA220")])
 def test_region_a_end_tells_them_apart(row, north):
     assert regions(layout("LINE AAA220 BBB220", f"LINE {row}").resolve({}))[north] == "N"
 
@@ -143,9 +141,7 @@ class TestReusedNames:
         assert len(laid.notes) == 1 and "OLD" in laid.notes[0]
 
     def test_nor_does_it_when_it_is_out(self):
-        placed = layout(GRID + "OLD CCC220 CCC33b off\nBESIDE CCC220 CCC33", LIST + "OLD S_HV N_LV").resolve(
-            {}
-        )
+        placed = layout(GRID + "OLD CCC220 CCC33b off\nBESIDE CCC220 CCC33", LIST + "OLD S_HV N_LV").resolve({})
         assert regions(placed)["CCC33b"] == "S_HV"
 
     def test_a_supply_bus_is_a_region_only_if_region_a_end_says_so(self):
@@ -156,11 +152,7 @@ class TestReusedNames:
 
 class TestOutages:
     def test_a_listed_branch_may_be_absent(self):
-        assert (
-            layout(GRID, LIST + "GONE N_HV S_HV")
-            .resolve({})
-            .nodes.equals(layout(GRID, LIST).resolve({}).nodes)
-        )
+        assert layout(GRID, LIST + "GONE N_HV S_HV").resolve({}).nodes.equals(layout(GRID, LIST).resolve({}).nodes)
 
     @pytest.mark.parametrize(("row", "basis"), [("SPARE N_HV S_HV", "listed"), ("", None)])
     def test_a_branch_with_both_ends_dead_takes_their_stations_regions(self, row, basis):

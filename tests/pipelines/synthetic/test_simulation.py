@@ -34,9 +34,7 @@ def between(*regions):
 
 
 def test_cutting_the_books_interfaces_leaves_its_twenty_regions():
-    part = DcFlow(
-        GRID.from_buses, GRID.to_buses, [name not in INTERFACES for name in GRID.branch_names]
-    ).islands
+    part = DcFlow(GRID.from_buses, GRID.to_buses, [name not in INTERFACES for name in GRID.branch_names]).islands
     names = dict.fromkeys(part, set().union(*INTERFACES.values()))
     for name, sides in INTERFACES.items():
         ends = part[GRID.from_buses[positions(name)[0]]], part[GRID.to_buses[positions(name)[0]]]

@@ -12,9 +12,7 @@ FEBRUARY = date(2024, 2, 1)
 
 
 def table(dtype, cells, name="value", header=None, separator=",", **rules):
-    contract = Contract(
-        "t", "", (Column("id", pl.String, ""), Column(name, dtype, "", nullable=True, **rules))
-    )
+    contract = Contract("t", "", (Column("id", pl.String, ""), Column(name, dtype, "", nullable=True, **rules)))
     rows = "".join(f'x{separator}"{cell}"\n' for cell in cells)
     return f"id{separator}{header or name}\n{rows}", contract
 

@@ -44,9 +44,7 @@ class Archive:
         try:
             members = zipfile.ZipFile(self._file).infolist()
         except (zipfile.BadZipFile, ValueError, NotImplementedError, OSError) as error:
-            raise InputError(
-                f"{self.shown_as}: the archive is truncated or corrupt ({error}). {REPLACE}"
-            ) from error
+            raise InputError(f"{self.shown_as}: the archive is truncated or corrupt ({error}). {REPLACE}") from error
         self._within("members", len(members), "members")
         self._within("inflated_mb", sum(m.file_size for m in members) / 1e6, "MB when inflated")
         self._within("member_mb", max((m.file_size for m in members), default=0) / 1e6, "MB in one member")
@@ -112,7 +110,7 @@ class Archive:
             if member.compress_type == zipfile.ZIP_STORED:
                 return stored
             return isal_zlib.decompressobj(-15).decompress(stored, most)
-        except (isal_zlib.error, struct.error, OSError, ValueError) as error:
+        except (isal_zlib.error, struct.error, OSError, ValueError) as error:  # type: ignore[misc]
             raise self._corrupt(member.filename, str(error)) from error
 
     def _corrupt(self, name: str, why: str) -> InputError:

@@ -56,9 +56,7 @@ def _topology_member(archive: Archive, solved_member: str) -> str:
     members = [name for name in archive.ending(".MSSNET") if _INTERVAL_IN_NAME.search(name)]
     matching = sorted(name for name in members if interval and f"{interval[0]}_".upper() in name.upper())
     if not matching:
-        raise InputError(
-            f"{archive.shown_as}: has no *.MSSNET member with the buses of {solved_member}. {REPLACE}"
-        )
+        raise InputError(f"{archive.shown_as}: has no *.MSSNET member with the buses of {solved_member}. {REPLACE}")
     return matching[0]
 
 
@@ -77,9 +75,7 @@ def _branches(solved: Report, static: Report, topology: Report) -> pl.DataFrame:
         static.section("NETDATA,BRANCHNODE"),
         dict.fromkeys(("ID_BRANCH", "KEY1", "KEY2", "KEY3", "KEY4"), pl.String),
     )
-    electrical = parse_one(
-        topology.section("NETDATA,BRANCHBUS"), {"ID_BRANCH": pl.String, "SUSCEPTANCE": pl.Float64}
-    )
+    electrical = parse_one(topology.section("NETDATA,BRANCHBUS"), {"ID_BRANCH": pl.String, "SUSCEPTANCE": pl.Float64})
     transformer = pl.col("KEY4") == "XF"
     section = solved.section("SOLUTION,BRANCH")
     branches = (

@@ -117,9 +117,7 @@ class _Rows:
         return int(self.rows["section"][rows.start + int(strange.argmax())]) if strange.any() else count
 
 
-def _sections(
-    folder: Path, members: Sequence[tuple[str, str]], limits: Limits
-) -> tuple[list[Section], list[Section]]:
+def _sections(folder: Path, members: Sequence[tuple[str, str]], limits: Limits) -> tuple[list[Section], list[Section]]:
     by_file: dict[str, list[str]] = {}
     for file, member in members:
         by_file.setdefault(file, []).append(member)
