@@ -43,7 +43,7 @@ def _schema(contract: Contract) -> dg.TableSchema:
 
 
 @contextmanager
-def _as_failure() -> Iterator[None]:
+def as_failure() -> Iterator[None]:
     try:
         yield
     except GridshareError as error:
@@ -85,7 +85,7 @@ def _asset(step: Step) -> dg.AssetsDefinition:
         study: Study = context.resources.study
         asked = context.has_partition_key or context.has_partition_key_range
         months = list(context.partition_keys) if step.ingest and asked else None
-        with _as_failure():
+        with as_failure():
             try:
                 study.bring_up_to_date(step, months)
             except FailedCheck as error:
@@ -156,7 +156,7 @@ def _results_asset(ends: list[str]) -> dg.AssetsDefinition:
     @dg.asset(name=RESULTS, deps=ends, group_name=RESULTS, required_resource_keys={"study"}, kinds={"csv"})
     def results(context: dg.AssetExecutionContext) -> dg.MaterializeResult:  # type: ignore[type-arg]
         """The files in results/. Whatever they depend on is brought up to date first."""
-        with _as_failure():
+        with as_failure():
             finished = publish(context.resources.study)
         return dg.MaterializeResult(metadata={"files": dg.MetadataValue.json(sorted(finished.exports))})
 

@@ -82,4 +82,4 @@ def ui(out: Path, port: int) -> None:
     """Open the Dagster UI on a study's output folder."""
     from pipelines.ui import serve
 
-    sys.exit(serve(out, port))
+    serve(out, port)

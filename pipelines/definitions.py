@@ -1,4 +1,4 @@
-"""The Dagster definitions of one study. The command line and the UI run the same assets and job."""
+"""The Dagster definitions that the UI serves for one study."""
 
 import os
 from collections.abc import Iterator
@@ -6,37 +6,46 @@ from pathlib import Path
 
 import dagster as dg
 
-from assets.dagster_assets import dagster_assets
+from assets.dagster_assets import as_failure, dagster_assets
 from assets.graph import GRAPH
-from assets.step import Step
 from assets.study import Study
-from contracts.errors import GridshareError, message_of
+from pipelines.run import run_study
+from pipelines.summary import summary
 from warehouse.marker import how_it_was_run
 
 STUDY_VARIABLE = "GRIDSHARE_STUDY"
-REFRESH = "refresh"
 
 
-def definitions_for(study: Study | dg.ResourceDefinition, steps: list[Step] | None = None) -> dg.Definitions:
-    assets = dagster_assets(GRAPH, steps)
-    refresh = dg.define_asset_job(REFRESH, description="Bring every table and result up to date with the inputs.")
-    # Steps share one process, and with it the study's lock and what has been hashed so far.
-    return dg.Definitions(assets=assets, jobs=[refresh], resources={"study": study}, executor=dg.in_process_executor)
+def _out() -> Path:
+    return Path(os.environ[STUDY_VARIABLE])
 
 
 @dg.resource(description="The study's input and output folders, locked for the run.")
-def _study_from_environment(_: dg.InitResourceContext) -> Iterator[Study]:
-    out = Path(os.environ[STUDY_VARIABLE])
-    try:
-        folder, overrides = how_it_was_run(out)
-        study = Study(GRAPH, folder, out, overrides)
+def _study(_: dg.InitResourceContext) -> Iterator[Study]:
+    with as_failure():
+        folder, overrides = how_it_was_run(_out())
+        study = Study(GRAPH, folder, _out(), overrides)
         with study.store.locked():
             yield study
             study.save_hashes()
-    except GridshareError as error:
-        raise dg.Failure(message_of(error)) from error
+
+
+@dg.op
+def run_the_study(context: dg.OpExecutionContext) -> None:
+    """Do what `gridshare run` does. The assets that are stale get a run of their own."""
+    with as_failure():
+        folder, overrides = how_it_was_run(_out())
+        context.log.info(summary(run_study(folder, _out(), overrides)))
+
+
+@dg.job(description="Bring every table and result up to date with the inputs.")
+def refresh() -> None:
+    run_the_study()
 
 
 @dg.definitions
 def definitions() -> dg.Definitions:
-    return definitions_for(_study_from_environment)
+    # Steps share one process, and with it the study's lock and what has been hashed so far.
+    return dg.Definitions(
+        assets=dagster_assets(GRAPH), jobs=[refresh], resources={"study": _study}, executor=dg.in_process_executor
+    )

@@ -7,14 +7,16 @@ import dagster as dg
 
 from warehouse.files import write_atomically
 
+# Runs that hold the study's lock from start to end carry this tag.
+LOCKED = {"gridshare/locked": "true"}
 _CONFIG = b"""\
 telemetry:
   enabled: false
 nux:
   enabled: false
-run_coordinator:
-  module: dagster
-  class: DefaultRunCoordinator
+concurrency:
+  runs:
+    max_concurrent_runs: 1
 compute_logs:
   module: dagster._core.storage.noop_compute_log_manager
   class: NoOpComputeLogManager
@@ -34,6 +36,6 @@ def open_instance(out: Path) -> dg.DagsterInstance:
 
 
 def close_abandoned_runs(instance: dg.DagsterInstance) -> None:
-    """Only the holder of the study's lock may call this: any other run that looks alive was killed."""
-    for run in instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED])):
+    """Only the holder of the study's lock may call this: any such run that looks alive was killed."""
+    for run in instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED], tags=LOCKED)):
         instance.report_run_failed(run, "The process that ran this was stopped.")

@@ -70,15 +70,18 @@ def _materialize(study: Study) -> None:
     import dagster as dg
     from sqlalchemy.exc import SQLAlchemyError
 
-    from pipelines.definitions import REFRESH, definitions_for
-    from pipelines.instance import close_abandoned_runs, open_instance
+    from assets.dagster_assets import dagster_assets
+    from pipelines.instance import LOCKED, close_abandoned_runs, open_instance
 
-    job = definitions_for(study, _may_have_work(study)).resolve_job_def(REFRESH)
+    assets = dagster_assets(GRAPH, _may_have_work(study))
+    job = dg.Definitions(assets, jobs=[dg.define_asset_job("build")], resources={"study": study}).resolve_job_def(
+        "build"
+    )
     quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
     try:
         with open_instance(study.store.root) as instance:
             close_abandoned_runs(instance)
-            job.execute_in_process(quiet, instance=instance)
+            job.execute_in_process(quiet, instance=instance, tags=LOCKED)
     except dg.Failure as failure:
         if isinstance(failure.__cause__, GridshareError):
             raise failure.__cause__ from None

@@ -15,7 +15,7 @@ from warehouse.marker import how_it_was_run
 LOOPBACK = "127.0.0.1"
 
 
-def serve(out: Path, port: int) -> int:
+def serve(out: Path, port: int) -> None:
     """Blocks until it is interrupted."""
     how_it_was_run(out)
     try:
@@ -26,22 +26,15 @@ def serve(out: Path, port: int) -> int:
         ) from error
     home = dagster_home(out)
     environment = os.environ | {"DAGSTER_HOME": str(home), STUDY_VARIABLE: str(out.resolve())}
-    command = [
-        sys.executable,
-        "-m",
-        "dagster_webserver",
-        "-m",
-        "pipelines.definitions",
-        "-h",
-        LOOPBACK,
-        "-p",
-        str(port),
-    ]
+    # `dev` starts the web server and the daemon, which takes runs off the queue one at a time.
+    command = [sys.executable, "-W", "ignore", "-m", "dagster", "dev", "-m", "pipelines.definitions"]
+    command += ["-h", LOOPBACK, "-p", str(port), "--log-level", "warning", "--code-server-log-level", "warning"]
     print(f"The UI for {out} is at http://{LOOPBACK}:{port}. Press Ctrl+C to stop it.", flush=True)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with subprocess.Popen([*command, "--log-level", "warning"], env=environment, cwd=home) as server:
+    with subprocess.Popen(command, env=environment, cwd=home) as dagster:
         try:
-            return server.wait()
+            dagster.wait()
+            raise GridshareError("Dagster stopped by itself; its messages above say why.")
         except KeyboardInterrupt:
-            server.terminate()
-            return 0
+            dagster.terminate()
+            dagster.wait()
