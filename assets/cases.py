@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from assets.files import files_of_kind, listing_digest, source_step
+from assets.files import SourceFile, files_of_kind, listing_digest, source_step
 from assets.step import Context, Step, one_part_if, step
 from contracts.base import Contract
 from contracts.errors import InputError
@@ -26,6 +26,7 @@ from warehouse.manifest import WHOLE
 from warehouse.sources import vspd
 from warehouse.sources.spd.archive import Archive
 from warehouse.sources.spd.index import index_archive, is_case_archive
+from warehouse.sources.tabular import Layout
 
 if TYPE_CHECKING:
     from assets.study import Study
@@ -76,17 +77,14 @@ def _index(context: Context, file: str, sha256: str) -> list[dict[str, Any]]:
 
 
 def solved_table(
-    kind: str,
-    rows: Contract,
-    intervals: Contract,
-    read: Callable[[Context, Path, str], vspd.Results],
-    **declared: Any,
+    layout: Layout, rows: Contract, intervals: Contract, read: Callable[[Path, str, Layout], vspd.Results]
 ) -> Step:
     """The step for a kind of table that holds solved intervals: its rows, and its entries in the index."""
     has_flows = "flow_mw" in rows.dtypes
 
-    def read_and_index(context: Context, path: Path, file: str, sha256: str) -> tuple[pl.DataFrame, ...]:
-        results = read(context, path, file)
+    def read_and_index(context: Context, source: SourceFile) -> tuple[pl.DataFrame, ...]:
+        file = source.file
+        results = read(source.path, file, source.layout)
         for fault in results.faults:
             context.bad_file(file, fault)
         stored = rows.conform(results.rows).sort(rows.key)
@@ -100,27 +98,20 @@ def solved_table(
             orient="row",
         )
         index = results.intervals.join(contents, on=vspd.CASE, nulls_equal=True).with_columns(
-            sha256=pl.lit(sha256),
+            sha256=pl.lit(source.sha256),
             member=pl.lit(""),
-            kind=pl.lit(kind),
+            kind=pl.lit(layout.kind),
             has_flows=has_flows,
             has_volumes=not has_flows,
             synthetic="synthetic" in file.lower(),
         )
         return stored, index
 
-    return source_step(rows.name, [kind], (rows, intervals), read_and_index, presorted=(rows,), **declared)
+    return source_step((layout,), (rows, intervals), read_and_index, presorted=(rows,))
 
 
-vspd_branches = solved_table(
-    vspd.BRANCH_RESULTS.kind,
-    VSPD_BRANCHES,
-    VSPD_BRANCH_INTERVALS,
-    lambda _, *at: vspd.read_branch_results(*at),
-)
-vspd_nodes = solved_table(
-    vspd.NODE_RESULTS.kind, VSPD_NODES, VSPD_NODE_INTERVALS, lambda _, *at: vspd.read_node_results(*at)
-)
+vspd_branches = solved_table(vspd.BRANCH_RESULTS, VSPD_BRANCHES, VSPD_BRANCH_INTERVALS, vspd.read_branch_results)
+vspd_nodes = solved_table(vspd.NODE_RESULTS, VSPD_NODES, VSPD_NODE_INTERVALS, vspd.read_node_results)
 
 # Where the rows of each kind of table are stored.
 SOLVED_TABLES = {vspd.BRANCH_RESULTS.kind: VSPD_BRANCHES, vspd.NODE_RESULTS.kind: VSPD_NODES}

@@ -10,7 +10,6 @@ from assets.files import as_stored, files_of_kind, user_table
 from assets.plan import notes_digest
 from assets.step import Check, Context, Frames, Step, one_part_if, step
 from contracts import inputs
-from contracts.base import Contract
 from contracts.calendar import period_of
 from contracts.errors import InputError, bullets
 from contracts.market import ARC_FLOWS, ARCHIVE, CASES, INGESTED_PERIODS, NODAL_VOLUMES, SOURCE_FILES, SOURCES
@@ -25,7 +24,7 @@ if TYPE_CHECKING:
 USER_WEIGHTS = as_stored(inputs.WEIGHTS)
 
 
-def sources_step(other_sources: tuple[Contract, ...] = ()) -> Step:
+def sources_step(steps: list[Step]) -> Step:
     """The gate behind every reader of source files, where the bad ones are reported together."""
 
     def parts(study: "Study") -> dict[str, dict[str, str]]:
@@ -40,7 +39,7 @@ def sources_step(other_sources: tuple[Contract, ...] = ()) -> Step:
         outputs=(SOURCES,),
         inputs=(SOURCE_FILES,),
         optional=(CASES, *INDEXES),
-        lookups=(INGESTED_PERIODS, *other_sources),
+        lookups=(INGESTED_PERIODS, *(step.outputs[0] for step in steps if step.layouts)),
         settings=("run.skip_bad", "window"),
         parts=parts,
         export=(SOURCES,),

@@ -1,7 +1,7 @@
 """Steps that read files: the inventory, and the makers of a step for each kind of file."""
 
-from collections.abc import Callable, Collection
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,14 +12,17 @@ from contracts.base import Column, Contract
 from contracts.errors import InputError, bullets
 from contracts.market import SOURCE_FILES
 from warehouse.files import sha256_of
-from warehouse.manifest import WHOLE
-from warehouse.sources.kinds import UNREADABLE, kind_by_content, kind_by_name, user_kind
+from warehouse.manifest import WHOLE, digest_of
+from warehouse.sources.kinds import UNREADABLE, kind_by_content, kind_by_name, remapped, user_kind
+from warehouse.sources.tabular import Layout
 from warehouse.user_tables import read_user_table
 
 if TYPE_CHECKING:
     from assets.study import Study
 
 _PART_DIGITS = 16
+_KINDS = "the known kinds of file"
+_MAPPING = "the column names of "
 PLACE = Column("place", pl.String, "The file and line that the row is on")
 INPUT_PREFIX = "input_"
 
@@ -37,20 +40,27 @@ def files_of_kind(study: "Study", kind: str) -> pl.DataFrame:
     return study.read(SOURCE_FILES).filter(kind=kind)
 
 
-def _user_tables(study: "Study") -> list[str]:
-    return sorted(name.removeprefix(INPUT_PREFIX) for name in study.graph.steps if name.startswith(INPUT_PREFIX))
+def _user_tables(study: "Study") -> set[str]:
+    return {name.removeprefix(INPUT_PREFIX) for name in study.graph.steps if name.startswith(INPUT_PREFIX)}
+
+
+def _layouts(study: "Study") -> list[Layout]:
+    return remapped([layout for s in study.graph.steps.values() for layout in s.layouts], study.settings.columns)
+
+
+def _known_kinds(study: "Study") -> str:
+    return digest_of([sorted(_user_tables(study)), [asdict(layout) for layout in _layouts(study)]])
 
 
 def _recognise(context: Context) -> pl.DataFrame:
-    files, user_tables = context.study.inventory, set(_user_tables(context.study))
-    same_tables = context.earlier and context.earlier.memo["user_tables"] == sorted(user_tables)
-    earlier = context.read_earlier(SOURCE_FILES) if same_tables else SOURCE_FILES.empty()
+    files, user_tables, layouts = context.study.inventory, _user_tables(context.study), _layouts(context.study)
+    same_kinds = context.earlier and context.earlier.recipe.inputs[_KINDS] == context.recipe.inputs[_KINDS]
+    earlier = context.read_earlier(SOURCE_FILES) if same_kinds else SOURCE_FILES.empty()
     known = earlier.filter(pl.col("kind") != UNREADABLE)
-    context.memo["user_tables"] = sorted(user_tables)
 
     def kind(file: str) -> str:
         try:
-            return kind_by_name(file, user_tables) or kind_by_content(context.folder / file, file)
+            return kind_by_name(file, user_tables) or kind_by_content(context.folder / file, file, layouts)
         except InputError as error:
             context.bad_file(file, str(error))
             return UNREADABLE
@@ -66,12 +76,7 @@ source_files = Step(
     build=_recognise,
     group="sources",
     outputs=(SOURCE_FILES,),
-    parts=lambda study: {
-        WHOLE: {
-            "the input folder": listing_digest(study.inventory),
-            "the list of known tables": sha256_of(" ".join(_user_tables(study)).encode()),
-        }
-    },
+    parts=lambda study: {WHOLE: {"the input folder": listing_digest(study.inventory), _KINDS: _known_kinds(study)}},
 )
 
 
@@ -116,42 +121,51 @@ def user_table(
     )
 
 
+@dataclass(frozen=True)
+class SourceFile:
+    path: Path
+    file: str
+    sha256: str
+    layout: Layout
+
+
 def source_step(
-    name: str,
-    kinds: Collection[str],
+    layouts: tuple[Layout, ...],
     outputs: tuple[Contract, ...],
-    read: Callable[[Context, Path, str, str], tuple[pl.DataFrame, ...]],
+    read: Callable[[Context, SourceFile], pl.DataFrame | tuple[pl.DataFrame, ...]],
     **declared: Any,
 ) -> Step:
-    """The step that stores each source file of some kinds as a part of its own.
+    """The step that stores each source file of some layouts as a part of its own.
 
-    `read` takes the file's path, name and hash. A file that it refuses is noted and stored as empty, so
-    that all the bad files are found in one pass.
+    A file that `read` refuses is noted and stored as empty, so that all the bad files are found in one pass.
     """
-
-    def files(study: "Study") -> dict[str, tuple[str, str]]:
-        found = study.read(SOURCE_FILES).filter(pl.col("kind").is_in(list(kinds))).sort("file", descending=True)
-        return {part_of(sha256): (file, sha256) for file, sha256 in found.select("file", "sha256").rows()}
+    kinds = [layout.kind for layout in layouts]
 
     def parts(study: "Study") -> dict[str, dict[str, str]] | str:
-        return {part: {file: sha256} for part, (file, sha256) in files(study).items()} or f"no {' or '.join(kinds)}"
+        mapped = {layout.kind: digest_of(study.settings.columns.get(layout.name)) for layout in layouts}
+        files = study.read(SOURCE_FILES).filter(pl.col("kind").is_in(kinds)).sort("file", descending=True)
+        rows = files.select("file", "sha256", "kind").rows()
+        found = {part_of(sha256): {file: sha256, _MAPPING + kind: mapped[kind]} for file, sha256, kind in rows}
+        return found or f"no {kinds[0]}"
 
-    def build(context: Context) -> tuple[pl.DataFrame, ...]:
-        ((file, sha256),) = context.recipe.inputs.items()
+    def build(context: Context) -> pl.DataFrame | tuple[pl.DataFrame, ...]:
+        (file, sha256), (mapping, _) = context.recipe.inputs.items()
+        layout = layouts[kinds.index(mapping.removeprefix(_MAPPING))].remapped(context.study.settings.columns)
         context.work["files parsed"] = 1
         try:
-            return read(context, context.folder / file, file, sha256)
+            return read(context, SourceFile(context.folder / file, file, sha256, layout))
         except InputError as error:
             context.bad_file(file, str(error))
             return tuple(contract.empty() for contract in outputs)
 
     return Step(
-        name=name,
+        name=outputs[0].name,
         description=f"Read each file of {' or '.join(kinds)}.",
         build=build,
         group="sources",
         outputs=outputs,
         lookups=(SOURCE_FILES,),
+        layouts=layouts,
         parts=parts,
         **declared,
     )

@@ -1,18 +1,8 @@
-"""The one graph. A new source or method joins it by adding its steps here."""
+"""The one graph. A new source or method joins it by adding its module here."""
 
-from assets import allocation, cases, charges, contributions, coverage, files, market, regions
+from assets import allocation, cases, charges, contributions, coverage, files, hydrology, market, metered, regions
 from assets.step import Graph
 
-GRAPH = Graph(
-    [
-        files.source_files,
-        *cases.STEPS,
-        *market.STEPS,
-        coverage.sources_step(),
-        *coverage.STEPS,
-        *regions.STEPS,
-        *contributions.STEPS,
-        *allocation.STEPS,
-        *charges.STEPS,
-    ]
-)
+_STAGES = (cases, market, metered, hydrology, coverage, regions, contributions, allocation, charges)
+_STEPS = [step for stage in _STAGES for step in stage.STEPS]
+GRAPH = Graph([files.source_files, coverage.sources_step(_STEPS), *_STEPS])

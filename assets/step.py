@@ -10,6 +10,7 @@ import polars as pl
 
 from contracts.base import Contract
 from warehouse.manifest import WHOLE, Manifest, Note, Recipe
+from warehouse.sources.tabular import Layout
 from warehouse.tables import Tables
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ class Step:
     monthly: Contract | None = None  # build each month of this table apart, from that month's inputs
     split_by_month: tuple[Contract, ...] = ()  # outputs of one build that are stored by month
     parts: Parts | None = None  # for a step that reads files, or has its own reason to be skipped
+    layouts: tuple[Layout, ...] = ()  # the source files that it reads, by which they are recognised
     ingest: bool = False  # partitioned by month in Dagster; it uses the cores itself
     export: tuple[Contract, ...] = ()  # outputs that are also written to results/
     presorted: tuple[Contract, ...] = ()  # large outputs that come in key order

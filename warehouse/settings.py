@@ -5,15 +5,13 @@ from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, PositiveInt, ValidationError
+from pydantic import BaseModel, Field, PositiveInt, ValidationError
 
 from contracts.errors import InputError, bullets, suggestion
+from warehouse.fetch.settings import Fetch
+from warehouse.section import Section
 
 FILE = "gridshare.toml"
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 class Window(Section):
@@ -33,6 +31,7 @@ class TableOptions(Section):
 
 class Simple(Section):
     demand_scaling: Literal["factor", "total"] = "factor"
+    ira_basis: Literal["market", "metered", "reconciled"] = "market"
 
 
 class Limits(Section):
@@ -50,6 +49,8 @@ class Settings(Section):
     tables: TableOptions = TableOptions()
     simple: Simple = Simple()
     limits: Limits = Limits()
+    fetch: Fetch = Fetch()
+    columns: dict[str, dict[str, str]] = {}
     parameters: dict[str, Any] = {}
 
 

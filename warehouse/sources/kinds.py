@@ -1,19 +1,17 @@
 """Recognising a file: market files by their content, users' tables by their name."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from contracts.errors import InputError
 from contracts.market import ARCHIVE
 from warehouse import settings
-from warehouse.sources import vspd
 from warehouse.sources.tabular import Layout, header_of
 from warehouse.user_tables import table_name
 
 SETTINGS = "settings"
 UNKNOWN = "unknown"
 UNREADABLE = "unreadable"
-LAYOUTS: tuple[Layout, ...] = (vspd.BRANCH_RESULTS, vspd.NODE_RESULTS)
 
 
 def user_kind(table: str) -> str:
@@ -29,7 +27,7 @@ def kind_by_name(file: str, user_tables: Collection[str]) -> str | None:
     return user_kind(name) if name and name in user_tables else None
 
 
-def kind_by_content(path: Path, file: str) -> str:
+def kind_by_content(path: Path, file: str, layouts: Collection[Layout]) -> str:
     """Raises InputError for a gzip or Parquet file that is damaged, since it may hold market data."""
     try:
         with path.open("rb") as stream:
@@ -38,4 +36,17 @@ def kind_by_content(path: Path, file: str) -> str:
     except OSError as error:
         raise InputError(f"{file}: cannot be read ({error.strerror}). Mend or remove it.") from error
     header = header_of(path, file)
-    return next((layout.kind for layout in LAYOUTS if layout.resembles(header)), UNKNOWN)
+    similar = [layout for layout in layouts if layout.resembles(header)]
+    similar.sort(key=lambda layout: (not layout.is_complete_in(header), -len(layout.find(header))))
+    return similar[0].kind if similar else UNKNOWN
+
+
+def remapped(layouts: Collection[Layout], columns: Mapping[str, Mapping[str, str]]) -> list[Layout]:
+    """The layouts with the [columns] setting applied, once that has been checked against them."""
+    known = {layout.name: [*layout.required, *layout.optional] for layout in layouts}
+    for name, given in columns.items():
+        if name not in known:
+            raise InputError(f"{settings.FILE}: columns.{name} is not a layout. Use one of {', '.join(sorted(known))}.")
+        if unknown := sorted(given.keys() - known[name]):
+            raise InputError(f"{settings.FILE}: columns.{name} has no {unknown[0]}. Use {', '.join(known[name])}.")
+    return [layout.remapped(columns) for layout in layouts]

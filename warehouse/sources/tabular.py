@@ -5,7 +5,7 @@ import gzip
 import re
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import polars as pl
@@ -26,10 +26,23 @@ def plain(header: str) -> str:
 class Layout:
     """Our name for each column, and the headers that it goes by."""
 
-    kind: str
+    name: str  # as [columns.<name>] in gridshare.toml has it
+    kind: str  # in words, and unique
     required: Mapping[str, Sequence[str]]
     optional: Mapping[str, Sequence[str]] = field(default_factory=dict)
     never: Sequence[str] = ()  # headers that mark a similar file of another kind
+
+    def remapped(self, settings: Mapping[str, Mapping[str, str]]) -> "Layout":
+        """With the user's own headers tried first."""
+        given = settings.get(self.name, {})
+
+        def merge(columns: Mapping[str, Sequence[str]]) -> dict[str, Sequence[str]]:
+            return {ours: [given[ours], *names] if ours in given else names for ours, names in columns.items()}
+
+        return replace(self, required=merge(self.required), optional=merge(self.optional))
+
+    def is_complete_in(self, header: Sequence[str]) -> bool:
+        return self.resembles(header) and self.required.keys() <= self.find(header).keys()
 
     def find(self, header: Sequence[str]) -> dict[str, str]:
         actual = {plain(name): name for name in header}
@@ -119,7 +132,8 @@ def read_table(path: Path, file: str, layout: Layout) -> Table:
     if missing := [names[0] for ours, names in layout.required.items() if ours not in found]:
         raise InputError(
             f"{file}, line 1: looks like {layout.kind}, but the column {', '.join(missing)} is missing. "
-            f"It has {', '.join(header)}. Export it again with that column, or remove the file."
+            f"It has {', '.join(header)}. Export it again with that column, or name it under "
+            f"[columns.{layout.name}] in gridshare.toml."
         )
     try:
         data = path.read_bytes()

@@ -22,12 +22,14 @@ _TIME_FORMATS = (
 CASE = ["start_utc", "case_id", "run_time"]
 
 BRANCH_RESULTS = Layout(
+    "vspd_branches",
     "vSPD branch results",
     {"clock": ["DateTime"], "branch": ["Branch"], "flow_mw": ["Flow (MW) (From->To)", "Flow (MW)"]},
     _CASE_COLUMNS | {"dynamic": ["DynamicLoss (MW)"], "fixed": ["FixedLoss (MW)"], "from_bus": ["FromBus"]},
     _OTHER_RESULTS,
 )
 NODE_RESULTS = Layout(
+    "vspd_nodes",
     "vSPD node results",
     {"clock": ["DateTime"], "node": ["Node"], "generation_mw": ["Generation (MW)"], "load_mw": ["Load (MW)"]},
     _CASE_COLUMNS | {"deficit": ["Deficit(MW)"]},
@@ -42,16 +44,16 @@ class Results:
     faults: list[str]  # intervals refused, while the rest are good
 
 
-def read_branch_results(path: Path, file: str) -> Results:
-    table = read_table(path, file, BRANCH_RESULTS)
+def read_branch_results(path: Path, file: str, layout: Layout) -> Results:
+    table = read_table(path, file, layout)
     has_losses = "dynamic" in table and "fixed" in table
     losses = table.numbers("dynamic") + table.numbers("fixed") if has_losses else None
     values = pl.DataFrame([table.text("branch"), table.numbers("flow_mw")])
     return _timed(table, values.with_columns(loss_mw=pl.lit(losses, pl.Float64)), "branch")
 
 
-def read_node_results(path: Path, file: str) -> Results:
-    table = read_table(path, file, NODE_RESULTS)
+def read_node_results(path: Path, file: str, layout: Layout) -> Results:
+    table = read_table(path, file, layout)
     values = pl.DataFrame([table.text("node"), table.numbers("generation_mw"), table.numbers("load_mw")])
     return _timed(table, values, "node")
 

@@ -1,0 +1,5 @@
+"""Hydrological series."""
+
+from assets.step import Step
+
+STEPS: tuple[Step, ...] = ()

@@ -1,0 +1,5 @@
+"""Metered volumes."""
+
+from assets.step import Step
+
+STEPS: tuple[Step, ...] = ()

@@ -1,0 +1,42 @@
+"""gridshare run and demo."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pipelines.commands import DATE, FOLDER
+
+
+def _run(folder: Path, out: Path, overrides: dict[str, dict[str, Any]]) -> None:
+    from pipelines.console import showing_progress
+    from pipelines.run import run_study
+    from pipelines.summary import summary
+
+    given = {section: {k: v for k, v in values.items() if v} for section, values in overrides.items()}
+    with showing_progress() as progress:
+        outcome = run_study(folder, out, {section: values for section, values in given.items() if values}, progress)
+    click.echo(summary(outcome))
+
+
+@click.command()
+@click.argument("folder", metavar="INPUT", type=FOLDER)
+@click.option("--out", required=True, metavar="DIR", type=FOLDER, help="Where the warehouse and results go.")
+@click.option("--from", "first", type=DATE, metavar="DATE", help="First trading date, as YYYY-MM-DD.")
+@click.option("--to", "last", type=DATE, metavar="DATE", help="Last trading date, inclusive.")
+@click.option("--skip-bad", is_flag=True, help="Give the periods of bad source files no weight, and go on.")
+def run(folder: Path, out: Path, first: datetime | None, last: datetime | None, skip_bad: bool) -> None:
+    """Build everything that the files in INPUT allow, doing only what has changed."""
+    window = {"from": first and first.date(), "to": last and last.date()}
+    _run(folder, out, {"window": window, "run": {"skip_bad": skip_bad}})
+
+
+@click.command()
+@click.option("--out", default="gridshare-demo", show_default=True, metavar="DIR", type=FOLDER, help="Where it goes.")
+def demo(out: Path) -> None:
+    """Generate a synthetic study in DIR/input, and run it."""
+    from pipelines.demo import prepare_demo
+
+    click.echo(f"Generating a synthetic study in {out / 'input'}", err=True)
+    _run(prepare_demo(out), out, {})

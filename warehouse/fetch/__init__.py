@@ -1,0 +1,1 @@
+"""Mirroring EMI's public container into an input folder."""
