@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -14,8 +15,18 @@ from warehouse.sources.spd.network import Network
 from warehouse.sources.spd.solution import BadFiles, network_of, read_solutions
 from warehouse.sources.vspd import CASE
 
-_FLOWS = {"interval": pl.Int32, "branch": pl.String, "flow_mw": pl.Float64, "loss_mw": pl.Float64}
-_VOLUMES = {"interval": pl.Int32, "node": pl.String, "generation_mw": pl.Float64, "load_mw": pl.Float64}
+_FLOWS: dict[str, Any] = {
+    "interval": pl.Int32,
+    "branch": pl.Categorical(),
+    "flow_mw": pl.Float64,
+    "loss_mw": pl.Float64,
+}
+_VOLUMES: dict[str, Any] = {
+    "interval": pl.Int32,
+    "node": pl.Categorical(),
+    "generation_mw": pl.Float64,
+    "load_mw": pl.Float64,
+}
 
 
 @dataclass(frozen=True)
@@ -86,13 +97,13 @@ def _read(sources: Sources, cases: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataF
         rows = rows.filter(pl.col("start_utc").is_between(table["start_utc"].min(), table["start_utc"].max()))
         rows = rows.join(table.select(*CASE, "interval"), on=CASE, nulls_equal=True, maintain_order="left")
         if table["has_flows"][0]:
-            flows.append(rows.select(*_FLOWS))
+            flows.append(rows.select(*_FLOWS).cast(pl.Schema(_FLOWS)))
             network = network_of(sources.folder, table["network_file"][0], table["network_member"][0], sources.limits)
             for row in table["interval"]:
                 networks[row] = network
         else:
             has_volume = (pl.col("generation_mw") != 0) | (pl.col("load_mw") != 0)
-            volumes.append(rows.filter(has_volume).select(*_VOLUMES))
+            volumes.append(rows.filter(has_volume).select(*_VOLUMES).cast(pl.Schema(_VOLUMES)))
     return _in_order(flows), _in_order(volumes), networks
 
 

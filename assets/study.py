@@ -136,7 +136,8 @@ class Study:
             self.store.withdraw(manifests.pop(manifest.part))
             work.removed.append(manifest.part)
         self.progress.start(step.name, len(parts))
-        pool = ThreadPoolExecutor(1 if step.ingest else self.workers)
+        # An ingest step spreads a month over the cores itself; a second month keeps them busy while it writes.
+        pool = ThreadPoolExecutor(min(2, self.workers) if step.ingest else self.workers)
         try:
             built = pool.map(lambda part: build_part(self, step, part, plan.recipes[part], tables), parts)
             for manifest, counts in built:

@@ -61,6 +61,8 @@ class Contract:
 
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The contract's columns, in its order and of its types."""
+        if frame.schema == pl.Schema(self.dtypes):
+            return frame
         return frame.select(pl.col(name).cast(dtype) for name, dtype in self.dtypes.items())
 
     @cached_property
@@ -68,7 +70,11 @@ class Contract:
         import pandera.polars as pa  # slow to import, and a run with nothing to do never needs it
 
         def check(words: str, rule: pl.Expr) -> pa.Check:
-            return pa.Check(lambda data: data.lazyframe.select(rule), error=words)
+            def passes(data: pa.PolarsData) -> bool | pl.LazyFrame:
+                # pandera spends long on a verdict for each row, so it gets those only when one is false.
+                return data.lazyframe.select(rule.all()).collect().item() or data.lazyframe.select(rule)
+
+            return pa.Check(passes, error=words)
 
         columns = {
             c.name: pa.Column(
@@ -79,9 +85,19 @@ class Contract:
             )
             for c in self.columns
         }
+        key = pa.Check(lambda data: self._key_is_unique(data.lazyframe), error=f"unique in {', '.join(self.key)}")
         return pa.DataFrameSchema(
-            columns, strict=True, unique=list(self.key) or None, name=self.name, description=self.description
+            columns, [key] if self.key else [], strict=True, name=self.name, description=self.description
         )
+
+    def _key_is_unique(self, rows: pl.LazyFrame) -> bool:
+        # Tables are stored in key order, where each row need only exceed the one before: ten times quicker.
+        keys = rows.select(self.key).collect()
+        before, after = keys.head(-1), keys.tail(-1)
+        ascends = pl.repeat(False, after.height, eager=True)
+        for name in reversed(self.key):
+            ascends = (after[name] > before[name]) | (ascends & (after[name] == before[name]))
+        return ascends.fill_null(False).all() or not keys.is_duplicated().any()
 
     def validate(self, frame: pl.DataFrame) -> None:
         from pandera.config import ValidationDepth, config_context

@@ -32,7 +32,13 @@ def dagster_home(out: Path) -> Path:
 
 
 def open_instance(out: Path) -> dg.DagsterInstance:
-    return dg.DagsterInstance.from_config(str(dagster_home(out)))
+    home = dagster_home(out)
+    pooled = {
+        "module": "pipelines.event_log",
+        "class": "PooledEventLog",
+        "config": {"base_dir": str(home / "history/runs")},
+    }
+    return dg.DagsterInstance.local_temp(str(home), overrides={"event_log_storage": pooled})
 
 
 def close_abandoned_runs(instance: dg.DagsterInstance) -> None:

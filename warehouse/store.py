@@ -58,9 +58,7 @@ class Store:
 
     def put(self, table: str, part: str, frame: pl.DataFrame) -> Stored:
         # One chunk and fixed row groups make the bytes depend on the rows alone.
-        frame.rechunk().write_parquet(
-            buffer := io.BytesIO(), compression="zstd", compression_level=1, row_group_size=_ROW_GROUP_ROWS
-        )
+        frame.rechunk().write_parquet(buffer := io.BytesIO(), compression="snappy", row_group_size=_ROW_GROUP_ROWS)
         data = buffer.getvalue()
         stored = Stored(table, part, sha256_of(data), frame.height)
         if not self.holds(stored.file, stored.sha256):

@@ -49,8 +49,8 @@ def _reciprocal(values: Array) -> Array:
     return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
 
 
-def period_smc(volumes: pl.DataFrame, flows: pl.DataFrame) -> pl.DataFrame:
-    """The contributions of regional_volumes and interface_flows as a long table, in key order."""
+def as_arrays(volumes: pl.DataFrame, flows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series, Array, Array, Array]:
+    """The periods and regions in order, and the arguments of `contributions`."""
     regions = pl.concat([volumes["region"], flows["from_region"], flows["to_region"]]).unique().sort()
     periods = pl.concat([volumes.select(PERIOD), flows.select(PERIOD)]).unique().sort(PERIOD)
     numbered = periods.with_row_index("row")
@@ -65,7 +65,12 @@ def period_smc(volumes: pl.DataFrame, flows: pl.DataFrame) -> pl.DataFrame:
     injection[index(volumes, "region")] = volumes["injection_mw"].to_numpy()
     offtake[index(volumes, "region")] = volumes["offtake_mw"].to_numpy()
     flow[index(flows, "from_region", "to_region")] = flows["flow_mw"].to_numpy()
+    return periods, regions, injection, offtake, flow
 
+
+def period_smc(volumes: pl.DataFrame, flows: pl.DataFrame) -> pl.DataFrame:
+    """The contributions of regional_volumes and interface_flows as a long table, in key order."""
+    periods, regions, injection, offtake, flow = as_arrays(volumes, flows)
     supply, demand = contributions(injection, offtake, flow)
     both = np.stack([demand, supply], axis=3)
     row, investment, region, side = found = np.nonzero(both > _ROUNDING)

@@ -6,7 +6,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-from isal import isal_zlib
+from isal import igzip_lib, isal_zlib
 
 from contracts.errors import InputError
 from warehouse.settings import Limits
@@ -109,7 +109,7 @@ class Archive:
             stored = self._file.read(min(stored_bytes, self.limits.member_mb * 1_000_000))
             if member.compress_type == zipfile.ZIP_STORED:
                 return stored
-            return isal_zlib.decompressobj(-15).decompress(stored, most)
+            return igzip_lib.IgzipDecompressor(igzip_lib.DECOMP_DEFLATE).decompress(stored, most)
         except (isal_zlib.error, struct.error, OSError, ValueError) as error:  # type: ignore[misc]
             raise self._corrupt(member.filename, str(error)) from error
 

@@ -3,20 +3,36 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from functools import lru_cache
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from contracts.errors import InputError
 from warehouse.sources.spd.archive import REPLACE, Archive
 
 _END = re.compile(rb"C,END OF REPORT,\s*(\d+)\s*$")
+_END_BYTES = 100
 
 
 def _count(data: bytes, byte: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(byte)))
+
+
+def _where(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """np.flatnonzero, but quicker where few are set: it looks at eight at a time."""
+    packed = np.packbits(mask)
+    occupied = np.flatnonzero(packed != 0)
+    bits = np.flatnonzero(np.unpackbits(packed[occupied]).view(np.bool_))
+    return occupied[bits >> 3] * 8 + (bits & 7)
+
+
+@lru_cache(maxsize=64)
+def _columns(header: bytes) -> tuple[str, ...]:
+    return tuple(name.strip() for name in header.decode("latin-1").split(","))
 
 
 @dataclass(frozen=True)
@@ -28,50 +44,56 @@ class Section:
     columns: tuple[str, ...]
     rows: bytes
     row_count: int
-    report: bytes
-    offset: int
+    first_line: int
 
     def error(self, row: int, what: str) -> InputError:
-        line = self.report.count(b"\n", 0, self.offset) + row + 1
-        return InputError(f"{self.place}, line {line} (table {self.table}): {what}. {REPLACE}")
+        return InputError(f"{self.place}, line {self.first_line + row} (table {self.table}): {what}. {REPLACE}")
 
 
 class Report:
     def __init__(self, archive: Archive, member: str) -> None:
         self.place = f"{archive.shown_as}, member {member}"
         self.data = archive.read(member)
-        self._refuse_long_lines(archive.limits.line_bytes)
-        end = _END.search(self.data[-100:])
+        text = np.frombuffer(self.data, np.uint8)
+        # One pass finds every line; the rest is arithmetic on where they start.
+        self._starts = np.concatenate([[0], _where(text[:-1] == ord("\n")) + 1, [text.size]])
+        if np.diff(self._starts).max() > (limit := archive.limits.line_bytes):
+            raise InputError(
+                f"{self.place}: has a line over the limit of {limit:,} bytes. Remove the file or, if "
+                "it is genuine, raise line_bytes under [limits] in gridshare.toml."
+            )
+        end = _END.search(self.data, max(0, text.size - _END_BYTES))
         if end is None:
             raise InputError(f"{self.place}: is truncated, with no END OF REPORT line. {REPLACE}")
-        lines = _count(self.data, b"\n") - self.data[-100:][end.start() :].count(b"\n") + 1
-        if lines != int(end[1]):
+        if (lines := int(self._starts.searchsorted(end.start())) + 1) != int(end[1]):
             raise InputError(
                 f"{self.place}: is truncated or altered: it has {lines} lines, and its END OF REPORT "
                 f"line says {int(end[1])}. {REPLACE}"
             )
+        self._marks = text[self._starts[:-1]]
+        self._headers: list[int] = [*np.flatnonzero(self._marks == ord("I")).tolist(), lines - 1]
 
-    def _refuse_long_lines(self, limit: int) -> None:
-        at = 0
-        while at + limit < len(self.data):
-            at = self.data.rfind(b"\n", at, at + limit + 1) + 1
-            if at == 0:
-                raise InputError(
-                    f"{self.place}: has a line over the limit of {limit:,} bytes. Remove the file or, if "
-                    "it is genuine, raise line_bytes under [limits] in gridshare.toml."
-                )
-
-    def section(self, table: str, after: Section | None = None) -> Section:
-        """`table` is the group and the name, as in SOLUTION,BRANCH. `after` only shortens the search."""
-        data, mark = self.data, f"\nI,{table},".encode()
-        start = data.find(mark, after.offset + len(after.rows) - 1) if after else -1
-        if start < 0 and (start := data.find(mark)) < 0:
-            raise InputError(f"{self.place}: has no table {table}. {REPLACE}")
-        first = data.index(b"\n", start + 1) + 1
-        columns = tuple(name.strip() for name in data[start + 1 : first].decode("latin-1").split(","))
-        last = data.rfind(f"\nD,{table},".encode(), first - 1, data.find(b"\nI,", first - 1))
-        rows = data[first : data.index(b"\n", last + 1) + 1] if last >= 0 else b""
-        return Section(self.place, table.split(",")[1], columns, rows, _count(rows, b"\n"), data, first)
+    def section(self, table: str, only: str | None = None) -> Section:
+        """`table` is the group and the name, as in SOLUTION,BRANCH. `only` keeps the rows with that field."""
+        data, starts, mark = self.data, self._starts, f"I,{table},".encode()
+        found = [(h, after) for h, after in pairwise(self._headers) if data.startswith(mark, starts[h])]
+        if len(found) != 1:
+            raise InputError(f"{self.place}: has {len(found) or 'no'} tables {table}. {REPLACE}")
+        first, end = found[0][0] + 1, found[0][1]
+        while end > first and self._marks[end - 1] != ord("D"):  # comments follow a table
+            end -= 1
+        columns = _columns(data[starts[first - 1] : starts[first]])
+        if only is not None:
+            field = f",{only},".encode("latin-1")
+            begin, stop = int(starts[first]), int(starts[end])
+            if (at := data.find(field, begin, stop)) < 0:
+                raise InputError(f"{self.place}: the table {table} has no rows for {only}. {REPLACE}")
+            first, end = int(starts.searchsorted(at)) - 1, int(starts.searchsorted(data.rfind(field, begin, stop)))
+            if data.count(field, starts[first], starts[end]) != end - first:  # mixed in with other rows
+                kept = [row for row in data[starts[first] : starts[end]].splitlines(True) if field in row]
+                return Section(self.place, table.split(",")[1], columns, b"".join(kept), len(kept), first + 1)
+        rows = data[starts[first] : starts[end]]
+        return Section(self.place, table.split(",")[1], columns, rows, end - first, first + 1)
 
 
 def parse(sections: Sequence[Section], dtypes: Mapping[str, Any]) -> pl.DataFrame:
@@ -82,11 +104,13 @@ def parse(sections: Sequence[Section], dtypes: Mapping[str, Any]) -> pl.DataFram
         frame = _parse_together(alike, dtypes)
         frames += [frame] if frame is not None else [_parse_carefully(s, dtypes) for s in alike]
     counts = [section.row_count for section in sections]
-    return pl.concat(frames).with_columns(section=np.repeat(np.arange(len(counts), dtype=np.int32), counts))
+    return pl.concat(frames).hstack([pl.Series("section", np.repeat(np.arange(len(counts), dtype=np.int32), counts))])
 
 
 def parse_one(section: Section, dtypes: Mapping[str, Any]) -> pl.DataFrame:
-    return parse([section], dtypes).drop("section").with_columns(pl.col(pl.String).str.strip_chars())
+    frame = _parse_together([section], dtypes)
+    frame = _parse_carefully(section, dtypes) if frame is None else frame
+    return pl.DataFrame([c.str.strip_chars() if c.dtype == pl.String else c for c in frame])
 
 
 def _positions(section: Section, dtypes: Mapping[str, Any]) -> dict[str, int]:
@@ -99,17 +123,16 @@ def _parse_together(sections: Sequence[Section], dtypes: Mapping[str, Any]) -> p
     """The fast way, which gives up on anything unusual."""
     positions, width = _positions(sections[0], dtypes), len(sections[0].columns)
     rows, row_count = b"".join(s.rows for s in sections), sum(s.row_count for s in sections)
-    if not rows or _count(rows, b",") != row_count * (width - 1):
+    if not rows or sum(_count(s.rows, b",") for s in sections) != row_count * (width - 1):
         return None
     schema = {f"_{i}": pl.String for i in range(width)} | {f"_{positions[n]}": t for n, t in dtypes.items()}
     try:
-        frame = pl.read_csv(
-            rows, has_header=False, schema=schema, columns=sorted(positions.values()), quote_char=None
-        ).select(pl.col(f"_{i}").alias(name) for name, i in positions.items())
+        read = pl.read_csv(rows, has_header=False, schema=schema, columns=sorted(positions.values()), quote_char=None)
     except pl.exceptions.PolarsError:
         return None
+    frame = pl.DataFrame([read[f"_{i}"].alias(name) for name, i in positions.items()])
     whole = frame.height == row_count and not any(column.has_nulls() for column in frame)
-    return frame if whole and all(c.is_finite().all() for c in frame if c.dtype.is_float()) else None
+    return frame if whole and all(np.isfinite(c.to_numpy()).all() for c in frame if c.dtype.is_float()) else None
 
 
 def _parse_carefully(section: Section, dtypes: Mapping[str, Any]) -> pl.DataFrame:
@@ -123,6 +146,6 @@ def _parse_carefully(section: Section, dtypes: Mapping[str, Any]) -> pl.DataFram
     for name, position in _positions(section, dtypes).items():
         text = cells.list.get(position).str.strip_chars()
         values = columns[name] = text.cast(dtypes[name], strict=False)
-        if dtypes[name] != pl.String and (bad := (~values.is_finite().fill_null(False)).arg_true()).len():
+        if values.dtype.is_numeric() and (bad := (~values.is_finite().fill_null(False)).arg_true()).len():
             raise section.error(bad[0], f"{name} is {text[bad[0]]!r}, which is not a finite number")
     return pl.DataFrame(columns)

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from contracts.codes import coded
 from contracts.errors import InputError
 from warehouse.settings import Limits
 from warehouse.sources.spd.archive import Archive
@@ -15,13 +16,13 @@ from warehouse.sources.spd.network import Network, read_network
 from warehouse.sources.spd.report import Report, Section, parse
 
 _BRANCH = {
-    "BRANCHNAME": pl.String,
+    "BRANCHNAME": pl.Categorical,
     "FROM_MW": pl.Float64,
     "TO_MW": pl.Float64,
     "BRANCHLOSSES": pl.Float64,
     "DISCONNECTED": pl.Int8,
 }
-_PNODE = {"PNODENAME": pl.String, "LOAD": pl.Float64, "GENERATION": pl.Float64}
+_PNODE = {"PNODENAME": pl.Categorical, "LOAD": pl.Float64, "GENERATION": pl.Float64}
 
 
 class BadFiles(Exception):
@@ -65,7 +66,7 @@ def read_solutions(folder: Path, members: Sequence[tuple[str, str]], limits: Lim
             branches.first_stranger(start, branches.live_in(start), live_only=True),
             nodes.first_stranger(start, pl.concat([network.nodes["node"], nodes.live_in(start)]), True),
         )
-        final = branches.names.replace_strict(*network.names, default=None)
+        final = branches.names.replace_strict(*network.names, default=None).cast(pl.Categorical)
         spans.append(final.gather(branches.codes[branches.span(start, end)]))
         networks += [network] * (end - start)
 
@@ -77,7 +78,7 @@ def read_solutions(folder: Path, members: Sequence[tuple[str, str]], limits: Lim
             to_mw="TO_MW",
             loss_mw="BRANCHLOSSES",
         ),
-        nodes.rows.with_columns(node=nodes.names.gather(nodes.codes))
+        nodes.rows.with_columns(node=nodes.names.cast(pl.Categorical).gather(nodes.codes))
         .filter("live")
         .select(interval="section", node="node", generation_mw="GENERATION", load_mw="LOAD"),
         networks,
@@ -128,7 +129,7 @@ def _sections(folder: Path, members: Sequence[tuple[str, str]], limits: Limits) 
                 for member in names:
                     report = Report(archive, member)
                     nodes = report.section("SOLUTION,PNODE")
-                    branches = report.section("SOLUTION,BRANCH", after=nodes)
+                    branches = report.section("SOLUTION,BRANCH")
                     if empty := [section for section in (nodes, branches) if not section.row_count]:
                         raise empty[0].error(-1, "the table has no rows")
                     found[file, member] = branches, nodes
@@ -159,14 +160,13 @@ def _rows(
 
 def _coded(sections: list[Section], dtypes: dict[str, type[pl.DataType]], name: str) -> _Rows:
     rows = parse(sections, dtypes)
-    padded = rows[name].unique()
-    names = padded.str.strip_chars().unique().sort()
-    of_padded = padded.str.strip_chars().cast(pl.Enum(names)).to_physical().to_numpy()
-    codes = of_padded[rows[name].cast(pl.Enum(padded)).to_physical().to_numpy()]
+    padded, rows_padded = coded(rows[name])
+    names, padded_names = coded(padded.str.strip_chars())
+    codes = padded_names[rows_padded]
     starts = np.cumsum([0, *(section.row_count for section in sections)])
     cells = rows["section"].to_numpy().astype(np.int64) * names.len() + codes
-    if (twice := np.flatnonzero(np.bincount(cells)[cells] > 1)).size:
-        row = int(twice[-1])
+    if (counts := np.bincount(cells)).max() > 1:
+        row = int(np.flatnonzero(counts[cells] > 1)[-1])
         section = rows["section"][row]
         raise sections[section].error(row - starts[section], f"{names[int(codes[row])]} is listed twice")
     return _Rows(rows, names, codes, starts)

@@ -1,0 +1,1 @@
+"""A module a subject, each with `measure(bench)`, which yields figures."""

@@ -1,0 +1,38 @@
+"""Tracing, against InfraFair on the same regions and periods."""
+
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.harness import Bench, Figure, best_of
+from contracts.simple import INTERFACE_FLOWS, REGIONAL_VOLUMES
+from methods.simple.tracing import as_arrays, contributions
+from warehouse.snapshot import Snapshot
+
+_PEER_PERIODS = 96
+
+
+def measure(bench: Bench) -> Iterator[Figure]:
+    out, _ = bench.cold_run(bench.archives(max(1, bench.days // 10)))
+    tables = Snapshot.load(out).tables
+    month = min(tables.parts(REGIONAL_VOLUMES.name))
+    _, _, injection, offtake, flow = as_arrays(
+        tables.read(REGIONAL_VOLUMES, month), tables.read(INTERFACE_FLOWS, month)
+    )
+    ours = best_of(5, lambda: contributions(injection, offtake, flow)) / len(flow)
+    yield Figure("Tracing one trading period", ours * 1e6, "microseconds", f"{flow.shape[1]} regions, a month at once")
+    if bench.infrafair_python is None:
+        return
+
+    injection, offtake, flow = (values[:_PEER_PERIODS] for values in (injection, offtake, flow))
+    case, answer = bench.work / "tracing-case.npz", bench.work / "tracing-answer.npz"
+    np.savez(case, injection=injection, offtake=offtake, flow=flow)
+    subprocess.run([bench.infrafair_python, Path(__file__).parents[1] / "infrafair_peer.py", case, answer], check=True)
+    peer = np.load(answer)
+    through = injection + offtake + flow.sum(axis=1) + flow.sum(axis=2)
+    gap = np.abs(contributions(injection, offtake, flow)[0] * through[:, :, None] - peer["supply_mw"]).max()
+    theirs = float(peer["seconds"]) / len(flow)
+    detail = f"InfraFair takes {theirs * 1e3:.1f} ms; supply agrees within {gap:.0e} MW"
+    yield Figure("Tracing, times as fast as InfraFair", theirs / ours, "x", detail, at_least=500)
