@@ -1,37 +1,30 @@
 """Finding the market's solved intervals in the source files, and choosing one case for each."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from assets.files import SourceFile, files_of_kind, listing_digest, source_step
-from assets.step import Context, Step, one_part_if, step
-from contracts.base import Contract
+from assets import solved_tables
+from assets.files import files_of_kind, listing_digest
+from assets.solved_tables import SOLVED_TABLES as SOLVED_TABLES
+from assets.solved_tables import solved_rows as solved_rows
+from assets.step import Context, one_part_if, step
+from contracts.base import PERIOD
 from contracts.errors import InputError
-from contracts.market import (
-    ARCHIVE,
-    ARCHIVE_INTERVALS,
-    CASES,
-    SOURCE_FILES,
-    VSPD_BRANCH_INTERVALS,
-    VSPD_BRANCHES,
-    VSPD_NODE_INTERVALS,
-    VSPD_NODES,
-)
-from methods.simple.cases import choose_cases
-from warehouse.files import sha256_of
+from contracts.market import ARCHIVE, ARCHIVE_INTERVALS, CASES, NODAL, SOURCE_FILES
+from methods.simple import completeness
+from methods.simple.cases import choose_cases, in_window
 from warehouse.manifest import WHOLE
-from warehouse.sources import vspd
 from warehouse.sources.spd.archive import Archive
 from warehouse.sources.spd.index import index_archive, is_case_archive
-from warehouse.sources.tabular import Layout
 
 if TYPE_CHECKING:
     from assets.study import Study
 
+INDEXES = (ARCHIVE_INTERVALS, *solved_tables.INDEXES)
 _ARCHIVES_AT_ONCE = 2_000
+_WHOLE_GRID = ("nodal_most_loss_share", "nodal_most_deficit_share", "nodal_most_missing_share", "nodal_spare_points")
 
 
 def _archives(study: "Study") -> dict[str, dict[str, str]] | str:
@@ -76,48 +69,6 @@ def _index(context: Context, file: str, sha256: str) -> list[dict[str, Any]]:
     return [interval | common for interval in intervals]
 
 
-def solved_table(
-    layout: Layout, rows: Contract, intervals: Contract, read: Callable[[Path, str, Layout], vspd.Results]
-) -> Step:
-    """The step for a kind of table that holds solved intervals: its rows, and its entries in the index."""
-    has_flows = "flow_mw" in rows.dtypes
-
-    def read_and_index(context: Context, source: SourceFile) -> tuple[pl.DataFrame, ...]:
-        file = source.file
-        results = read(source.path, file, source.layout)
-        for fault in results.faults:
-            context.bad_file(file, fault)
-        stored = rows.conform(results.rows).sort(rows.key)
-        # Hashing the values, not the file, lets one run saved twice, or in overlapping pieces, agree.
-        contents = pl.DataFrame(
-            [
-                (*case, sha256_of(part.drop(vspd.CASE).write_csv().encode())[:16])
-                for case, part in stored.partition_by(vspd.CASE, as_dict=True).items()
-            ],
-            schema={name: intervals.dtypes[name] for name in [*vspd.CASE, "content"]},
-            orient="row",
-        )
-        index = results.intervals.join(contents, on=vspd.CASE, nulls_equal=True).with_columns(
-            sha256=pl.lit(source.sha256),
-            member=pl.lit(""),
-            kind=pl.lit(layout.kind),
-            has_flows=has_flows,
-            has_volumes=not has_flows,
-            synthetic="synthetic" in file.lower(),
-        )
-        return stored, index
-
-    return source_step((layout,), (rows, intervals), read_and_index, presorted=(rows,))
-
-
-vspd_branches = solved_table(vspd.BRANCH_RESULTS, VSPD_BRANCHES, VSPD_BRANCH_INTERVALS, vspd.read_branch_results)
-vspd_nodes = solved_table(vspd.NODE_RESULTS, VSPD_NODES, VSPD_NODE_INTERVALS, vspd.read_node_results)
-
-# Where the rows of each kind of table are stored.
-SOLVED_TABLES = {vspd.BRANCH_RESULTS.kind: VSPD_BRANCHES, vspd.NODE_RESULTS.kind: VSPD_NODES}
-INDEXES = (ARCHIVE_INTERVALS, VSPD_BRANCH_INTERVALS, VSPD_NODE_INTERVALS)
-
-
 def _no_market_data(study: "Study") -> str | None:
     return None if any(study.tables_of([study.graph.maker[c.name]]).rows(c.name) for c in INDEXES) else "no market data"
 
@@ -130,13 +81,46 @@ def _no_market_data(study: "Study") -> str | None:
     parts=one_part_if(_no_market_data),
     split_by_month=(CASES,),
     settings=("window",),
+    parameters=_WHOLE_GRID,
+    version=2,
 )
 def cases(context: Context) -> pl.DataFrame:
     """Choose one case for each interval in the window: the firmest type, then the latest run."""
     files = context.read(SOURCE_FILES).group_by("sha256").agg(pl.col("file").min())
-    intervals = pl.concat(context.read(index) for index in INDEXES).join(files, on="sha256")
-    window = context["window"]
-    return choose_cases(intervals, window.first, window.last)
+    indexes = [context.read(index).join(files, on="sha256") for index in INDEXES]
+    limits = [context[name] for name in _WHOLE_GRID]
+    intervals = pl.concat(
+        [completeness.with_shortfall(index, *limits) if "points" in index else index for index in indexes],
+        how="diagonal",
+    )
+    first, last = context["window"].first, context["window"].last
+    chosen = choose_cases(intervals, first, last)
+    chosen = _without_partial_volumes(context, chosen, in_window(intervals.filter(kind=NODAL), first, last))
+    for what, given in (("flows", "has_flows"), ("volumes", "has_volumes")):
+        counts = chosen.filter(given).group_by("kind").agg(pl.struct(PERIOD).n_unique()).sort("kind").rows()
+        if len(counts) > 1:
+            shares = "; ".join(f"{kind}, {count:,}" for kind, count in counts)
+            context.decide(what, f"The {what} come from more than one kind of source. Trading periods: {shares}.")
+    return chosen
 
 
-STEPS = (archive_intervals, vspd_branches, vspd_nodes, cases)
+def _without_partial_volumes(context: Context, chosen: pl.DataFrame, nodal: pl.DataFrame) -> pl.DataFrame:
+    """Volumes of part of the grid are only warned of where no result could rest on them."""
+    is_partial = pl.col("shortfall").is_not_null()
+    with_flows = chosen.filter("has_flows").select(PERIOD).unique()
+    partial = nodal.filter(is_partial)
+    needed = partial.join(nodal.filter(~is_partial), on="start_utc", how="anti").join(with_flows, on=PERIOD)
+    faults = completeness.describe_shortfalls(needed)
+    for file, text in faults.items():
+        context.bad_file(
+            file,
+            f"{text} Download it again, or pass --skip-bad to leave those intervals out. If it is whole, widen "
+            f"the parameters {', '.join(_WHOLE_GRID)}.",
+        )
+    for file, text in completeness.describe_shortfalls(partial).items():
+        if file not in faults:
+            context.warn(f"{text} No allocation rests on those intervals.")
+    return chosen.filter(~(is_partial & pl.col("has_flows").any().over(PERIOD)))
+
+
+STEPS = (archive_intervals, *solved_tables.STEPS, cases)

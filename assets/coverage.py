@@ -10,11 +10,24 @@ from assets.files import as_stored, files_of_kind, user_table
 from assets.plan import notes_digest
 from assets.step import Check, Context, Frames, Step, one_part_if, step
 from contracts import inputs
+from contracts.base import PERIOD
 from contracts.calendar import period_of
 from contracts.errors import InputError, bullets
-from contracts.market import ARC_FLOWS, ARCHIVE, CASES, INGESTED_PERIODS, NODAL_VOLUMES, SOURCE_FILES, SOURCES
+from contracts.market import (
+    ARC_FLOWS,
+    ARCHIVE,
+    CASES,
+    FLOW_TABLE_KINDS,
+    INGESTED_PERIODS,
+    MISSING_FLOWS,
+    NODAL_VOLUMES,
+    SOURCE_FILES,
+    SOURCES,
+)
+from contracts.network import NETWORK
+from contracts.regions import BRANCH_REGIONS, PERIOD_LAYOUTS
 from contracts.simple import COVERAGE, PERIOD_WEIGHTS
-from methods.simple import weights
+from methods.simple import completeness, weights
 from warehouse.manifest import WHOLE
 from warehouse.sources.kinds import UNKNOWN, user_kind
 
@@ -140,4 +153,29 @@ def period_weights(context: Context) -> tuple[pl.DataFrame, ...]:
     return weighed, coverage
 
 
-STEPS = (user_table(inputs.WEIGHTS, lambda _, rows: weights.check_user_weights(rows)), period_weights)
+@step(
+    group="market",
+    outputs=(MISSING_FLOWS,),
+    inputs=(PERIOD_LAYOUTS, BRANCH_REGIONS, NETWORK, INGESTED_PERIODS, ARC_FLOWS, CASES),
+    monthly=PERIOD_LAYOUTS,
+)
+def missing_flows(context: Context) -> pl.DataFrame:
+    """Find the interfaces that a table of arc flows leaves out."""
+    tabled = context.read(CASES).filter(pl.col("kind").is_in(FLOW_TABLE_KINDS)).select(*PERIOD, "file")
+    if tabled.is_empty():
+        return MISSING_FLOWS.empty()
+    periods = tabled.join(context.read(PERIOD_LAYOUTS), on=PERIOD)
+    networks = periods.join(context.read(INGESTED_PERIODS), on=PERIOD).select("layout_id", "network_id").unique()
+    in_service = networks.join(context.read(NETWORK).filter("connected"), on="network_id")
+    branches = context.read(BRANCH_REGIONS).join(in_service, on=["layout_id", "branch"], how="semi")
+    missing = completeness.missing_flows(context.read(ARC_FLOWS), periods, branches)
+    if missing.height:
+        context.warn(
+            f"In {context.part}, the table of arc flows has no row for {', '.join(missing['branch'].unique().sort())} "
+            f"in some periods, first on {missing['trading_date'].min()!s}. These interfaces are taken to carry "
+            "nothing then. Check their names, or add rows of 0."
+        )
+    return missing
+
+
+STEPS = (user_table(inputs.WEIGHTS, lambda _, rows: weights.check_user_weights(rows)), period_weights, missing_flows)

@@ -8,6 +8,9 @@ from contracts.base import BRANCH, NODE, PERIOD, TRADING_DATE, TRADING_PERIOD, C
 from contracts.network import NETWORK_ID
 
 ARCHIVE = "case archive"
+# Kinds of source that are used ahead of any other, in the periods that they have.
+NODAL = "nodal prices and volumes"
+FLOW_TABLE_KINDS = ("table of arc flows", "large table of arc flows")
 # In order of preference (rule 1). A vSPD run that does not say what it solved is "unstated".
 CASE_TYPES = ("final", "unstated", "dispatch", "forecast")
 
@@ -45,11 +48,11 @@ _INTERVAL = (
 )
 
 
-def intervals_in(source: str, description: str) -> Contract:
+def intervals_in(source: str, description: str, *more: Column) -> Contract:
     return Contract(
         f"{source}_intervals",
         f"The solved intervals in {description}.",
-        _INTERVAL,
+        (*_INTERVAL, *more),
         key=("sha256", "member", "start_utc", "case_id", "run_time"),
     )
 
@@ -57,6 +60,15 @@ def intervals_in(source: str, description: str) -> Contract:
 ARCHIVE_INTERVALS = intervals_in("archive", "SPD case archives")
 VSPD_BRANCH_INTERVALS = intervals_in("vspd_branch", "vSPD branch results")
 VSPD_NODE_INTERVALS = intervals_in("vspd_node", "vSPD node results")
+NODAL_INTERVALS = intervals_in(
+    "nodal",
+    "nodal prices and volumes",
+    Column("points", pl.Int32, "How many points of connection have volume", ge=0),
+    replace(GENERATION, description="Generation at all nodes"),
+    replace(LOAD, description="Load at all nodes"),
+)
+FLOW_TABLE_INTERVALS = intervals_in("flow_table", "tables of arc flows")
+LARGE_FLOW_TABLE_INTERVALS = intervals_in("large_flow_table", "tables of arc flows that are read by month")
 
 VSPD_BRANCHES = Contract(
     "vspd_branches",
@@ -70,6 +82,44 @@ VSPD_NODES = Contract(
     "vSPD node results, a part for each file.",
     (START, CASE_ID, RUN_TIME, NODE, GENERATION, LOAD),
     key=("start_utc", "case_id", "run_time", "node"),
+)
+
+NODAL_PRICES_AND_VOLUMES = Contract(
+    "nodal_prices_and_volumes",
+    "EMI's nodal prices and volumes, re-runs included, a part for each file (paragraph 402).",
+    (
+        START,
+        CASE_ID,
+        replace(RUN_TIME, description="When the case was run, in UTC"),
+        NODE,
+        GENERATION,
+        LOAD,
+        Column("price_nzd_per_mwh", pl.Float64, "The node's price, where the file gives it", nullable=True),
+    ),
+    key=VSPD_NODES.key,
+)
+
+FLOWS_AS_WRITTEN = Contract(
+    "arc_flows", "A plain table of arc flows, as a user saves it.", (TRADING_DATE, TRADING_PERIOD, BRANCH, FLOW)
+)
+FLOW_TABLES = replace(VSPD_BRANCHES, name="flow_tables", description="Plain tables of arc flows, a part for each file.")
+LARGE_FLOW_TABLES = replace(
+    VSPD_BRANCHES,
+    name="large_flow_tables",
+    description="Plain tables of arc flows too large to read at once, a part for each file and month.",
+)
+FLOW_TABLE_BLOCKS = Contract(
+    "flow_table_blocks",
+    "Where each month is in a table of arc flows that is too large to read at once.",
+    (SHA256, Column("month", pl.String, "Year and month"), Column("block", pl.Int32, "A stretch of the file", ge=0)),
+    key=("sha256", "month", "block"),
+)
+
+MISSING_FLOWS = Contract(
+    "missing_flows",
+    "Interfaces in service that a table of arc flows has no row for, and so are taken to carry nothing.",
+    (TRADING_DATE, BRANCH, Column("periods", pl.Int32, "Trading periods without a row", gt=0)),
+    key=("trading_date", "branch"),
 )
 
 CASES = Contract(

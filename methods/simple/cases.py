@@ -7,8 +7,9 @@ import polars as pl
 
 from contracts.base import PERIOD
 from contracts.calendar import period_of
+from contracts.codes import coded
 from contracts.errors import InputError, bullets
-from contracts.market import ARCHIVE, CASE_TYPES
+from contracts.market import ARCHIVE, CASE_TYPES, FLOW_TABLE_KINDS, NODAL
 
 _CASE = ["start_utc", "from_archive", "run_time", "case_id"]  # in the order that decides the winner
 
@@ -17,18 +18,34 @@ def choose_cases(intervals: pl.DataFrame, first: date | None, last: date | None)
     """One case an interval: final pricing before dispatch before a forecast, then the latest run.
 
     A period takes only its firmest type, since a half-hour solve covers the five-minute ones within it.
+    Where it has nodal prices and volumes (paragraph 402), or a table of arc flows, those displace any other.
     """
-    day = pl.col("trading_date")
-    candidates = intervals.with_columns(*period_of(pl.col("start_utc"))).filter(
-        day >= (first or date.min), day <= (last or date.max)
+    nodal, flow_table = pl.col("kind") == NODAL, pl.col("kind").is_in(FLOW_TABLE_KINDS)
+    # Volumes of part of the grid give way to any of the whole, but never to another source's.
+    is_whole = pl.col("shortfall").is_null()
+    candidates = in_window(intervals, first, last).filter(is_whole | ~(nodal & is_whole).any().over(PERIOD))
+    candidates = candidates.with_columns(
+        volumes_given=nodal.any().over(PERIOD), flows_given=flow_table.any().over(PERIOD)
     )
-    chosen = _best(candidates)
+    others = (
+        candidates.filter(~nodal, ~flow_table)
+        .with_columns(pl.col("has_flows") & ~pl.col("flows_given"), pl.col("has_volumes") & ~pl.col("volumes_given"))
+        .filter(pl.col("has_flows") | pl.col("has_volumes"))
+    )
+    chosen = pl.concat(_best(rows) for rows in (others, candidates.filter(nodal), candidates.filter(flow_table)))
     return _with_networks(chosen, intervals.filter(kind=ARCHIVE)).sort("start_utc", "has_volumes", "has_flows")
+
+
+def in_window(intervals: pl.DataFrame, first: date | None, last: date | None) -> pl.DataFrame:
+    """With each interval's trading date and period."""
+    dated = intervals.with_columns(*period_of(pl.col("start_utc")))
+    return dated.filter(pl.col("trading_date").is_between(first or date.min, last or date.max))
 
 
 def _best(candidates: pl.DataFrame) -> pl.DataFrame:
     # vSPD's flows and volumes are two files of one case. A case with only one of them is a last resort.
-    whole = (pl.col("has_flows").any() & pl.col("has_volumes").any()).over(_CASE)
+    flows, volumes = pl.col("has_flows") | pl.col("flows_given"), pl.col("has_volumes") | pl.col("volumes_given")
+    whole = (flows.any() & volumes.any()).over(_CASE)
     rank = pl.col("case_type").replace_strict(CASE_TYPES, range(len(CASE_TYPES)), return_dtype=pl.Int32)
     ranked = (
         candidates.with_columns(from_archive=pl.col("kind") == ARCHIVE)
@@ -40,7 +57,7 @@ def _best(candidates: pl.DataFrame) -> pl.DataFrame:
     chosen = ranked.join(winners, on=_CASE, nulls_equal=True)
     _refuse_rivals(chosen)
     one_copy = chosen.sort("file", "member").unique(["start_utc", "has_flows", "has_volumes"], keep="first")
-    return one_copy.drop("rank", "from_archive")
+    return one_copy.drop("rank", "from_archive", "flows_given", "volumes_given")
 
 
 def _refuse_rivals(chosen: pl.DataFrame) -> None:
@@ -89,10 +106,10 @@ def period_means(rows: pl.DataFrame, periods: pl.Series, name: str, values: list
 
     `rows` has `interval`, a position in `periods`. A name that an interval leaves out is 0 in it.
     """
-    names = rows[name].unique().sort()
+    names, codes = coded(rows[name])
     period_of_interval = periods.to_numpy().astype(np.int64)
     interval = rows["interval"].to_numpy()
-    cell = period_of_interval[interval] * names.len() + rows[name].cast(pl.Enum(names)).to_physical().to_numpy()
+    cell = period_of_interval[interval] * names.len() + codes
     present = np.flatnonzero(np.bincount(cell))
     period, code = np.divmod(present, max(names.len(), 1))
     counts = np.bincount(period_of_interval[np.flatnonzero(np.bincount(interval))])[period]

@@ -7,6 +7,9 @@ from contracts.base import PERIOD
 from contracts.calendar import PERIOD_HOURS
 from methods.sums import exact_sum
 
+UNNAMED_UNITS = "*"  # stands for the unit, where a source gives generation by point of connection
+_PLACED = ["layout_id", "node", "unnamed"]
+
 
 def point_of_connection(node: pl.Expr) -> pl.Expr:
     return node.str.split(" ").list.first()
@@ -33,12 +36,46 @@ def net_volumes(volumes: pl.DataFrame, equivalents: pl.DataFrame, negligible_mw:
 
 
 def place_volumes(net: pl.DataFrame, period_layouts: pl.DataFrame, node_regions: pl.DataFrame) -> pl.DataFrame:
-    """Net volumes by region. A node that no region holds keeps a null region, to be reported."""
-    return (
-        net.join(period_layouts, on=PERIOD)
-        .join(node_regions.select("layout_id", "node", "region", "share"), on=["layout_id", "node"], how="left")
-        .select(*PERIOD, "node", "region", net_mw=pl.col("net_mw") * pl.col("share").fill_null(1.0))
+    """Net volumes by region. A node that no region holds keeps a null region, to be reported.
+
+    A node that the network lacks is where the nodes at its point of connection are, if they agree. In a
+    period that names no unit, a point's injection is that of the network's units there. It is named
+    `POINT * UNIT UNIT`, so that the customers of those units can be found.
+    """
+    names = net["node"].unique()
+    names_a_unit = pl.col("node").is_in(names.filter(names.str.contains(" ", literal=True)).implode())
+    periods = period_layouts.join(net.group_by(PERIOD).agg(by_point=~names_a_unit.any()), on=PERIOD)
+    volumes = net.join(periods, on=PERIOD).with_columns(unnamed=pl.col("by_point") & (pl.col("net_mw") > 0))
+    places = _places(volumes.select(_PLACED).unique(), node_regions)
+    return volumes.join(places, on=_PLACED).select(
+        *PERIOD, node="name", region="region", net_mw=pl.col("net_mw") * pl.col("share").fill_null(1.0)
     )
+
+
+def _places(wanted: pl.DataFrame, node_regions: pl.DataFrame) -> pl.DataFrame:
+    """The name, regions and shares of each row of `wanted`."""
+    known = node_regions.select("layout_id", "node", "region", "share")
+    itself = wanted.filter(~pl.col("unnamed")).join(known, on=["layout_id", "node"])
+    point = point_of_connection(pl.col("node"))
+    is_unit = pl.col("peer").str.contains(" ", literal=True)
+    peers = (
+        wanted.join(itself, on=_PLACED, how="anti")
+        .with_columns(point=point)
+        .join(known.with_columns(point=point).rename({"node": "peer"}), on=["layout_id", "point"], how="left")
+        .filter(~pl.col("unnamed") | is_unit | ~is_unit.any().over(_PLACED))
+    )
+    unit = pl.col("peer").filter(is_unit).str.replace(r"^\S+", "")
+    named = peers.group_by(_PLACED).agg(pl.col("peer").n_unique(), units=unit.unique().sort().str.join(""))
+    name = pl.when("unnamed").then(pl.col("node") + f" {UNNAMED_UNITS}" + pl.col("units")).otherwise("node")
+    agreed = (
+        peers.group_by(*_PLACED, "region", "share")
+        .len()
+        .join(named, on=_PLACED)
+        .filter((pl.col("len") == pl.col("peer")).all().over(_PLACED))
+        .select(*_PLACED, "region", "share")
+    )
+    borrowed = named.select(*_PLACED, name=name).join(agreed, on=_PLACED, how="left")
+    return pl.concat([itself.with_columns(name="node"), borrowed], how="diagonal")
 
 
 def regional_volumes(placed: pl.DataFrame) -> pl.DataFrame:

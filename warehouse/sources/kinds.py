@@ -6,6 +6,7 @@ from pathlib import Path
 from contracts.errors import InputError
 from contracts.market import ARCHIVE
 from warehouse import settings
+from warehouse.sources import saved
 from warehouse.sources.tabular import Layout, header_of
 from warehouse.user_tables import table_name
 
@@ -31,14 +32,22 @@ def kind_by_content(path: Path, file: str, layouts: Collection[Layout]) -> str:
     """Raises InputError for a gzip or Parquet file that is damaged, since it may hold market data."""
     try:
         with path.open("rb") as stream:
-            if stream.read(4) == b"PK\x03\x04":
-                return ARCHIVE
+            zipped = stream.read(4) == b"PK\x03\x04"
     except OSError as error:
         raise InputError(f"{file}: cannot be read ({error.strerror}). Mend or remove it.") from error
+    if zipped:
+        return _kind_as_saved(path, file, layouts) or ARCHIVE
     header = header_of(path, file)
     similar = [layout for layout in layouts if layout.resembles(header)]
     similar.sort(key=lambda layout: (not layout.is_complete_in(header), -len(layout.find(header))))
-    return similar[0].kind if similar else UNKNOWN
+    return similar[0].kind if similar else _kind_as_saved(path, file, layouts) or UNKNOWN
+
+
+def _kind_as_saved(path: Path, file: str, layouts: Collection[Layout]) -> str | None:
+    """A file named after the layout counts whatever its header, so that what is wrong with it gets said."""
+    name, rows = table_name(Path(file)) or "", saved.top_rows(path, file)
+    by_hand = [layout for layout in layouts if layout.hand_saved]
+    return next((it.kind for it in by_hand if name.startswith(it.name) or saved.find_header(rows, it)), None)
 
 
 def remapped(layouts: Collection[Layout], columns: Mapping[str, Mapping[str, str]]) -> list[Layout]:

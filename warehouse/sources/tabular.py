@@ -2,10 +2,12 @@
 
 import csv
 import gzip
+import io
 import re
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import count
 from pathlib import Path
 
 import polars as pl
@@ -13,6 +15,7 @@ import polars as pl
 from contracts.errors import InputError
 
 _HEAD_BYTES = 16_384
+_ROW_BYTES = 32  # a row of Parquet counts as a short line of text
 _GZIP, _PARQUET = b"\x1f\x8b", b"PAR1"
 _UNREADABLE = (OSError, EOFError, zlib.error, pl.exceptions.PolarsError, pl.exceptions.PanicException)
 
@@ -31,6 +34,8 @@ class Layout:
     required: Mapping[str, Sequence[str]]
     optional: Mapping[str, Sequence[str]] = field(default_factory=dict)
     never: Sequence[str] = ()  # headers that mark a similar file of another kind
+    signature: Sequence[str] = ()  # headers that together mark such a file, whatever its others are called
+    hand_saved: bool = False  # people save it from spreadsheets, or name the file after the layout
 
     def remapped(self, settings: Mapping[str, Mapping[str, str]]) -> "Layout":
         """With the user's own headers tried first."""
@@ -52,10 +57,13 @@ class Layout:
 
     def resembles(self, header: Sequence[str]) -> bool:
         """With one required column short it still does, so that the column is asked for by name."""
-        if {plain(name) for name in self.never} & {plain(name) for name in header}:
+        actual = {plain(name) for name in header}
+        if {plain(name) for name in self.never} & actual:
             return False
         found = self.find(header)
         missing = len(self.required.keys() - found.keys())
+        if self.signature and {plain(name) for name in self.signature} <= actual:
+            return len(header) - len(found) >= missing  # a file of prices alone has no columns to spare
         return missing == 0 or (missing == 1 and len(found) >= len(self.required))
 
 
@@ -64,18 +72,48 @@ def _unreadable(file: str, error: BaseException) -> InputError:
     return InputError(f"{file}: is truncated or corrupt ({why}). Download or export it again, or remove it.")
 
 
-def header_of(path: Path, file: str) -> list[str]:
+def head_of(path: Path, file: str) -> bytes:
+    """The start of a file, inflated if it is gzipped."""
     try:
         with path.open("rb") as stream:
             head = stream.read(_HEAD_BYTES)
-        if head.startswith(_PARQUET) or path.suffix.lower() == ".parquet":
-            return pl.scan_parquet(path, glob=False).collect_schema().names()
-        if head.startswith(_GZIP):
-            head = zlib.decompressobj(31).decompress(head, _HEAD_BYTES)
+        return zlib.decompressobj(31).decompress(head, _HEAD_BYTES) if head.startswith(_GZIP) else head
     except _UNREADABLE as error:
         raise _unreadable(file, error) from error
+
+
+def header_of(path: Path, file: str) -> list[str]:
+    head = head_of(path, file)
+    if head.startswith(_PARQUET) or path.suffix.lower() == ".parquet":
+        try:
+            return _scan_parquet(path).collect_schema().names()
+        except _UNREADABLE as error:
+            raise _unreadable(file, error) from error
     lines = head.decode("utf-8-sig", "replace").replace("\0", "").splitlines()
     return next(csv.reader(lines[:1]), [])
+
+
+def _open(path: Path) -> io.BufferedIOBase:
+    with path.open("rb") as stream:
+        zipped = stream.read(len(_GZIP)) == _GZIP
+    return gzip.open(path) if zipped else path.open("rb")
+
+
+def _scan_parquet(path: Path) -> pl.LazyFrame:
+    with _open(path) as stream:
+        return pl.scan_parquet(stream.read() if isinstance(stream, gzip.GzipFile) else path, glob=False)
+
+
+def is_larger_than(path: Path, file: str, size_bytes: int) -> bool:
+    """Once it is inflated."""
+    try:
+        if head_of(path, file).startswith(_PARQUET):
+            return bool(_scan_parquet(path).select(pl.len()).collect().item() * _ROW_BYTES > size_bytes)
+        with _open(path) as stream:
+            stream.seek(size_bytes)
+            return bool(stream.read(1))
+    except _UNREADABLE as error:
+        raise _unreadable(file, error) from error
 
 
 @dataclass(frozen=True)
@@ -86,17 +124,19 @@ class Table:
     rows: pl.DataFrame
     headers: Mapping[str, str]
     first_line: int | None  # None for Parquet, which has rows instead of lines
+    numbering: pl.Series | None = None  # each row's place in the file, if these are not all its rows in order
 
     def __contains__(self, column: str) -> bool:
         return column in self.headers
 
     def refuse(self, bad: pl.Series, column: str, fault: str) -> None:
         if (rows := bad.arg_true()).len():
-            place = f"line {rows[0] + self.first_line}" if self.first_line else f"row {rows[0] + 1}"
+            number = rows[0] + (self.first_line or 1) if self.numbering is None else self.numbering[rows[0]]
+            place = f"{'line' if self.first_line else 'row'} {number}"
             value = self.rows[column][rows[0]]
             more = f" So do {rows.len() - 1:,} more rows." if rows.len() > 1 else ""
             raise InputError(
-                f"{self.file}, {place}: {self.headers[column]} is {'blank' if value is None else repr(value)}, "
+                f"{self.file}, {place}: {self.headers[column]} is {'blank' if value is None else repr(str(value))}, "
                 f"which {fault}.{more} Correct the file, or download it again."
             )
 
@@ -105,11 +145,26 @@ class Table:
         self.refuse(values.fill_null("") == "", column, "is not a name")
         return values
 
-    def numbers(self, column: str) -> pl.Series:
-        values = self.rows[column]
-        values = (values.str.strip_chars() if values.dtype == pl.String else values).cast(pl.Float64, strict=False)
-        self.refuse(~values.is_finite().fill_null(False), column, "is not a finite number")
+    def numbers(self, column: str, blank: bool = False) -> pl.Series:
+        """With `blank`, an empty cell is null instead of refused."""
+        given = self.rows[column]
+        values = given.cast(pl.Float64, strict=False)
+        if given.dtype == pl.String and values.has_nulls():
+            given = given.str.strip_chars().replace("", None)
+            values = given.cast(pl.Float64, strict=False)
+        bad = ~values.is_finite().fill_null(False)
+        self.refuse(bad & given.is_not_null() if blank else bad, column, "is not a finite number")
         return values
+
+    def by_runs(self, columns: Sequence[str], read: Callable[["Table"], pl.DataFrame]) -> pl.DataFrame:
+        """What `read` gives for the table, worked out once for each run of rows that agree in `columns`."""
+        values = pl.col(column for column in columns if column in self)
+        changed = pl.any_horizontal(values.ne_missing(values.shift())) | (pl.int_range(pl.len()) == 0)
+        starts = self.rows.select(changed).to_series()
+        try:
+            return read(replace(self, rows=self.rows.filter(starts)))[starts.cum_sum() - 1]
+        except InputError:
+            return read(self)  # for a message with the file's own line numbers
 
     def times(self, column: str, formats: Sequence[str]) -> pl.Series:
         """Clock times in New Zealand, without a zone."""
@@ -128,25 +183,74 @@ class Table:
 
 def read_table(path: Path, file: str, layout: Layout) -> Table:
     header = header_of(path, file)
-    found = layout.find(header)
-    if missing := [names[0] for ours, names in layout.required.items() if ours not in found]:
-        raise InputError(
-            f"{file}, line 1: looks like {layout.kind}, but the column {', '.join(missing)} is missing. "
-            f"It has {', '.join(header)}. Export it again with that column, or name it under "
-            f"[columns.{layout.name}] in gridshare.toml."
-        )
+    found = _columns(header, file, layout)
     try:
         data = path.read_bytes()
+        data = gzip.decompress(data) if data.startswith(_GZIP) else data
         if data.startswith(_PARQUET):
-            rows, first_line = pl.read_parquet(data, columns=list(found.values())), None
-        else:
-            data = gzip.decompress(data) if data.startswith(_GZIP) else data
-            rows, first_line = pl.read_csv(data.rstrip(), infer_schema=False, encoding="utf8-lossy"), 2
-            _refuse_a_cut_line(data, len(header), file)
-        rows = rows.select(pl.col(theirs).alias(ours) for ours, theirs in found.items())
+            return Table(file, _ours(pl.read_parquet(data, columns=list(found.values())), found), found, None)
+        return Table(file, _ours(_parse(data, len(header), file), found), found, 2)
     except _UNREADABLE as error:
         raise _unreadable(file, error) from error
-    return Table(file, rows, found, first_line)
+
+
+def read_blocks(
+    path: Path, file: str, layout: Layout, block_bytes: int, only: Collection[int] | None = None
+) -> Iterator[tuple[int, Table]]:
+    """A large table in numbered blocks of whole rows, or `only` some of them."""
+    header = header_of(path, file)
+    found = _columns(header, file, layout)
+    numbers = count() if only is None else range(max(only) + 1)
+    try:
+        if head_of(path, file).startswith(_PARQUET):
+            scan, size = _scan_parquet(path).select(found.values()), block_bytes // _ROW_BYTES
+            for block in numbers if only is None else sorted(only):
+                if (rows := scan.slice(block * size, size).collect()).is_empty():
+                    return
+                numbering = pl.int_range(rows.height, eager=True) + block * size + 1
+                yield block, Table(file, _ours(rows, found), found, None, numbering)
+            return
+        with _open(path) as stream:
+            first, line = stream.readline(_HEAD_BYTES), 2
+            for block in numbers:
+                if not (data := stream.read(block_bytes) + stream.readline(_HEAD_BYTES)):
+                    return
+                if only is None or block in only:
+                    yield block, Table(file, _ours(_parse(first + data, len(header), file), found), found, line)
+                line += data.count(b"\n")
+    except _UNREADABLE as error:
+        raise _unreadable(file, error) from error
+
+
+def _columns(header: Sequence[str], file: str, layout: Layout) -> dict[str, str]:
+    found = layout.find(header)
+    if missing := {ours: names[0] for ours, names in layout.required.items() if ours not in found}:
+        settings = "".join(f'\n  {ours} = "<its header>"' for ours in missing)
+        raise InputError(
+            f"{file}, line 1: looks like {layout.kind}, but the column {', '.join(missing.values())} is missing. "
+            f"It has {', '.join(header)}. Export it again with that column, or name it under "
+            f"[columns.{layout.name}] in gridshare.toml:{settings}"
+        )
+    for theirs in found.values():
+        if len(twins := [name for name in header if plain(name) == plain(theirs)]) > 1:
+            raise InputError(f"{file}, line 1: the headers {' and '.join(twins)} are alike. Rename or remove one.")
+        if len(uses := [ours for ours in found if found[ours] == theirs]) > 1:
+            raise InputError(
+                f"{file}, line 1: {theirs} would be both {' and '.join(uses)}. "
+                f"Correct [columns.{layout.name}] in gridshare.toml."
+            )
+    return found
+
+
+def _ours(rows: pl.DataFrame, found: Mapping[str, str]) -> pl.DataFrame:
+    return rows.select(pl.col(theirs).alias(ours) for ours, theirs in found.items())
+
+
+def _parse(data: bytes, width: int, file: str) -> pl.DataFrame:
+    # Every column is read, since polars only then notices a row with too many cells.
+    rows = pl.read_csv(data.rstrip(), infer_schema=False, encoding="utf8-lossy")
+    _refuse_a_cut_line(data, width, file)
+    return rows
 
 
 def _refuse_a_cut_line(data: bytes, width: int, file: str) -> None:

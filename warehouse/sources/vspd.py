@@ -1,13 +1,14 @@
 """vSPD branch and node results, in any of their three layouts."""
 
-from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 
 import polars as pl
 
-from contracts.calendar import PERIOD_MINUTES, clock_to_utc, period_of
+from contracts.calendar import PERIOD_MINUTES
 from warehouse.sources.case_ids import type_of_case
+from warehouse.sources.solved import CASE as CASE
+from warehouse.sources.solved import NO_CASE, Results, in_case_order, start_of_clock, unsettled
 from warehouse.sources.tabular import Layout, Table, read_table
 
 _CASE_COLUMNS = {"case_id": ["CaseID"], "run_time": ["RunTime"], "period": ["Period"]}
@@ -19,7 +20,6 @@ _TIME_FORMATS = (
     "%Y-%m-%d %H:%M",
     "%Y-%m-%dT%H:%M:%S%.f",
 )
-CASE = ["start_utc", "case_id", "run_time"]
 
 BRANCH_RESULTS = Layout(
     "vspd_branches",
@@ -37,13 +37,6 @@ NODE_RESULTS = Layout(
 )
 
 
-@dataclass(frozen=True)
-class Results:
-    rows: pl.DataFrame
-    intervals: pl.DataFrame  # the columns of CASE, and case_type
-    faults: list[str]  # intervals refused, while the rest are good
-
-
 def read_branch_results(path: Path, file: str, layout: Layout) -> Results:
     table = read_table(path, file, layout)
     has_losses = "dynamic" in table and "fixed" in table
@@ -59,29 +52,18 @@ def read_node_results(path: Path, file: str, layout: Layout) -> Results:
 
 
 def _timed(table: Table, values: pl.DataFrame, name: str) -> Results:
+    rows = values.hstack(table.by_runs(["clock", *_CASE_COLUMNS], _cases))
+    ordered = in_case_order(table, rows, name)
+    return Results(ordered, _intervals(ordered), unsettled(table.file, rows, "Add a Period column"))
+
+
+def _cases(table: Table) -> pl.DataFrame:
     stated = table.text("period").str.extract(r"(\d+)").cast(pl.Int16, strict=False) if "period" in table else None
-    first, second = (clock_to_utc(pl.col("clock"), which) for which in ("earliest", "latest"))
-    rows = values.with_columns(
-        clock=table.times("clock", _TIME_FORMATS),
-        case_id=table.text("case_id") if "case_id" in table else pl.lit(""),
-        run_time=table.times("run_time", _TIME_FORMATS) if "run_time" in table else pl.lit(None, pl.Datetime("us")),
-        stated=pl.lit(stated, pl.Int16),
-    ).with_columns(
-        # Only a Period column can settle the hour that April repeats.
-        start_utc=pl.when((first == second) | (period_of(first)[1] == pl.col("stated")))
-        .then(first)
-        .when(period_of(second)[1] == pl.col("stated"))
-        .then(second)
+    return pl.DataFrame(table.times("clock", _TIME_FORMATS)).with_columns(
+        case_id=table.text("case_id") if "case_id" in table else NO_CASE["case_id"],
+        run_time=table.times("run_time", _TIME_FORMATS) if "run_time" in table else NO_CASE["run_time"],
+        start_utc=start_of_clock(pl.col("clock"), pl.lit(stated, pl.Int16)),
     )
-    repeated = rows.select(~pl.struct(*CASE, name).is_first_distinct() & pl.col("start_utc").is_not_null())
-    table.refuse(repeated.to_series(), name, "is listed twice for one interval")
-    unsettled = rows.filter(pl.col("start_utc").is_null())["clock"].unique().sort().dt.strftime("%d %b %Y %H:%M")
-    fault = (
-        f"{table.file}: the times {', '.join(unsettled)} are ambiguous or do not exist, since the clocks "
-        "change then. Add a Period column, or pass --skip-bad to leave them out."
-    )
-    rows = rows.drop_nulls("start_utc")
-    return Results(rows, _intervals(rows), [fault] if unsettled.len() else [])
 
 
 def _intervals(rows: pl.DataFrame) -> pl.DataFrame:
