@@ -6,8 +6,7 @@ from functools import lru_cache
 
 import polars as pl
 
-from assets.cases import SOLVED_TABLES
-from assets.files import part_of
+from assets.cases import SOLVED_TABLES, solved_rows
 from assets.market_day import Sources, read_day
 from assets.step import Check, Context, Frames, step
 from contracts.market import ARC_FLOWS, CASES, INGESTED_PERIODS, NODAL_VOLUMES
@@ -54,7 +53,7 @@ def market_data(context: Context) -> tuple[pl.DataFrame, ...]:
     changed = [day for day in days if earlier.get(day) != keys[day]]
     kept = pl.Series([day for day in days if day not in changed], dtype=pl.String).str.to_date()
 
-    stored_rows = lru_cache(4)(lambda kind, sha256: context.read(SOLVED_TABLES[kind], part_of(sha256)))
+    stored_rows = lru_cache(4)(lambda kind, sha256: solved_rows(context, kind, sha256))
     sources = Sources(context.folder, context["limits"], stored_rows)
     with ThreadPoolExecutor(context.study.workers) as pool:
         read = dict(zip(changed, pool.map(lambda day: read_day(sources, days[day]), changed), strict=True))

@@ -108,7 +108,7 @@ def test_a_workbook_is_recognised_by_its_header(tmp_path):
         (HEADER + flows(1) + flows(1, 49), "4: period is '49', which is not a trading period"),
         (HEADER + flows(1) + flows(2), "AAA_BBB.1 is listed twice for 2024-06-01, period 1"),
         (HEADER + "2024-06-01,1,AAA_BBB.1,1,200.5\n", "more cells than its header"),
-        (HEADER + "2024-06-01,1,AAA_BBB.1,\n", "2: MW is blank"),
+        (HEADER + "2024-06-01,1,AAA_BBB.1,\n", "line 2, MW: the cell is blank"),
         (HEADER.replace("MW", "kW") + flows(1), "no column MW"),
         (HEADER.replace("MW", "Flow (kW)") + flows(1), "no column MW|unit"),
     ],
@@ -138,7 +138,6 @@ def test_a_large_table_is_stored_by_month_with_the_same_rows(study, monkeypatch,
     assert len(engine.work[LARGE_FLOW_TABLES.name].built) == 3
 
 
-@pytest.mark.xfail(raises=InputError, strict=True, reason="market_data does not yet read through solved_rows")
 def test_a_large_table_gives_the_flows(study, monkeypatch):
     monkeypatch.setattr(flow_table, "BLOCK_BYTES", 400)
     study.add_case(town=[7, 8])

@@ -1,7 +1,6 @@
 """A plain table of arc flows: date, period, branch and MW. One too large to hold is read a month at a time."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -88,11 +87,7 @@ def _as_saved(path: Path, file: str, layout: Layout, options: TableOptions) -> T
     header = saved.find_header([first, *saved.top_rows(path, file)], layout) or first
     found = layout.find(header)
     columns = {ours: found.get(ours, names[0]) for ours, names in layout.required.items()}
-    # The reader's test for overlong rows fails on a long table whose last column is required. _rows refuses blanks.
-    lenient = tuple(replace(c, nullable=columns[c.name] in header[-1:]) for c in FLOWS_AS_WRITTEN.columns)
-    rows = read_user_table(
-        path, replace(FLOWS_AS_WRITTEN, columns=lenient), shown_as=file, columns=columns, **options.model_dump()
-    )
+    rows = read_user_table(path, FLOWS_AS_WRITTEN, shown_as=file, columns=columns, **options.model_dump())
     return Table(file, rows, columns, 1, rows["line"])
 
 

@@ -106,7 +106,7 @@ def _overflows(grid: Grid, header: Header, request: Request) -> pl.Expr:
     """Rows in which an unquoted separator may have pushed the cells along."""
     width = pl.col("width")
     too_wide = width > header.width
-    overflows = _filled(range(header.width, grid.width)) > 0
+    overflows = too_wide & (_filled(range(header.width, grid.width)) > 0)
     # Spare blank cells are harmless if every row has them, or if a shift would have filled one.
     never_blank = [header.positions[c.name] for c in request.contract.columns if not c.nullable]
     if header.width - 1 not in never_blank:
