@@ -1,5 +1,14 @@
-"""Hydrological series."""
+"""Hydrological series: inflows, storage, JADE's weekly inflows, and the plant that turns water into energy."""
 
-from assets.step import Step
+from assets.editions import by_series
+from contracts import hydrology as tables
+from warehouse.sources import hydrology as files
 
-STEPS: tuple[Step, ...] = ()
+STEPS = (
+    *by_series(files.FLOWS, files.read_flows, tables.HYDRO_FLOWS_READ, tables.HYDRO_FLOWS, files.flow_series),
+    *by_series(
+        files.STORAGE, files.read_storage, tables.HYDRO_STORAGE_READ, tables.HYDRO_STORAGE, files.storage_series
+    ),
+    *by_series(files.JADE, files.read_jade, tables.JADE_INFLOWS_READ, tables.JADE_INFLOWS),
+    *by_series(files.ATTRIBUTES, files.read_attributes, tables.HYDRO_ATTRIBUTES_READ, tables.HYDRO_ATTRIBUTES),
+)

@@ -1,0 +1,143 @@
+"""Makers of the steps for sources that are published more than once: read every file, then settle overlaps."""
+
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from assets.files import SourceFile, files_of_kind, listing_digest, part_of, source_step
+from assets.step import Context, Step
+from contracts.base import Contract
+from contracts.market import SOURCE_FILES, SOURCES
+from contracts.metered import as_read, days_chosen, days_held
+from methods.editions import latest_editions
+from warehouse.files import sha256_of
+from warehouse.manifest import WHOLE, digest_of
+from warehouse.sources.tabular import Layout
+
+if TYPE_CHECKING:
+    from assets.study import Study
+
+Read = Callable[[Path, str, Layout], pl.DataFrame]
+_DAY = ["trading_date", "side"]
+_GATE = (SOURCE_FILES, SOURCES)  # so that bad files are all reported first
+
+
+def release_of(file: str) -> str | None:
+    """The last date (20241231) or week (2025w52) in a file's path."""
+    found = re.findall(r"(?<![0-9])(?:19|20)\d\d(?:[01]\d[0-3]\d|w\d\d)(?![0-9])", file)
+    return found[-1] if found else None
+
+
+def _editions(files: pl.DataFrame, edition_of: Callable[[str], str | None]) -> pl.DataFrame:
+    return files.with_columns(edition=pl.Series([edition_of(file) for file in files["file"]], dtype=pl.String))
+
+
+def _note_superseded(context: Context, held: pl.DataFrame, chosen: pl.DataFrame) -> None:
+    for file in held.join(chosen, on="file", how="anti")["file"].unique().sort():
+        context.decide(file, f"{file} is not used, since another file has the same data or a later edition of it.")
+
+
+def by_series(
+    layout: Layout,
+    read: Read,
+    rows: Contract,
+    table: Contract,
+    series_of: Callable[[str], Mapping[str, str | None] | None] = lambda _: {},
+) -> tuple[Step, ...]:
+    """For files that each hold a whole series. `series_of` gives the columns that a file's name stands for."""
+
+    def parts(study: "Study") -> dict[str, dict[str, str]] | str:
+        stored = study.tables_of([study.graph.maker[rows.name]])
+        found: dict[str, dict[str, str]] = {}
+        for file, sha256 in files_of_kind(study, layout.kind).select("file", "sha256").rows():
+            part, series = stored.part(rows.name, part_of(sha256)), series_of(file)
+            if part and part.rows and series is not None:
+                found.setdefault(part_of(digest_of(series)), {})[file] = part.sha256
+        return found or f"no {layout.kind}"
+
+    def choose(context: Context) -> pl.DataFrame:
+        contents = pl.DataFrame(list(context.recipe.inputs.items()), ["file", "content"], orient="row")
+        held = _editions(contents.join(context.read(SOURCE_FILES), on="file"), release_of)
+        chosen = latest_editions(held, pl.col("kind"), ["kind"], layout.kind)
+        _note_superseded(context, held, chosen)
+        file, sha256, release = chosen.select("file", "sha256", "edition").row(0)
+        labels = {**(series_of(file) or {}), "file": file, "release": release}
+        return context.read(rows, part_of(sha256)).with_columns(**{n: pl.lit(v, pl.String) for n, v in labels.items()})
+
+    return (
+        source_step((layout,), (rows,), lambda _, source: read(source.path, source.file, source.layout)),
+        Step(
+            name=table.name,
+            description=f"Take the latest release of the {layout.kind}.",
+            build=choose,
+            group="sources",
+            outputs=(table,),
+            lookups=(rows, *_GATE),
+            parts=parts,
+        ),
+    )
+
+
+def by_month(
+    layout: Layout, read: Read, table: Contract, edition_of: Callable[[str], str | None] = lambda _: None
+) -> tuple[Step, ...]:
+    """For files of energy by trading period. The table is stored by month, with each day from one file."""
+    rows, days, files = as_read(table), days_held(table), days_chosen(table)
+    side = pl.col("side") if "side" in table.dtypes else pl.lit("supply").alias("side")
+
+    def read_and_index(context: Context, source: SourceFile) -> tuple[pl.DataFrame, ...]:
+        found = rows.conform(read(source.path, source.file, source.layout)).sort(rows.key)
+        if (blank := found.filter(pl.col("energy_mwh").is_null())).height:
+            context.warn(
+                f"{source.file} has no value for {blank.height:,} readings, the first on {blank['trading_date'][0]} "
+                f"at {blank['point_of_connection'][0]}. They are stored as blank, not as zero."
+            )
+        index = [
+            {"trading_date": day, "side": way, "sha256": source.sha256, "content": sha256_of(part.write_csv().encode())}
+            for (day, way), part in found.with_columns(side).partition_by(_DAY, as_dict=True).items()
+        ]
+        return found, days.frame(index)
+
+    def names(study: "Study") -> dict[str, dict[str, str]]:
+        return {WHOLE: {"the files' names": listing_digest(files_of_kind(study, layout.kind))}}
+
+    def choose(context: Context) -> pl.DataFrame:
+        held = context.read(days).join(_editions(files_of_kind(context.study, layout.kind), edition_of), on="sha256")
+        chosen = latest_editions(held, pl.col("trading_date").dt.month_start(), _DAY, f"days of {layout.kind}")
+        _note_superseded(context, held, chosen)
+        return chosen
+
+    def gather(context: Context) -> pl.DataFrame:
+        chosen = context.read(files).with_columns(synthetic=pl.col("file").str.contains("(?i)synthetic"))
+        return pl.concat(
+            context.read(rows, part_of(str(sha256))).with_columns(side).join(wanted, on=_DAY)
+            for (sha256,), wanted in chosen.partition_by("sha256", as_dict=True).items()
+        )
+
+    return (
+        source_step((layout,), (rows, days), read_and_index, presorted=(rows,)),
+        Step(
+            name=files.name,
+            description=f"Choose one file of {layout.kind} for each day.",
+            build=choose,
+            group="sources",
+            outputs=(files,),
+            inputs=(days,),
+            lookups=_GATE,
+            parts=names,
+            split_by_month=(files,),
+        ),
+        Step(
+            name=table.name,
+            description="Gather each month from the chosen files.",
+            build=gather,
+            group="sources",
+            outputs=(table,),
+            inputs=(files,),
+            lookups=(rows,),
+            monthly=files,
+        ),
+    )

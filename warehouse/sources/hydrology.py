@@ -1,0 +1,173 @@
+"""EMI's hydrological modelling dataset, whose series are known by their files' names, and JADE's inflows."""
+
+import csv
+import gzip
+import re
+import zlib
+from collections.abc import Callable
+from pathlib import Path, PurePosixPath
+
+import polars as pl
+
+from contracts.errors import InputError
+from warehouse.sources import cells
+from warehouse.sources.tabular import Layout, Table, plain
+
+Identity = dict[str, str | None]
+
+_ISLANDS = {"NI": "NI", "SI": "SI"}
+_SITE = r"(?P<island>NI|SI)_(?P<site>[A-Z0-9]+)_"
+_FLOW_NAMES = (
+    _SITE + r"(?:(?P<flow_type>Actual|Natural)_)?(?P<location>.+)_(?P<measure>Flow|Inflow|Outflow|Tribflow)"
+    r"(?:_(?P<series_id>\d+\(\d+\)))?",
+    _SITE + r"(?P<measure>Spill)_(?P<location>.+)",
+)
+_STORAGE_NAME = _SITE + r"Storage_(?P<lake>\w+)"
+_JADE_ROUNDING = 2e-6  # its values have six decimals
+
+FLOWS = Layout(
+    "hydro_flows",
+    "hydrological flows",
+    {"date": ["Date"], "flow_cumecs": ["Flow (m³/s)", "Flow (m3/s)"], "quality_code": ["QualityCode"]},
+)
+STORAGE = Layout(
+    "hydro_storage",
+    "lake storage",
+    {
+        "date": ["Date"],
+        "storage_mm3": ["Active storage (Mm³)", "Active storage (Mm3)"],
+        "quality_code": ["QualityCode"],
+    },
+    {
+        "level_m": ["Lake level (m)"],
+        "contingent_storage_mm3": ["Active contingent storage (Mm³)", "Active contingent storage (Mm3)"],
+    },
+)
+JADE = Layout("jade_inflows", "weekly JADE inflows", {"title": ["% Historical weekly inflow sequences [cumecs]."]})
+_ATTRIBUTE_NAMES = {
+    "plant_group": ["PlantGroup"],
+    "site": ["SiteCode"],
+    "plant_type": ["PlantType"],
+    "plant_subtype": ["PlantSubType"],
+    "description": ["Description"],
+    "attribute": ["Attribute"],
+    "unit": ["Unit"],
+}
+ATTRIBUTES = Layout(
+    "hydro_attributes",
+    "hydro infrastructure attributes",
+    _ATTRIBUTE_NAMES
+    | {
+        "island": ["IslandCode"],
+        "rank": ["PlantGroupRank"],
+        "value": ["Value"],
+        "from_date": ["StartDate"],
+        "to_date": ["EndDate"],
+        "schedule": ["Schedule"],
+    },
+)
+
+
+def _stem(file: str) -> str:
+    return re.sub(r"(?i)(\.(csv|gz|parquet))+$", "", PurePosixPath(file).name)
+
+
+def flow_series(file: str) -> Identity | None:
+    stem = _stem(file)
+    found = next(filter(None, (re.fullmatch(pattern, stem) for pattern in _FLOW_NAMES)), None)
+    if found is None:
+        return None
+    derived = {"flow_type": "Derived"} if "(Derived" in stem else {}
+    return {"series": stem, "series_id": None, "flow_type": None} | found.groupdict() | derived
+
+
+def storage_series(file: str) -> Identity | None:
+    found = re.fullmatch(_STORAGE_NAME, _stem(file))
+    return {"series": found[0]} | found.groupdict() if found else None
+
+
+def read_flows(path: Path, file: str, layout: Layout) -> pl.DataFrame:
+    _refuse_a_strange_name(file, flow_series, "SI_HWE_Natural_LakeHawea_Inflow_9170(1).csv")
+    return _daily(cells.read_with_blanks(path, file, layout), ["flow_cumecs"])
+
+
+def read_storage(path: Path, file: str, layout: Layout) -> pl.DataFrame:
+    _refuse_a_strange_name(file, storage_series, "SI_HWE_Storage_LakeHawea.csv")
+    return _daily(cells.read_with_blanks(path, file, layout), ["level_m", "storage_mm3", "contingent_storage_mm3"])
+
+
+def _refuse_a_strange_name(file: str, series: Callable[[str], Identity | None], example: str) -> None:
+    if series(file) is None:
+        raise InputError(
+            f"{file}: only its name can say which series this is, and it does not. "
+            f"Give it the name that it was published under, such as {example}."
+        )
+
+
+def _daily(table: Table, measures: list[str]) -> pl.DataFrame:
+    rows = pl.DataFrame([cells.dates_or_blanks(table, "date"), *(cells.numbers_or_blanks(table, m) for m in measures)])
+    # Each storage file has one row with neither a date nor a value.
+    undated = pl.col("date").is_null() & pl.any_horizontal(pl.col(measures).is_not_null())
+    table.refuse(rows.select(undated).to_series(), "date", "is not a date")
+    cells.refuse_repeats(table, rows.select("date"), "date")
+    return rows.with_columns(table.rows["quality_code"]).drop_nulls("date")
+
+
+def read_attributes(path: Path, file: str, layout: Layout) -> pl.DataFrame:
+    table = cells.read_with_blanks(path, file, layout)
+    return pl.DataFrame(
+        [
+            *map(table.text, _ATTRIBUTE_NAMES),
+            cells.one_of(table, "island", _ISLANDS),
+            table.numbers("rank"),
+            cells.numbers_or_blanks(table, "value"),
+            cells.dates(table, "from_date"),
+            cells.dates(table, "to_date"),
+            table.rows["schedule"],
+        ]
+    ).with_row_index("row", 1)
+
+
+def read_jade(path: Path, file: str, layout: Layout) -> pl.DataFrame:
+    islands, table = _jade_table(path, file)
+    weeks = pl.DataFrame(
+        [cells.whole_numbers(table, "year", 9999, "a year"), cells.whole_numbers(table, "week", 53, "a week")]
+    )
+    cells.refuse_repeats(table, weeks, "week")
+    flow = pl.col("flow_cumecs")
+    earlier_mean = (flow.cum_sum().shift() / pl.int_range(pl.len())).over("catchment", "week")
+    return (
+        weeks.with_columns(table.numbers(name) for name in islands)
+        .unpivot(index=["year", "week"], variable_name="catchment", value_name="flow_cumecs")
+        .sort("year")
+        .with_columns(island=pl.col("catchment").replace_strict(islands), earlier_mean=earlier_mean)
+        .with_columns(filled=((flow - pl.col("earlier_mean")).abs() < _JADE_ROUNDING).fill_null(False))
+        .with_columns(pl.col("filled").all().over("year", "week"))
+    )
+
+
+def _jade_table(path: Path, file: str) -> tuple[dict[str, str], Table]:
+    """Each catchment's island, and the rows below the header."""
+    try:
+        data = path.read_bytes()
+        text = (gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data).decode("utf-8-sig", "replace")
+        lines = [[cell.strip() for cell in row] for row in csv.reader(text.rstrip().splitlines())]
+    except (OSError, EOFError, zlib.error, csv.Error) as error:
+        raise InputError(f"{file}: is truncated or corrupt ({error}). Download it again, or remove it.") from error
+    header = [n for n, row in enumerate(lines) if any(row) and not row[0].startswith("%")][:3]
+    if [plain(lines[n][0]) for n in header] != ["catchment", "inflowregion", "year"] or header[2] + 1 == len(lines):
+        raise InputError(
+            f"{file}: JADE inflows have lines that start with CATCHMENT, INFLOW_REGION and YEAR, and then a "
+            "line for each week. This file does not. Download it again, or remove it."
+        )
+    catchments, regions = (lines[n][2:] for n in header[:2])
+    names, first_line = ["year", "week", *catchments], header[2] + 2
+    if not catchments or not all(names) or len(set(names)) < len(names):
+        raise InputError(f"{file}, line {header[0] + 1}: each catchment needs a name of its own. Correct the line.")
+    if len(regions) != len(catchments) or not set(regions) <= _ISLANDS.keys():
+        raise InputError(f"{file}, line {header[1] + 1}: each catchment needs NI or SI below it. Correct the line.")
+    rows = lines[first_line - 1 :]
+    if ragged := [line for line, row in enumerate(rows, first_line) if len(row) != len(names)]:
+        raise InputError(f"{file}, line {ragged[0]}: does not have {len(names)} values. Download the file again.")
+    frame = pl.DataFrame(rows, schema=dict.fromkeys(names, pl.String), orient="row")
+    return dict(zip(catchments, regions, strict=True)), Table(file, frame, {n: n for n in names}, first_line)

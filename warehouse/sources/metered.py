@@ -1,0 +1,174 @@
+"""EMI's monthly files of energy by trading period: grid metering, reconciled volumes and Generation_MD."""
+
+import re
+from pathlib import Path
+from threading import Lock
+
+import polars as pl
+
+from contracts.base import PERIOD
+from contracts.calendar import periods_in_day
+from contracts.errors import InputError
+from warehouse.sources import cells
+from warehouse.sources.tabular import Layout, Table, read_blocks
+
+_KWH_IN_MWH = 1000
+_TP = [f"tp{period}" for period in range(1, 51)]
+_ORDINARY_DAY = {name: [name.upper()] for name in _TP[:48]}
+_LONG_DAY = {name: [name.upper()] for name in _TP[48:]}
+_FIRST_YEAR_BY_PERIOD = 2009  # before it, Generation_MD's columns follow the clock
+_ONE_AT_A_TIME = Lock()  # a reconciled month is millions of rows
+_BLOCK_BYTES = 16 * 2**20
+
+GRID = Layout(
+    "grid_metering",
+    "Grid_export or Grid_import volumes",
+    {
+        "point_of_connection": ["POC"],
+        "participant": ["Nwk_Code"],
+        "unit": ["Unit_Measure"],
+        "direction": ["Flow_Direction"],
+        "trading_date": ["Trading_Date"],
+    }
+    | _ORDINARY_DAY,
+    {"connection": ["Generation_Type"], "trader": ["Trader"]} | _LONG_DAY,
+)
+GENERATION = Layout(
+    "generation_md",
+    "Generation_MD volumes",
+    {
+        "plant": ["Gen_Code"],
+        "site": ["Site_Code"],
+        "point_of_connection": ["POC_Code"],
+        "participant": ["Nwk_Code"],
+        "fuel": ["Fuel_Code"],
+        "technology": ["Tech_Code"],
+        "trading_date": ["Trading_Date"],
+    }
+    | _ORDINARY_DAY,
+    _LONG_DAY,
+)
+RECONCILED = Layout(
+    "reconciled",
+    "reconciled injection and offtake",
+    {
+        "point_of_connection": ["PointOfConnection"],
+        "participant": ["Network"],
+        "trader": ["Participant"],
+        "trading_date": ["TradingDate"],
+        "trading_period": ["TradingPeriod"],
+        "direction": ["FlowDirection"],
+        "energy_kwh": ["KilowattHours"],
+    },
+    {"start_time": ["TradingPeriodStartTime"]},
+)
+
+
+def stamp_of(file: str) -> str | None:
+    """When a reconciled file was published, as digits that sort in order of time."""
+    found = re.search(r"_\d{6}_(\d{8}(?:[_T-]?\d{2}){0,3})\.[^/]*$", file)
+    return re.sub(r"\D", "", found[1]).ljust(14, "0") if found else None
+
+
+def read_grid(path: Path, file: str, layout: Layout) -> pl.DataFrame:
+    table = cells.read_with_blanks(path, file, layout)
+    cells.one_of(table, "unit", {"kWh": "kWh"})
+    side = cells.one_of(table, "direction", {"X": "demand", "I": "supply"}).alias("side")
+    for name, other in (("grid_export", "supply"), ("grid_import", "demand")):
+        if name in Path(file).name.lower():
+            table.refuse(side == other, "direction", f"is the wrong way for a {name.capitalize()} file")
+    meters = _meters(table).with_columns(side)
+    cells.refuse_repeats(
+        table, meters.hstack(table.rows.select(c for c in ("connection", "trader") if c in table)), "trading_date"
+    )
+    return _over_traders(_by_period(table, meters, by_clock=False))
+
+
+def read_generation(path: Path, file: str, layout: Layout) -> pl.DataFrame:
+    table = cells.read_with_blanks(path, file, layout)
+    plants = _meters(table).with_columns(table.text(name) for name in ("plant", "site", "fuel", "technology"))
+    cells.refuse_repeats(table, plants, "trading_date")
+    return _by_period(table, plants, by_clock=True).with_columns(energy_mwh=pl.col("energy_kwh") / _KWH_IN_MWH)
+
+
+def read_reconciled(path: Path, file: str, layout: Layout) -> pl.DataFrame:
+    with _ONE_AT_A_TIME:
+        blocks = [_reconciled(table) for _, table in read_blocks(path, file, layout, _BLOCK_BYTES) if table.rows.height]
+        if not blocks:
+            raise cells.no_rows(file)
+        days = pl.concat(blocks).partition_by("trading_date")
+        blocks.clear()
+        for day in days:
+            if (twice := day.filter(~pl.struct(pl.exclude("energy_kwh")).is_first_distinct())).height:
+                row = "{trader} at {point_of_connection} on {trading_date}, period {trading_period}"
+                raise InputError(
+                    f"{file}: {row.format(**twice.row(0, named=True))} is listed twice for one direction. "
+                    "Correct the file, or download it again."
+                )
+        return pl.concat(map(_over_traders, days))
+
+
+def _reconciled(table: Table) -> pl.DataFrame:
+    meters = _meters(table)
+    return meters.with_columns(
+        cells.whole_numbers(table, "trading_period", _periods(meters), "a trading period of that date"),
+        table.text("trader"),
+        table.numbers("energy_kwh"),
+        side=cells.one_of(table, "direction", {"Offtake": "demand", "Injection": "supply"}),
+    ).cast({pl.String: pl.Categorical})
+
+
+def _meters(table: Table) -> pl.DataFrame:
+    codes = [table.text(name).str.to_uppercase() for name in ("point_of_connection", "participant")]
+    return pl.DataFrame([cells.dates(table, "trading_date"), *codes])
+
+
+def _periods(rows: pl.DataFrame) -> pl.Series:
+    days = rows["trading_date"].unique()
+    return rows["trading_date"].replace_strict(days, pl.select(periods_in_day(pl.lit(days))).to_series())
+
+
+def _over_traders(rows: pl.DataFrame) -> pl.DataFrame:
+    """One blank reading makes the sum blank. Whole numbers add up the same in any order."""
+    kwh, steps = pl.col("energy_kwh"), 10**9
+    total = (kwh * steps).round().cast(pl.Int128).sum().cast(pl.Float64) / (steps * _KWH_IN_MWH)
+    sums = rows.group_by(*PERIOD, "point_of_connection", "participant", "side").agg(total, blanks=kwh.null_count())
+    return sums.with_columns(energy_mwh=pl.when(pl.col("blanks") == 0).then(kwh))
+
+
+def _by_period(table: Table, names: pl.DataFrame, by_clock: bool) -> pl.DataFrame:
+    """A row for each period of the day, from a column for each."""
+    wide = names.with_columns(*(cells.numbers_or_blanks(table, name) for name in _TP), periods=_periods(names))
+    wide = wide.with_columns(shift=_clock_shift() if by_clock else 0)
+    for column, name in enumerate(_TP[46:], 47):
+        beyond = (column + pl.col("shift") > pl.col("periods")) & (pl.col(name) != 0)
+        table.refuse(wide.select(beyond).to_series(), name, "is past the last trading period of that date")
+
+    def reading(period: int) -> pl.Expr:
+        # Clocks go forward as period 4 ends, and back as period 6 does.
+        on_short_day = pl.col(_TP[min(period + 1, 49)] if period > 4 else _TP[period - 1])
+        on_long_day = pl.lit(None) if period in (7, 8) else pl.col(_TP[period - 3] if period > 8 else _TP[period - 1])
+        shift = pl.col("shift")
+        return pl.when(shift < 0).then(on_short_day).when(shift > 0).then(on_long_day).otherwise(_TP[period - 1])
+
+    return (
+        wide.select(*names.columns, "periods", *(reading(n).alias(str(n)) for n in range(1, 51)))
+        .unpivot(index=[*names.columns, "periods"], variable_name="trading_period", value_name="energy_kwh")
+        .with_columns(pl.col("trading_period").cast(pl.Int16))
+        .filter(pl.col("trading_period") <= pl.col("periods"))
+    )
+
+
+def _clock_shift() -> pl.Expr:
+    """What to add to a column's number, after the clocks change, to get its trading period.
+
+    Early files give 48 half hours of the clock. The short day leaves TP5 and TP6 blank, and the long day
+    has the repeated hour only once; we take that as its first occurrence.
+    """
+
+    def unused(*columns: str) -> pl.Expr:
+        return pl.all_horizontal(pl.col(columns).is_null()).all().over("trading_date")
+
+    early = pl.col("trading_date").dt.year() < _FIRST_YEAR_BY_PERIOD
+    short, long = (pl.col("periods") == 46) & unused("tp5", "tp6"), (pl.col("periods") == 50) & unused("tp49", "tp50")
+    return pl.when(early & short).then(-2).when(early & long).then(2).otherwise(0)

@@ -1,0 +1,32 @@
+"""EMI's network supply points table."""
+
+from pathlib import Path
+
+import polars as pl
+
+from warehouse.sources import cells
+from warehouse.sources.tabular import Layout
+
+LAYOUT = Layout(
+    "supply_points",
+    "network supply points",
+    {
+        "point_of_connection": ["POC code"],
+        "participant": ["Network participant"],
+        "connection": ["Reconciliation type"],
+        "from_date": ["Start date"],
+        "from_period": ["Start TP"],
+        "to_date": ["End date"],
+    },
+    {"supply_point": ["NSP"]},
+)
+
+
+def read_supply_points(path: Path, file: str, layout: Layout) -> pl.DataFrame:
+    table = cells.read_with_blanks(path, file, layout)
+    codes = [table.text(name).str.to_uppercase() for name in ("point_of_connection", "participant", "connection")]
+    first, last = cells.dates(table, "from_date"), cells.dates_or_blanks(table, "to_date")
+    table.refuse(last < first, "to_date", "is before the row's start")
+    return pl.DataFrame(
+        [*codes, first, cells.whole_numbers(table, "from_period", 50, "a trading period"), last]
+    ).unique()
