@@ -1,5 +1,81 @@
-"""Metered volumes."""
+"""Metered volumes and generation, and their use as the basis of IRAs."""
 
-from assets.step import Step
+from typing import TYPE_CHECKING
 
-STEPS: tuple[Step, ...] = ()
+import polars as pl
+
+from assets.contributions import EQUIVALENTS
+from assets.coverage import USER_WEIGHTS
+from assets.editions import by_month, by_series
+from assets.files import as_stored, user_table
+from assets.step import Context, step
+from contracts.base import PERIOD
+from contracts.metered import (
+    DAILY_POINT_REGIONS,
+    METER_DAYS,
+    METERED_ENERGY,
+    METERED_PERIODS,
+    METERED_VOLUMES,
+    PLANT_GENERATION,
+    POINT_REGIONS,
+    RECONCILED_VOLUMES,
+    SUPPLY_POINTS,
+    as_read,
+)
+from contracts.regions import NODE_REGIONS, PERIOD_LAYOUTS
+from contracts.simple import PERIOD_WEIGHTS
+from methods.names import code
+from methods.simple import metered
+from warehouse.sources import metered as files
+from warehouse.sources import supply_points
+
+if TYPE_CHECKING:
+    from assets.study import Study
+
+VOLUMES = {"metered": METERED_VOLUMES, "reconciled": RECONCILED_VOLUMES}  # by simple.ira_basis
+USER_POINT_REGIONS = as_stored(POINT_REGIONS)
+_BY_MONTH = (PERIOD_WEIGHTS, PERIOD_LAYOUTS, NODE_REGIONS)
+
+
+def _months(study: "Study") -> dict[str, dict[str, str]] | str:
+    """The window's months. Volumes of the other basis have no part in them."""
+    if (volumes := VOLUMES.get(study.settings.simple.ira_basis)) is None:
+        return "IRAs use market volumes"
+    tables = study.inputs_of(metered_energy)
+    return {
+        month: {c.name: stored.sha256 for c in (*_BY_MONTH, volumes) if (stored := tables.part(c.name, month))}
+        for month in tables.parts(PERIOD_WEIGHTS.name)
+    }
+
+
+@step(
+    group="allocation",
+    outputs=(METERED_ENERGY, METERED_PERIODS, METER_DAYS, DAILY_POINT_REGIONS),
+    inputs=_BY_MONTH,
+    optional=(*VOLUMES.values(), USER_WEIGHTS, EQUIVALENTS),
+    monthly=PERIOD_WEIGHTS,
+    parts=_months,
+    settings=("simple.ira_basis",),
+    parameters=("negligible_mw",),
+)
+def metered_energy(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Net the metered or reconciled volumes at each point of connection, over the periods that have both sides."""
+    readings = context.read(VOLUMES[context["simple.ira_basis"]])
+    periods = metered.usable_periods(context.read(PERIOD_WEIGHTS), readings, context.read(USER_WEIGHTS))
+    used = readings.join(periods.filter(pl.col("reason").is_null()), on=PERIOD, how="semi")
+    return (
+        metered.daily_energy(used, context.read(EQUIVALENTS), context["negligible_mw"]),
+        periods,
+        used.select("trading_date", metered.METER, "side").unique(),
+        metered.daily_point_regions(context.read(PERIOD_LAYOUTS), context.read(NODE_REGIONS)),
+    )
+
+
+STEPS = (
+    *by_month(files.GRID, files.read_grid, METERED_VOLUMES),
+    *by_month(files.RECONCILED, files.read_reconciled, RECONCILED_VOLUMES, files.stamp_of),
+    *by_month(files.GENERATION, files.read_generation, PLANT_GENERATION),
+    *by_series(supply_points.LAYOUT, supply_points.read_supply_points, as_read(SUPPLY_POINTS), SUPPLY_POINTS),
+    user_table(POINT_REGIONS, lambda _, rows: rows.with_columns(code("point_of_connection"), code("region"))),
+    metered_energy,
+)

@@ -19,6 +19,7 @@ _SETTINGS = """\
 
 [simple]
 # demand_scaling = "factor"   # or "total"
+# ira_basis = "market"        # or "metered", or "reconciled"
 
 [parameters]
 # demand_factor = 1.67
@@ -28,6 +29,7 @@ A Gridshare study
 
 1. Put SPD case archives (MSS_*.ZIP), or vSPD results and one case archive, anywhere in this folder.
 2. Fill in customers.csv, and bbis.csv if you want charges. The other tables can stay empty.
+   To have customers.csv drafted, add EMI's network supply points table and run gridshare init again.
 3. interfaces.csv holds the assumptions book's list for the first period. Add to it as the grid changes.
 4. Run: gridshare run THIS_FOLDER --out OUTPUT_FOLDER
 """

@@ -9,10 +9,25 @@ from pipelines.commands import FOLDER
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=FOLDER)
-def init(folder: Path) -> None:
-    """Write a study's templates into DIR, leaving any that are there."""
+@click.option(
+    "--supply-points",
+    metavar="FILE",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="EMI's network supply points table, if it is not in DIR.",
+)
+def init(folder: Path, supply_points: Path | None) -> None:
+    """Write a study's templates into DIR, leaving any that are there.
+
+    With market files and a network supply points table, also draft customers.csv, unless it has rows.
+    """
+    from pipelines.console import showing_progress
+    from pipelines.draft import draft
     from pipelines.templates import write_templates
 
     for name, written in write_templates(folder).items():
         click.echo(f"{'wrote' if written else 'kept '} {folder / name}")
+    with showing_progress() as progress:
+        drafted = draft(folder, supply_points, progress)
+    if drafted:
+        click.echo(drafted)
     click.echo(f"{folder / 'README.txt'} says what to do next.")
