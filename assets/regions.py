@@ -4,9 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from assets.files import as_stored, user_table
 from assets.step import Context, step
-from contracts import inputs
 from contracts.market import ARC_FLOWS
 from contracts.network import NETWORK, NETWORK_NODES
 from contracts.regions import (
@@ -23,17 +21,7 @@ from contracts.simple import PERIOD_WEIGHTS
 from methods.regions import interfaces, timeline
 from methods.sums import exact_sum
 
-USER_INTERFACES = as_stored(inputs.INTERFACES)
 _GRID = (PERIOD_WEIGHTS, NETWORK, NETWORK_NODES, INTERFACE_LIST, ARC_FLOWS)
-
-
-@step(group="regions", outputs=(INTERFACE_LIST,), inputs=(NETWORK,), optional=(USER_INTERFACES,))
-def interface_list(context: Context) -> pl.DataFrame:
-    """Take the user's interfaces, or else the book's for the first simple method period."""
-    if context.has(USER_INTERFACES):
-        return context.read(USER_INTERFACES)
-    context.decide("interfaces", "There is no interfaces.csv, so the book's first-period list was used.")
-    return interfaces.book_interfaces()
 
 
 def _spans(context: Context) -> Iterator[timeline.Span]:
@@ -117,8 +105,6 @@ def connection_regions(context: Context) -> tuple[pl.DataFrame, ...]:
 
 
 STEPS = (
-    user_table(inputs.INTERFACES, lambda _, rows: interfaces.check_interfaces(rows)),
-    interface_list,
     bridge_feeds,
     bridge_regions,
     region_layouts,

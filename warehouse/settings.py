@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field, PositiveInt, ValidationError
 
 from contracts.errors import InputError, bullets, suggestion
 from warehouse.fetch.settings import Fetch
+from warehouse.region_settings import Regions
 from warehouse.section import Section
 
 FILE = "gridshare.toml"
@@ -47,6 +48,7 @@ class Settings(Section):
     window: Window = Window.model_validate({})
     run: Run = Run()
     tables: TableOptions = TableOptions()
+    regions: Regions = Regions()
     simple: Simple = Simple()
     limits: Limits = Limits()
     fetch: Fetch = Fetch()

@@ -18,7 +18,9 @@ from warehouse.hash_cache import HashCache
 from warehouse.manifest import BrokenSeal, Manifest, Stored, seal, unseal
 
 MARKER = "gridshare-study.json"
-OWN_NAMES = frozenset({MARKER, ".lock", "cache", "dagster", "manifests", "results", "warehouse"})
+OWN_NAMES = frozenset(
+    {MARKER, ".lock", "cache", "dagster", "manifests", "proposed", "published", "comparison", "results", "warehouse"}
+)
 _ROW_GROUP_ROWS = 131_072
 
 

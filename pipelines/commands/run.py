@@ -25,11 +25,23 @@ def _run(folder: Path, out: Path, overrides: dict[str, dict[str, Any]]) -> None:
 @click.option("--out", required=True, metavar="DIR", type=FOLDER, help="Where the warehouse and results go.")
 @click.option("--from", "first", type=DATE, metavar="DATE", help="First trading date, as YYYY-MM-DD.")
 @click.option("--to", "last", type=DATE, metavar="DATE", help="Last trading date, inclusive.")
+@click.option("--regions", type=click.Choice(["list", "derive"]), help="Cut at listed interfaces, or derive them.")
+@click.option("--period", metavar="NAME", help="A simple method period; its data window is the default window.")
 @click.option("--skip-bad", is_flag=True, help="Give the periods of bad source files no weight, and go on.")
-def run(folder: Path, out: Path, first: datetime | None, last: datetime | None, skip_bad: bool) -> None:
+def run(
+    folder: Path,
+    out: Path,
+    first: datetime | None,
+    last: datetime | None,
+    regions: str | None,
+    period: str | None,
+    skip_bad: bool,
+) -> None:
     """Build everything that the files in INPUT allow, doing only what has changed."""
     window = {"from": first and first.date(), "to": last and last.date()}
-    _run(folder, out, {"window": window, "run": {"skip_bad": skip_bad}})
+    _run(
+        folder, out, {"window": window, "run": {"skip_bad": skip_bad, "period": period}, "regions": {"method": regions}}
+    )
 
 
 @click.command()
