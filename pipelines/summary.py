@@ -8,7 +8,7 @@ from assets.files import INPUT_PREFIX
 from assets.graph import GRAPH
 from assets.results import records
 from contracts.market import SOURCES
-from contracts.simple import ALLOCATIONS, BBI_CHARGES, COVERAGE
+from contracts.simple import ALLOCATIONS, BBI_CHARGES, COVERAGE, IRA
 from methods.simple.npb import movements
 from pipelines.run import Outcome
 from warehouse.tables import Tables
@@ -80,10 +80,10 @@ def _skipped(outcome: Outcome) -> Iterator[str]:
 def _coverage(tables: Tables) -> Iterator[str]:
     years = tables.read(COVERAGE)
     if years.height:
-        used, window, whole = (int(years[c].sum()) for c in ("periods_used", "periods_in_window", "periods_in_year"))
+        used, window = (int(years[c].sum()) for c in ("periods_used", "periods_in_window"))
         first, last = years["first_date"][0], years["last_date"][-1]
         yield f"{first} to {last}: {used:,} of {window:,} trading periods ({used / window:.1%})"
-        if used < whole:
+        if tables.read(IRA)["partial"].any():
             yield "IRAs are partial: they are annualised from less than whole capacity years."
         if years["synthetic"].any():
             yield "The data is SYNTHETIC. These are nobody's charges."

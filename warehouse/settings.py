@@ -51,7 +51,7 @@ class Settings(Section):
     regions: Regions = Regions()
     simple: Simple = Simple()
     limits: Limits = Limits()
-    fetch: Fetch = Fetch()
+    fetch: Fetch = Fetch.model_validate({})
     columns: dict[str, dict[str, str]] = {}
     parameters: dict[str, Any] = {}
 

@@ -27,7 +27,7 @@ def _where(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
     packed = np.packbits(mask)
     occupied = np.flatnonzero(packed != 0)
     bits = np.flatnonzero(np.unpackbits(packed[occupied]).view(np.bool_))
-    return occupied[bits >> 3] * 8 + (bits & 7)
+    return np.asarray(occupied[bits >> 3] * 8 + (bits & 7))
 
 
 @lru_cache(maxsize=64)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -143,7 +144,7 @@ def _sections(folder: Path, members: Sequence[tuple[str, str]], limits: Limits) 
 def _rows(
     members: Sequence[tuple[str, str]],
     sections: list[Section],
-    dtypes: dict[str, type[pl.DataType]],
+    dtypes: dict[str, Any],
     name: str,
 ) -> _Rows:
     try:
@@ -158,7 +159,7 @@ def _rows(
         raise BadFiles(faults) from None
 
 
-def _coded(sections: list[Section], dtypes: dict[str, type[pl.DataType]], name: str) -> _Rows:
+def _coded(sections: list[Section], dtypes: dict[str, Any], name: str) -> _Rows:
     rows = parse(sections, dtypes)
     padded, rows_padded = coded(rows[name])
     names, padded_names = coded(padded.str.strip_chars())
