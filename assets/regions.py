@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from assets.proposal import proposing
 from assets.step import Context, step
 from contracts.market import ARC_FLOWS
 from contracts.network import NETWORK, NETWORK_NODES
@@ -28,7 +29,8 @@ def _spans(context: Context) -> Iterator[timeline.Span]:
     periods = context.read(PERIOD_WEIGHTS).filter(pl.col("weight") > 0)
     if periods.height:
         grid = (context.read(NETWORK), context.read(NETWORK_NODES), context.read(INTERFACE_LIST))
-        yield from timeline.spans(periods, *grid)
+        with proposing(context):
+            yield from timeline.spans(periods, *grid)
 
 
 @step(group="regions", outputs=(BRIDGE_FEEDS,), inputs=_GRID, monthly=PERIOD_WEIGHTS)
@@ -77,7 +79,8 @@ def region_layouts(context: Context) -> tuple[pl.DataFrame, ...]:
             context.decide("regions", note)
 
     flows = (context.read(ARC_FLOWS), pl.concat(periods), pl.concat(branches), context["negligible_mw"])
-    timeline.refuse_stray_flows(*flows)
+    with proposing(context):
+        timeline.refuse_stray_flows(*flows)
     if (unknown := timeline.unknown_branches(*flows)).height:
         timeline.refuse_unknown_interfaces(unknown, context.read(INTERFACE_LIST))
         context.warn(

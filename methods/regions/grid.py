@@ -49,6 +49,7 @@ class Grid:
     end: Ints
     connected: Mask
     transformer: Mask
+    susceptance: Floats  # its size, or 0 if it is not known
     # By bus.
     stations: list[str]
     kv: Floats
@@ -138,6 +139,7 @@ def read_grid(branches: pl.DataFrame, nodes: pl.DataFrame, interfaces: pl.DataFr
         end=end,
         connected=branches["connected"].to_numpy(),
         transformer=(branches["kind"] == "transformer").to_numpy(),
+        susceptance=np.abs(branches["susceptance"].fill_null(0).to_numpy()),
         stations=by_end("station", "station").gather(first).to_list(),
         kv=by_end("kv", "kv").to_numpy()[first],
         node_names=nodes["node"],

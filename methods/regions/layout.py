@@ -53,15 +53,12 @@ def lay_out(
 ) -> Layout:
     """Cut the listed branches and name what is left. Raises RegionsMerge if that separates too little."""
     grid = read_grid(branches, nodes, interfaces)
-    supply = supply_buses(grid, supply_below_kv)
-    trunk = Trunk(grid, ~supply, [row for row in grid.listed if not (supply[row.start] or supply[row.end])])
-    named = name_buses(trunk)
-    if named is not None and (fuller := uncover(trunk, named)):
-        trunk, named = fuller, name_buses(fuller)
+    trunk, named = name_trunk(grid, supply_below_kv)
     if named is None:
-        raise _misfit(trunk)
-    _require_every_region(trunk)
+        raise misfit(trunk)
+    require_every_region(trunk)
 
+    supply = ~trunk.buses
     region, bridges, notes = feed(grid, named, supply)
     feeds = [
         (bridge.name, grid.names[branch], grid.regions[source])
@@ -73,11 +70,28 @@ def lay_out(
     return Layout(frame, notes, grid, supply, region, bridges)
 
 
-def _require_every_region(trunk: Trunk) -> None:
+def trunk_of(grid: Grid, supply_below_kv: float = SUPPLY_BELOW_KV) -> Trunk:
+    supply = supply_buses(grid, supply_below_kv)
+    return Trunk(grid, ~supply, [row for row in grid.listed if not (supply[row.start] or supply[row.end])])
+
+
+def name_trunk(grid: Grid, supply_below_kv: float = SUPPLY_BELOW_KV) -> tuple[Trunk, Ints | None]:
+    """The trunk, and its buses' regions if the list fits it. It is quick, since it never asks why not."""
+    trunk = trunk_of(grid, supply_below_kv)
+    named = name_buses(trunk)
+    if named is not None and (fuller := uncover(trunk, named)):
+        return fuller, name_buses(fuller)
+    return trunk, named
+
+
+def lost_regions(trunk: Trunk) -> set[int]:
+    return set(range(len(trunk.grid.regions))) - {region for row in trunk.links for region in (row.a, row.b)}
+
+
+def require_every_region(trunk: Trunk) -> None:
     """A region with no interface in the network would vanish into its neighbours without a trace."""
     grid = trunk.grid
-    lost = set(range(len(grid.regions))) - {region for row in trunk.links for region in (row.a, row.b)}
-    if not lost:
+    if not (lost := lost_regions(trunk)):
         return
     rows = [
         (f"{name}, listed between {grid.regions[a]} and {grid.regions[b]}, is not in the network", a, b)
@@ -95,7 +109,7 @@ def _require_every_region(trunk: Trunk) -> None:
     )
 
 
-def _misfit(trunk: Trunk) -> InputError:
+def misfit(trunk: Trunk) -> InputError:
     grid = trunk.grid
     if wrong := misdirected(trunk):
         return InputError(
@@ -103,17 +117,27 @@ def _misfit(trunk: Trunk) -> InputError:
             + bullets(map(grid.describe, wrong))
             + "\nTurn it round, or leave it blank."
         )
+    bypasses, region = all_bypasses(trunk)
+    return RegionsMerge.through(bypasses, idle_bypasses(trunk, every_bus(trunk, region)))
+
+
+def all_bypasses(trunk: Trunk) -> tuple[list[Bypass], Ints]:
+    """As find_bypasses, with the mergers that only show once the plain ones are mended."""
     bypasses, region = find_bypasses(trunk)
-    if fuller := uncover(trunk, region):
-        bypasses, region = find_bypasses(fuller)
-    return RegionsMerge.through(bypasses, _idle_bypasses(trunk, region))
+    fuller = uncover(trunk, region)
+    return find_bypasses(fuller) if fuller else (bypasses, region)
 
 
-def _idle_bypasses(trunk: Trunk, named: Ints) -> list[Bypass]:
-    """Unlisted branches that are out of service, and would bypass a boundary if they were not."""
+def every_bus(trunk: Trunk, named: Ints) -> Ints:
+    """Regions for the supply buses and the dead ones too, but not for open bridges."""
     grid, supply = trunk.grid, ~trunk.buses
     named = np.where(grid.ends_of(grid.connected), named, NO_REGION)  # a dead stub may be either way round
-    region = place_dead(grid, feed(grid, named, supply)[0], supply)
+    return place_dead(grid, feed(grid, named, supply)[0], supply)
+
+
+def idle_bypasses(trunk: Trunk, region: Ints) -> list[Bypass]:
+    """Unlisted branches that are out of service, and would bypass a boundary if they were not."""
+    grid = trunk.grid
     idle = ~grid.connected & grid.unlisted & grid.within(trunk.buses & (region != NO_REGION))
     return [
         Bypass(grid.names[i], grid.regions[region[grid.start[i]]], grid.regions[region[grid.end[i]]])

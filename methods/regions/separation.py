@@ -16,12 +16,22 @@ LOWER_WINDING = 0.03  # and includes it (paragraph 392)
 NEW_NEIGHBOURS = 0.02
 SPLIT_STATION = 0.004
 ABSENT_ENDS_TOGETHER = 0.01  # the stations that an absent branch joined were on opposite sides
+STRONG_LINE = 0.001  # at most: a station goes with the side that it is electrically nearer to
+BUS_MOVED = 10.0  # out of the region that it had in a neighbouring network
 ROW_GIVEN_UP = 1000.0
+
+
+class Contradiction(InputError):
+    """Some listed branches cannot lie between their regions, whatever is added to the list."""
+
+    def __init__(self, message: str, rows: Iterable[Listed] = ()) -> None:
+        super().__init__(message)
+        self.rows = tuple(rows)
 
 
 def separate(trunk: Trunk) -> Ints:
     """Give every bus a region, so that each listed branch joins its two and the fewest others join any."""
-    grid, spine = trunk.grid, _spine(trunk)
+    grid, spine = trunk.grid, spine_of(trunk)
     programme = _Programme(trunk, spine)
     given_up = [programme.add_listed(row) for row in trunk.links]
     for branch in np.flatnonzero(spine).tolist():
@@ -29,14 +39,18 @@ def separate(trunk: Trunk) -> Ints:
     for name, a, b in grid.absent:
         programme.add_absent(name, a, b)
     programme.keep_stations_whole()
+    programme.foresee_interconnectors(trunk.working)
+    if trunk.former is not None:
+        programme.keep_regions(np.where(trunk.working, trunk.former, NO_REGION))
 
     chosen = programme.solve()
     if wrong := [row for row, variable in zip(trunk.links, given_up, strict=True) if chosen[variable]]:
-        raise InputError(
+        raise Contradiction(
             "interfaces.csv: these rows contradict the grid, whatever else is added to the list:"
             + bullets(map(grid.describe, wrong))
             + "\nCheck their regions and those of the other rows at the same stations. A branch's name may "
-            "have been reused: if so, give its row dates."
+            "have been reused: if so, give its row dates.",
+            wrong,
         )
     region = np.full(grid.size, NO_REGION)
     for block, variables in programme.choice.items():
@@ -44,7 +58,7 @@ def separate(trunk: Trunk) -> Ints:
     return region[programme.block]
 
 
-def _spine(trunk: Trunk) -> Mask:
+def spine_of(trunk: Trunk) -> Mask:
     """The branches where a boundary could be needed: not spurs, nor pieces that no listed branch touches."""
     grid = trunk.grid
     kept = trunk.link_ends | mark(grid.size, [bus for tie in trunk.ties for bus in tie])
@@ -68,6 +82,7 @@ class _Programme:
         self.whole: list[bool] = []
         self.entries: list[tuple[int, int, int]] = []
         self.limits: list[tuple[float, float]] = []
+        self.usual_susceptance = np.median(grid.susceptance)
 
         pairs = [(row.a, row.b) for row in grid.listed] + [(a, b) for _, a, b in grid.absent]
         self.neighbours = {r: {r}.union(*(p for p in pairs if r in p)) for r in range(len(grid.regions))}
@@ -101,10 +116,11 @@ class _Programme:
         """Pay for the branch if its ends are in different regions."""
         grid = self.grid
         start, end = grid.start[branch], grid.end[branch]
-        strangers = self._variable(NEW_NEIGHBOURS)
+        size = 0 if grid.transformer[branch] else grid.susceptance[branch]
+        cost = 1 + (STRONG_LINE * size / (size + self.usual_susceptance) if size else 0)
         for r, variable in self.choice[self.block[start]].items():
-            self._require([self._variable(1), *self._in(end, [r])], [variable])
-            self._require([strangers, *self._in(end, self.neighbours.get(r, ()))], [variable])
+            self._require([self._variable(cost), *self._in(end, [r])], [variable])
+        self._prefer_neighbours(start, end)
         if grid.transformer[branch] and max(grid.kv[start], grid.kv[end]) >= HV_KV:
             return
         crossing = self._variable(LOWER_WINDING if grid.transformer[branch] else LINE_AS_HV_LV_BOUNDARY)
@@ -129,6 +145,21 @@ class _Programme:
                 for r, variable in self.choice[self.block[one]].items():
                     self._require([split, *self._in(other, [r])], [variable])
 
+    def foresee_interconnectors(self, working: Mask) -> None:
+        """A transformer that is out of service will join its station's voltages once it is back."""
+        grid = self.grid
+        idle = grid.station[grid.start[grid.transformer & grid.unlisted & ~grid.connected]]
+        buses = np.flatnonzero(working & np.isin(grid.station, idle) & np.isin(self.block, list(self.choice)))
+        for high, low in product(buses[grid.kv[buses] >= HV_KV], buses[grid.kv[buses] < HV_KV]):
+            if grid.station[high] == grid.station[low]:
+                self._prefer_neighbours(high, low)
+
+    def keep_regions(self, former: Ints) -> None:
+        for block, variables in self.choice.items():
+            if (known := former[(self.block == block) & (former != NO_REGION)]).size:
+                for r, variable in variables.items():
+                    self.costs[variable] += BUS_MOVED * float((known != r).mean())
+
     def solve(self) -> Mask:
         from scipy.optimize import Bounds, LinearConstraint, milp  # slow to import, and seldom needed
 
@@ -142,6 +173,11 @@ class _Programme:
             options={"mip_rel_gap": 0},
         )
         return np.asarray(result.x > 0.5)
+
+    def _prefer_neighbours(self, one: int, other: int) -> None:
+        strangers = self._variable(NEW_NEIGHBOURS)
+        for r, variable in self.choice[self.block[one]].items():
+            self._require([strangers, *self._in(other, self.neighbours.get(r, ()))], [variable])
 
     def _in(self, bus: int, regions: Iterable[int]) -> list[int]:
         """The variables that sum to 1 if the bus is in one of these regions."""

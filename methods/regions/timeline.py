@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from datetime import date
 
 import polars as pl
 
@@ -11,7 +10,7 @@ from contracts.base import PERIOD
 from contracts.calendar import PERIOD_HOURS
 from contracts.errors import InputError, bullets
 from methods.names import in_force
-from methods.regions.layout import Layout, lay_out
+from methods.regions.layout import Layout, RegionsMerge, lay_out
 from methods.simple.flows import flows_on
 from methods.sums import exact_sum
 
@@ -94,7 +93,7 @@ def refuse_stray_flows(
     stray = stray.filter(pl.col("flow_mw").abs() > negligible_mw).sort(*PERIOD, "branch")
     if stray.height:
         rows = stray.unique("branch", maintain_order=True).select("branch", "from_region", "to_region", "trading_date")
-        raise InputError(
+        raise RegionsMerge(
             "These branches carry flow between regions, so the regions merge, but the network has them out "
             "of service. Add them to interfaces.csv, or add a case archive in which they are in service:"
             + bullets(f"{b} joins {x or 'unknown'} and {y or 'unknown'} on {day}" for b, x, y, day in rows.rows())
@@ -118,9 +117,8 @@ def unknown_branches(
 
 
 def refuse_unknown_interfaces(unknown: pl.DataFrame, interfaces: pl.DataFrame) -> None:
-    listed = unknown.join(interfaces, on="branch").filter(
-        pl.col("to_date").fill_null(date.max) >= pl.col("trading_date")
-    )
+    """Whatever their rows' dates: a proposal takes those from the archives, which may be far from the change."""
+    listed = unknown.join(interfaces, on="branch", how="semi")
     if listed.height:
         raise InputError(
             "These interfaces carry flow, but the nearest case archive does not have them, so their direction "

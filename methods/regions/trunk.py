@@ -20,6 +20,7 @@ class Trunk:
     buses: Mask
     links: list[Listed]
     ties: list[tuple[int, int]] = field(default_factory=list)  # buses to be taken as one
+    former: Ints | None = None  # each bus's region in a neighbouring network, where it had one
 
     @cached_property
     def branches(self) -> Mask:
