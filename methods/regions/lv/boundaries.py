@@ -136,5 +136,5 @@ class Boundaries:
         detail = "Mean of the two directions, by DC power flow (paragraph 397(d))"
         if restored := np.flatnonzero(self._power_flow.restored & here).tolist():
             detail += f", with {net.listing(restored)} back in service"
-        verdict = "pass" if worst.mean_mw <= limit else "fail"
-        yield Finding(name, "injection", listing, worst.mean_mw, limit, "MW", verdict, detail)
+        low = worst.mean_mw <= limit
+        yield Finding(name, "injection", listing, worst.mean_mw, limit, "MW", "pass" if low else "fail", detail)

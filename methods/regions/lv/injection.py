@@ -59,7 +59,7 @@ class PowerFlow:
         for site in net.sites:
             if not any(connected[list(unit.windings)].all() for unit in site.transformers):
                 ties[[i for unit in site.transformers for i in unit.windings]] = True
-        return ties & net.in_use & ~connected
+        return np.asarray(ties & net.in_use & ~connected)
 
     @cached_property
     def _closed(self) -> Mask:

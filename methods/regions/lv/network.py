@@ -1,7 +1,7 @@
 """The grid between HV and supply voltage, as a graph that can be cut, with its interconnecting sites."""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -52,7 +52,7 @@ class LvNetwork:
 
     @cached_property
     def cuttable(self) -> Mask:
-        return self.grid.within(self.lv) & (self.start != self.end)
+        return self.grid.within(self.lv) & np.not_equal(self.start, self.end)
 
     @cached_property
     def edges(self) -> Mask:
@@ -93,6 +93,8 @@ def read_lv(
 ) -> LvNetwork:
     """`forced` names branches that must stay cuttable, where a transformer offers a choice of windings."""
     grid, branches = read_grid(branches, nodes, INTERFACES.empty()), branches.sort("branch")
+    flow_mw = np.abs(np.array([mean_flow_mw.get(name) for name in grid.names], dtype=np.float64))
+    grid = replace(grid, connected=grid.connected & ~(_open_at_one_end(grid) & (flow_mw > 0)))
     given = pl.concat([branches["from_bus"], branches["to_bus"]]).to_list()
     renumbered = dict(zip(np.concatenate([grid.start, grid.end]).tolist(), given, strict=True))
     regions = {bus: hv_region[old] for bus, old in renumbered.items() if old in hv_region and grid.kv[bus] >= HV_KV}
@@ -101,9 +103,17 @@ def read_lv(
     lv = (grid.kv < HV_KV) & ~np.isclose(grid.kv, HVDC_KV) & ~supply_buses(grid, SUPPLY_BELOW_KV)
     transformers = step_downs(grid, lv, regions, supply_winding_kv, kept)
     lv &= ~mark(grid.size, [far_end(grid, t.interface, t.lv_bus) for t in transformers if t.interface != t.windings[0]])
-    flow_mw = np.abs(np.array([mean_flow_mw.get(name) for name in grid.names], dtype=np.float64))
     susceptance = branches["susceptance"].to_numpy()
     return LvNetwork(grid, susceptance, flow_mw, lv, _vertices(grid, lv, transformers, kept), transformers)
+
+
+def _open_at_one_end(grid: Grid) -> Mask:
+    """Lines that the archive has in service, but which lead to nothing, as Studholme's tie often does."""
+    ends = np.concatenate([grid.start[grid.connected], grid.end[grid.connected]])
+    node = grid.node_names.rle_id().to_numpy()
+    only_bus = grid.node_bus[np.bincount(node)[node] == 1]
+    loose: Mask = (np.bincount(ends, minlength=grid.size) == 1) & ~mark(grid.size, only_bus)
+    return ~grid.transformer & (loose[grid.start] | loose[grid.end])
 
 
 def _vertices(grid: Grid, lv: Mask, transformers: list[Transformer], forced: Collection[int]) -> Ints:
