@@ -1,4 +1,4 @@
-"""Building one part of a step: run it, hold its tables to their contracts and checks, then publish."""
+"""Building one part of a step: run it, hold its tables to their contracts and checks, and write them."""
 
 from typing import TYPE_CHECKING
 
@@ -15,15 +15,18 @@ if TYPE_CHECKING:
 
 
 class FailedCheck(ContractError):
-    def __init__(self, message: str, table: str, check: str) -> None:
+    def __init__(self, message: str, table: str = "", check: str = "") -> None:
         super().__init__(message)
         self.table, self.check = table, check
 
 
+Built = tuple[Manifest, dict[str, int]]  # and the counts of its work
+
+
 def build_part(
-    study: "Study", step: Step, part: str, recipe: Recipe, tables: Tables
-) -> tuple[Manifest, dict[str, int]]:
-    context = Context(step, part, study, tables, recipe, study.values(step), _reusable(study, step, part, recipe))
+    study: "Study", step: Step, part: str, recipe: Recipe, tables: Tables, earlier: Manifest | None
+) -> Built:
+    context = Context(step, part, study, tables, recipe, study.values(step), _reusable(study, earlier, recipe))
     built = step.build(context)
     frames = {
         contract.name: _validated(step, contract, frame)
@@ -35,13 +38,10 @@ def build_part(
             message = f"The table {result.table} failed the check {check.name} and was not published:"
             raise FailedCheck(message + bullets(result.failures), result.table, check.name)
     files = [stored for c in step.outputs for stored in _store(study, step, c, part, frames[c.name])]
-    manifest = Manifest(step.name, part, recipe, files, context.notes, checks, context.memo)
-    study.store.publish(manifest)
-    return manifest, context.work
+    return Manifest(step.name, part, recipe, files, context.notes, checks, context.memo), context.work
 
 
-def _reusable(study: "Study", step: Step, part: str, recipe: Recipe) -> Manifest | None:
-    earlier = study.manifests(step).get(part)
+def _reusable(study: "Study", earlier: Manifest | None, recipe: Recipe) -> Manifest | None:
     if earlier is None:
         return None
     same = (earlier.recipe.code_version, earlier.recipe.parameters) == (

@@ -1,20 +1,23 @@
-"""The one graph. A new source or method joins it by adding its module here."""
+"""The one graph. A new source or method joins it by naming its stage here."""
 
-from assets import (
-    allocation,
-    boundaries,
-    cases,
-    charges,
-    contributions,
-    coverage,
-    files,
-    hydrology,
-    market,
-    metered,
-    regions,
-)
+from importlib import import_module
+
+from assets import coverage, files
 from assets.step import Graph
 
-_STAGES = (cases, market, metered, hydrology, coverage, boundaries, regions, contributions, allocation, charges)
-_STEPS = [step for stage in _STAGES for step in stage.STEPS]
+# Each is a module of this package, with its steps in STEPS.
+_STAGES = (
+    "cases",
+    "market",
+    "metered",
+    "hydrology",
+    "coverage",
+    "boundaries",
+    "regions",
+    "contributions",
+    "allocation",
+    "periods",
+    "charges",
+)
+_STEPS = [step for stage in _STAGES for step in import_module(f"assets.{stage}").STEPS]
 GRAPH = Graph([files.source_files, coverage.sources_step(_STEPS), *_STEPS])

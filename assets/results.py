@@ -125,7 +125,7 @@ def records(tables: Tables) -> dict[str, pl.DataFrame]:
             {
                 "parameter": name,
                 "value": str(value),
-                "source": cited[name].source if value == cited[name].value else "gridshare.toml",
+                "source": cited[name].source if str(value) == str(cited[name].value) else "gridshare.toml",
                 "description": cited[name].description,
             }
             for name, value in sorted(used.items())

@@ -4,7 +4,6 @@ import json
 import os
 from collections import Counter
 from collections.abc import Collection
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from pathlib import Path
@@ -13,11 +12,12 @@ from typing import Any
 import polars as pl
 from pydantic_core import to_json
 
-from assets.build import build_part
 from assets.plan import Plan, plan_step
 from assets.step import Graph, Step
+from assets.workers import build_parts
 from contracts.base import Contract
 from methods.parameters import parameter_values
+from methods.simple.periods import known_periods
 from warehouse.hash_cache import HashCache
 from warehouse.inventory import take_inventory
 from warehouse.manifest import Manifest
@@ -25,7 +25,7 @@ from warehouse.settings import load_settings
 from warehouse.store import Store
 from warehouse.tables import Tables
 
-_MOST_WORKERS = 4  # each holds a day or a month in memory
+_MOST_WORKERS = 3  # by default: each takes about 0.5 GB
 
 
 @dataclass
@@ -53,6 +53,7 @@ class Study:
         out: Path,
         overrides: dict[str, dict[str, Any]] | None = None,
         progress: Progress | None = None,
+        workers: int | None = None,
     ) -> None:
         self.graph = graph
         self.folder = folder
@@ -60,14 +61,26 @@ class Study:
         self.store = Store(out)
         self.settings = load_settings(folder, self.overrides)
         self.parameters = parameter_values(self.settings.parameters)
+        self._take_window_from_period()
         self.progress = progress or Progress()
-        self.workers = min(os.cpu_count() or 1, _MOST_WORKERS)
+        self.workers = workers or self.settings.run.workers or min(os.cpu_count() or 1, _MOST_WORKERS)
         self.source_hashes = HashCache(out / "cache" / "source-hashes")
         self.work: dict[str, Work] = {}
         self.skipped: dict[str, str] = {}
         self._manifests: dict[str, dict[str, Manifest]] = {}
         self._current: set[str] = set()
         self._read: dict[tuple[str, str], pl.DataFrame] = {}
+
+    def _take_window_from_period(self) -> None:
+        chosen, given = self.settings.run.period, self.settings.window
+        named = {name: period.model_dump() for name, period in self.settings.periods.items()}
+        periods = known_periods(self.parameters, named, chosen)
+        if chosen:
+            dates = {
+                "first": given.first or periods[chosen]["data_from"],
+                "last": given.last or periods[chosen]["data_to"],
+            }
+            self.settings = self.settings.model_copy(update={"window": given.model_copy(update=dates)})
 
     @cached_property
     def inventory(self) -> pl.DataFrame:
@@ -131,22 +144,17 @@ class Study:
 
     def _build(self, step: Step, plan: Plan, parts: list[str]) -> None:
         work = self.work.setdefault(step.name, Work())
-        manifests, tables = self.manifests(step), self.inputs_of(step)
+        manifests = self.manifests(step)
         for manifest in plan.surplus:
             self.store.withdraw(manifests.pop(manifest.part))
             work.removed.append(manifest.part)
         self.progress.start(step.name, len(parts))
-        # An ingest step spreads a month over the cores itself; a second month keeps them busy while it writes.
-        pool = ThreadPoolExecutor(min(2, self.workers) if step.ingest else self.workers)
-        try:
-            built = pool.map(lambda part: build_part(self, step, part, plan.recipes[part], tables), parts)
-            for manifest, counts in built:
-                manifests[manifest.part] = manifest
-                work.built[manifest.part] = plan.stale[manifest.part]
-                work.counts.update(counts)
-                self.progress.advance(step.name)
-        finally:
-            pool.shutdown(cancel_futures=True)
+        for manifest, counts in build_parts(self, step, {part: plan.recipes[part] for part in parts}):
+            self.store.publish(manifest)
+            manifests[manifest.part] = manifest
+            work.built[manifest.part] = plan.stale[manifest.part]
+            work.counts.update(counts)
+            self.progress.advance(step.name)
 
     def save_hashes(self) -> None:
         if "inventory" in vars(self):

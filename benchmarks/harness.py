@@ -15,7 +15,7 @@ import psutil
 from pipelines.synthetic.full_size import write_benchmark_archives
 
 FIRST_DAY = date(2016, 9, 1)
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,13 @@ class Usage:
 def run_python(*arguments: object) -> Usage:
     """Time a fresh Python process, and sample the resident memory of it and its children."""
     started, peak = time.perf_counter(), 0
-    process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
+    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.Error):
-            peak = max(peak, sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]))
-        time.sleep(_POLL_SECONDS)
+            top = psutil.Process(process.pid)
+            peak = max(peak, sum(p.memory_info().rss for p in [top, *top.children(recursive=True)]))
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(_POLL_SECONDS)
     if process.returncode:
         raise RuntimeError(f"{arguments} failed")
     return Usage(time.perf_counter() - started, peak / 1e9)

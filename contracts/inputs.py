@@ -52,6 +52,7 @@ BBIS = Contract(
         Column("investment_region", pl.String, "A region that the BBI is in", nullable=True),
         Column("branch", pl.String, "The branch that the BBI is on, instead of a region", nullable=True),
         Column("share", pl.Float64, "This row's share of the cost; blank means 1", nullable=True, ge=0, le=1),
+        Column("commissioned", pl.Date, "Decides its simple method period; blank means the study's", nullable=True),
     ),
     key=("bbi", "pricing_year", "investment_region", "branch"),
 )

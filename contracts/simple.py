@@ -28,6 +28,7 @@ ALLOCATION = Column("allocation", pl.Float64, "The customer's share", ge=0, le=1
 BBI = Column("bbi", pl.String, "Benefit-based investment")
 PRICING_YEAR = Column("pricing_year", pl.String, "Pricing year", nullable=True)
 COVERED_COST = Column("covered_cost_nzd", pl.Float64, "The whole BBI's covered cost for the year", ge=0)
+METHOD_PERIOD = Column("period", pl.String, "Simple method period")
 GROUP = ("region", "side")
 
 PERIOD_WEIGHTS = Contract(
@@ -216,8 +217,17 @@ BBI_REGIONS = Contract(
         INVESTMENT_REGION,
         Column("share", pl.Float64, "The region's share of the cost", ge=0, le=1 + 1e-9),
         Column("rule", pl.String, "Why"),
+        METHOD_PERIOD,
+        Column("published", pl.Boolean, "Whether it takes the period's published factors, or this run's"),
     ),
     key=("bbi", "pricing_year", "investment_region"),
+)
+
+SIMPLE_BBI_ALLOCATIONS = Contract(
+    "simple_bbi_allocations",
+    "Each customer's share of each simple method BBI, over all its investment regions (paragraph 426).",
+    (BBI, PRICING_YEAR, CUSTOMER, ALLOCATION, COVERED_COST, *BASIS),
+    key=("bbi", "pricing_year", "customer"),
 )
 
 BBI_CHARGES = Contract(

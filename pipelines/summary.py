@@ -22,25 +22,25 @@ def summary(outcome: Outcome) -> str:
     notes = records(tables)
     unused = tables.read(SOURCES).filter(~pl.col("used"))
     sections = [
-        _section("Work", list(_work(outcome)) or ["Nothing has changed, so nothing was rebuilt."], None, 20),
-        _section("Skipped", list(_skipped(outcome)), None, 20),
-        _section(
+        section("Work", list(_work(outcome)) or ["Nothing has changed, so nothing was rebuilt."], None, 20),
+        section("Skipped", list(_skipped(outcome)), None, 20),
+        section(
             "Files not used",
             [f"{f}: {why}" for f, why in unused.select("file", "reason").head(999).rows()],
             "sources",
         ),
-        _section("Coverage", list(_coverage(tables))),
-        _section("Decisions", notes["decisions"]["decision"].to_list(), "decisions"),
-        _section("Warnings", notes["warnings"]["warning"].to_list(), "warnings"),
-        _section("Allocations that moved", list(_moved(outcome))),
-        _section("Largest allocations", list(_largest(tables))),
-        _section("Largest total charges", list(_charges(tables))),
+        section("Coverage", list(_coverage(tables))),
+        section("Decisions", notes["decisions"]["decision"].to_list(), "decisions"),
+        section("Warnings", notes["warnings"]["warning"].to_list(), "warnings"),
+        section("Allocations that moved", list(_moved(outcome))),
+        section("Largest allocations", list(_largest(tables))),
+        section("Largest total charges", list(_charges(tables))),
         f"Results are in {outcome.snapshot.root / 'results'}",
     ]
     return "\n".join(section for section in sections if section)
 
 
-def _section(title: str, lines: Sequence[str], table: str | None = None, most: int = _MOST_LINES) -> str:
+def section(title: str, lines: Sequence[str], table: str | None = None, most: int = _MOST_LINES) -> str:
     more = [f"... and more{f', in results/{table}.csv' if table else ''}"] if len(lines) > most else []
     return "\n  ".join([title, *lines[:most], *more]) if lines else ""
 

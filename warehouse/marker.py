@@ -21,10 +21,12 @@ def marker_bytes(out: Path, folder: Path, overrides: dict[str, dict[str, Any]]) 
 
 def claim(out: Path, folder: Path, overrides: dict[str, dict[str, Any]]) -> None:
     """Mark a new output folder, unless that would put somebody else's files at risk."""
+    if out.resolve().parent.name == "published" and (out.resolve().parents[1] / MARKER).exists():
+        raise StoreError(f"{out} is a published period, which no run may change. Choose another --out.")
     if (out / MARKER).exists():
         return
     if not (out / "manifests" / "source_files").is_dir():
-        taken = sorted(name for name in OWN_NAMES - {".lock"} if (out / name).exists())
+        taken = sorted(name for name in OWN_NAMES - {".lock", "published"} if (out / name).exists())
         if taken := [name for name in taken if not (out / name).is_dir() or any((out / name).iterdir())]:
             raise StoreError(f"{out} already has {', '.join(taken)}, not made by Gridshare. Choose another --out.")
     write_atomically(out / MARKER, marker_bytes(out, folder, overrides))

@@ -3,7 +3,7 @@
 import tomllib
 from datetime import date
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field, PositiveInt, ValidationError
 
@@ -22,6 +22,17 @@ class Window(Section):
 
 class Run(Section):
     skip_bad: bool = False
+    period: str | None = None
+    workers: PositiveInt | None = None
+
+
+class Period(Section):
+    commissioned_from: date
+    data_from: date
+    data_to: date
+
+
+PeriodName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")]  # it names a folder
 
 
 class TableOptions(Section):
@@ -48,6 +59,7 @@ class Settings(Section):
     window: Window = Window.model_validate({})
     run: Run = Run()
     tables: TableOptions = TableOptions()
+    periods: dict[PeriodName, Period] = {}
     regions: Regions = Regions()
     simple: Simple = Simple()
     limits: Limits = Limits()

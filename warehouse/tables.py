@@ -50,8 +50,11 @@ class Tables:
         files = self.parts(contract.name).values() if part is None else [self.part(contract.name, part)]
         return pl.concat([self.read_file(stored) for stored in files if stored] or [contract.empty()])
 
+    def path_of(self, stored: Stored) -> Path:
+        return self.root / stored.file
+
     def read_file(self, stored: Stored) -> pl.DataFrame:
-        path = self.root / stored.file
+        path = self.path_of(stored)
         data = path.read_bytes() if path.is_file() else None
         if data is None or sha256_of(data) != stored.sha256:
             fault = "is missing" if data is None else "was altered"
@@ -60,5 +63,5 @@ class Tables:
 
     def scan(self, contract: Contract) -> pl.LazyFrame:
         """For a table too large to read at once. The files are not re-hashed."""
-        files = [self.root / stored.file for stored in self.parts(contract.name).values()]
+        files = [self.path_of(stored) for stored in self.parts(contract.name).values()]
         return pl.scan_parquet(files, glob=False) if files else contract.empty().lazy()

@@ -9,9 +9,10 @@ _CENTS = 100
 
 
 def bbi_allocations(bbi_regions: pl.DataFrame, allocations: pl.DataFrame) -> pl.DataFrame:
+    basis = [name for name in ("coverage", "data") if name in allocations.columns]
     return (
         bbi_regions.join(allocations, on="investment_region")
-        .group_by(*BBI_YEAR, "covered_cost_nzd", "customer")
+        .group_by(*BBI_YEAR, "covered_cost_nzd", "customer", *basis)
         .agg(allocation=exact_sum(pl.col("share") * pl.col("allocation")))
         .filter(pl.col("allocation") > 0)
     )

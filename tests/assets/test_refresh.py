@@ -6,7 +6,7 @@ import subprocess
 import sys
 from collections import Counter
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from random import Random
 
 import pytest
@@ -168,7 +168,9 @@ def test_any_sequence_of_changes_ends_where_a_cold_run_does(tmp_path_factory, ra
 
 
 def test_results_are_the_same_on_any_number_of_cores(tmp_path):
-    write_demo_study(tmp_path / "in", first=datetime(2021, 5, 30).date(), last=datetime(2021, 6, 2).date())
+    write_demo_study(tmp_path / "in", first=date(2021, 5, 30), last=date(2021, 6, 1))
+    for month in (7, 8):  # enough months for worker processes
+        write_demo_study(tmp_path / "in", first=date(2021, month, 5), last=date(2021, month, 5))
     code = (
         "import os, sys, pathlib; os.cpu_count = lambda: int(os.environ['POLARS_MAX_THREADS'])\n"
         "from tests.studies import run_engine; run_engine(*map(pathlib.Path, sys.argv[1:]))"

@@ -1,0 +1,118 @@
+"""Comparing two finished runs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import polars as pl
+
+from assets.charges import BBIS, apportion
+from assets.graph import GRAPH
+from assets.what_if import WhatIf
+from contracts.base import Contract
+from contracts.errors import InputError, StoreError, message_of
+from contracts.network import NETWORK, NETWORK_NODES
+from contracts.periods import ALLOCATION_CHANGES, CHARGE_CHANGES, NODE_MOVES, REGION_CHANGES
+from contracts.regions import BRANCH_REGIONS, CONNECTION_REGIONS, INTERFACE_LIST, INTERFACES
+from contracts.simple import ALLOCATIONS, BBI_REGIONS, PERIOD_WEIGHTS, REGIONAL_NPB, SMF
+from methods.parameters import parameter_values
+from methods.regions.carry import carry
+from methods.simple import charges, comparison, npb
+from warehouse.snapshot import Snapshot
+from warehouse.tables import Tables
+
+
+@dataclass(frozen=True)
+class Comparison:
+    old: Snapshot
+    new: Snapshot
+    tables: dict[str, pl.DataFrame]
+    notes: list[str]
+
+
+def compare(old: Snapshot, new: Snapshot) -> Comparison:
+    for run in (old, new):
+        if ALLOCATIONS.name not in run.tables:
+            raise StoreError(f"{run.root} has no simple method allocations to compare. Run it on market data first.")
+    moves = comparison.node_moves(old.tables.read(CONNECTION_REGIONS), new.tables.read(CONNECTION_REGIONS))
+    regions = comparison.region_changes(old.tables.read(INTERFACES), new.tables.read(INTERFACES), moves)
+    # A branch renamed or built between the same regions redraws nothing.
+    redrawn = moves.height > 0 or (regions["change"] != "redrawn").any()
+    notes: list[str] = []
+    with TemporaryDirectory() as scratch:
+        between = _in_new_regions(old, new, Path(scratch)) if redrawn else old.tables
+        new_flows = npb.allocations(npb.individual_npb(new.tables.read(REGIONAL_NPB), between.read(SMF)))
+        stages = [old.tables.read(ALLOCATIONS), between.read(ALLOCATIONS), new_flows, new.tables.read(ALLOCATIONS)]
+        bills = _bills([old.tables, between, new.tables, new.tables], stages, notes)
+
+    kinds = {stages[0]["data"][0], stages[-1]["data"][0]}
+    data = pl.lit(next(kind for kind in ("synthetic", "forecast", "market") if kind in kinds)).alias("data")
+    found: dict[Contract, pl.DataFrame] = {
+        REGION_CHANGES: regions,
+        NODE_MOVES: moves,
+        ALLOCATION_CHANGES: comparison.split_change(stages, list(ALLOCATION_CHANGES.key), "allocation"),
+        CHARGE_CHANGES: comparison.split_change(bills, list(CHARGE_CHANGES.key), "charge_nzd", "_nzd")
+        if bills
+        else CHARGE_CHANGES.empty(),
+    }
+    tables = {c.name: c.conform(frame.with_columns(data)).sort(c.key) for c, frame in found.items()}
+    for contract in found:
+        contract.validate(tables[contract.name])
+    return Comparison(old, new, tables, notes)
+
+
+def _in_new_regions(old: Snapshot, new: Snapshot, scratch: Path) -> Tables:
+    """The old data traced again, with the new study's last interfaces carried back over the old grids."""
+    periods, new_periods = (run.tables.read(PERIOD_WEIGHTS).filter(pl.col("weight") > 0) for run in (old, new))
+    last = new_periods.tail(1)
+    # The new study's last grid goes after the old ones, to carry the interfaces from.
+    after = last.with_columns(trading_date=periods["trading_date"].dt.offset_by("1d").max())
+    day = last["trading_date"][0]
+    listed = new.tables.read(INTERFACES).filter(
+        pl.col("from_date").fill_null(day) <= day, pl.col("to_date").fill_null(day) >= day
+    )
+    listed = listed.with_columns(from_date=None, to_date=None, place=pl.lit(f"{new.root}"))
+    branches, nodes = (
+        pl.concat([old.tables.read(c), new.tables.read(c, f"{day:%Y-%m}")]).unique(c.key).sort(c.key)
+        for c in (NETWORK, NETWORK_NODES)
+    )
+    try:
+        carried = carry(
+            INTERFACE_LIST.conform(listed), last["network_id"][0], branches, nodes, pl.concat([periods, after])
+        )
+        return WhatIf(GRAPH, old, scratch, INTERFACE_LIST, carried).tables_through(ALLOCATIONS)
+    except InputError as error:
+        raise InputError(
+            f"The regions of {new.root} cannot be drawn on the data of {old.root}, so the change cannot be split "
+            f"by cause. {message_of(error)}"
+        ) from error
+
+
+def _bills(factors: list[Tables], allocations: list[pl.DataFrame], notes: list[str]) -> list[pl.DataFrame]:
+    """Each customer's charges at each stage, for the new study's simple method BBIs, or else the old's."""
+    source = factors[-1] if factors[-1].rows(BBI_REGIONS.name) else factors[0]
+    bbis = source.read(BBIS).join(source.read(BBI_REGIONS), on="bbi", how="semi")
+    high_voltage_kv = parameter_values()["high_voltage_kv"]
+    stages = list(zip(factors, allocations, strict=True))
+    # A BBI whose region or branch one stage lacks has no charge there to compare.
+    lacking = {bbi for tables, shares in stages for bbi in _unplaced(bbis, tables, shares)}
+    if lacking:
+        notes.append(
+            f"Left out of the dollars, since only one study has their region or branch: {', '.join(sorted(lacking))}."
+        )
+    if (bbis := bbis.filter(~pl.col("bbi").is_in(list(lacking)))).is_empty():
+        notes.append("There are no BBIs to compare in dollars; list them in bbis.csv.")
+        return []
+    notes.append("Dollars show the same BBIs under each study's factors. A BBI already commissioned keeps its own.")
+    return [
+        charges.charges(charges.bbi_allocations(apportion(bbis, tables, high_voltage_kv), shares))
+        .group_by(CHARGE_CHANGES.key)
+        .agg(pl.col("charge_nzd").sum())
+        for tables, shares in stages
+    ]
+
+
+def _unplaced(bbis: pl.DataFrame, tables: Tables, allocations: pl.DataFrame) -> list[str]:
+    branches = tables.scan(BRANCH_REGIONS).drop_nulls(["from_region", "to_region"]).select("branch").unique().collect()
+    known = pl.col("investment_region").is_in(allocations["investment_region"].implode())
+    return bbis.filter(~pl.coalesce(known, pl.col("branch").is_in(branches["branch"].implode())))["bbi"].to_list()

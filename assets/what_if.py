@@ -1,0 +1,60 @@
+"""A finished run's steps, done again in a scratch folder with one table replaced."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+import polars as pl
+
+from assets.step import Graph, Step
+from assets.study import Study
+from contracts.base import Contract
+from warehouse.manifest import WHOLE, Manifest, Recipe, Stored
+from warehouse.settings import load_settings
+from warehouse.snapshot import Snapshot
+from warehouse.tables import Tables
+
+
+class _Overlay(Tables):
+    """The scratch folder's files where it has them, and otherwise the finished run's."""
+
+    beneath: Path
+
+    def path_of(self, stored: Stored) -> Path:
+        path = super().path_of(stored)
+        return path if path.exists() else self.beneath / stored.file
+
+
+class WhatIf(Study):
+    """Needs no input folder: it has the run's stored tables, and the parameters in its manifests."""
+
+    def __init__(self, graph: Graph, run: Snapshot, scratch: Path, contract: Contract, frame: pl.DataFrame) -> None:
+        super().__init__(graph, scratch, scratch)
+        self._run = run
+        self._recall_settings()
+        replaced = graph.maker[contract.name].name
+        affected = {replaced}
+        for step in graph.steps.values():
+            if any(before.name in affected for before in graph.before(step)):
+                affected.add(step.name)
+        self._current = set(graph.steps) - affected | {replaced}
+        self._manifests = {name: {} for name in graph.steps}
+        for manifest in run.manifests:
+            if manifest.step in self._current:
+                self._manifests[manifest.step][manifest.part] = manifest
+        stored = self.store.put(contract.name, WHOLE, contract.conform(frame).sort(contract.key))
+        self._manifests[replaced] = {WHOLE: Manifest(replaced, WHOLE, Recipe(0, {}, {}), [stored])}
+
+    def _recall_settings(self) -> None:
+        recorded = {name: value for m in self._run.manifests for name, value in m.recipe.parameters.items()}
+        self.parameters |= {name: value for name, value in recorded.items() if name in self.parameters}
+        simple = {name.removeprefix("simple."): v for name, v in recorded.items() if name.startswith("simple.")}
+        self.settings = load_settings(self.folder, {"simple": simple})
+
+    def tables_of(self, steps: Collection[Step]) -> Tables:
+        tables = _Overlay(self.store.root, super().tables_of(steps).manifests)
+        tables.beneath = self._run.root
+        return tables
+
+    def tables_through(self, contract: Contract) -> Tables:
+        self.bring_up_to_date(self.graph.maker[contract.name])
+        return self.tables_of(list(self.graph.steps.values()))

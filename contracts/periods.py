@@ -1,0 +1,84 @@
+"""Simple method periods, and comparisons between two studies."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from contracts.base import CUSTOMER, NODE, REGION, Column, Contract
+from contracts.simple import ALLOCATION, BASIS, CAPACITY_YEAR, INVESTMENT_REGION, METHOD_PERIOD, PRICING_YEAR
+
+METHOD_PERIODS = Contract(
+    "method_periods",
+    "The simple method periods (paragraphs 378 and 381), and which of them this study is for.",
+    (
+        METHOD_PERIOD,
+        Column("commissioned_from", pl.Date, "It takes BBIs from this date until the next period's", nullable=True),
+        Column("data_from", pl.Date, "Start of its data window", nullable=True),
+        Column("data_to", pl.Date, "End of its data window", nullable=True),
+        Column("this_study", pl.Boolean, "Whether this study's factors are that period's"),
+    ),
+    key=("period",),
+)
+
+ALLOCATIONS_BY_YEAR = Contract(
+    "allocations_by_year",
+    "Sensitivity: each allocation as it would be from a single capacity year's data, in the same regions.",
+    (
+        INVESTMENT_REGION,
+        CUSTOMER,
+        CAPACITY_YEAR,
+        ALLOCATION,
+        Column("difference", pl.Float64, "This, less the allocation from the whole window"),
+        replace(BASIS[0], description="Share of the whole capacity year's trading periods that were used"),
+        BASIS[1],
+    ),
+    key=("investment_region", "customer", "capacity_year"),
+)
+
+REGION_CHANGES = Contract(
+    "region_changes",
+    "The regions that differ between two studies.",
+    (
+        REGION,
+        Column("change", pl.String, "What happened to it", isin=("added", "removed", "redrawn")),
+        Column("nodes_gained", pl.Int32, "Nodes in both studies that moved in", ge=0),
+        Column("nodes_lost", pl.Int32, "Nodes in both studies that moved out", ge=0),
+        Column("interfaces_added", pl.String, "Branches that became its interfaces", nullable=True),
+        Column("interfaces_removed", pl.String, "Branches that no longer are", nullable=True),
+    ),
+    key=("region",),
+)
+
+NODE_MOVES = Contract(
+    "node_moves",
+    "The nodes that are in another region, as of each study's last date.",
+    (NODE, Column("old_region", pl.String, "Where it was"), Column("new_region", pl.String, "Where it is")),
+    key=("node",),
+)
+
+
+def _parts(suffix: str, dtype: pl.DataType) -> tuple[Column, ...]:
+    described = {
+        "old": "In the old study",
+        "new": "In the new study",
+        "change": "New less old: the sum of the three parts",
+        "due_to_regions": "From drawing the new regions on the old data",
+        "due_to_flows": "From then taking the new regional NPB",
+        "due_to_volumes": "From then taking the new IRAs",
+    }
+    return tuple(Column(name + suffix, dtype, description) for name, description in described.items())
+
+
+ALLOCATION_CHANGES = Contract(
+    "allocation_changes",
+    "Each allocation's change between two studies, and its causes.",
+    (INVESTMENT_REGION, CUSTOMER, *_parts("", pl.Float64()), BASIS[1]),
+    key=("investment_region", "customer"),
+)
+
+CHARGE_CHANGES = Contract(
+    "charge_changes",
+    "What each customer would pay for the same simple method BBIs under each study's factors, and why it differs.",
+    (PRICING_YEAR, CUSTOMER, *_parts("_nzd", pl.Decimal(18, 2)), BASIS[1]),
+    key=("pricing_year", "customer"),
+)

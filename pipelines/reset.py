@@ -1,0 +1,79 @@
+"""The end of a reset: publishing a period, and comparing it with the one before."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import polars as pl
+
+from assets.comparison import Comparison
+from contracts.errors import StoreError
+from contracts.periods import ALLOCATION_CHANGES, CHARGE_CHANGES, METHOD_PERIODS, NODE_MOVES, REGION_CHANGES
+from contracts.simple import ALLOCATIONS, COVERAGE
+from methods.simple.periods import own_period
+from pipelines.summary import section
+from warehouse.exports import to_csv
+from warehouse.files import write_together
+from warehouse.published import freeze
+from warehouse.snapshot import Snapshot
+from warehouse.store import Store
+
+_LARGEST = 8
+
+
+def publish_period(out: Path) -> str:
+    Snapshot.load(out)  # before the lock, which would make the folder
+    with Store(out).locked():
+        last = Snapshot.load(out)
+        if ALLOCATIONS.name not in last.tables:
+            raise StoreError(f"{out} has no simple method allocations to publish. Run it on market data first.")
+        periods, coverage = last.tables.read(METHOD_PERIODS), last.tables.read(COVERAGE)
+        target = freeze(last, own_period(periods))
+    first, end, used = coverage["first_date"][0], coverage["last_date"][-1], int(coverage["periods_used"].sum())
+    data = last.tables.read(ALLOCATIONS)["data"][0]
+    lines = [
+        f"Published the period {target.name} in {target}",
+        f"Its factors rest on {used:,} trading periods of {data} data, from {first} to {end}. Its BBIs now keep them.",
+    ]
+    window = periods.filter("this_study").select("data_from", "data_to").row(0)
+    if window[0] and window != (first, end):
+        lines.append(f"Warning: that is not the period's data window, which is {window[0]} to {window[1]}.")
+    return "\n".join(lines)
+
+
+def write_comparison(comparison: Comparison, folder: Path) -> str:
+    write_together({folder / f"{name}.csv": to_csv(frame) for name, frame in comparison.tables.items()})
+    regions, moves = comparison.tables[REGION_CHANGES.name], comparison.tables[NODE_MOVES.name]
+    synthetic = ["The data is SYNTHETIC."] if "synthetic" in comparison.tables[ALLOCATION_CHANGES.name]["data"] else []
+    sections = [
+        section("Regions that changed", [_region(row) for row in regions.iter_rows(named=True)] or ["None."]),
+        section("Nodes that moved", [f"{node}: {old} to {new}" for node, old, new in moves.rows()] or ["None."]),
+        section("Largest changes in allocation, in points", list(_allocations(comparison)) or ["None."]),
+        section("Largest changes in dollars", list(_dollars(comparison))),
+        section("Notes", synthetic + comparison.notes),
+        f"The whole comparison is in {folder}",
+    ]
+    return "\n".join(filter(None, sections))
+
+
+def _region(row: dict[str, object]) -> str:
+    branches = "".join(
+        f"; interfaces {how} {row[f'interfaces_{how}']}" for how in ("added", "removed") if row[f"interfaces_{how}"]
+    )
+    return "{region}: {change}, {nodes_gained} nodes in and {nodes_lost} out".format(**row) + branches
+
+
+def _largest(changes: pl.DataFrame, column: str) -> pl.DataFrame:
+    size = pl.col(column).abs()
+    return changes.filter(size > 0).sort(size, descending=True, maintain_order=True).head(_LARGEST)
+
+
+def _allocations(comparison: Comparison) -> Iterator[str]:
+    for region, customer, old, new, *parts, _ in _largest(comparison.tables[ALLOCATION_CHANGES.name], "change").rows():
+        causes = "{:+.3f} = regions {:+.3f}, flows {:+.3f}, volumes {:+.3f}".format(*(100 * part for part in parts))
+        yield f"{region:8} {customer}: {old:.3%} to {new:.3%}; {causes}"
+
+
+def _dollars(comparison: Comparison) -> Iterator[str]:
+    for year, customer, old, new, *parts, _ in _largest(comparison.tables[CHARGE_CHANGES.name], "change_nzd").rows():
+        causes = "{:+,} = regions {:+,}, flows {:+,}, volumes {:+,}".format(*parts)
+        yield f"{customer}{f', {year}' if year else ''}: ${old:,} to ${new:,}; {causes}"
