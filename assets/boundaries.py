@@ -2,23 +2,41 @@
 
 import polars as pl
 
-from assets.files import as_stored, user_table
+from assets import derivation
+from assets.derivation import CANDIDATES, OVERRIDES, USER_INTERFACES
+from assets.files import user_table
 from assets.step import Context, step
 from contracts import inputs
+from contracts.boundaries import BOUNDARY_OVERRIDES, DERIVED_INTERFACES, HV_CANDIDATES
 from contracts.network import NETWORK
 from contracts.regions import INTERFACE_LIST
 from methods.regions import interfaces
 
-USER_INTERFACES = as_stored(inputs.INTERFACES)
 
-
-@step(group="regions", outputs=(INTERFACE_LIST,), inputs=(NETWORK,), optional=(USER_INTERFACES,))
+@step(
+    group="regions",
+    outputs=(INTERFACE_LIST,),
+    inputs=(NETWORK,),
+    optional=(USER_INTERFACES, DERIVED_INTERFACES, CANDIDATES, OVERRIDES),
+    settings=("regions.method",),
+)
 def interface_list(context: Context) -> pl.DataFrame:
-    """Take the user's interfaces, or else the book's for the first simple method period."""
+    """Take the derived interfaces, or the user's, or else the book's for the first simple method period."""
+    if context["regions.method"] == "derive":
+        if context.has(USER_INTERFACES):
+            context.decide("interfaces", "The regions are derived, so interfaces.csv only lent them its names.")
+        return context.read(DERIVED_INTERFACES).with_columns(place=pl.lit("the derived regions"))
+    for stored, table in ((CANDIDATES, HV_CANDIDATES), (OVERRIDES, BOUNDARY_OVERRIDES)):
+        if context.read(stored).height:
+            context.warn(f"{table.name}.csv was not used. It applies only with --regions derive.")
     if context.has(USER_INTERFACES):
         return context.read(USER_INTERFACES)
     context.decide("interfaces", "There is no interfaces.csv, so the book's first-period list was used.")
     return interfaces.book_interfaces()
 
 
-STEPS = (user_table(inputs.INTERFACES, lambda _, rows: interfaces.check_interfaces(rows)), interface_list)
+STEPS = (
+    user_table(inputs.INTERFACES, lambda _, rows: interfaces.check_interfaces(rows)),
+    *derivation.STEPS,
+    interface_list,
+)

@@ -7,3 +7,6 @@ from warehouse.section import Section
 
 class Regions(Section):
     method: Literal["list", "derive"] = "list"
+    candidates: Literal["auto", "table", "book", "search"] = "auto"
+    isolation_end: Literal["sending", "receiving", "either"] = "sending"
+    isolation_buses: Literal["each", "joined"] = "each"

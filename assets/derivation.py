@@ -1,0 +1,116 @@
+"""Deriving the connection regions from the stored flows (assumptions book 3.5.1)."""
+
+from dataclasses import fields
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from assets.files import as_stored, user_table
+from assets.step import Context, one_part_if, step
+from contracts import inputs
+from contracts.base import Contract
+from contracts.boundaries import (
+    BOUNDARY_OVERRIDES,
+    BOUNDARY_TESTS,
+    BRANCH_PERCENTILES,
+    DERIVED_INTERFACES,
+    HV_CANDIDATES,
+)
+from contracts.market import ARC_FLOWS
+from contracts.network import NETWORK, NETWORK_NODES
+from contracts.simple import PERIOD_WEIGHTS
+from methods.regions import window
+from methods.regions.carry import carry
+from methods.regions.derive import Judgement, Method, derive
+from methods.regions.hv.candidates import check_candidates
+from methods.regions.hv.graph import between_hv_buses
+from methods.regions.hv.verdicts import Rules
+from methods.regions.interfaces import book_interfaces
+from methods.regions.lv import Limits
+from methods.regions.overrides import check_overrides
+
+if TYPE_CHECKING:
+    from assets.study import Study
+
+USER_INTERFACES = as_stored(inputs.INTERFACES)
+CANDIDATES = as_stored(HV_CANDIDATES)
+OVERRIDES = as_stored(BOUNDARY_OVERRIDES)
+_LIMITS = tuple(field.name for field in fields(Limits))
+_FIGURES = ("search_corridors", "high_voltage_kv", "hvdc_bus_kv", "isolation_trimmed_share", "negligible_mw")
+
+
+def _not_asked_for(study: "Study") -> str | None:
+    return None if study.settings.regions.method == "derive" else "the regions are listed; --regions derive tests them"
+
+
+def _method(context: Context) -> Method:
+    settings = context["regions"]
+    return Method(
+        source=settings.candidates,
+        rules=Rules(context["prevailing_share"], settings.isolation_end, settings.isolation_buses),
+        limits=Limits(*(context[name] for name in _LIMITS)),
+        **{name: context[name] for name in _FIGURES},
+    )
+
+
+def _each_network_once(context: Context, contract: Contract, periods: pl.DataFrame) -> pl.DataFrame:
+    """A network is stored with every month that uses it."""
+    unread, found = set(periods["network_id"].unique()), []
+    for month in context.parts(contract):
+        found.append(context.read(contract, month).filter(pl.col("network_id").is_in(list(unread))))
+        unread -= set(found[-1]["network_id"].unique())
+    return pl.concat(found)
+
+
+@step(
+    group="regions",
+    outputs=(DERIVED_INTERFACES, BOUNDARY_TESTS, BRANCH_PERCENTILES),
+    inputs=(PERIOD_WEIGHTS, NETWORK, NETWORK_NODES, ARC_FLOWS),
+    optional=(CANDIDATES, OVERRIDES, USER_INTERFACES),
+    parts=one_part_if(_not_asked_for),
+    parameters=("prevailing_share", "recent_network_days", "derivation_days", "least_coverage", *_FIGURES, *_LIMITS),
+    settings=("regions",),
+    export=(BOUNDARY_TESTS, BRANCH_PERCENTILES),
+)
+def derived_regions(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Test possible boundaries on the network at the window's end, and carry those that stand over the rest."""
+    method, recent_days = _method(context), context["recent_network_days"]
+    periods = context.read(PERIOD_WEIGHTS).filter(pl.col("weight") > 0)
+    branches, nodes = (_each_network_once(context, contract, periods) for contract in (NETWORK, NETWORK_NODES))
+    reference = window.reference_network(branches, periods, recent_days)
+    network, names = branches.filter(network_id=reference), window.names_in(reference, branches, periods)
+
+    months = (context.read(ARC_FLOWS, month) for month in context.parts(ARC_FLOWS))
+    hv = network.filter(between_hv_buses(method.high_voltage_kv))["branch"].to_list()
+    flows = window.window_flows(months, periods, names, hv, recent_days, method.negligible_mw)
+    named_by = (context.read(USER_INTERFACES), book_interfaces())
+    judgement = Judgement(context.read(CANDIDATES), context.read(OVERRIDES), named_by)
+    found = derive(network, nodes.filter(network_id=reference), flows, window.former_names(names), judgement, method)
+    carried = carry(found.interfaces, reference, branches, nodes, periods)
+
+    for subject, decision in found.decisions:
+        context.decide(subject, decision)
+    day = periods.filter(network_id=reference)["trading_date"].max()
+    context.decide("regions", f"The regions were derived on the network of {day!s}.")
+    for branch, reason in carried.filter("choice").select("branch", "reason").rows():
+        context.decide(
+            branch, f"{branch} was made an interface, to keep the regions apart as the grid changed. {reason}"
+        )
+    days, expected = periods["trading_date"].n_unique(), context["derivation_days"]
+    if days < expected * context["least_coverage"]:
+        context.warn(
+            f"The regions were derived from {days:,} of the {expected:,} days of flows that paragraph 381 calls for. "
+            "A longer window may give other regions."
+        )
+    for warning in found.warnings:
+        context.warn(warning)
+    if context.read(CANDIDATES).height and method.source in ("book", "search"):
+        context.warn(f'hv_candidates.csv was not used, since regions.candidates is "{method.source}".')
+    return carried, found.tests, found.percentiles
+
+
+STEPS = (
+    user_table(HV_CANDIDATES, lambda _, rows: check_candidates(rows)),
+    user_table(BOUNDARY_OVERRIDES, lambda _, rows: check_overrides(rows)),
+    derived_regions,
+)
