@@ -52,19 +52,22 @@ def _write_proposal(context: Context, cause: InputError) -> str:
     out, listed = context.study.store.root, context.read(INTERFACE_LIST)
     periods = context.scan(PERIOD_WEIGHTS).filter(pl.col("weight") > 0).select(*PERIOD, "network_id").collect()
     try:
-        withdraw_proposal(out)
         proposal = propose(listed, _each_once(context, NETWORK), _each_once(context, NETWORK_NODES), periods)
         changes = proposal.join(listed, on=INTERFACES.conform(listed).columns, how="anti", nulls_equal=True)
         if changes.is_empty():
-            return ""
+            raise cause
         write_atomically(out / PROPOSED_INTERFACES, to_csv(INTERFACES.conform(proposal)))
     except (InputError, StoreError) as error:
+        with suppress(StoreError):
+            withdraw_proposal(out)
         return "" if str(error) == str(cause) else f"No list could be proposed. {message_of(error)}"
-    days, choices = periods["trading_date"], changes.filter("choice").unique("branch", maintain_order=True)
+    first, last = periods["trading_date"].min(), periods["trading_date"].max()
+    window = f"of {first!s}" if first == last else f"from {first!s} to {last!s}"
+    choices = changes.filter("choice").unique("branch", maintain_order=True)
     note = (
-        f"A list that separates the regions in every network from {days.min()!s} to {days.max()!s} is in "
+        f"A list that separates the regions in every network {window} is in "
         f"{out / PROPOSED_INTERFACES}, with dates and a reason for each change. Check it, copy it into "
-        f"{context.folder} in place of any list there, and run again."
+        "the input folder in place of any list there, and run again."
     )
     if choices.height:
         note += " These rows are marked CHOICE, and need your judgement:" + bullets(choices["branch"])

@@ -41,7 +41,8 @@ def dated(given: pl.DataFrame, visits: list[Visit], lists: list[Rows], reference
     for i, rows in enumerate(lists):
         for row in rows.values():
             used.setdefault(row, []).append(i)
-    originals, spans = given.to_dicts(), []
+    originals = given.to_dicts()
+    spans: list[_Span] = []
     for source, original in enumerate(originals):
         row = Row(original["branch"], original["region_a"], original["region_b"], original["region_a_end"], source)
         whole = _Span(row, original["from_date"] or date.min, original["to_date"] or date.max)

@@ -143,7 +143,8 @@ def _give_lasting_names(stays: list[tuple[Shape, date]]) -> None:
 
 def _likely_renames(before: Shape, after: Shape) -> Iterator[tuple[Label, Label]]:
     """Pairs of a name that goes and a name that comes on the same ends, the likeliest first."""
-    going, coming = defaultdict(list), defaultdict(list)
+    going: dict[Ends, list[str]] = defaultdict(list)
+    coming: dict[Ends, list[str]] = defaultdict(list)
     for names, here, there in ((going, before, after), (coming, after, before)):
         for name, ends in sorted(here.labels.keys() - there.labels.keys()):
             names[ends].append(name)

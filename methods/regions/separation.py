@@ -82,7 +82,8 @@ class _Programme:
         self.whole: list[bool] = []
         self.entries: list[tuple[int, int, int]] = []
         self.limits: list[tuple[float, float]] = []
-        self.usual_susceptance = np.median(grid.susceptance)
+        known = grid.susceptance[grid.susceptance > 0]
+        self.usual_susceptance = np.median(known) if known.size else 0
 
         pairs = [(row.a, row.b) for row in grid.listed] + [(a, b) for _, a, b in grid.absent]
         self.neighbours = {r: {r}.union(*(p for p in pairs if r in p)) for r in range(len(grid.regions))}
