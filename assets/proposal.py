@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from threading import Lock
-from weakref import WeakKeyDictionary
 
 import polars as pl
 
@@ -20,9 +20,18 @@ from warehouse.files import write_atomically, writing
 
 PROPOSED_INTERFACES = "proposed/interfaces.csv"
 
-# Months are built side by side, and all those that fail share one proposal.
+
+@dataclass(frozen=True)
+class _Proposal:
+    csv: bytes | None = None
+    window: str = ""
+    choices: tuple[str, ...] = ()
+    obstacle: str = ""
+
+
+# Months are built side by side, and those that fail share a proposal. It is kept by the hashes of its inputs.
 _one_at_a_time = Lock()
-_said: WeakKeyDictionary[object, str] = WeakKeyDictionary()
+_latest: dict[tuple[str, ...], _Proposal] = {}
 
 
 @contextmanager
@@ -31,11 +40,15 @@ def proposing(context: Context) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        key = tuple(context.tables.digest(c.name) for c in (INTERFACE_LIST, PERIOD_WEIGHTS, NETWORK, NETWORK_NODES))
         with _one_at_a_time:
-            if context.study not in _said:
-                _said[context.study] = _write_proposal(context, error)
-        if note := _said[context.study]:
-            error.add_note(note)
+            if key not in _latest:
+                _latest.clear()
+                _latest[key] = _propose(context)
+            try:
+                _offer(_latest[key], context.study.store.root, error)
+            except StoreError as fault:
+                error.add_note(str(fault))
         raise
 
 
@@ -47,31 +60,36 @@ def withdraw_proposal(out: Path) -> None:
         path.parent.rmdir()
 
 
-def _write_proposal(context: Context, cause: InputError) -> str:
-    """Returns what to tell the user."""
-    out, listed = context.study.store.root, context.read(INTERFACE_LIST)
+def _propose(context: Context) -> _Proposal:
+    listed = context.read(INTERFACE_LIST)
     periods = context.scan(PERIOD_WEIGHTS).filter(pl.col("weight") > 0).select(*PERIOD, "network_id").collect()
     try:
-        proposal = propose(listed, _each_once(context, NETWORK), _each_once(context, NETWORK_NODES), periods)
-        changes = proposal.join(listed, on=INTERFACES.conform(listed).columns, how="anti", nulls_equal=True)
-        if changes.is_empty():
-            raise cause
-        write_atomically(out / PROPOSED_INTERFACES, to_csv(INTERFACES.conform(proposal)))
-    except (InputError, StoreError) as error:
-        with suppress(StoreError):
-            withdraw_proposal(out)
-        return "" if str(error) == str(cause) else f"No list could be proposed. {message_of(error)}"
+        rows = propose(listed, _each_once(context, NETWORK), _each_once(context, NETWORK_NODES), periods)
+    except InputError as error:
+        return _Proposal(obstacle=message_of(error))
+    changes = rows.join(listed, on=list(INTERFACES.dtypes), how="anti", nulls_equal=True)
     first, last = periods["trading_date"].min(), periods["trading_date"].max()
-    window = f"of {first!s}" if first == last else f"from {first!s} to {last!s}"
-    choices = changes.filter("choice").unique("branch", maintain_order=True)
-    note = (
-        f"A list that separates the regions in every network {window} is in "
-        f"{out / PROPOSED_INTERFACES}, with dates and a reason for each change. Check it, copy it into "
-        "the input folder in place of any list there, and run again."
+    return _Proposal(
+        to_csv(INTERFACES.conform(rows)) if changes.height else None,
+        f"of {first!s}" if first == last else f"from {first!s} to {last!s}",
+        tuple(changes.filter("choice")["branch"].unique().sort()),
     )
-    if choices.height:
-        note += " These rows are marked CHOICE, and need your judgement:" + bullets(choices["branch"])
-    return note
+
+
+def _offer(proposal: _Proposal, out: Path, error: InputError) -> None:
+    if proposal.csv is None:
+        withdraw_proposal(out)
+        if proposal.obstacle and not proposal.obstacle.startswith(str(error)):
+            error.add_note(f"No list could be proposed. {proposal.obstacle}")
+        return
+    write_atomically(out / PROPOSED_INTERFACES, proposal.csv)
+    error.add_note(
+        f"A list that separates the regions in every network {proposal.window} is in {out / PROPOSED_INTERFACES}, "
+        "with dates and a reason for each change. Check it, copy it into the input folder in place of any list "
+        "there, and run again."
+    )
+    if proposal.choices:
+        error.add_note("These rows are marked CHOICE, and need your judgement:" + bullets(proposal.choices))
 
 
 def _each_once(context: Context, contract: Contract) -> pl.DataFrame:
