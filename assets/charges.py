@@ -1,6 +1,6 @@
 """From allocations to each BBI's charges (paragraphs 209 and 425 to 427)."""
 
-from typing import TYPE_CHECKING
+from pathlib import Path
 
 import polars as pl
 
@@ -18,9 +18,6 @@ from warehouse.manifest import WHOLE
 from warehouse.published import FOLDER, open_published, published_periods, record_hash
 from warehouse.tables import Tables
 
-if TYPE_CHECKING:
-    from assets.study import Study
-
 BBIS = as_stored(inputs.BBIS)
 
 
@@ -37,16 +34,15 @@ def apportion(bbis: pl.DataFrame, factors: Tables, high_voltage_kv: float) -> pl
     )
 
 
-def _published(study: "Study") -> dict[str, dict[str, str]]:
-    folders = published_periods(study.store.root)
-    return {WHOLE: {f"the published period {name}": record_hash(folder) for name, folder in folders.items()}}
+def published_hashes(root: Path) -> dict[str, str]:
+    return {f"the published period {name}": record_hash(folder) for name, folder in published_periods(root).items()}
 
 
 @step(
     group="charges",
     outputs=(BBI_REGIONS, SIMPLE_BBI_ALLOCATIONS),
     inputs=(BBIS, METHOD_PERIODS, ALLOCATIONS, BRANCH_REGIONS, INTERFACE_FLOWS),
-    parts=_published,
+    parts=lambda study: {WHOLE: published_hashes(study.store.root)},
     parameters=("high_voltage_kv", "sum_tolerance", "simple_method_period_years"),
     checks=(sums_to_one(BBI_REGIONS, "share", apportioning.BBI_YEAR),),
     export=(BBI_REGIONS,),

@@ -3,20 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
-import polars as pl
-
+from assets import history
+from assets.documents import DOCUMENTS
+from assets.proposal import withdraw_proposal
+from assets.records import records
 from assets.study import Study
 from contracts.base import Contract
 from contracts.errors import InputError, bullets
 from contracts.market import SOURCES
-from contracts.records import CHECKS, DECISIONS, PARAMETERS, WARNINGS
-from methods.parameters import cited_parameters
 from warehouse import snapshot
 from warehouse.exports import to_csv
 from warehouse.files import sha256_of, write_together
-from warehouse.manifest import BrokenSeal
+from warehouse.manifest import BrokenSeal, digest_of
 from warehouse.marker import marker_bytes
 from warehouse.snapshot import Export, Snapshot
 from warehouse.store import MARKER
@@ -62,10 +61,12 @@ def publish(study: Study) -> Snapshot:
             files[root / file] = wanted.make()
             exports[file] = Export(sha256_of(files[root / file]), wanted.made_from)
     finished = Snapshot(root, tables.manifests, exports, dict(sorted(study.skipped.items())))
-    write_together(files | {root / snapshot.FILE: finished.to_bytes()})
+    entry = history.completed(study, last, tables)
+    write_together(files | {root / snapshot.FILE: finished.to_bytes(), root / entry.file: entry.to_bytes()})
     for file in last.exports.keys() - exports.keys() if last else ():
         (root / file).unlink(missing_ok=True)
-    study.store.sweep(tables.manifests)
+    study.store.sweep(tables.manifests, results={c.name for step in steps for c in step.export})
+    withdraw_proposal(root)
     return finished
 
 
@@ -97,39 +98,12 @@ def _wanted(study: Study, tables: Tables) -> dict[str, Wanted]:
     }
     for contract, frame in records(tables).items():
         wanted[f"results/{contract}.csv"] = of_bytes(to_csv(frame))
+    everything = digest_of([[m.step, m.part, vars(m.recipe), [s.sha256 for s in m.files]] for m in tables.manifests])
+    for document in DOCUMENTS:
+        if all(contract.name in tables for contract in document.needs):
+            wanted[document.file] = Wanted(f"{everything} {document.version}", partial(document.make, tables))
     return wanted | {MARKER: of_bytes(marker_bytes(study.store.root, study.folder, study.overrides))}
 
 
 def _table_csv(tables: Tables, contract: Contract) -> bytes:
     return to_csv(tables.read(contract))
-
-
-def records(tables: Tables) -> dict[str, pl.DataFrame]:
-    """What the manifests say of the run, as tables."""
-    checks: dict[tuple[str, str], list[str]] = {(name, "contract"): [] for name in tables.names}
-    used: dict[str, Any] = {}
-    for manifest in tables.manifests:
-        used |= manifest.recipe.parameters
-        for check in manifest.checks:
-            checks.setdefault((check.table, check.name), []).extend(check.failures)
-    failures = [failure for found in checks.values() for failure in found]
-    cited = cited_parameters()
-    rows: dict[Contract, list[dict[str, Any]]] = {
-        DECISIONS: [{"subject": note.subject, "decision": note.text} for note in tables.notes("decision")],
-        WARNINGS: [{"warning": text} for text in [*(note.text for note in tables.notes("warning")), *failures]],
-        CHECKS: [
-            {"table": table, "check": name, "passed": not found, "detail": " ".join(found) or None}
-            for (table, name), found in sorted(checks.items())
-        ],
-        PARAMETERS: [
-            {
-                "parameter": name,
-                "value": str(value),
-                "source": cited[name].source if str(value) == str(cited[name].value) else "gridshare.toml",
-                "description": cited[name].description,
-            }
-            for name, value in sorted(used.items())
-            if name in cited
-        ],
-    }
-    return {contract.name: contract.frame(found) for contract, found in rows.items()}

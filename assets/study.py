@@ -65,6 +65,7 @@ class Study:
         self.progress = progress or Progress()
         self.workers = workers or self.settings.run.workers or min(os.cpu_count() or 1, _MOST_WORKERS)
         self.source_hashes = HashCache(out / "cache" / "source-hashes")
+        self.started_by = "the command line"
         self.work: dict[str, Work] = {}
         self.skipped: dict[str, str] = {}
         self._manifests: dict[str, dict[str, Manifest]] = {}

@@ -8,20 +8,10 @@ import polars as pl
 from assets.step import Graph, Step
 from assets.study import Study
 from contracts.base import Contract
-from warehouse.manifest import WHOLE, Manifest, Recipe, Stored
+from warehouse.manifest import WHOLE, Manifest, Recipe
 from warehouse.settings import load_settings
 from warehouse.snapshot import Snapshot
 from warehouse.tables import Tables
-
-
-class _Overlay(Tables):
-    """The scratch folder's files where it has them, and otherwise the finished run's."""
-
-    beneath: Path
-
-    def path_of(self, stored: Stored) -> Path:
-        path = super().path_of(stored)
-        return path if path.exists() else self.beneath / stored.file
 
 
 class WhatIf(Study):
@@ -45,15 +35,13 @@ class WhatIf(Study):
         self._manifests[replaced] = {WHOLE: Manifest(replaced, WHOLE, Recipe(0, {}, {}), [stored])}
 
     def _recall_settings(self) -> None:
-        recorded = {name: value for m in self._run.manifests for name, value in m.recipe.parameters.items()}
+        recorded = self._run.tables.recorded_values()
         self.parameters |= {name: value for name, value in recorded.items() if name in self.parameters}
         simple = {name.removeprefix("simple."): v for name, v in recorded.items() if name.startswith("simple.")}
         self.settings = load_settings(self.folder, {"simple": simple})
 
     def tables_of(self, steps: Collection[Step]) -> Tables:
-        tables = _Overlay(self.store.root, super().tables_of(steps).manifests)
-        tables.beneath = self._run.root
-        return tables
+        return Tables(self.store.root, super().tables_of(steps).manifests, also_in=self._run.root)
 
     def tables_through(self, contract: Contract) -> Tables:
         self.bring_up_to_date(self.graph.maker[contract.name])

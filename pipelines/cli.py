@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from contracts.errors import GridshareError, message_of
-from pipelines.commands import fetch, init, reset, run, ui
+from pipelines.commands import audit, fetch, init, reset, run, ui
 
 
 class _Commands(click.Group):
@@ -27,5 +27,16 @@ def main() -> None:
     """Reproduce and audit New Zealand's benefit-based transmission charges."""
 
 
-for command in (run.run, run.demo, init.init, fetch.fetch, reset.publish, reset.compare, ui.ui):
+for command in (
+    run.run,
+    run.demo,
+    init.init,
+    fetch.fetch,
+    reset.publish,
+    reset.compare,
+    audit.verify,
+    audit.history,
+    audit.sql,
+    ui.ui,
+):
     main.add_command(command)

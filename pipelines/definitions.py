@@ -25,6 +25,7 @@ def _study(_: dg.InitResourceContext) -> Iterator[Study]:
     with as_failure():
         folder, overrides = how_it_was_run(_out())
         study = Study(GRAPH, folder, _out(), overrides)
+        study.started_by = "the UI"
         with study.store.locked():
             yield study
             study.save_hashes()
@@ -35,7 +36,7 @@ def run_the_study(context: dg.OpExecutionContext) -> None:
     """Do what `gridshare run` does. The assets that are stale get a run of their own."""
     with as_failure():
         folder, overrides = how_it_was_run(_out())
-        context.log.info(summary(run_study(folder, _out(), overrides)))
+        context.log.info(summary(run_study(folder, _out(), overrides, started_by="the UI")))
 
 
 @dg.job(description="Bring every table and result up to date with the inputs.")

@@ -10,6 +10,8 @@ import polars as pl
 
 from assets.files import source_files
 from assets.graph import GRAPH
+from assets.history import log_without_results
+from assets.proposal import withdraw_proposal
 from assets.results import is_published, last_run
 from assets.step import Step
 from assets.study import Progress, Study, Work
@@ -31,8 +33,10 @@ def run_study(
     out: Path,
     overrides: dict[str, dict[str, Any]] | None = None,
     progress: Progress | None = None,
+    started_by: str | None = None,
 ) -> Outcome:
     study = Study(GRAPH, folder, out, overrides, progress)
+    study.started_by = started_by or study.started_by
     study.inventory  # noqa: B018 - a missing input folder must stop the run before anything is written
     with study.store.locked():
         claim(out, folder, study.overrides)
@@ -46,6 +50,12 @@ def run_study(
             if last is None or not is_published(study, last):
                 _materialize(study)
                 last = Snapshot.load(out)
+            else:
+                withdraw_proposal(out)
+                log_without_results(study, last)
+        except GridshareError as error:
+            log_without_results(study, last, str(error))
+            raise
         finally:
             with suppress(StoreError):
                 study.save_hashes()

@@ -6,7 +6,7 @@ import polars as pl
 
 from assets.files import INPUT_PREFIX
 from assets.graph import GRAPH
-from assets.results import records
+from assets.records import records
 from contracts.market import SOURCES
 from contracts.simple import ALLOCATIONS, BBI_CHARGES, COVERAGE, IRA
 from methods.simple.npb import movements

@@ -19,13 +19,14 @@ def stamp_of(stat: os.stat_result) -> str:
 
 
 class HashCache:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path | None) -> None:
+        """With no path, nothing is remembered."""
         self._path = path
         self._known = self._load()
         self._seen: dict[str, str] = {}
 
     def _load(self) -> dict[str, str]:
-        data = self._path.read_bytes() if self._path.is_file() else b""
+        data = self._path.read_bytes() if self._path and self._path.is_file() else b""
         checksum, body = data[:_CHECKSUM_BYTES], data[_CHECKSUM_BYTES:]
         if checksum != sha256_of(body).encode():
             return {}
@@ -50,7 +51,7 @@ class HashCache:
 
     def save(self) -> None:
         """Keep what was asked about since loading, and forget the rest."""
-        if self._seen != self._known:
+        if self._path and self._seen != self._known:
             frame = pl.DataFrame(
                 {"stamp": list(self._seen), "sha256": list(self._seen.values())},
                 schema={"stamp": pl.String, "sha256": pl.String},

@@ -7,6 +7,7 @@ from pathlib import Path
 from contracts.errors import StoreError
 from warehouse import snapshot
 from warehouse.files import sha256_of, sha256_of_file, write_atomically, writing
+from warehouse.manifest import seal
 from warehouse.marker import how_it_was_run, marker_bytes
 from warehouse.snapshot import Export, Snapshot
 from warehouse.store import MARKER
@@ -50,6 +51,8 @@ def freeze(last: Snapshot, period: str) -> Path:
             if sha256_of(data) != sha256:
                 raise StoreError(f"{last.root / file} is missing or was altered. Run the study again, then publish.")
             write_atomically(draft / file, data)
+        for manifest in last.manifests:
+            write_atomically(draft / manifest.file, seal(manifest.to_dict()))
         write_atomically(draft / MARKER, marker)
         write_atomically(draft / snapshot.FILE, frozen.to_bytes())
         with writing(target):

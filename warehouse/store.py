@@ -5,7 +5,7 @@ complete run names its own manifests, so a run that stops half way leaves that r
 """
 
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -13,13 +13,27 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from contracts.errors import StoreError
+from warehouse import history
 from warehouse.files import TEMPORARY_SUFFIX, sha256_of, write_atomically, writing
 from warehouse.hash_cache import HashCache
 from warehouse.manifest import BrokenSeal, Manifest, Stored, seal, unseal
 
 MARKER = "gridshare-study.json"
 OWN_NAMES = frozenset(
-    {MARKER, ".lock", "cache", "dagster", "manifests", "proposed", "published", "comparison", "results", "warehouse"}
+    {
+        MARKER,
+        ".lock",
+        "cache",
+        "dagster",
+        "history",
+        "report.html",
+        "manifests",
+        "proposed",
+        "published",
+        "comparison",
+        "results",
+        "warehouse",
+    }
 )
 _ROW_GROUP_ROWS = 131_072
 
@@ -73,11 +87,20 @@ class Store:
     def withdraw(self, manifest: Manifest) -> None:
         (self.root / manifest.file).unlink(missing_ok=True)
 
-    def sweep(self, keep: Iterable[Manifest]) -> None:
-        """Delete the tables and manifests that nothing names, and what a killed run left half written."""
+    def sweep(self, keep: Iterable[Manifest], results: Collection[str]) -> None:
+        """Delete the tables and manifests that nothing names, and what a killed run left half written.
+
+        The replaced files of `results` tables move to the history instead.
+        """
         kept = {file for manifest in keep for file in [manifest.file, *(s.file for s in manifest.files)]}
         patterns = ["warehouse/*/*.parquet", "manifests/*/*.json"]
         patterns += [f"{level}.*{TEMPORARY_SUFFIX}" for level in ("", "*/", "warehouse/*/", "manifests/*/")]
         for path in [path for pattern in patterns for path in self.root.glob(pattern)]:
-            if path.relative_to(self.root).as_posix() not in kept:
+            if (file := path.relative_to(self.root).as_posix()) in kept:
+                continue
+            if path.suffix == ".parquet" and path.parent.name in results:
+                with writing(replaced := self.root / history.FOLDER / file):
+                    replaced.parent.mkdir(parents=True, exist_ok=True)
+                    path.replace(replaced)
+            else:
                 path.unlink(missing_ok=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -12,8 +13,10 @@ from warehouse.manifest import Manifest, Note, Stored, digest_of
 
 
 class Tables:
-    def __init__(self, root: Path, manifests: Iterable[Manifest]) -> None:
+    def __init__(self, root: Path, manifests: Iterable[Manifest], also_in: Path | None = None) -> None:
+        """`also_in` is a second folder, for the files that are not under `root`."""
         self.root = root
+        self._also_in = also_in
         self.manifests = sorted(manifests, key=lambda manifest: (manifest.step, manifest.part))
         self._parts: dict[str, dict[str, Stored]] = {}
         for manifest in self.manifests:
@@ -50,18 +53,27 @@ class Tables:
         files = self.parts(contract.name).values() if part is None else [self.part(contract.name, part)]
         return pl.concat([self.read_file(stored) for stored in files if stored] or [contract.empty()])
 
-    def path_of(self, stored: Stored) -> Path:
-        return self.root / stored.file
+    def named(self, table: str) -> pl.DataFrame:
+        """A table that is present, as it was stored."""
+        return pl.concat(self.read_file(stored) for stored in self.parts(table).values())
+
+    def recorded_values(self) -> dict[str, Any]:
+        """The parameters and settings that the steps used."""
+        return {name: value for manifest in self.manifests for name, value in manifest.recipe.parameters.items()}
+
+    def present(self, stored: Stored) -> Path:
+        for folder in (self.root, self._also_in):
+            if folder and (folder / stored.file).is_file():
+                return folder / stored.file
+        raise StoreError(f"{self.root / stored.file} is missing. Run the study again to rebuild it.")
 
     def read_file(self, stored: Stored) -> pl.DataFrame:
-        path = self.path_of(stored)
-        data = path.read_bytes() if path.is_file() else None
-        if data is None or sha256_of(data) != stored.sha256:
-            fault = "is missing" if data is None else "was altered"
-            raise StoreError(f"{path} {fault}. Run the study again to rebuild it.")
+        data = (path := self.present(stored)).read_bytes()
+        if sha256_of(data) != stored.sha256:
+            raise StoreError(f"{path} was altered. Run the study again to rebuild it.")
         return pl.read_parquet(data)
 
     def scan(self, contract: Contract) -> pl.LazyFrame:
         """For a table too large to read at once. The files are not re-hashed."""
-        files = [self.path_of(stored) for stored in self.parts(contract.name).values()]
+        files = [self.present(stored) for stored in self.parts(contract.name).values()]
         return pl.scan_parquet(files, glob=False) if files else contract.empty().lazy()

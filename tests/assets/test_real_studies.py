@@ -3,6 +3,7 @@ import shutil
 import polars as pl
 import pytest
 
+from assets.verification import verify
 from contracts.errors import InputError, message_of
 from tests.real import real, real_archive
 from tests.studies import result, run_engine
@@ -35,6 +36,7 @@ def gather(folder, *files):
 def test_the_expected_tables_are_reproduced(study, tmp_path):
     run_engine(real(study) / "input", tmp_path, window=THREE_DAYS if study.startswith("vspd") else {})
     assert_matches(tmp_path, study)
+    assert not verify(tmp_path).faults
     assert result(tmp_path, "checks").filter(pl.col("check") != "coverage")["passed"].all()
     forecast = study in ("spd/2023-03-02", "spd/2025-01-27")
     assert set(result(tmp_path, "allocations")["data"]) == {"forecast" if forecast else "market"}

@@ -1,0 +1,77 @@
+"""What a run's entry in the history says: what set it off, and how far the allocations moved."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import polars as pl
+
+from assets.study import Study
+from contracts.errors import StoreError
+from contracts.market import SOURCE_FILES
+from contracts.simple import ALLOCATIONS
+from methods.simple.npb import movements
+from warehouse.files import write_atomically
+from warehouse.history import Entry, next_number
+from warehouse.snapshot import Snapshot
+from warehouse.tables import Tables
+
+_MOST_NAMED = 10
+
+
+def file_changes(before: pl.DataFrame, now: pl.DataFrame) -> dict[str, list[str]]:
+    both = before.select("file", old="sha256").join(
+        now.select("file", new="sha256"), on="file", how="full", coalesce=True
+    )
+    tests = {
+        "added": pl.col("old").is_null(),
+        "changed": pl.col("old") != pl.col("new"),
+        "removed": pl.col("new").is_null(),
+    }
+    return {how: both.filter(test)["file"].sort().to_list() for how, test in tests.items()}
+
+
+def _changes(study: Study, last: Snapshot | None) -> Iterator[str]:
+    if last is None:
+        yield "first run"
+        return
+    with suppress(StoreError):
+        for how, files in file_changes(last.tables.read(SOURCE_FILES), study.inventory).items():
+            more = f" and {len(files) - _MOST_NAMED:,} more" if len(files) > _MOST_NAMED else ""
+            yield from [f"{how} {', '.join(files[:_MOST_NAMED])}{more}"] if files else []
+    for recorded in {manifest.step: manifest for manifest in last.manifests}.values():
+        if step := study.graph.steps.get(recorded.step):
+            if step.version != recorded.recipe.code_version:
+                yield f"new code for {step.name}"
+            values = study.recorded_values(step)
+            yield from (f"{n} set to {v}" for n, v in values.items() if recorded.recipe.parameters.get(n, v) != v)
+    reasons = (reason for work in study.work.values() for why in work.built.values() for reason in why)
+    yield from (reason for reason in reasons if reason.startswith(("the published period", "warehouse/")))
+
+
+def completed(study: Study, last: Snapshot | None, tables: Tables) -> Entry:
+    exported = [contract.name for step in study.graph.steps.values() for contract in step.export]
+    moved, furthest = None, ""
+    with suppress(StoreError):
+        if last and ALLOCATIONS.name in last.tables:
+            moves = movements(last.tables.read(ALLOCATIONS), tables.read(ALLOCATIONS))
+            moved = moves.height
+            for region, customer, before, after, change in moves.head(1).rows():
+                furthest = f"{customer} in {region}, {before:.4%} to {after:.4%} ({100 * change:+.2g} points)"
+    return Entry(
+        next_number(study.store.root),
+        "completed",
+        study.started_by,
+        list(dict.fromkeys(_changes(study, last))),
+        moved,
+        furthest,
+        results=[stored for name in exported for stored in tables.parts(name).values()],
+    )
+
+
+def log_without_results(study: Study, last: Snapshot | None, error: str = "") -> None:
+    changes = list(dict.fromkeys(_changes(study, last))) if error else []
+    entry = Entry(
+        next_number(study.store.root), "failed" if error else "no change", study.started_by, changes, error=error
+    )
+    with suppress(StoreError):  # a full disk has its own message
+        write_atomically(study.store.root / entry.file, entry.to_bytes())

@@ -1,0 +1,75 @@
+"""gridshare verify, history and sql."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from contracts.errors import GridshareError, bullets
+from pipelines.commands import FOLDER
+
+_MOST_ROWS = 100
+
+
+@click.command()
+@click.argument("out", metavar="DIR", type=FOLDER)
+@click.option("--input", "folder", metavar="INPUT", type=FOLDER, help="The input folder, if it has moved.")
+def verify(out: Path, folder: Path | None) -> None:
+    """Re-hash every table, result and source, and recompute the results another way."""
+    from assets import verification
+
+    verdict = verification.verify(out, folder)
+    click.echo("\n".join(verdict.passed))
+    if verdict.faults:
+        raise GridshareError(
+            f"{out} does not verify. Restore these, or run the study again:{bullets(dict.fromkeys(verdict.faults))}"
+        )
+    click.echo(f"{out} verifies.")
+
+
+@click.command()
+@click.argument("out", metavar="DIR", type=FOLDER)
+@click.option("--run", type=int, metavar="N", help="Write that run's result tables as CSV, into --out.")
+@click.option("--out", "into", metavar="FOLDER", type=FOLDER, help="Where they go.  [default: run-N]")
+def history(out: Path, run: int | None, into: Path | None) -> None:
+    """List each run, what set it off and how far the allocations moved."""
+    from pipelines.history import export_run, list_runs
+
+    click.echo(list_runs(out) if run is None else export_run(out, run, into or Path(f"run-{run}")))
+
+
+@click.command()
+@click.argument("out", metavar="DIR", type=FOLDER)
+@click.argument("query")
+@click.option("--csv", "as_csv", is_flag=True, help="Print every row, as CSV.")
+@click.option("--run", type=int, metavar="N", help="Query the results of an earlier run.")
+def sql(out: Path, query: str, as_csv: bool, run: int | None) -> None:
+    """Run a read-only DuckDB query on a study's tables. Try "SHOW TABLES"."""
+    import polars as pl
+
+    from pipelines.api import open_study
+    from warehouse.exports import to_csv
+
+    rows = open_study(out, run).sql(query)
+    if as_csv:
+        if nested := [column.name for column in rows if not _fits_csv(column.dtype)]:
+            raise GridshareError(f"CSV cannot hold the column {nested[0]}. Cast it in the query: {nested[0]}::TEXT")
+        sys.stdout.buffer.write(to_csv(rows))
+        return
+    with pl.Config(
+        tbl_formatting="ASCII_MARKDOWN",
+        tbl_hide_column_data_types=True,
+        tbl_hide_dataframe_shape=True,
+        tbl_cols=-1,
+        tbl_rows=-1,
+        tbl_width_chars=-1,
+        fmt_str_lengths=1000,
+        fmt_float="full",
+    ):
+        click.echo(rows.head(_MOST_ROWS) if rows.height > 2 * _MOST_ROWS else rows)
+    if rows.height > 2 * _MOST_ROWS:
+        click.echo(f"The first {_MOST_ROWS} of {rows.height:,} rows; --csv prints them all.")
+
+
+def _fits_csv(dtype: object) -> bool:
+    return not str(dtype).startswith(("List", "Array", "Struct", "Binary", "Duration"))

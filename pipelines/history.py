@@ -1,0 +1,32 @@
+"""Showing a study's history, and reading back the results of an earlier run."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from contracts.errors import StoreError
+from warehouse.exports import to_csv
+from warehouse.files import write_together
+from warehouse.history import Entry, entry_files, results_of
+from warehouse.marker import how_it_was_run
+
+
+def _lines(entry: Entry) -> Iterator[str]:
+    yield f"Run {entry.number}, {entry.time}, from {entry.started_by}: {entry.outcome}"
+    yield from (f"  {change}" for change in entry.changes)
+    if entry.moved is not None:
+        yield f"  {entry.moved:,} allocations moved{f'; furthest, {entry.furthest}' if entry.furthest else ''}"
+    if entry.error:
+        yield f"  {entry.error.splitlines()[0]}"
+
+
+def list_runs(out: Path) -> str:
+    how_it_was_run(out)
+    return "\n".join(line for path in entry_files(out) for line in _lines(Entry.load(path))) or "No run is on record."
+
+
+def export_run(out: Path, number: int, into: Path) -> str:
+    if into.exists() and any(into.iterdir()):
+        raise StoreError(f"{into} is not empty. Choose another --out.")
+    tables = results_of(out, number)
+    write_together({into / f"{name}.csv": to_csv(tables.named(name)) for name in tables.names})
+    return f"The results of run {number} are in {into}"

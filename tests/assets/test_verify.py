@@ -1,0 +1,120 @@
+"""verify passes on what a run wrote, and names whatever has changed since."""
+
+import shutil
+from dataclasses import replace
+from datetime import timedelta
+
+import polars as pl
+import pytest
+
+import gridshare as api
+from assets.graph import GRAPH
+from assets.results import publish
+from assets.step import Graph
+from assets.study import Study
+from assets.verification import verify
+from tests.studies import CUSTOMERS, JUNE, SmallStudy, files_in, gridshare
+
+
+@pytest.fixture(scope="module")
+def twice_run(tmp_path_factory):
+    study = SmallStudy(root := tmp_path_factory.mktemp("it's [a] study"))
+    study.write("bbis.csv", "bbi,covered_cost_nzd,investment_region\nX,1000,B_HV\n")
+    study.add_case()
+    study.run()
+    study.first_results = files_in(study.out / "results")
+    gridshare("publish", study.out)
+    study.add_case(JUNE + timedelta(1), mill=70)
+    study.run()
+    study.root = root
+    return study
+
+
+@pytest.fixture
+def copy(twice_run, tmp_path):
+    shutil.copytree(twice_run.root, tmp_path / "moved")
+    return tmp_path / "moved"
+
+
+def test_a_study_verifies_where_it_is_and_after_a_move(twice_run, copy):
+    assert not verify(twice_run.out).faults
+    (copy / "out").rename(copy.parent / "alone")
+    told = gridshare("verify", copy.parent / "alone")
+    assert told.exit_code == 0 and "NOT checked" in told.stdout and "allocations.allocation" in told.stdout
+    assert "source files in" in gridshare("verify", copy.parent / "alone", "--input", copy / "input").stdout
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "out/warehouse/arc_flows/*",
+        "out/manifests/smf/*",
+        "out/manifests/last-run.json",
+        "out/results/allocations.csv",
+        "out/gridshare-study.json",
+        "out/history/*.json",
+        "out/history/warehouse/allocations/*",
+        "out/published/*/warehouse/smf/*",
+        "input/*.ZIP",
+        "input/customers.csv",
+    ],
+)
+def test_one_changed_byte_or_a_missing_file_is_named(copy, pattern):
+    path = min(copy.glob(pattern))
+    data = bytearray(path.read_bytes())
+    data[len(data) // 2] ^= 1
+    path.write_bytes(data)
+    told = gridshare("verify", copy / "out")
+    assert told.exit_code == 1 and "altered: " in told.stderr and path.name in told.stderr
+    path.unlink()
+    assert any("missing: " in fault for fault in verify(copy / "out").faults)
+
+
+def test_a_source_that_came_after_the_run_makes_it_stale(copy):
+    (copy / "input/weights.csv").write_text("trading_date,weight\n")
+    assert verify(copy / "out").faults == ["stale: the source weights.csv is newer than the results"]
+
+
+@pytest.mark.parametrize(
+    ("step", "column"), [("regional_npb", "regional_npb"), ("ira", "ira_mwh"), ("interface_flows", "flow_mw")]
+)
+def test_wrong_arithmetic_is_caught_though_every_hash_is_right(study, step, column):
+    def wrong(context):
+        rows = GRAPH.steps[step].build(context).sort(column)
+        return rows.with_columns(pl.col(column) * (1 + pl.int_range(pl.len()) / 1000))
+
+    study.add_case()
+    graph = Graph(replace(s, build=wrong) if s.name == step else s for s in GRAPH.steps.values())
+    publish(Study(graph, study.folder, study.out))
+    assert any(fault.startswith("allocations: ") for fault in verify(study.out).faults)
+
+
+def test_the_history_lists_every_run_and_keeps_replaced_results(twice_run, copy):
+    (copy / "input/customers.csv").write_text(CUSTOMERS.replace("0.75", "0.7"))
+    assert gridshare("run", copy / "input", "--out", copy / "out").exit_code == 1
+    told = gridshare("history", copy / "out").stdout
+    for phrase in ("first run", "added MSS_", "allocations moved; furthest, Mill", "failed\n  changed customers.csv"):
+        assert phrase in told
+    assert gridshare("history", copy / "out", "--run", 1, "--out", copy / "first").exit_code == 0
+    assert "allocations.csv" in (old := files_in(copy / "first")) and old.items() <= twice_run.first_results.items()
+    assert "no completed run 3" in gridshare("history", copy / "out", "--run", 3).stderr
+
+
+def test_tables_can_be_read_and_queried(twice_run):
+    study = api.open(twice_run.out)
+    assert {"arc_flows", "allocations", "decisions"} <= set(study.tables)
+    assert study.sql("FROM allocations").equals(study.table("allocations"))
+    assert not api.open(twice_run.out, run=1).table("allocations").equals(study.table("allocations"))
+    assert gridshare("sql", twice_run.out, "SELECT count(*) AS n FROM arc_flows", "--csv").stdout == "n\n6\n"
+    assert "| smf " in gridshare("sql", twice_run.out, "SHOW TABLES").stdout
+    with pytest.raises(api.GridshareError, match="Did you mean allocations"):
+        study.table("alocations")
+
+
+@pytest.mark.parametrize(
+    "query", ["DROP VIEW smf", "COPY smf TO '{0}/x.csv'", "FROM '{0}/results/smf.csv'", "SELECT 1; SELECT 2", "SELEC"]
+)
+def test_a_query_can_only_read_the_tables(twice_run, query):
+    before = files_in(twice_run.out)
+    assert gridshare("sql", twice_run.out, query.format(str(twice_run.out).replace("'", "''"))).exit_code == 1
+    assert files_in(twice_run.out) == before

@@ -1,0 +1,48 @@
+"""Read-only DuckDB views of a run's tables."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from contracts.errors import InputError
+from warehouse.tables import Tables
+
+if TYPE_CHECKING:
+    import duckdb
+
+
+def connect(tables: Tables, frames: Mapping[str, pl.DataFrame] | None = None) -> "duckdb.DuckDBPyConnection":
+    """A view for each stored table, and for each of `frames`. It can reach no other file, and no network."""
+    import duckdb
+
+    offline: dict[str, str | bool | int | float | list[str]] = {
+        "autoinstall_known_extensions": False,
+        "temp_directory": "",
+    }
+    db = duckdb.connect(config=offline)
+    db.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+    readable = []
+    for name in tables.names:
+        paths = [tables.present(stored).resolve().as_posix() for stored in tables.parts(name).values()]
+        # DuckDB takes a path as a pattern, and a folder's name is the user's.
+        patterns = ["".join(f"[{c}]" if c in "*?[" else c for c in path) for path in paths]
+        db.read_parquet(patterns, hive_partitioning=False).create_view(name)
+        readable += paths + patterns
+    for name, frame in (frames or {}).items():
+        db.register(name, frame.to_arrow())
+    db.execute("SET allowed_paths = ?", [readable])
+    db.execute("SET enable_external_access = false; SET lock_configuration = true")
+    return db
+
+
+def query(db: "duckdb.DuckDBPyConnection", sql: str) -> pl.DataFrame:
+    import duckdb
+
+    try:
+        statements = db.extract_statements(sql)
+        if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
+            raise InputError("The warehouse is read-only. Give one query: SELECT, FROM, SHOW, DESCRIBE or SUMMARIZE.")
+        return db.sql(sql).pl()
+    except (duckdb.Error, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise InputError(f"The query failed. SHOW TABLES lists the tables.\n{error}") from error
