@@ -137,3 +137,19 @@ def test_three_real_days(tmp_path):
     assert (both["prevailing_flow_test"] == both["book_result_over_five_years"]).sum() == 20
     assert tests.filter(verdict="not a cut")["candidate"].to_list() == ["Central Otago", "Top of South Island"]
     assert_fed_back(folder, tmp_path / "out", tmp_path / "again", window=THREE_DAYS)
+
+
+def test_forcing_the_boundaries_that_three_days_miss_gives_the_books_regions(tmp_path):
+    folder = shutil.copytree(real("vspd/2019-12-28/input"), tmp_path / "in", ignore=shutil.ignore_patterns("interf*"))
+    folder.chmod(0o755)
+    lines = book_interfaces().filter(
+        pl.col("region_a").str.tail(2) == pl.col("region_b").str.tail(2),
+        ~pl.col("branch").str.contains("^(BEN|HAY|HEN|BOB|STU)"),
+    )
+    forced = lines.select("branch", boundary=pl.col("region_a") + pl.col("region_b"))
+    forced.with_columns(action=pl.lit("force"), reason=pl.lit("Published")).write_csv(folder / "boundary_overrides.csv")
+    run_engine(folder, tmp_path / "out", regions=DERIVE | {"candidates": "book"}, window=THREE_DAYS)
+    derived = result(tmp_path / "out", "connection_regions")
+    run_engine(folder, tmp_path / "out", window=THREE_DAYS)
+    assert forced["boundary"].n_unique() == 8 and derived["region"].n_unique() == 20
+    assert derived.equals(result(tmp_path / "out", "connection_regions"))
