@@ -14,7 +14,7 @@ from methods.regions.layout import Layout, RegionsMerge, lay_out
 from methods.simple.flows import flows_on
 from methods.sums import exact_sum
 
-_HVDC_NAME = r"^(BEN_HAY|HAY_BEN)\d"
+HVDC_NAME = r"^(BEN_HAY|HAY_BEN)\d"
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def place(span: Span, choices: Mapping[str, str], hvdc_bus_kv: float) -> tuple[p
     labels = {"layout_id": pl.lit(span.layout_id), "first_date": days.min(), "last_date": days.max()}
     between_converters = (pl.col("from_kv") == hvdc_bus_kv) & (pl.col("to_kv") == hvdc_bus_kv)
     branches = placement.branches.join(span.branches.select("branch", "from_kv", "to_kv"), on="branch")
-    branches = branches.with_columns(hvdc=between_converters | pl.col("branch").str.contains(_HVDC_NAME))
+    branches = branches.with_columns(hvdc=between_converters | pl.col("branch").str.contains(HVDC_NAME))
     return placement.nodes.with_columns(**labels), branches.with_columns(**labels)
 
 
