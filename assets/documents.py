@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from contracts.base import Contract
+from contracts.simple import ALLOCATIONS
 from warehouse.tables import Tables
 
 
@@ -20,4 +21,6 @@ class Document:
         return bytes(import_module(self.module).render(tables))
 
 
-DOCUMENTS: tuple[Document, ...] = ()
+DOCUMENTS: tuple[Document, ...] = (
+    Document("results/allocations.xlsx", "warehouse.workbook", version=1, needs=(ALLOCATIONS,)),
+)
