@@ -18,13 +18,14 @@ _LINE_POINTS = 15
 _UNDEFINED = "#DIV/0!"
 _HEADER = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F3A5F"}
 _INPUT = {"font_color": "#0000FF", "bg_color": "#FFF6CC", "locked": False}
+# By the last word of a column's name. `_W` leaves a gap before the next column.
 _NUMBER_FORMATS = {
-    "mwh": "#,##0.0",
-    "nzd": "#,##0.00",
-    "npb": "0.000000",
-    "change": "+0.0000%;-0.0000%;0.0000%",
+    "mwh": "#,##0.0_W",
+    "nzd": "#,##0.00_W",
+    "npb": "0.000000_W",
+    "change": "+0.0000%_W;-0.0000%_W;0.0000%_W",
 }
-_SHARE = "0.0000%"
+_SHARE = "0.0000%_W"
 _NOT_NEGATIVE = {"validate": "decimal", "criteria": ">=", "value": 0, "error_message": "Give a number, 0 or more."}
 
 
@@ -37,6 +38,7 @@ def to_xlsx(about: list[tuple[str, str]], sheets: list[Sheet], synthetic: bool) 
             _write_sheet(book, sheet)
         for page in book.worksheets():
             page.set_paper(_A4)
+            page.set_landscape()
             page.fit_to_pages(1, 0)
             page.set_header(f"&L{title}&R&A")
             page.set_footer("&R&P of &N")
@@ -94,7 +96,7 @@ def _write_text(book: Any, page: Any, column: int, values: pl.Series) -> None:
 
 
 def _write_numbers(book: Any, page: Any, column: int, values: pl.Series, formulas: pl.Series, is_input: bool) -> None:
-    shown = {"num_format": _NUMBER_FORMATS.get(values.name.rpartition("_")[2], _SHARE), "align": "right", "indent": 2}
+    shown = {"num_format": _NUMBER_FORMATS.get(values.name.rpartition("_")[2], _SHARE)}
     computed, given = book.add_format(shown), book.add_format(shown | (_INPUT if is_input else {}))
     for row, (value, formula) in enumerate(zip(values.to_list(), formulas.to_list(), strict=True), start=1):
         if formula is not None:
