@@ -1,0 +1,127 @@
+"""The generated pages of the manual. `python -m pipelines.dictionary`, in a clone, writes them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from assets.files import INPUT_PREFIX, PLACE
+from assets.graph import GRAPH
+from assets.step import Step
+from contracts import periods, records
+from contracts.base import Column, Contract
+from methods.parameters import Parameter, cited_parameters
+
+COMMAND = "python -m pipelines.dictionary"
+DOCS = Path(__file__).resolve().parent.parent / "docs"
+
+_RECORDS = (records.DECISIONS, records.WARNINGS, records.CHECKS, records.PARAMETERS)
+_COMPARISONS = (periods.REGION_CHANGES, periods.NODE_MOVES, periods.ALLOCATION_CHANGES, periods.CHARGE_CHANGES)
+_TYPES = {pl.String: "text", pl.Boolean: "true/false", pl.Date: "date", pl.Datetime: "time", pl.Decimal: "decimal"}
+
+_DICTIONARY = f"""# Data dictionary
+
+Generated from `contracts/` by `{COMMAND}`. Columns in **bold** are a table's key. A value
+is required unless it is marked optional, and every number is finite. A table that you write may leave out an
+optional column; it is stored as `{INPUT_PREFIX}<name>`, with each row's file and line in `{PLACE.name}`."""
+
+_PARAMETERS = f"""# Parameters
+
+Generated from `methods/data/parameters/` by `{COMMAND}`. `results/parameters.csv` lists
+those that a run used. To change one, name it in `gridshare.toml`:
+
+```toml
+[parameters]
+demand_factor = 1.5
+```"""
+
+
+def pages() -> dict[str, str]:
+    return {"data-dictionary.md": _dictionary(), "parameters.md": _parameters()}
+
+
+def _dictionary() -> str:
+    groups: dict[str, list[tuple[Contract, str]]] = {"Tables that you write": []}
+    for step in GRAPH.steps.values():
+        for contract in step.outputs:
+            if contract.name.startswith(INPUT_PREFIX):
+                groups["Tables that you write"].append((_as_written(contract), ""))
+            else:
+                groups.setdefault(step.group.replace("_", " ").capitalize(), []).append(
+                    (contract, _origin(step, contract))
+                )
+    groups["Records"] = [(c, f"Every run writes it to `results/{c.name}.csv`.") for c in _RECORDS]
+    groups["Comparisons"] = [(c, f"`gridshare compare` writes it to `comparison/{c.name}.csv`.") for c in _COMPARISONS]
+
+    index = [(group, ", ".join(_link(c.name) for c, _ in found)) for group, found in groups.items()]
+    parts = [_DICTIONARY, _table(("Group", "Tables"), index)]
+    first_with: dict[str, str] = {}
+    for group, found in groups.items():
+        parts.append(f"## Group: {group.lower()}")  # a bare name would take the anchor of the table of that name
+        for contract, origin in found:
+            columns = [_column(column, column.name in contract.key) for column in contract.columns]
+            table = _table(("Column", "Type", "Meaning"), columns)
+            first = first_with.setdefault(table, contract.name)
+            parts += [
+                f"### {contract.name}",
+                f"{_escaped(contract.description)} {origin}".strip(),
+                table if first == contract.name else f"Its key and columns are those of {_link(first)}.",
+            ]
+    return "\n\n".join(parts) + "\n"
+
+
+def _link(heading: str) -> str:
+    return f"[{heading}](#{heading.replace('.', '')})"
+
+
+def _as_written(stored: Contract) -> Contract:
+    columns = tuple(column for column in stored.columns if column is not PLACE)
+    return replace(stored, name=stored.name.removeprefix(INPUT_PREFIX) + ".csv", columns=columns)
+
+
+def _origin(step: Step, contract: Contract) -> str:
+    where = f"written to `results/{contract.name}.csv`" if contract in step.export else "in the warehouse only"
+    return f"Step `{step.name}`; {where}."
+
+
+def _column(column: Column, in_key: bool) -> tuple[str, str, str]:
+    dtype = column.dtype
+    kind = "integer" if dtype.is_integer() else "number" if dtype.is_float() else _TYPES.get(dtype.base_type(), dtype)
+    rules = [rule for rule in column.rules() if rule != "a finite number"]
+    return (
+        f"**`{column.name}`**" if in_key else f"`{column.name}`",
+        ", ".join([str(kind), *(["optional"] if column.nullable else []), *rules]),
+        _escaped(column.description),
+    )
+
+
+def _parameters() -> str:
+    rows = [
+        (f"`{p.name}`", str(p.value), _bounds(p), _escaped(p.description), _escaped(p.source) + _dated(p))
+        for p in cited_parameters().values()
+    ]
+    return f"{_PARAMETERS}\n\n{_table(('Parameter', 'Default', 'Allowed', 'What it does', 'Source'), rows)}\n"
+
+
+def _bounds(parameter: Parameter) -> str:
+    bounds = {"more than": parameter.above, "at least": parameter.at_least, "at most": parameter.at_most}
+    return ", ".join(f"{words} {bound:g}" for words, bound in bounds.items() if bound is not None)
+
+
+def _dated(parameter: Parameter) -> str:
+    return f" ({parameter.dated})" if parameter.dated else ""
+
+
+def _escaped(text: str) -> str:
+    return "".join(f"\\{character}" if character in "|*<" else character for character in " ".join(text.split()))
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+
+
+if __name__ == "__main__":
+    for file, page in pages().items():
+        (DOCS / file).write_text(page, encoding="utf-8", newline="\n")
+        print(f"Wrote {DOCS / file}")
