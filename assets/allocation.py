@@ -152,7 +152,10 @@ def individual_npb(context: Context) -> pl.DataFrame:
 def allocations(context: Context) -> pl.DataFrame:
     """Divide each customer's individual NPB by everyone's."""
     coverage = context.read(COVERAGE).with_columns(pl.col("synthetic") | context.read(IRA_COVERAGE)["synthetic"].any())
-    return npb.allocations(context.read(INDIVIDUAL_NPB)).with_columns(weights.basis(coverage))
+    of_flows, data = weights.basis(coverage)
+    used, window = context.read(IRA_COVERAGE).select(pl.col("periods_used", "periods_in_window").sum()).row(0)
+    least = pl.min_horizontal(of_flows, used / window).alias("coverage")  # metered IRAs have gaps of their own
+    return npb.allocations(context.read(INDIVIDUAL_NPB)).with_columns(least, data)
 
 
 def _check_customers(context: Context, rows: pl.DataFrame) -> pl.DataFrame:

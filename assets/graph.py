@@ -16,6 +16,7 @@ _STAGES = (
     "regions",
     "contributions",
     "allocation",
+    "doubts",
     "periods",
     "charges",
 )

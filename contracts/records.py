@@ -40,3 +40,9 @@ PARAMETERS = Contract(
     ),
     key=("parameter",),
 )
+
+DOUBTS = Contract(
+    "doubtful_rows",
+    "Rows of users' tables that may not do what was meant. Each is also a warning.",
+    (Column("place", pl.String, "The file and line"), Column("doubt", pl.String, "What is doubtful")),
+)

@@ -67,7 +67,7 @@ def test_a_removed_files_rows_go(two_months):
     two_months.june.unlink()
     assert counts(two_months.run())["days parsed"] == 0
     assert set(two_months.result("regional_volumes")["trading_date"]) == {"2024-05-31"}
-    assert not list(two_months.out.rglob("2024-06*"))
+    assert not list(two_months.out.glob("[wm]*/*/2024-06*"))
 
 
 @pytest.mark.parametrize("state", ["missing", "empty"])

@@ -1,0 +1,37 @@
+import pytest
+
+from contracts.errors import InputError
+from tests.studies import CUSTOMERS
+
+
+def test_rows_that_match_nothing_are_warned_of(study):
+    study.add_case()
+    study.write("customers.csv", CUSTOMERS + "BBB2201 BBBO,Wind,1\nZZZ0331,Elsewhere,1\n")
+    study.write("ira_estimates.csv", "customer,region,side,ira_mwh\nFarm Ltd,C_LV,demand,9\nMill,B_HV,supply,9\n")
+    study.write("equivalent_nodes.csv", "point_of_connection,group\nCCC1101,G\nCCC1110,G\n")
+    study.write("weights.csv", "trading_date,weight\n2024-01-06,0\n")
+    study.run()
+    warned = " ".join(study.result("warnings")["warning"])
+    for phrase in (
+        "no node BBB2201 BBBO",
+        "Did you mean Farm?",
+        "Mill has no supply",
+        "no point CCC1110",
+        "2024-01-06",
+    ):
+        assert phrase in warned
+    assert "ZZZ0331" not in warned
+
+
+def test_a_customer_that_left_is_warned_of(study):
+    study.add_case()
+    study.write("customers.csv", "node,customer,share,to_date\nAAA2201,A,1,\nBBB2201,Mill,1,2024-06-01\nCCC1101,C,1,\n")
+    study.run(window={"to": "2024-06-02"})
+    assert any("Mill left on 2024-06-01" in text for text in study.result("warnings")["warning"])
+
+
+def test_points_in_different_regions_are_not_netted_together(study):
+    study.add_case()
+    study.write("equivalent_nodes.csv", "point_of_connection,group\nCCC1101,G\nAAA2201,G\n")
+    with pytest.raises(InputError, match="line 2: CCC1101 is in C_LV"):
+        study.run()
