@@ -45,14 +45,29 @@ class Results:
             return views.query(db, query)
 
     def explain(
-        self, customer: str, *, region: str | None = None, bbi: str | None = None, period: str | None = None
+        self,
+        customer: str,
+        *,
+        region: str | None = None,
+        bbi: str | None = None,
+        period: str | None = None,
+        pricing_year: str | None = None,
     ) -> "Derivation":
         """How a customer's allocation in a region, or its charge for a BBI, was derived."""
         from assets.explain import explain
 
+        return explain(self._whole_run(), customer, region=region, bbi=bbi, period=period, pricing_year=pricing_year)
+
+    def explain_row(self, table: str, /, **key: object) -> "Derivation":
+        """Where the rows of a table whose columns equal `key` came from."""
+        from assets.explain import explain_row
+
+        return explain_row(self._whole_run(), table, **key)
+
+    def _whole_run(self) -> Snapshot:
         if self._last is None:
             raise InputError("Only the last run, or a published period, keeps all that an explanation needs.")
-        return explain(self._last, customer, region=region, bbi=bbi, period=period)
+        return self._last
 
 
 def open_study(folder: str | os.PathLike[str], run: int | None = None) -> Results:

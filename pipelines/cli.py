@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from contracts.errors import GridshareError, message_of
-from pipelines.commands import audit, fetch, init, reset, run, ui
+from pipelines.commands import audit, explain, fetch, init, reset, run, ui
 
 
 class _Commands(click.Group):
@@ -34,6 +34,7 @@ for command in (
     fetch.fetch,
     reset.publish,
     reset.compare,
+    explain.explain,
     audit.verify,
     audit.history,
     audit.sql,

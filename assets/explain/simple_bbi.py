@@ -1,0 +1,102 @@
+"""A simple method BBI: its period's factors, and its split between investment regions (209, 426 and 427)."""
+
+from assets.explain import simple
+from assets.explain.derivation import SHARE, Derivation, derived
+from assets.explain.registry import Share, explains_method
+from assets.explain.run import Row, Run, TradingPeriod
+from contracts import inputs
+from contracts.calendar import PERIOD_HOURS
+from contracts.errors import StoreError
+from contracts.regions import BRANCH_REGIONS
+from contracts.simple import BBI_CHARGES, BBI_REGIONS, INTERFACE_FLOWS
+from methods.sums import total
+from warehouse.published import FOLDER, open_published, record_hash
+
+
+@explains_method("simple")
+def bbi_allocation(run: Run, share: Share, period: TradingPeriod | None) -> Derivation:
+    key = {"bbi": share.bbi, "pricing_year": share.pricing_year}
+    regions, given = run.rows(BBI_REGIONS, **key), run.user_rows(inputs.BBIS, **key)
+    name, published = regions[0]["period"], regions[0]["published"]
+    factors = _published(run, name) if published else run
+    terms = [
+        derived(
+            f"Through {row['investment_region']}",
+            "product",
+            [
+                _region_share(run, factors, row, given),
+                simple.allocation(factors, share.customer, row["investment_region"], period),
+            ],
+            paragraph="426",
+        )
+        for row in regions
+    ]
+    frozen = f"The BBI keeps the factors of the period {name} (209), so what follows is from {FOLDER}/{name}."
+    notes = [] if share.allocation else [f"{share.customer} has no allocation in any of the BBI's regions."]
+    return derived(
+        "Allocation of the BBI, by the simple method",
+        "sum",
+        [*terms, *simple.evidence(factors)],
+        share.allocation,
+        unit=SHARE,
+        paragraph="426",
+        table=BBI_CHARGES.name,
+        decisions=[frozen] if published else [],
+        notes=notes + [f"Warning: {text}" for text in run.notes("warning", BBI_REGIONS.name) if share.bbi in text],
+        facts={"period": name, "published": published},
+    )
+
+
+def _published(run: Run, name: str) -> Run:
+    """The very copy that the run used. A period that is itself published finds it alongside."""
+    root = run.snapshot.root
+    used = run.manifests_of(BBI_REGIONS.name)[0].recipe.inputs[f"the published period {name}"]
+    for folder in (root / FOLDER / name, root.resolve().parent / name):
+        if record_hash(folder) == used:
+            return Run(open_published(folder))
+    raise StoreError(
+        f"This BBI takes the factors of the period {name}, but {root / FOLDER / name} is missing, or is not the "
+        "copy that the run used. Restore it from a copy."
+    )
+
+
+def _region_share(run: Run, factors: Run, region: Row, given: list[Row]) -> Derivation:
+    """The rows of bbis.csv that reach this region. Their stored rules say which do, and how."""
+    rules = region["rule"].split("; ")
+    whole = sum(1.0 if row["share"] is None else row["share"] for row in given)
+    terms = []
+    for row in given:
+        term = Derivation(f"Share in {row['place']}", 1.0 if row["share"] is None else row["share"])
+        if abs(whole - 1) > 1e-12:
+            term = derived("Rescaled share", "ratio", [term, Derivation("The sum of the BBI's shares", whole)])
+        if row["investment_region"] == region["investment_region"]:
+            terms.append(term)
+        elif row["branch"] and (rule := next((r for r in rules if f": {row['branch']} " in r), None)):
+            part = _part(run, factors, region["investment_region"], row["branch"], rule)
+            terms.append(derived(f"On {row['branch']}", "product", [term, part]))
+    label = "The region's share of the cost"
+    return derived(label, "sum", terms, region["share"], unit=SHARE, paragraph="426", table=BBI_REGIONS.name)
+
+
+def _part(run: Run, factors: Run, here: str, branch: str, rule: str) -> Derivation:
+    paragraph, why = rule.split(": ", 1)
+    label, cited = f"The region's part, as {why}", run.settings("high_voltage_kv") if paragraph != "426" else []
+    if paragraph != "427(a)":
+        return Derivation(label, 0.5 if paragraph == "427(c)" else 1.0, paragraph=paragraph, parameters=cited)
+    ends = factors.read(BRANCH_REGIONS).filter(branch=branch).drop_nulls(["from_region", "to_region"])
+    latest = ends.sort("last_date", "from_region", "to_region").select("from_region", "to_region").row(-1)
+    (there,) = set(latest) - {here}
+    received, sent = _energy(factors, there, here), _energy(factors, here, there)
+    return derived(
+        label,
+        "ratio",
+        [received, derived("Energy both ways", "sum", [received, sent], unit=simple.MWH)],
+        paragraph=paragraph,
+        parameters=cited,
+        notes=["Our reading: each region takes the share of the interface's energy that it received."],
+    )
+
+
+def _energy(factors: Run, sender: str, receiver: str) -> Derivation:
+    flows = factors.read(INTERFACE_FLOWS).filter(from_region=sender, to_region=receiver)
+    return Derivation(f"Energy from {sender} to {receiver}", total(flows["flow_mw"]) * PERIOD_HOURS, simple.MWH)
