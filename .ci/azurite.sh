@@ -1,10 +1,8 @@
-# Azurite, the Azure Storage emulator that the tests of `gridshare fetch` use. Source this from the project's root.
+# Azurite, the Azure Storage emulator that the tests of `gridshare fetch` use. Source this from the project's root,
+# after debian.sh.
 
 install_azurite() {
-    if ! command -v npm >/dev/null; then
-        apt-get update -qq
-        apt-get install -qq --yes --no-install-recommends nodejs npm
-    fi
+    command -v npm >/dev/null || install_debian nodejs npm
     # This version sends no telemetry. A later one needs --disableTelemetry below.
     npm install --prefix .azurite --no-save --no-package-lock --ignore-scripts --no-audit --no-fund \
         --loglevel=error azurite@3.33.0

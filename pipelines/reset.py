@@ -41,7 +41,10 @@ def publish_period(out: Path) -> str:
 
 
 def write_comparison(comparison: Comparison, folder: Path) -> str:
-    write_together({folder / f"{name}.csv": to_csv(frame) for name, frame in comparison.tables.items()})
+    from assets.report.comparison import render  # publishing a period has no need of the page's imports
+
+    files = {folder / f"{name}.csv": to_csv(frame) for name, frame in comparison.tables.items()}
+    write_together(files | {folder / "comparison.html": render(comparison)})
     regions, moves = comparison.tables[REGION_CHANGES.name], comparison.tables[NODE_MOVES.name]
     synthetic = ["The data is SYNTHETIC."] if "synthetic" in comparison.tables[ALLOCATION_CHANGES.name]["data"] else []
     sections = [
@@ -50,7 +53,7 @@ def write_comparison(comparison: Comparison, folder: Path) -> str:
         section("Largest changes in allocation, in points", list(_allocations(comparison)) or ["None."]),
         section("Largest changes in dollars", list(_dollars(comparison))),
         section("Notes", synthetic + comparison.notes),
-        f"The whole comparison is in {folder}",
+        f"The whole comparison is in {folder}; start with comparison.html",
     ]
     return "\n".join(filter(None, sections))
 

@@ -1,0 +1,1 @@
+"""The sections of report.html, a module each. The package above says how to add one."""

@@ -1,0 +1,114 @@
+// Shows one choice of each picker, and draws the charts that are showing. Everything else is in the page already.
+"use strict";
+
+const COLOURS = ["#14668c", "#d9822b", "#3d8f63", "#8a5fa8", "#c2453d", "#6b7785", "#b59a12", "#3aa6b9"];
+const [LEVEL, FALL, RISE] = COLOURS;
+const PRINT_WIDTH = 660;
+const charts = [];
+
+function amount(spec, value) {
+  const digits = { minimumFractionDigits: spec.decimals, maximumFractionDigits: spec.decimals };
+  return `${value.toLocaleString("en-NZ", digits)} ${spec.unit}`;
+}
+
+function valueAxis(spec) {
+  const color = ({ tick }) => (tick && tick.value === 0 ? "#8793a0" : "#e8ecef");
+  return { title: { display: true, text: spec.unit }, grid: { color }, border: { display: false }, beginAtZero: true };
+}
+
+function lineChart(spec) {
+  const toScale = typeof spec.labels[0] === "number";
+  const datasets = spec.series.map(({ name, values }, at) => ({
+    label: name,
+    data: values,
+    borderColor: COLOURS[at % COLOURS.length],
+    backgroundColor: COLOURS[at % COLOURS.length],
+    borderWidth: 2,
+    pointRadius: values.length > 24 ? 0 : 2,
+  }));
+  const x = { type: toScale ? "linear" : "category", bounds: "data", grid: { display: false } };
+  x.title = { display: true, text: spec.xTitle };
+  // A year has no thousands separator.
+  x.ticks = toScale ? { format: { useGrouping: false } } : { maxRotation: 0, autoSkipPadding: 16 };
+  return { type: "line", datasets, indexAxis: "x", scales: { x, y: valueAxis(spec) } };
+}
+
+function barChart(spec) {
+  const stacked = spec.kind === "bar";
+  const datasets = spec.series.map(({ name, values }, at) => ({
+    label: name,
+    data: stacked ? values : spec.spans,
+    backgroundColor: stacked
+      ? COLOURS[at % COLOURS.length]
+      : values.map((value, step) => (step === 0 || step === values.length - 1 ? LEVEL : value < 0 ? FALL : RISE)),
+    maxBarThickness: 20,
+  }));
+  // A long name is cut short on the axis, and is whole in the hover text and the table.
+  function callback(at) {
+    const room = Math.floor(this.chart.width / 16);
+    return spec.labels[at].length > room ? `${spec.labels[at].slice(0, room - 1)}…` : spec.labels[at];
+  }
+  const y = { stacked, grid: { display: false }, ticks: { autoSkip: false, callback } };
+  const x = { ...valueAxis(spec), stacked, ticks: { maxRotation: 0, autoSkipPadding: 12 } };
+  return { type: "bar", datasets, indexAxis: "y", scales: { x, y } };
+}
+
+function draw(canvas) {
+  const spec = JSON.parse(canvas.dataset.chart);
+  const { type, datasets, indexAxis, scales } = spec.kind === "line" ? lineChart(spec) : barChart(spec);
+  const legend = spec.series.length > 1;
+  canvas.parentNode.style.height = `${type === "line" ? 300 : 60 + 30 * legend + 26 * spec.labels.length}px`;
+  const callbacks = {
+    title: ([item]) => (item ? (type === "line" ? `${spec.xTitle}: ` : "") + spec.labels[item.dataIndex] : ""),
+    label: (item) => `${item.dataset.label}: ${amount(spec, spec.series[item.datasetIndex].values[item.dataIndex])}`,
+  };
+  const filter = (item) => spec.series[item.datasetIndex].values[item.dataIndex] !== null;
+  const options = {
+    indexAxis,
+    scales,
+    locale: "en-NZ",
+    animation: false,
+    maintainAspectRatio: false,
+    devicePixelRatio: Math.max(2, window.devicePixelRatio), // sharp on paper
+    interaction: { mode: "index", axis: indexAxis, intersect: false },
+    plugins: { legend: { display: legend, align: "end", labels: { boxWidth: 12 } }, tooltip: { callbacks, filter } },
+  };
+  charts.push(new Chart(canvas, { type, data: { labels: spec.labels, datasets }, options }));
+}
+
+function drawWhatShows() {
+  for (const canvas of document.querySelectorAll("canvas[data-chart]")) {
+    if (!canvas.closest("[hidden]") && !Chart.getChart(canvas)) draw(canvas);
+  }
+}
+
+function setUp(picker) {
+  const select = picker.querySelector("select");
+  const choices = [...picker.querySelectorAll(":scope > article")];
+  let list = select;
+  choices.forEach((choice, at) => {
+    const label = choice.dataset.group;
+    if (label && label !== list.label) list = select.appendChild(Object.assign(document.createElement("optgroup"), { label }));
+    list.append(new Option(choice.querySelector("h3").textContent, at));
+  });
+  const show = () => choices.forEach((choice, at) => (choice.hidden = at !== Number(select.value)));
+  select.value = picker.dataset.first;
+  select.parentNode.hidden = false;
+  select.addEventListener("change", () => {
+    show();
+    drawWhatShows();
+  });
+  show();
+}
+
+document.body.classList.add("scripted");
+if (window.Chart) {
+  Chart.defaults.font.family = getComputedStyle(document.body).fontFamily;
+  Chart.defaults.color = "#4a5663";
+}
+document.querySelectorAll(".picker").forEach(setUp);
+drawWhatShows();
+addEventListener("beforeprint", () => {
+  for (const chart of charts) chart.resize(PRINT_WIDTH, parseInt(chart.canvas.parentNode.style.height));
+});
+addEventListener("afterprint", () => charts.forEach((chart) => chart.resize()));
