@@ -4,21 +4,19 @@ from pathlib import Path
 
 import polars as pl
 
+from assets.bbis import BBIS
 from assets.checks import sums_to_one
-from assets.files import as_stored, user_table
 from assets.step import Context, step
-from contracts import inputs
 from contracts.periods import METHOD_PERIODS
 from contracts.regions import BRANCH_REGIONS
 from contracts.simple import ALLOCATIONS, BBI_CHARGES, BBI_REGIONS, INTERFACE_FLOWS, SIMPLE_BBI_ALLOCATIONS
+from contracts.standard import BBI_METHODS, SIMPLE
 from methods.names import refuse_rows
 from methods.simple import apportioning, charges, periods
 from methods.sums import exact_sum
 from warehouse.manifest import WHOLE
 from warehouse.published import FOLDER, open_published, published_periods, record_hash
 from warehouse.tables import Tables
-
-BBIS = as_stored(inputs.BBIS)
 
 
 def apportion(bbis: pl.DataFrame, factors: Tables, high_voltage_kv: float) -> pl.DataFrame:
@@ -41,7 +39,7 @@ def published_hashes(root: Path) -> dict[str, str]:
 @step(
     group="charges",
     outputs=(BBI_REGIONS, SIMPLE_BBI_ALLOCATIONS),
-    inputs=(BBIS, METHOD_PERIODS, ALLOCATIONS, BRANCH_REGIONS, INTERFACE_FLOWS),
+    inputs=(BBIS, BBI_METHODS, METHOD_PERIODS, ALLOCATIONS, BRANCH_REGIONS, INTERFACE_FLOWS),
     parts=lambda study: {WHOLE: published_hashes(study.store.root)},
     parameters=("high_voltage_kv", "sum_tolerance", "simple_method_period_years"),
     checks=(sums_to_one(BBI_REGIONS, "share", apportioning.BBI_YEAR),),
@@ -50,7 +48,8 @@ def published_hashes(root: Path) -> dict[str, str]:
 def bbi_regions(context: Context) -> tuple[pl.DataFrame, ...]:
     """Apportion each BBI between its investment regions, with the factors of the period that it belongs to."""
     known, published = context.read(METHOD_PERIODS), published_periods(context.study.store.root)
-    bbis, own = periods.with_periods(context.read(BBIS), known), periods.own_period(known)
+    low_value = context.read(BBIS).join(context.read(BBI_METHODS).filter(method=SIMPLE), on="bbi", how="semi")
+    bbis, own = periods.with_periods(low_value, known), periods.own_period(known)
     refuse_rows(
         bbis.filter(~pl.col("period").is_in([own, *published])),
         f"This study is for the period {own}, and these BBIs keep the factors of another (paragraph 209). Run and "
@@ -86,12 +85,4 @@ def bbi_charges(context: Context) -> pl.DataFrame:
     return charges.charges(context.read(SIMPLE_BBI_ALLOCATIONS)).with_columns(method=pl.lit("simple"))
 
 
-STEPS = (
-    user_table(
-        inputs.BBIS,
-        lambda context, rows: apportioning.check_bbis(rows, context["share_tolerance"]),
-        parameters=("share_tolerance",),
-    ),
-    bbi_regions,
-    bbi_charges,
-)
+STEPS = (bbi_regions, bbi_charges)

@@ -6,7 +6,8 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from assets.charges import BBIS, apportion
+from assets.bbis import BBIS
+from assets.charges import apportion
 from assets.graph import GRAPH
 from assets.what_if import WhatIf
 from contracts.base import Contract

@@ -18,6 +18,7 @@ _STAGES = (
     "allocation",
     "doubts",
     "periods",
+    "bbis",
     "charges",
 )
 _STEPS = [step for stage in _STAGES for step in import_module(f"assets.{stage}").STEPS]

@@ -1,5 +1,7 @@
 """The tables that users write for the simple method. Each is a file named after its contract."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from contracts.base import BRANCH, CUSTOMER, REGION, SIDE, TRADING_DATE, Column, Contract
@@ -42,9 +44,27 @@ INTERFACES = Contract(
     key=("branch", "from_date", "to_date"),
 )
 
+NEEDS = ("market", "reliability", "ancillary", "other", "hilp", "cascade failure", "historical")
+# A BBI has one of each of these, which may be given on any of its rows.
+BBI_TERMS = tuple(
+    replace(column, nullable=True)
+    for column in (
+        Column("commissioned", pl.Date, "When it is fully commissioned; decides its simple method period"),
+        Column("value_nzd", pl.Float64, "Expected value when fully commissioned; blank means low-value", ge=0),
+        Column("need", pl.String, "The primary investment need; historical for an Appendix A BBI", isin=NEEDS),
+        Column("event_return_years", pl.Float64, "For hilp: the event happens once in this many years", gt=0),
+        Column("event_unserved_gwh", pl.Float64, "For hilp: the energy that it would leave unserved", ge=0),
+        Column("decision_date", pl.Date, "The final investment decision; IRAs use the years before it"),
+        Column("peak", pl.Boolean, "Whether it is a peak BBI, with coincident peak offtake as the IRA"),
+        Column("clause", pl.Int32, "51 or 52, where paragraph 300 leaves the choice open", ge=51, le=52),
+        Column("life_years", pl.Int32, "Its useful life, which can shorten the calculation period", gt=0),
+        Column("discount_rate", pl.Float64, "Its standard method rate, if not the book's", ge=0, le=1),
+    )
+)
+
 BBIS = Contract(
     "bbis",
-    "Benefit-based investments: a row for each pricing year and each investment region or branch.",
+    "Benefit-based investments: a row for each pricing year and, under the simple method, each region or branch.",
     (
         Column("bbi", pl.String, "The investment's name"),
         Column("pricing_year", pl.String, "The pricing year, such as 2024/25", nullable=True),
@@ -52,7 +72,7 @@ BBIS = Contract(
         Column("investment_region", pl.String, "A region that the BBI is in", nullable=True),
         Column("branch", pl.String, "The branch that the BBI is on, instead of a region", nullable=True),
         Column("share", pl.Float64, "This row's share of the cost; blank means 1", nullable=True, ge=0, le=1),
-        Column("commissioned", pl.Date, "Decides its simple method period; blank means the study's", nullable=True),
+        *BBI_TERMS,
     ),
     key=("bbi", "pricing_year", "investment_region", "branch"),
 )

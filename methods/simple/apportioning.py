@@ -13,11 +13,6 @@ def check_bbis(bbis: pl.DataFrame, share_tolerance: float) -> pl.DataFrame:
     bbis = bbis.with_columns(code("investment_region"), code("branch"))
     refuse_near_twins(bbis, "bbi")
     refuse_rows(
-        bbis.filter(pl.col("investment_region").is_null() == pl.col("branch").is_null()),
-        "Give each of these rows an investment_region or a branch, and not both:",
-        pl.col("bbi"),
-    )
-    refuse_rows(
         bbis.filter(pl.col("covered_cost_nzd").n_unique().over(BBI_YEAR) > 1),
         "Every row of a BBI's pricing year must give the whole BBI's covered cost. These differ:",
         pl.format("{} costs {}", "bbi", "covered_cost_nzd"),
@@ -29,6 +24,14 @@ def check_bbis(bbis: pl.DataFrame, share_tolerance: float) -> pl.DataFrame:
         pl.format("{} sums to {}", "bbi", pl.col("shares").round(6)),
     )
     return bbis
+
+
+def check_locations(bbis: pl.DataFrame) -> None:
+    refuse_rows(
+        bbis.filter(pl.col("investment_region").is_null() == pl.col("branch").is_null()),
+        "Give each of these rows an investment_region or a branch, and not both:",
+        pl.col("bbi"),
+    )
 
 
 def bbi_regions(

@@ -52,11 +52,6 @@ def own_period(periods: pl.DataFrame) -> str:
 
 def with_periods(bbis: pl.DataFrame, periods: pl.DataFrame) -> pl.DataFrame:
     """Each row with its BBI's period. A BBI with no commissioning date is taken to be in the study's own."""
-    refuse_rows(
-        bbis.filter(pl.col("commissioned").drop_nulls().n_unique().over("bbi") > 1),
-        "A BBI has one commissioning date. These rows differ:",
-        pl.col("bbi"),
-    )
     starts = periods.drop_nulls("commissioned_from").select("period", "commissioned_from").sort("commissioned_from")
     bbis = bbis.with_columns(pl.col("commissioned").max().over("bbi"))
     dated = bbis.drop_nulls("commissioned").sort("commissioned", "place")

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from pipelines.commands import FOLDER
+from pipelines.examples import example_names, write_example
 
 
 @click.command()
@@ -15,11 +16,17 @@ from pipelines.commands import FOLDER
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
     help="EMI's network supply points table, if it is not in DIR.",
 )
-def init(folder: Path, supply_points: Path | None) -> None:
+@click.option("--example", type=click.Choice(example_names()), help="Write a synthetic study that runs as it stands.")
+def init(folder: Path, supply_points: Path | None, example: str | None) -> None:
     """Write a study's templates into DIR, leaving any that are there.
 
     With market files and a network supply points table, also draft customers.csv, unless it has rows.
     """
+    if example:
+        click.echo(f"Wrote a synthetic study of {len(write_example(example, folder))} files. To run it:")
+        click.echo(f"gridshare run {folder} --out {folder}-out")
+        return
+
     from pipelines.console import showing_progress
     from pipelines.draft import draft
     from pipelines.templates import write_templates

@@ -1,0 +1,29 @@
+"""Reading bbis.csv, and choosing each BBI's method."""
+
+import polars as pl
+
+from assets.files import as_stored, user_table
+from assets.step import Context, step
+from contracts import inputs
+from contracts.standard import BBI_METHODS, SIMPLE
+from methods.simple import apportioning
+from methods.standard import choice
+
+BBIS = as_stored(inputs.BBIS)
+_THRESHOLDS = ("high_value_nzd", "hilp_return_years", "hilp_unserved_gwh")
+
+
+@step(group="charges", outputs=(BBI_METHODS,), inputs=(BBIS,), parameters=_THRESHOLDS, export=(BBI_METHODS,))
+def bbi_methods(context: Context) -> pl.DataFrame:
+    """Choose each BBI's method from its value and its need."""
+    bbis = context.read(BBIS)
+    chosen = choice.choose_methods(choice.terms_of(bbis), *(context[name] for name in _THRESHOLDS))
+    apportioning.check_locations(bbis.join(chosen.filter(method=SIMPLE), on="bbi", how="semi"))
+    return chosen
+
+
+def _check(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
+    return apportioning.check_bbis(rows, context["share_tolerance"])
+
+
+STEPS = (user_table(inputs.BBIS, _check, parameters=("share_tolerance",)), bbi_methods)

@@ -1,0 +1,1 @@
+"""The standard methods for high-value BBIs, a module a stage."""

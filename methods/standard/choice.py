@@ -1,0 +1,61 @@
+"""Which method allocates a BBI (paragraphs 221 to 227)."""
+
+import polars as pl
+
+from contracts.inputs import BBI_TERMS
+from contracts.standard import HISTORICAL, PRICE_QUANTITY, RESILIENCY, SIMPLE
+from methods.names import refuse_rows
+
+TERMS = [column.name for column in BBI_TERMS]
+
+
+def terms_of(bbis: pl.DataFrame) -> pl.DataFrame:
+    """A row for each BBI. A term may be given on any of its rows."""
+    for term in TERMS:
+        refuse_rows(
+            bbis.drop_nulls(term).filter(pl.col(term).n_unique().over("bbi") > 1).sort("place"),
+            f"A BBI has one {term}. These rows differ:",
+            pl.format("{} has {}", "bbi", term),
+        )
+    return bbis.group_by("bbi").agg(pl.col(TERMS).drop_nulls().first(), pl.col("place").min()).sort("bbi")
+
+
+def choose_methods(
+    terms: pl.DataFrame, high_value_nzd: float, return_years: float, unserved_gwh: float
+) -> pl.DataFrame:
+    need, value = pl.col("need"), pl.col("value_nzd")
+    refuse_rows(
+        terms.filter(value.is_null(), need != "historical"),
+        "The method depends first on a BBI's expected value (paragraph 222). Give value_nzd:",
+        pl.col("bbi"),
+    )
+    high = terms.filter(value > high_value_nzd)
+    refuse_rows(
+        high.filter(need.is_null()), "A high-value BBI's method depends on its need (225). Give need:", pl.col("bbi")
+    )
+    refuse_rows(
+        high.filter(need == "hilp", pl.any_horizontal(pl.col("event_return_years", "event_unserved_gwh").is_null())),
+        "Paragraph 227 tests a HILP event. Give event_return_years and event_unserved_gwh:",
+        pl.col("bbi"),
+    )
+    is_hilp = (pl.col("event_return_years") >= return_years) & (pl.col("event_unserved_gwh") > unserved_gwh)
+    worth = pl.format("Its value of ${}m is", value / 1e6)
+    over = pl.format("{} over ${}m (223), and", worth, pl.lit(high_value_nzd / 1e6))
+    event = pl.format("a 1 in {} year event of {} GWh", "event_return_years", "event_unserved_gwh")
+    rules = [
+        (
+            need == "historical",
+            HISTORICAL,
+            pl.lit("It is in Appendix A of the TPM, so its allocations are given (441)"),
+        ),
+        (value.is_null(), SIMPLE, pl.lit("No value_nzd is given, so it is taken to be low-value (222)")),
+        (value <= high_value_nzd, SIMPLE, pl.format("{} at most ${}m (222)", worth, pl.lit(high_value_nzd / 1e6))),
+        (need == "cascade failure", RESILIENCY, pl.format("{} it mitigates cascade failure (226)", over)),
+        ((need == "hilp") & is_hilp, RESILIENCY, pl.format("{} {} is a HILP event (226, 227)", over, event)),
+        (need == "hilp", PRICE_QUANTITY, pl.format("{} {} is not a HILP event (226, 227)", over, event)),
+        (pl.lit(True), PRICE_QUANTITY, pl.format("{} its need is {}, not resiliency (226)", over, need)),
+    ]
+    return terms.with_columns(
+        method=pl.coalesce(pl.when(applies).then(pl.lit(method)) for applies, method, _ in rules),
+        reason=pl.coalesce(pl.when(applies).then(reason) for applies, _, reason in rules),
+    )

@@ -1,0 +1,28 @@
+"""The studies that `gridshare init --example` writes: a module each, with `write(folder)`."""
+
+import pkgutil
+import shutil
+from importlib import import_module
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from contracts.errors import StoreError
+
+
+def example_names() -> list[str]:
+    return sorted(module.name for module in pkgutil.iter_modules(__path__))
+
+
+def write_example(name: str, folder: Path) -> list[str]:
+    """The names of the files that it wrote. It writes over nothing."""
+    from warehouse.files import writing
+
+    with TemporaryDirectory() as scratch, writing(folder):
+        import_module(f"{__name__}.{name}").write(Path(scratch))
+        files = sorted(path.relative_to(scratch).as_posix() for path in Path(scratch).rglob("*") if path.is_file())
+        if taken := [file for file in files if (folder / file).exists()]:
+            raise StoreError(f"{folder} already has {', '.join(taken[:5])}. Choose another folder for the example.")
+        for file in files:
+            (folder / file).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(Path(scratch, file), folder / file)
+    return files
