@@ -19,6 +19,7 @@ _STAGES = (
     "doubts",
     "periods",
     "bbis",
+    "standard.model_plant",
     "charges",
 )
 _STEPS = [step for stage in _STAGES for step in import_module(f"assets.{stage}").STEPS]

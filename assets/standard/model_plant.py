@@ -1,0 +1,19 @@
+"""Reading model_plant.csv."""
+
+import polars as pl
+
+from assets.files import as_stored, user_table
+from assets.step import Context
+from contracts import standard_market
+from methods.names import code, refuse_near_twins
+
+MODEL_PLANT = as_stored(standard_market.MODEL_PLANT)
+
+
+def _check(_: Context, rows: pl.DataFrame) -> pl.DataFrame:
+    refuse_near_twins(rows, "plant")
+    refuse_near_twins(rows.drop_nulls("customer"), "customer")
+    return rows.with_columns(code("node"), pl.col("status").fill_null(standard_market.EXISTING))
+
+
+STEPS = (user_table(standard_market.MODEL_PLANT, _check),)
