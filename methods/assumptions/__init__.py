@@ -1,0 +1,1 @@
+"""The calculations that chapter 2 of the assumptions book defines on its tables, which are in data/assumptions/."""
