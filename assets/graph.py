@@ -19,6 +19,7 @@ _STAGES = (
     "doubts",
     "periods",
     "bbis",
+    "standard.scenarios",
     "standard.model_plant",
     "charges",
 )
