@@ -19,6 +19,7 @@ _STAGES = (
     "doubts",
     "periods",
     "bbis",
+    "standard.iras",
     "standard.scenarios",
     "standard.model_plant",
     "charges",

@@ -56,6 +56,7 @@ class Limits(Section):
 
 
 class Settings(Section):
+    synthetic: bool = False  # the tables that the user wrote for the standard methods are made up
     window: Window = Window.model_validate({})
     run: Run = Run()
     tables: TableOptions = TableOptions()

@@ -1,0 +1,90 @@
+"""The ingested volumes of each standard method BBI's CMP B, netted as the simple method's are (paragraph 356)."""
+
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from assets.contributions import EQUIVALENTS
+from assets.coverage import USER_WEIGHTS
+from assets.metered import VOLUMES
+from assets.step import Context, step
+from contracts.base import PERIOD
+from contracts.calendar import PERIOD_HOURS
+from contracts.market import INGESTED_PERIODS, NODAL_VOLUMES
+from contracts.network import NETWORK_NODES
+from contracts.standard import BBI_METHODS, PRICE_QUANTITY, RESILIENCY
+from contracts.standard_iras import CMP_B_ENERGY, CMP_B_OFFTAKE, CMP_B_PERIODS
+from methods.simple import metered, volumes
+from methods.standard import iras
+
+if TYPE_CHECKING:
+    from assets.study import Study
+
+_MARKET = (NODAL_VOLUMES, INGESTED_PERIODS, NETWORK_NODES)
+_PEAKS = "whether a peak BBI uses the month"
+
+
+def standard_bbis(methods: pl.DataFrame) -> pl.DataFrame:
+    return methods.filter(pl.col("method").is_in([RESILIENCY, PRICE_QUANTITY]))
+
+
+def no_standard_bbis(study: "Study") -> str | None:
+    return "no BBI uses a standard method" if standard_bbis(study.read(BBI_METHODS)).is_empty() else None
+
+
+def _months(study: "Study") -> dict[str, dict[str, str]] | str:
+    """The months with volumes in any CMP B. Nothing else about the BBIs makes one stale."""
+    if why := no_standard_bbis(study):
+        return why
+    basis, tables = study.settings.simple.ira_basis, study.inputs_of(cmp_b_volumes)
+    read = (VOLUMES[basis],) if basis in VOLUMES else _MARKET
+    parts = {}
+    for day, peak in standard_bbis(study.read(BBI_METHODS)).drop_nulls("decision_date")["decision_date", "peak"].rows():
+        first, last = (f"{end:%Y-%m}" for end in iras.dates_of(iras.cmp_b(day, study.parameters["cmp_b_years"])))
+        for month in tables.parts(read[0].name):
+            if first <= month <= last:
+                hashes = {c.name: stored.sha256 for c in read if (stored := tables.part(c.name, month))}
+                parts[month] = parts.get(month, hashes) | ({_PEAKS: "yes"} if peak else {})
+    return parts or f"no {basis} volumes in any CMP B"
+
+
+@step(
+    group="standard",
+    outputs=(CMP_B_PERIODS, CMP_B_ENERGY, CMP_B_OFFTAKE),
+    optional=(*_MARKET, *VOLUMES.values(), USER_WEIGHTS, EQUIVALENTS),
+    lookups=(BBI_METHODS,),
+    monthly=NODAL_VOLUMES,
+    parts=_months,
+    settings=("simple.ira_basis",),
+    parameters=("negligible_mw",),
+)
+def cmp_b_volumes(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Net the volumes that IRAs are based on at each point of connection, in the months of any CMP B."""
+    periods, both = _metered(context) if context["simple.ira_basis"] in VOLUMES else _market(context)
+    both = both.join(periods, on=PERIOD, how="semi").sort(*PERIOD, "node")
+    if both.is_empty():
+        return CMP_B_PERIODS.empty(), CMP_B_ENERGY.empty(), CMP_B_OFFTAKE.empty()
+    net = volumes.net_volumes(both, context.read(EQUIVALENTS), context["negligible_mw"])
+    if context["simple.ira_basis"] not in VOLUMES:
+        net = iras.with_units_named(net, context.read(NETWORK_NODES)["node"])
+    offtake = net.filter(pl.col("net_mw") < 0).with_columns(energy_mwh=-pl.col("net_mw") * PERIOD_HOURS)
+    daily = volumes.daily_energy(net.with_columns(region=pl.lit("")))
+    return periods, daily, offtake if _PEAKS in context.recipe.inputs else offtake.clear()
+
+
+def _market(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
+    ingested = context.read(INGESTED_PERIODS).filter(pl.col("volume_intervals") > 0, pl.col("bad_file").is_null())
+    weighed = metered.weights_by_period(ingested, context.read(USER_WEIGHTS)).filter(pl.col("weight") > 0)
+    data = _data(pl.col("case_type") == "forecast")
+    return ingested.join(weighed, on=PERIOD, how="semi").with_columns(data), context.read(NODAL_VOLUMES)
+
+
+def _metered(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
+    readings = context.read(VOLUMES[context["simple.ira_basis"]])
+    periods = metered.usable_periods(readings.select(PERIOD).unique(), readings, context.read(USER_WEIGHTS))
+    return periods.filter(pl.col("reason").is_null()).with_columns(_data(pl.lit(False))), iras.meters_as_nodes(readings)
+
+
+def _data(forecast: pl.Expr) -> pl.Expr:
+    firm = pl.when(forecast).then(pl.lit("forecast")).otherwise(pl.lit("market"))
+    return pl.when("synthetic").then(pl.lit("synthetic")).otherwise(firm).alias("data")

@@ -1,0 +1,236 @@
+"""The standard methods' intra-regional allocators (paragraphs 352 to 357, 371 and 372).
+
+A `record` has a row for each date with volumes: the `years` that it counts for, its `source` and its `data`.
+`amounts` are by customer, node, side and capacity year.
+"""
+
+from collections.abc import Iterable
+from datetime import date, timedelta
+
+import polars as pl
+
+from contracts.base import PERIOD
+from contracts.calendar import (
+    CAPACITY_YEAR_FIRST_MONTH,
+    PERIOD_HOURS,
+    capacity_year,
+    periods_in_capacity_year,
+    periods_in_day,
+)
+from contracts.standard_iras import MEASURES
+from methods.names import code, refuse_near_twins, refuse_rows
+from methods.simple import customers as holders
+from methods.simple.metered import METER
+from methods.simple.volumes import place_volumes, point_of_connection
+from methods.sums import exact_sum
+
+MEMBER = ["customer", "node", "side"]
+TABLE = "annual_volumes.csv"
+_YEAR = capacity_year(pl.col("trading_date")).alias("capacity_year")
+
+
+def cmp_b(decision_date: date, years: int) -> range:
+    """The complete capacity years before the decision (356)."""
+    current = decision_date.year - (decision_date.month < CAPACITY_YEAR_FIRST_MONTH)
+    return range(current - years, current)
+
+
+def dates_of(years: range) -> tuple[date, date]:
+    first, after = (date(year, CAPACITY_YEAR_FIRST_MONTH, 1) for year in (years.start, years.stop))
+    return first, after - timedelta(1)
+
+
+def at_nodes(nodes: Iterable[str]) -> pl.Expr:
+    """Whether a row's node is one of these, or is at a point of connection that is."""
+    node, names = code("node"), pl.DataFrame({"node": list(nodes)}, {"node": pl.String}).select(code("node"))["node"]
+    return node.is_in(names.implode()) | point_of_connection(node).is_in(names.implode())
+
+
+def by_node(rows: pl.DataFrame, given: pl.DataFrame, column: str, on: list[str]) -> pl.DataFrame:
+    """`rows` with a column of `given`, from its row for the node, or else for the point of connection."""
+    given = given.select(*on, _name="node", _found=column)
+    for name, found in ((pl.col("node"), column), (point_of_connection(pl.col("node")), "_at_point")):
+        rows = rows.with_columns(_name=name).join(given, on=[*on, "_name"], how="left").rename({"_found": found})
+    return rows.with_columns(pl.coalesce(column, "_at_point")).drop("_name", "_at_point")
+
+
+def with_types(rows: pl.DataFrame, types: pl.DataFrame) -> pl.DataFrame:
+    """Rows of customer and node, with `customer_type`. It is null where customer_types.csv is silent."""
+    general = types.filter(pl.col("node").is_null()).select("customer", _general="type")
+    typed = by_node(rows, types, "type", ["customer"]).join(general, on="customer", how="left")
+    return typed.with_columns(customer_type=pl.coalesce("type", "_general")).drop("type", "_general")
+
+
+def check_amounts(rows: pl.DataFrame) -> pl.DataFrame:
+    refuse_near_twins(rows.drop_nulls("customer"), "customer")
+    refuse_rows(
+        rows.filter(pl.all_horizontal(pl.col(*MEASURES.values()).is_null())),
+        f"These rows have no figure. Give at least one of {', '.join(MEASURES.values())}:",
+        pl.col("node"),
+    )
+    return rows.with_columns(code("node"))
+
+
+def check_annual_volumes(rows: pl.DataFrame) -> pl.DataFrame:
+    rows, whole = check_amounts(rows), pl.col("customer").is_null()
+    refuse_rows(
+        rows.filter((whole.any() & ~whole.all()).over("capacity_year", "node")),
+        "A node's year is given both as a whole and by customer, so it would count twice. Keep one or the other:",
+        pl.format("{} in {}", "node", "capacity_year"),
+    )
+    return rows
+
+
+def meters_as_nodes(readings: pl.DataFrame) -> pl.DataFrame:
+    """Metered readings in the shape of nodal volumes."""
+    mw = [exact_sum(pl.col("energy_mwh").filter(side=side)) / PERIOD_HOURS for side in ("supply", "demand")]
+    return readings.group_by(*PERIOD, METER).agg(generation_mw=mw[0], load_mw=mw[1])
+
+
+def with_units_named(net: pl.DataFrame, network_nodes: pl.Series) -> pl.DataFrame:
+    """Injection that a source gives by point of connection is named for the units there, as in the simple method."""
+    nodes = network_nodes.unique().to_frame("node").with_columns(layout_id=0, region=pl.lit(""), share=1.0)
+    placed = place_volumes(net, net.select(PERIOD).unique().with_columns(layout_id=0), nodes)
+    return placed.with_columns(region=pl.lit(""))
+
+
+def ingested_record(periods: pl.DataFrame, source: str) -> pl.DataFrame:
+    days = periods.group_by("trading_date", "data").len()
+    return days.select(
+        "trading_date", _YEAR, "data", years=pl.col("len") / periods_in_capacity_year(_YEAR), source=pl.lit(source)
+    )
+
+
+def _days_of(years: Iterable[int]) -> pl.DataFrame:
+    days = [pl.date_range(*dates_of(range(year, year + 1)), eager=True) for year in sorted(set(years))]
+    dates = pl.concat([pl.Series(dtype=pl.Date), *days]).to_frame("trading_date")
+    return dates.with_columns(_YEAR, years=periods_in_day(pl.col("trading_date")) / periods_in_capacity_year(_YEAR))
+
+
+def table_record(years: Iterable[int]) -> pl.DataFrame:
+    return _days_of(years).select(
+        "trading_date", "capacity_year", pl.lit("market").alias("data"), "years", source=pl.lit(TABLE)
+    )
+
+
+def ingested_amounts(daily: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFrame:
+    """By point of connection, which is how a market model names a connection location."""
+    owned = _owned(daily, customers).with_columns(point_of_connection(code("node")))
+    return owned.group_by(*MEMBER, "capacity_year").agg(exact_sum("amount"))
+
+
+def table_amounts(rows: pl.DataFrame, unit: str, customers: pl.DataFrame) -> pl.DataFrame:
+    """A row that names no customer is spread evenly over its year, and shared as customers.csv says each day."""
+    given = _long(rows, unit, "capacity_year").filter(pl.col("amount") > 0)
+    unnamed = given.filter(pl.col("customer").is_null())
+    daily = unnamed.join(_days_of(unnamed["capacity_year"]), on="capacity_year")
+    shared = _owned(
+        daily.select("trading_date", "node", "side", energy_mwh=pl.col("amount") * pl.col("years")), customers
+    )
+    return pl.concat([shared, given.drop_nulls("customer").select(shared.columns)])
+
+
+def _owned(daily: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFrame:
+    owned = holders.customer_energy(daily.with_columns(region=pl.lit("")), customers, "customers.csv")
+    return owned.select(*MEMBER, "capacity_year", amount="energy_mwh")
+
+
+def _long(rows: pl.DataFrame, unit: str, *kept: str) -> pl.DataFrame:
+    return pl.concat(
+        rows.select("customer", "node", *kept, side=pl.lit(side), amount=column).drop_nulls("amount")
+        for (side, its_unit), column in MEASURES.items()
+        if its_unit == unit
+    )
+
+
+def peak_energy(offtake: pl.DataFrame, record: pl.DataFrame, periods_per_year: int) -> pl.DataFrame:
+    """Each node's part of the mean offtake in the periods when all together take most (354), by date.
+
+    A capacity year counts for as much of it as there is in the record. Of equal periods, the earlier is taken.
+    """
+    totals = offtake.group_by(PERIOD).agg(exact_sum("energy_mwh")).with_columns(_YEAR)
+    ranked = totals.sort("energy_mwh", *PERIOD, descending=[True, False, False])
+    peaks = ranked.filter(pl.int_range(pl.len()).over("capacity_year") < periods_per_year)
+    weights = peaks.join(record.group_by("capacity_year").agg(exact_sum("years")), on="capacity_year").select(
+        *PERIOD, weight=pl.col("years") / pl.len().over("capacity_year")
+    )
+    return (
+        offtake.join(weights, on=PERIOD)
+        .group_by("trading_date", "node")
+        .agg(energy_mwh=exact_sum(pl.col("energy_mwh") * pl.col("weight")))
+        .with_columns(side=pl.lit("demand"))
+    )
+
+
+def estimates_for(estimates: pl.DataFrame, bbi: str, unit: str) -> pl.DataFrame:
+    """The BBI's own estimate wins over one for every BBI."""
+    rows = _long(estimates.filter(pl.col("bbi").is_null() | (pl.col("bbi") == bbi)), unit, "bbi", "place", "reason")
+    return (
+        rows.sort("bbi", nulls_last=True)
+        .unique(MEMBER, keep="first")
+        .select(*MEMBER, estimate="amount", why=pl.format("{}: {}", "place", "reason").fill_null(pl.col("place")))
+    )
+
+
+def departed(customers: pl.DataFrame, decision_date: date) -> list[str]:
+    last = customers.group_by("customer").agg(pl.col("to_date").fill_null(date.max).max())
+    return sorted(last.filter(pl.col("to_date") < decision_date)["customer"])
+
+
+def mean_iras(
+    amounts: pl.DataFrame,
+    record: pl.DataFrame,
+    customers: pl.DataFrame,
+    estimates: pl.DataFrame,
+    years: range,
+    whole_years: bool,
+) -> pl.DataFrame:
+    """Each total over the years of record since its customer connected, or else its estimate.
+
+    A peak does not grow with the time connected, so `whole_years` counts all of the year of connection.
+    """
+    first_year = amounts.group_by("customer").agg(pl.col("capacity_year").min())
+    connected = customers.group_by("customer").agg(since=pl.col("from_date").fill_null(date.min).min())
+    since = pl.col("since").fill_null(date.min)
+    # Volumes from before the date in customers.csv show that the customer was there.
+    earlier = pl.col("first_year") < capacity_year(since)
+    counts = pl.col("capacity_year") >= capacity_year(since) if whole_years else pl.col("trading_date") >= since
+    counted = (
+        first_year.rename({"capacity_year": "first_year"})
+        .join(connected, on="customer", how="left")
+        .join(record, how="cross")
+        .filter(pl.when(earlier).then(pl.col("capacity_year") >= pl.col("first_year")).otherwise(counts))
+        .group_by("customer")
+        .agg(exact_sum("years").round(12))
+    )
+    estimated = pl.col("estimate").is_not_null()
+    partial = pl.col("years") < len(years)
+    source = f"{sources_of(record)}, capacity years {years[0]} to {years[-1]}"
+    measured = pl.when(partial).then(
+        pl.format("{}, partial: {} years", pl.lit(source), pl.col("years").round_sig_figs(3))
+    )
+    return (
+        amounts.group_by(MEMBER)
+        .agg(total=exact_sum("amount"))
+        .join(counted, on="customer")
+        .join(estimates, on=MEMBER, how="full", coalesce=True)
+        .with_columns(pl.col("total", "years").fill_null(0.0))
+        .with_columns(
+            ira=pl.coalesce("estimate", pl.col("total") / pl.col("years")),
+            partial=partial & ~estimated,
+            estimated=estimated,
+            basis=pl.coalesce(pl.format("the estimate in {}", "why"), measured, pl.lit(source)),
+        )
+        .drop("estimate", "why")
+        .sort(MEMBER)
+    )
+
+
+def sources_of(record: pl.DataFrame) -> str:
+    return " and ".join(record["source"].unique().sort())
+
+
+def data_of(kinds: Iterable[str]) -> str:
+    """The least firm of some values of `data`."""
+    kinds = set(kinds)
+    return next((kind for kind in ("synthetic", "forecast") if kind in kinds), "market")
