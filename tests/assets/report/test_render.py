@@ -16,7 +16,7 @@ from assets.report.flows import flows_in
 from assets.report.formats import dollars, number, percent
 from assets.report.geography import north_to_south
 from assets.report.schematic import schematic
-from contracts.simple import BBI_CHARGES
+from contracts.simple import BBI_CHARGES, COVERAGE
 from tests.metering import generation
 from tests.studies import JUNE, SmallStudy
 from warehouse.snapshot import Snapshot
@@ -82,6 +82,14 @@ def test_a_bbi_of_another_method_is_not_explained_by_the_simple_method(tables, m
     assert "By the resiliency method" in html
     assert "% of B_HV" not in html
     assert "Where its cost goes" not in html
+
+
+def test_synthetic_data_does_not_hide_the_forecast_label(tables, monkeypatch):
+    def read(contract, stored=tables.read):
+        return stored(contract).with_columns(forecast_periods=1) if contract is COVERAGE else stored(contract)
+
+    monkeypatch.setattr(tables, "read", read)
+    assert re.findall('"banner"><strong>(.*?)<', body(render(tables))) == ["Synthetic data.", "Forecast data."]
 
 
 @pytest.mark.parametrize(("name", "labelled"), [("202406_Generation_MD.csv", False), ("synthetic.csv", True)])
