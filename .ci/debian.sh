@@ -9,6 +9,7 @@ install_debian() {
     ) 9<.ci/debian.sh
 }
 
-install_chromium() {
+install_viewers() {
     command -v chromium >/dev/null || install_debian chromium fonts-dejavu-core
+    command -v soffice >/dev/null || install_debian libreoffice-calc-nogui
 }

@@ -35,7 +35,7 @@ def summary(outcome: Outcome) -> str:
         section("Allocations that moved", list(_moved(outcome))),
         section("Largest allocations", list(_largest(tables))),
         section("Largest total charges", list(_charges(tables))),
-        f"Results are in {outcome.snapshot.root / 'results'}",
+        f"Results are in {outcome.snapshot.root / 'results'}; open {outcome.snapshot.root / 'report.html'}",
     ]
     return "\n".join(section for section in sections if section)
 
