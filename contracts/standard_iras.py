@@ -18,7 +18,7 @@ MEASURES = {
     ("demand", KVAR): "peak_kvar",
 }
 _AMOUNTS = tuple(
-    Column(name, pl.Float64, description, nullable=True, ge=0)
+    Column(name, pl.Float64, description, nullable=True, ge=0, le=1e12)
     for name, description in (
         ("offtake_mwh", "Offtake in a year"),
         ("injection_mwh", "Injection in a year"),

@@ -1,0 +1,71 @@
+"""From the groups of every class of benefit to starting allocations (paragraphs 359, 360, 370 and 373)."""
+
+import polars as pl
+
+from assets.checks import sums_to_one
+from assets.standard.benefits import BENEFIT_GROUPS
+from assets.standard.volumes import standard_bbis
+from assets.step import Context, step
+from contracts.errors import InputError, bullets
+from contracts.standard import (
+    BBI_METHODS,
+    MARKET_BENEFITS,
+    MARKET_GROUPS,
+    MARKET_MEMBERS,
+    PRICE_QUANTITY,
+    STANDARD_ALLOCATIONS,
+)
+from contracts.standard_benefits import NONMARKET_GROUPS, NONMARKET_MEMBERS, STANDARD_GROUPS, STANDARD_MEMBERS
+from contracts.standard_iras import CMP_B_COVERAGE
+from methods.standard import individual_npb, membership
+
+_REMEDIES = {
+    "market": "Add the market model's results, or its benefits by node and year.",
+    "reliability": "List its reliability groups in benefit_groups.csv, with their outage_scenarios.csv.",
+    "ancillary": "List its ancillary service groups in benefit_groups.csv, with their group_benefits.csv.",
+    "other": "List its groups of other benefits in benefit_groups.csv, with their group_benefits.csv.",
+}
+
+
+@step(
+    group="standard",
+    outputs=(STANDARD_ALLOCATIONS, STANDARD_GROUPS, STANDARD_MEMBERS),
+    inputs=(BBI_METHODS, CMP_B_COVERAGE, NONMARKET_GROUPS, NONMARKET_MEMBERS),
+    optional=(MARKET_BENEFITS, MARKET_GROUPS, MARKET_MEMBERS, BENEFIT_GROUPS),
+    parameters=("sum_tolerance",),
+    checks=(sums_to_one(STANDARD_ALLOCATIONS, "allocation", ["bbi"]),),
+    export=(STANDARD_ALLOCATIONS, STANDARD_GROUPS, STANDARD_MEMBERS),
+)
+def standard_allocations(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Share each group's regional NPB by IRA, and divide each customer's individual NPB by everyone's."""
+    bbis = standard_bbis(context.read(BBI_METHODS))
+    _refuse_missing_benefits(context, bbis.filter(method=PRICE_QUANTITY))
+    groups = individual_npb.in_one_unit(pl.concat(map(context.read, (MARKET_GROUPS, NONMARKET_GROUPS))))
+    members = pl.concat(map(context.read, (MARKET_MEMBERS, NONMARKET_MEMBERS)))
+    groups = individual_npb.with_group_iras(groups, members)
+    members = individual_npb.members_npb(groups, members)
+    shares = individual_npb.allocations(members)
+    if (unpaid := bbis.join(shares, on="bbi", how="anti")).height:
+        raise InputError(
+            "These BBIs have no beneficiaries: no group with a customer in it has a positive present value "
+            "(paragraph 359), so nobody can be charged. Check the signs of their benefits, and that the factual "
+            f"and the counterfactual are not swapped:{bullets(unpaid['bbi'].sort())}"
+        )
+    return shares.join(context.read(CMP_B_COVERAGE), on="bbi"), groups, members
+
+
+def _refuse_missing_benefits(context: Context, bbis: pl.DataFrame) -> None:
+    """A BBI that was allocated on its lesser benefits alone would look complete."""
+    market = context.scan(MARKET_BENEFITS).select(pl.col("bbi").unique(), benefit=pl.lit("market")).collect()
+    given = {*market.rows(), *context.read(BENEFIT_GROUPS).select("bbi", membership.benefit_class()).rows()}
+    faults = []
+    for bbi, need in bbis["bbi", "need"].rows():
+        if need in _REMEDIES and (bbi, need) not in given:
+            faults.append(f"{bbi} has no {need} benefits, which are its need. {_REMEDIES[need]}")
+        elif all(bbi != name for name, _ in given):
+            faults.append(f"{bbi} is not a resiliency BBI (227), and has no benefits. {_REMEDIES['reliability']}")
+    if faults:
+        raise InputError(f"These high-value BBIs lack the inputs of the price-quantity method:{bullets(faults)}")
+
+
+STEPS = (standard_allocations,)

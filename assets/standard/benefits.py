@@ -1,0 +1,167 @@
+"""The groups of resiliency, reliability, ancillary service and other benefits (254 to 284 and 366 to 371)."""
+
+import polars as pl
+
+from assets.allocation import CUSTOMERS
+from assets.files import as_stored, user_table
+from assets.standard import iras
+from assets.standard.scenarios import SCENARIOS
+from assets.step import Context, step
+from contracts import standard_benefits as tables
+from contracts.base import Contract
+from contracts.errors import InputError, bullets
+from contracts.standard import BBI_METHODS, PRICE_QUANTITY, RESILIENCY
+from contracts.standard_benefits import (
+    NONMARKET_GROUPS,
+    NONMARKET_MEMBERS,
+    RELIABILITY,
+    VOLTAGE_SUPPORT,
+    YEARLY_BENEFITS,
+)
+from contracts.standard_iras import BATTERY, STANDARD_IRAS
+from methods.names import refuse_unknown
+from methods.simple.volumes import point_of_connection
+from methods.standard import membership, present_value, reliability
+from methods.standard.membership import GROUP
+from methods.sums import exact_sum, total
+
+RESILIENCY_REGIONS = as_stored(tables.RESILIENCY_REGIONS)
+BENEFIT_GROUPS = as_stored(tables.BENEFIT_GROUPS)
+CURVES = as_stored(tables.DURATION_CURVES)
+OUTAGES = as_stored(tables.OUTAGE_SCENARIOS)
+GIVEN = as_stored(tables.GIVEN_BENEFITS)
+
+
+@step(
+    group="standard",
+    outputs=(NONMARKET_GROUPS, NONMARKET_MEMBERS, YEARLY_BENEFITS),
+    inputs=(BBI_METHODS, STANDARD_IRAS),
+    optional=(RESILIENCY_REGIONS, BENEFIT_GROUPS, CURVES, OUTAGES, GIVEN, SCENARIOS, iras.NODE_ISLANDS, *iras.TABLES),
+    parameters=(*iras.PARAMETERS, *present_value.PARAMETERS),
+    settings=iras.SETTINGS,
+    export=(YEARLY_BENEFITS,),
+)
+def nonmarket_groups(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Find the members and the regional NPB of each resiliency, reliability, ancillary service and other group."""
+    groups, members = _resiliency(context)
+    more_groups, more_members, yearly = _price_quantity(context)
+    return pl.concat([groups, more_groups]), pl.concat([members, more_members]), yearly
+
+
+def _rows_for(context: Context, table: Contract, method: str) -> pl.DataFrame:
+    """A user's rows for the BBIs of one method, once their names are known to be the study's."""
+    rows, bbis = context.read(table), context.read(BBI_METHODS)
+    refuse_unknown(rows, "bbi", bbis["bbi"], "BBI")
+    for bbi, other in bbis.filter(pl.col("method") != method).join(rows, on="bbi", how="semi")["bbi", "method"].rows():
+        context.warn(
+            f"{bbi} takes the {other} method, so its rows in {table.name.removeprefix('input_')}.csv are not used."
+        )
+    rows = rows.filter(pl.col("bbi").is_in(bbis.filter(method=method)["bbi"].implode()))
+    if "node" in rows:
+        named = [
+            context.read(known).select("customer", "node")
+            for known in (STANDARD_IRAS, iras.ANNUAL_VOLUMES, iras.ESTIMATES)
+        ]
+        known = pl.concat([*named, context.read(CUSTOMERS).select("customer", point_of_connection(pl.col("node")))])
+        points = known.select(point_of_connection(pl.col("node")))
+        refuse_unknown(rows, "node", {*known["node"], *points["node"]}, "node")
+        if "customer" in rows:
+            refuse_unknown(rows, "customer", set(known["customer"].drop_nulls()), "customer")
+    return rows
+
+
+def _resiliency(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """One demand group: the region's offtake customers but for batteries (368). Each one's NPB is its IRA (370)."""
+    regions = _rows_for(context, RESILIENCY_REGIONS, RESILIENCY).with_columns(customer=pl.lit(None, pl.String))
+    bbis = context.read(BBI_METHODS).filter(method=RESILIENCY)
+    if (bare := bbis.join(regions, on="bbi", how="anti")).height:
+        raise InputError(
+            "A resiliency BBI needs its modelled region (paragraph 367). In resiliency_regions.csv (columns bbi, "
+            f"node, island), give an island or a row for each node, for:{bullets(bare['bbi'].sort())}"
+        )
+    groups, members = [], [NONMARKET_MEMBERS.empty()]
+    for bbi, need in bbis["bbi", "need"].rows():
+        rows = regions.filter(bbi=bbi)
+        island, offtake = rows["island"][0], context.read(STANDARD_IRAS).filter(bbi=bbi, side="demand")
+        if need == "cascade failure" and island is None:
+            context.warn(f"{bbi} mitigates cascade failure, so its nodes should be a whole island (paragraph 367).")
+        within = membership.members(rows, offtake, context.read(iras.NODE_ISLANDS))
+        is_battery = pl.col("customer_type").eq_missing(BATTERY)
+        for customer, node in within.filter(is_battery)["customer", "node"].rows():
+            context.decide(
+                customer, f"{customer} at {node} is a grid-connected battery, so it is left out of {bbi} (368)."
+            )
+        if untyped := sorted(set(within.filter(pl.col("customer_type").is_null())["customer"])):
+            context.warn(
+                f"{bbi} leaves out grid-connected batteries, but customer_types.csv does not say what these "
+                f"customers are, so none is taken to be one: {', '.join(untyped)}."
+            )
+        loads, name = (
+            within.filter(~is_battery),
+            f"{island.capitalize()} Island demand" if island else "Regional demand",
+        )
+        if not (whole := total(loads["ira"])):
+            raise InputError(
+                f"{bbi} has no beneficiaries: no customer but a battery has offtake in its modelled region during "
+                f"CMP B. Correct the region, from {rows['place'][0]}, or give estimates in standard_ira_estimates.csv."
+            )
+        key = {"bbi": bbi, "benefit": RESILIENCY, "group": name}
+        groups.append(key | {"side": "demand", "regional_npb": whole, "unit": "MWh"})
+        members.append(NONMARKET_MEMBERS.conform(loads.with_columns(**{k: pl.lit(v) for k, v in key.items()})))
+    return NONMARKET_GROUPS.frame(groups), pl.concat(members)
+
+
+def _price_quantity(context: Context) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    listed, outages, given = (_rows_for(context, table, PRICE_QUANTITY) for table in (BENEFIT_GROUPS, OUTAGES, GIVEN))
+    groups = listed.unique(GROUP, keep="first", maintain_order=True).with_columns(membership.benefit_class())
+    reliability.refuse_unmatched(groups, outages, given)
+    if groups.is_empty():
+        return NONMARKET_GROUPS.empty(), NONMARKET_MEMBERS.empty(), YEARLY_BENEFITS.empty()
+    refuse_unknown(outages, "curve", context.read(CURVES)["curve"].unique(), "duration curve")
+    members = pl.concat(_members(context, rows) for rows in listed.partition_by(GROUP))
+
+    bbis = context.read(BBI_METHODS).join(groups, on="bbi", how="semi")
+    years = present_value.calculation_years(bbis, *(context[name] for name in present_value.PARAMETERS))
+    valued = reliability.erbd(outages, context.read(CURVES))
+    figures = pl.concat([valued, given.with_columns(outage=pl.lit(""))], how="diagonal")
+    weights = reliability.modelled_scenarios(figures, context.read(SCENARIOS))
+    yearly = reliability.in_present_value(
+        reliability.every_year(figures, years, weights), groups, members, years, weights
+    )
+
+    groups = groups.join(yearly.group_by(GROUP).agg(regional_npb=exact_sum("present_value_nzd")), on=GROUP).sort(GROUP)
+    for bbi, group, value in groups.filter(pl.col("regional_npb") <= 0)["bbi", "group", "regional_npb"].rows():
+        context.decide(
+            bbi, f"{bbi}: {group} is dropped, as its present value of {value:,.0f} NZD is not positive (270, 282)."
+        )
+    kept = groups.filter(pl.col("regional_npb") > 0).with_columns(unit=pl.lit("NZD"), regional_npb_nzd="regional_npb")
+    return NONMARKET_GROUPS.conform(kept), members.join(kept, on=GROUP, how="semi"), yearly
+
+
+def _members(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
+    """One group's members, with the IRA that paragraphs 353 and 355 give its benefit."""
+    bbi, group, benefit, side, notional = rows["bbi", "group", "benefit", "side", "notional_ira"].row(0)
+    if notional:
+        return NONMARKET_MEMBERS.empty()
+    islands = context.read(iras.NODE_ISLANDS)
+    found = membership.members(rows, context.read(STANDARD_IRAS).filter(bbi=bbi, side=side), islands)
+    nodes = {*found["node"], *rows["node"].drop_nulls(), *islands.join(rows, on="island", how="semi")["node"]}
+    if benefit == VOLTAGE_SUPPORT:
+        annual, found = found, membership.members(rows, iras.peak_kvar(context, bbi, nodes), islands)
+        distributors = set(annual.filter(customer_type="distributor")["customer"])
+        if lacking := ", ".join(sorted(distributors - set(found["customer"]))):
+            context.warn(f"{bbi}: the distributors {lacking} have no peak_kvar, so they have no share of {group}.")
+    elif (benefit, side) == (RELIABILITY, "demand") and context.read(BBI_METHODS).filter(bbi=bbi)["peak"].item():
+        found = membership.members(rows, iras.coincident_peak(context, bbi, nodes), islands)
+    named = found.with_columns(group=pl.lit(group), benefit=pl.lit(benefit)).with_columns(membership.benefit_class())
+    return NONMARKET_MEMBERS.conform(named)
+
+
+STEPS = (
+    user_table(tables.RESILIENCY_REGIONS, lambda _, rows: membership.check_resiliency_regions(rows)),
+    user_table(tables.BENEFIT_GROUPS, lambda _, rows: membership.check_benefit_groups(rows)),
+    user_table(tables.DURATION_CURVES, lambda _, rows: reliability.check_curves(rows)),
+    user_table(tables.OUTAGE_SCENARIOS, lambda _, rows: reliability.check_new_energy(rows)),
+    user_table(tables.GIVEN_BENEFITS, lambda _, rows: reliability.check_new_energy(rows)),
+    nonmarket_groups,
+)
