@@ -19,6 +19,12 @@ SCENARIOS = Contract(
             "A customer that ceases to be one in this scenario (clause 46(3)); repeat the row for another",
             nullable=True,
         ),
+        Column(
+            "leaving_year",
+            pl.Int32,
+            "The first modelled year without it, when a shared location becomes the others'; blank for all",
+            nullable=True,
+        ),
         REASON,
     ),
     key=("bbi", "scenario", "leaving_customer"),

@@ -31,6 +31,11 @@ def check_scenarios(scenarios: pl.DataFrame) -> pl.DataFrame:
         "These scenario weights are all zero, so they have no weighted average. Give at least one a weight above 0:",
         pl.col("scenario"),
     )
+    refuse_rows(
+        scenarios.filter(pl.col("leaving_year").is_not_null(), pl.col("leaving_customer").is_null()),
+        "These rows have a leaving_year. Give leaving_customer too:",
+        pl.col("scenario"),
+    )
     return scenarios
 
 
@@ -57,7 +62,7 @@ def calculation_years(bbis: pl.DataFrame, default_rate: float, longest_years: in
 
 
 def scenario_weights(modelled: pl.DataFrame, scenarios: pl.DataFrame) -> pl.DataFrame:
-    """`bbi, scenario, weight, leavers` for the BBIs of `modelled`. The greatest weight of each BBI is 1.
+    """`bbi, scenario, weight, leavers, leaving_years` for the BBIs of `modelled`. A BBI's greatest weight is 1.
 
     A scenario that is weighted but not modelled stays, for refuse_missing_years to find. The book names its
     scenarios but prints no weights, so those of a BBI that `scenarios` does not cover weigh the same.
@@ -80,11 +85,13 @@ def scenario_weights(modelled: pl.DataFrame, scenarios: pl.DataFrame) -> pl.Data
                 for bbi, scenario in unweighted.sort(_SCENARIO).rows()
             )
         )
+    leaver = pl.col("leaving_customer")
+    leaving_years = pl.col("leaving_year").filter(leaver.is_not_null()).sort_by(leaver.drop_nulls())
     equal = modelled.join(given, on="bbi", how="anti").with_columns(weight=1.0)
     return (
         pl.concat([given, equal], how="diagonal")
         .group_by(_SCENARIO)
-        .agg(pl.col("weight").max(), leavers=pl.col("leaving_customer").drop_nulls().sort())
+        .agg(pl.col("weight").max(), leavers=leaver.drop_nulls().sort(), leaving_years=leaving_years)
         .with_columns(pl.col("weight") / pl.col("weight").max().over("bbi"))  # within the range of exact_sum
         .sort(_SCENARIO)
     )

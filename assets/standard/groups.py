@@ -1,0 +1,165 @@
+"""From market benefits to regional customer groups (paragraphs 298 to 300 and 326 to 350)."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import polars as pl
+
+from assets.files import as_stored, user_table
+from assets.standard import iras
+from assets.standard.model_plant import MODEL_PLANT
+from assets.standard.scenarios import SCENARIOS
+from assets.step import Context, step
+from contracts import standard_groups
+from contracts.base import Contract
+from contracts.errors import InputError, bullets
+from contracts.standard import (
+    BBI_METHODS,
+    MARKET_BENEFITS,
+    MARKET_GROUPS,
+    MARKET_MEMBERS,
+    MODELLED_LINKS,
+    MODELLED_REGIONS,
+    PRICE_QUANTITY,
+)
+from contracts.standard_groups import MARKET_CLAUSES, MARKET_SHARES, POTENTIAL_GROUPS, PVEMBD
+from contracts.standard_iras import STANDARD_IRAS
+from methods.names import code, refuse_rows, refuse_unknown
+from methods.standard import market_groups as method
+from methods.standard import present_value
+from methods.standard.attribution import GENERATION
+
+FUTURE_CONNECTIONS = as_stored(standard_groups.FUTURE_CONNECTIONS)
+_OUTPUTS = (MARKET_GROUPS, MARKET_MEMBERS, MARKET_CLAUSES, PVEMBD, POTENTIAL_GROUPS, MARKET_SHARES)
+_MOST_LISTED = 10
+
+
+@step(
+    group="standard",
+    outputs=_OUTPUTS,
+    inputs=(MARKET_BENEFITS, BBI_METHODS, STANDARD_IRAS),
+    optional=(MODELLED_REGIONS, MODELLED_LINKS, MODEL_PLANT, SCENARIOS, FUTURE_CONNECTIONS, *iras.TABLES),
+    parameters=(*present_value.PARAMETERS, *method.PARAMETERS, *iras.PARAMETERS),
+    settings=iras.SETTINGS,
+    export=(MARKET_CLAUSES, PVEMBD, POTENTIAL_GROUPS),
+)
+def market_groups(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Discount each market BBI's benefits, give them to customers, and form its regional customer groups."""
+    bbis = context.read(BBI_METHODS).filter(method=PRICE_QUANTITY)
+    benefits = context.read(MARKET_BENEFITS).join(bbis, on="bbi", how="semi")
+    bbis = bbis.join(benefits, on="bbi", how="semi").sort("bbi")
+    _check_names(context, benefits)
+    years = present_value.calculation_years(bbis, *(context[name] for name in present_value.PARAMETERS))
+    weights = present_value.scenario_weights(benefits, context.read(SCENARIOS))
+    present_value.refuse_missing_years(benefits, years, weights, "the market model's results or the given benefits")
+
+    found = [[contract.empty() for contract in _OUTPUTS]]
+    for terms in bbis.iter_rows(named=True):
+        bbi = terms["bbi"]
+        given = _inputs(context, terms, *(rows.filter(bbi=bbi) for rows in (benefits, years, weights)))
+        try:
+            result = method.market_groups(given)
+        except InputError as error:
+            raise InputError(f"{bbi}: {error}") from error
+        _check_beneficiaries(context, terms, result)
+        for text in _assumptions(context, given, result):
+            context.decide(bbi, f"{bbi}: {text}")
+        for text in result.warnings:
+            context.warn(f"{bbi}: {text}")
+        tables = (result.groups, result.members, result.clause, result.pvembd, result.potential, result.shares)
+        found.append([c.conform(t.with_columns(bbi=pl.lit(bbi))) for c, t in zip(_OUTPUTS, tables, strict=True)])
+    return tuple(pl.concat(parts) for parts in zip(*found, strict=True))
+
+
+def _inputs(
+    context: Context, terms: dict[str, Any], benefits: pl.DataFrame, years: pl.DataFrame, weights: pl.DataFrame
+) -> method.Inputs:
+    bbi = terms["bbi"]
+
+    def own(contract: Contract) -> pl.DataFrame:
+        return context.read(contract).filter(pl.col("bbi").fill_null(bbi) == bbi)
+
+    return method.Inputs(
+        benefits=benefits,
+        years=years,
+        weights=weights,
+        iras=own(STANDARD_IRAS),
+        plant=context.read(MODEL_PLANT),
+        future=own(FUTURE_CONNECTIONS),
+        regions=own(MODELLED_REGIONS),
+        region_links=own(MODELLED_LINKS),
+        asked_clause=terms["clause"],
+        peaks=cache(lambda nodes: iras.coincident_peak(context, bbi, nodes)) if terms["peak"] else None,
+        **{name: context[name] for name in method.PARAMETERS},
+    )
+
+
+def _check_names(context: Context, benefits: pl.DataFrame) -> None:
+    """A misspelt name would leave a weight or a removal unapplied."""
+    scenarios, future = context.read(SCENARIOS), context.read(FUTURE_CONNECTIONS)
+    refuse_unknown(scenarios, "bbi", context.read(BBI_METHODS)["bbi"], "BBI")
+    refuse_unknown(scenarios, "leaving_customer", context.read(STANDARD_IRAS)["customer"].unique(), "customer")
+    for column, what in (("bbi", "market BBI"), ("scenario", "scenario"), ("node", "modelled node")):
+        refuse_unknown(future, column, benefits[column].unique(), what)
+    refuse_rows(
+        future.join(benefits.filter(plant=""), on=["node", "side"], how="anti"),
+        "These are within no modelled load, nor any node's generation as a whole. Correct side, or give a modelled "
+        "plant its status in model_plant.csv instead:",
+        pl.format("{} at {}", "name", "node"),
+    )
+
+
+def _check_beneficiaries(context: Context, terms: dict[str, Any], result: method.Result) -> None:
+    if result.members.is_empty():
+        groups = result.potential.sort("pvmrnpb", "potential_group", descending=[True, False]).head(_MOST_LISTED)
+        listed = bullets(
+            f"{g}: {npb:,.0f} {unit}" for g, npb, unit in groups["potential_group", "pvmrnpb", "unit"].rows()
+        )
+        fault = "no group of existing customers has a positive market benefit (paragraph 342)"
+        if terms["need"] == "market":
+            raise InputError(
+                f"{terms['bbi']} has no beneficiaries: {fault}. Check that benefits are the factual less the "
+                f"counterfactual, and not the reverse. The best groups are:{listed}"
+            )
+        context.warn(f"{terms['bbi']}: {fault}, so its allocations rest on its other benefits.")
+
+
+def _assumptions(context: Context, given: method.Inputs, result: method.Result) -> Iterator[str]:
+    clause = result.clause.row(0, named=True)
+    bbi, first = given.years["bbi"][0], clause["first_year"]
+    yield clause["reason"]
+    yield (
+        f"Benefits of {first} to {clause['last_year']} are discounted to {first - 1} at "
+        f"{clause['discount_rate'] * 100:g}% a year (23 to 35)."
+    )
+    if outside := set(given.benefits["year"].unique()) - set(given.years["year"]):
+        yield f"Benefits of {present_value.spans(outside)} are outside the calculation period, and are left out."
+    if given.weights.height > 1 and context.read(SCENARIOS).filter(pl.col("bbi").fill_null(bbi) == bbi).is_empty():
+        yield f"Its {given.weights.height} scenarios weigh the same, as scenarios.csv gives it no weights (250)."
+    for scenario, leavers in given.weights["scenario", "leavers"].rows():
+        yield from (
+            f"{name} leaves in {scenario}, so for it that scenario weighs 0 (clause 46(3))." for name in leavers
+        )
+    if given.regions.is_empty():
+        yield "With no modelled regions, each connection location is taken as a region, adjacent to no other."
+    if result.pvembd.filter(technology=GENERATION).height:
+        yield "Generation that model_plant.csv does not describe is taken to exist, and to be of one technology (337)."
+    loads = given.iras.join(result.pvembd, on="customer", how="semi").filter(side="demand")
+    if untyped := _some(loads.filter(pl.col("customer_type").is_null())["customer"].unique().sort().to_list()):
+        yield f"Customers that customer_types.csv lacks are taken to be distributors (329, 336): {untyped}."
+    if given.benefits["energy_mwh"].is_null().all():
+        yield "With no modelled energy, a shared location's load growth is not told apart (329)."
+    if result.outsiders:
+        yield f"Nodes whose locations have no modelled benefit are in no group: {_some(result.outsiders)}."
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_LISTED:,} more" if names[_MOST_LISTED:] else ""
+    return ", ".join(names[:_MOST_LISTED]) + more
+
+
+STEPS = (
+    user_table(standard_groups.FUTURE_CONNECTIONS, lambda _, rows: rows.with_columns(code("node"))),
+    market_groups,
+)

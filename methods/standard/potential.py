@@ -1,0 +1,115 @@
+"""Netting load and generation, and forming the potential groups (paragraphs 335 to 341), for one BBI.
+
+`values` has a row for each item and customer, with its `pvembd`. What does not exist yet has no customer.
+"""
+
+import polars as pl
+
+from methods.standard.attribution import GENERATION, ITEM
+from methods.sums import exact_sum
+
+_PLACE = ["customer", "location", "modelled_region"]
+_SIDE = pl.col("group_side")
+
+
+def _named(kind: pl.Expr) -> pl.Expr:
+    return pl.format("{}: {}", "modelled_region", kind)
+
+
+def _on(side: str, value: pl.Expr, column: str = "side") -> pl.Expr:
+    return exact_sum(value * (pl.col(column) == side))
+
+
+def group_existing(values: pl.DataFrame, links: pl.DataFrame, embedded_share: float) -> pl.DataFrame:
+    """Put all of a customer's benefits at a location on one side, and in a potential group.
+
+    The side is the one with the greater benefit or disbenefit (335), of those on which it has an IRA there.
+    """
+    pvembd, load, generation = pl.col("pvembd"), pl.col("load"), pl.col("generation")
+    held = links.group_by(_PLACE).agg(
+        offtake=_on("demand", pl.col("fraction"), "ira_side") > 0,
+        injection=_on("supply", pl.col("fraction"), "ira_side") > 0,
+        distributor=pl.col("distributor").any(),
+    )
+    places = values.group_by(_PLACE).agg(
+        load=_on("demand", pvembd),
+        generation=_on("supply", pvembd),
+        location_net=exact_sum(pvembd),
+        main=pl.col("technology").sort_by(pvembd.abs(), "technology").drop_nulls().last(),
+    )
+    supplies = (
+        pl.when(pl.col("offtake") != pl.col("injection")).then("injection").otherwise(generation.abs() > load.abs())
+    )
+    places = places.join(held, on=_PLACE).with_columns(
+        group_side=pl.when(supplies).then(pl.lit("supply")).otherwise(pl.lit("demand")),
+        embedded=pl.when(supplies)
+        .then(load.abs() > embedded_share * generation.abs())
+        .otherwise(generation.abs() > embedded_share * load.abs()),
+    )
+    kind = (
+        pl.when(_SIDE == "supply", "embedded")
+        .then(pl.lit("generation with embedded load"))
+        .when(_SIDE == "supply")
+        .then(pl.coalesce("technology", "main", pl.lit(GENERATION)))
+        .when("embedded")
+        .then(pl.lit("load with embedded generation"))
+        .when("distributor")
+        .then(pl.lit("non-industrial load"))
+        .otherwise(pl.lit("industrial load"))
+    )
+    netted = pl.format("Netted into the customer's {} at this location (335)", _SIDE)
+    return values.join(places, on=_PLACE).select(
+        *values.columns,
+        "location_net",
+        "group_side",
+        potential_group=_named(kind),
+        treatment=pl.when(pl.col("side") != _SIDE).then(netted),
+    )
+
+
+def group_future(values: pl.DataFrame, existing: pl.DataFrame, mostly_new: bool) -> pl.DataFrame:
+    """Unbuilt plant forms a future group if it gets most of the benefit, or would have no group to join (338).
+
+    Anything else that does not exist yet is removed (328).
+    """
+    joinable = _named(pl.col("technology")).is_in(existing["potential_group"].implode())
+    apart = (pl.col("plant") != "") & (~joinable | mostly_new)
+    why = "most of generation's benefit is new plant's (338(a))" if mostly_new else "it has no group to join (338(b))"
+    return values.with_columns(
+        group_side="side",
+        potential_group=pl.when(apart).then(_named(pl.format("future {}", "technology"))),
+        treatment=pl.when(apart)
+        .then(pl.lit(f"In a future group, as it does not exist yet and {why}"))
+        .otherwise(pl.lit("Removed, as it does not exist yet (328)")),
+    )
+
+
+def potential_groups(grouped: pl.DataFrame) -> pl.DataFrame:
+    return (
+        grouped.drop_nulls("potential_group")
+        .group_by("potential_group", "modelled_region", side=_SIDE, future=pl.col("customer").is_null())
+        .agg(
+            pvmrnpb=exact_sum("pvembd"),
+            clause_52_nzd=pl.when(~pl.col("pvembd_nzd").has_nulls()).then(exact_sum("pvembd_nzd")),
+        )
+    )
+
+
+def memberships(grouped: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
+    """Each potential group's customers, by the nodes of their IRAs, and the `fraction` of each IRA that is in it."""
+    joined = links.join(grouped.select(*ITEM, "customer", "group_side", "potential_group"), on=[*ITEM, "customer"])
+    return (
+        joined.filter(pl.col("ira_side") == _SIDE, pl.col("fraction") > 0)
+        .group_by("potential_group", "customer", "ira", "basis", node="ira_node", side=_SIDE)
+        .agg(exact_sum("fraction"))
+    )
+
+
+def notional_iras(grouped: pl.DataFrame, shares: pl.DataFrame) -> pl.DataFrame:
+    """358: a future group's modelled output in a year, over the scenarios and years in which it has any."""
+    plant = grouped.filter(pl.col("customer").is_null()).drop_nulls("potential_group").select(*ITEM, "potential_group")
+    yearly = shares.join(plant, on=ITEM).group_by("potential_group", "scenario", "year", "weight")
+    running = yearly.agg(exact_sum("energy_mwh")).filter(pl.col("energy_mwh") > 0, pl.col("weight") > 0)
+    return running.group_by("potential_group").agg(
+        ira=exact_sum(pl.col("energy_mwh") * pl.col("weight")) / exact_sum("weight")
+    )

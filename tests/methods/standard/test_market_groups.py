@@ -1,0 +1,362 @@
+"""Paragraphs 298 to 300 and 326 to 350, on one BBI. Unless a test says so, it has one undiscounted year."""
+
+from datetime import date
+
+import numpy as np
+import polars as pl
+import pytest
+
+from assets.standard.groups import FUTURE_CONNECTIONS
+from assets.standard.model_plant import MODEL_PLANT
+from assets.standard.scenarios import SCENARIOS
+from contracts.errors import InputError
+from contracts.standard import BBI_METHODS, MARKET_BENEFITS, MODELLED_LINKS, MODELLED_REGIONS
+from contracts.standard_iras import STANDARD_IRAS
+from methods.parameters import parameter_values
+from methods.standard import present_value
+from methods.standard.amalgamation import amalgamate
+from methods.standard.market_groups import PARAMETERS, Inputs, market_groups
+
+approx = pytest.approx
+
+
+def load(node, nzd=None, **more):
+    row = {"bbi": "B", "scenario": "S", "year": 2031, "node": node, "plant": "", "side": "demand"}
+    return row | {"benefit_nzd": nzd} | more
+
+
+def generation(node, nzd=None, **more):
+    return load(node, nzd, side="supply", **more)
+
+
+def ira(customer, node, mwh, side="demand", kind=None):
+    return {"customer": customer, "node": node, "side": side, "ira": mwh, "basis": "test", "customer_type": kind}
+
+
+def plant(name, node, technology, status="existing", mw=100):
+    return {"plant": name, "node": node, "technology": technology, "status": status, "capacity_mw": mw}
+
+
+def scenario(name, weight, leaver=None, year=None, bbi=None):
+    leaving = {"leaving_customer": leaver, "leaving_year": year}
+    return {"bbi": bbi, "scenario": name, "weight": weight, "place": "here"} | leaving
+
+
+def region_links(*links):
+    return MODELLED_LINKS.frame([{"region_a": a, "region_b": b, "hvdc": hvdc} for a, b, hvdc in links])
+
+
+def run(benefits, iras, plants=(), future=(), scenarios=(), regions=None, links=(), life=1, rate=0.0, **more):
+    benefits = MARKET_BENEFITS.frame(benefits)
+    terms = {"bbi": "B", "commissioned": date(2030, 1, 1), "life_years": life, "discount_rate": rate}
+    years = present_value.calculation_years(BBI_METHODS.frame([terms]), 0.07, 20)
+    weights = present_value.scenario_weights(benefits, present_value.check_scenarios(SCENARIOS.frame(list(scenarios))))
+    present_value.refuse_missing_years(benefits, years, weights, "the benefits")
+    regions = dict.fromkeys(benefits["node"], "R") if regions is None else regions
+    given = Inputs(
+        benefits=benefits,
+        years=years,
+        weights=weights,
+        iras=STANDARD_IRAS.frame(iras),
+        plant=MODEL_PLANT.frame(list(plants)),
+        future=FUTURE_CONNECTIONS.frame([row | {"place": "here"} for row in future]),
+        regions=MODELLED_REGIONS.frame([{"node": n, "modelled_region": r} for n, r in regions.items()]),
+        region_links=region_links(*links),
+        **{name: parameter_values()[name] for name in PARAMETERS} | more,
+    )
+    return market_groups(given)
+
+
+def by_customer(result):
+    return dict(result.pvembd.group_by("customer").agg(pl.col("pvembd").sum()).rows())
+
+
+def npb(result):
+    return dict(result.groups["group", "regional_npb"].rows())
+
+
+TOWN = [ira("Town", "AAA0331", 10)]
+
+
+@pytest.mark.parametrize(("life", "years"), [(None, 20), (55, 20), (15, 15)])
+def test_the_period_starts_the_january_after_commissioning_and_is_discounted_at_7_percent(life, years):
+    result = run([load("AAA0331", 100, year=year) for year in range(2029, 2060)], TOWN, life=life, rate=None)
+    assert by_customer(result) == approx({"Town": 100 * (1 - 1.07**-years) / 0.07})
+    assert result.clause["first_year", "last_year"].row(0) == (2031, 2030 + years)
+
+
+TWO_SCENARIOS = [load("AAA0331", 100, scenario="Low"), load("AAA0331", 200, scenario="High")]
+
+
+@pytest.mark.parametrize(
+    ("scenarios", "expected"),
+    [
+        ([], 150),
+        ([scenario("Low", 3e30), scenario("High", 1e30)], 125),
+        ([scenario("Low", 1), scenario("High", 0), scenario("Not modelled", 0)], 100),
+        ([scenario("Low", 1), scenario("Low", 0, bbi="B"), scenario("High", 1, bbi="B")], 200),
+        ([scenario("Low", 1), scenario("High", 1, "Town")], 100),
+    ],
+)
+def test_scenarios_are_a_weighted_average_of_those_that_a_customer_stays_in(scenarios, expected):
+    assert by_customer(run(TWO_SCENARIOS, TOWN, scenarios=scenarios)) == approx({"Town": expected})
+
+
+@pytest.mark.parametrize(("year", "town"), [(None, (50 + 200) / 2), (2032, (50 + 100) / 2)])
+def test_a_shared_location_is_the_others_once_a_customer_has_left(year, town):
+    scenarios = [scenario("Low", 1), scenario("High", 1, "Mill", year)]
+    result = run(TWO_SCENARIOS, [*TOWN, ira("Mill", "AAA0331", 10)], scenarios=scenarios)
+    assert by_customer(result) == approx({"Town": town, "Mill": 50})
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"life": 3}, "scenario High: no 2032 to 2033, of the period 2031 to 2033"),
+        ({"scenarios": [scenario(name, 1) for name in ("Low", "High", "Mid")]}, "scenario Mid: no 2031"),
+        ({"scenarios": [scenario("Low", 0), scenario("High", 0)]}, "weights are all zero"),
+        ({"scenarios": [scenario("Low", 1, "Town"), scenario("High", 0)]}, "leave in every scenario"),
+        ({"scenarios": [scenario("Low", 1), scenario("high", 1)]}, "B: High. Did you mean high"),
+        ({"scenarios": [scenario("Low", 1), scenario("Low", 2, "Town")]}, "has one weight"),
+        ({"iras": [ira("Town", "AAB0331", 10)]}, "unknown node AAA0331. Did you mean AAB0331"),
+        ({"regions": {"BBB0331": "R"}}, "no modelled region"),
+        ({"asked_clause": 51}, "asks for clause 51, which needs benefits in quantities"),
+        ({"future": [{"node": "AAA0331", "side": "demand", "energy_mwh": 5}]}, "energy in 2031 is not given"),
+        ({"benefits": [load("AAA0331", 1), generation("AAA0331", benefit_mwh=1)]}, "neither MWh nor dollars"),
+    ],
+)
+def test_bad_input_is_refused(given, message):
+    with pytest.raises(InputError, match=message):
+        run(**{"benefits": TWO_SCENARIOS, "iras": TOWN} | given)
+
+
+def test_the_example_of_267_and_328():
+    new = {"node": "AAA0331", "side": "demand", "energy_mwh": 50_000}
+    result = run([load("AAA0331", 100e6, energy_mwh=500_000)], TOWN, future=[new])
+    assert npb(result) == approx({"R: non-industrial load": 90e6})
+    assert by_customer(result) == approx({"Town": 90e6, None: 10e6})
+
+
+def test_a_shared_load_goes_by_iras_and_its_growth_to_the_distributors():
+    benefits = [load("AAA220", 100, energy_mwh=100), load("AAA220", 200, energy_mwh=200, year=2032)]
+    iras = [
+        ira("Town", "AAA0331", 45),
+        ira("Farms", "AAA0111", 15),
+        ira("Mill", "AAA2201", 40, kind="industrial"),
+        ira("Store", "AAA2201", 99, kind="battery"),
+    ]
+    assert by_customer(run(benefits, iras, life=2)) == approx({"Mill": 40 + 40, "Town": 45 + 120, "Farms": 15 + 40})
+
+
+def test_loads_that_are_modelled_apart_stay_with_their_own_customers():
+    result = run([load("AAA0331", 7), load("AAA0111", 3)], [*TOWN, ira("Mill", "AAA0111", 10)])
+    assert by_customer(result) == approx({"Town": 7, "Mill": 3})
+
+
+def test_the_example_of_335():
+    table = [
+        ("1", "ABC220", 300, 0, 300e6, 0),
+        ("2", "ABC220", 0, 100, 0, -100e6),
+        ("3", "XYZ220", 0, 100, 0, -100e6),
+        ("4", "DEF220", 100, 50, 100e6, -50e6),
+        ("5", "UVW220", 50, 100, 50e6, -100e6),
+    ]
+    benefits = [load(n, nzd) for _, n, mw, _, nzd, _ in table if mw]
+    benefits += [generation(n, nzd) for _, n, _, mw, _, nzd in table if mw]
+    iras = [
+        ira(c, n, mw, side) for c, n, *mws, _, _ in table for mw, side in zip(mws, ("demand", "supply"), strict=True)
+    ]
+    rows = run(benefits, iras).pvembd.select("customer", "group_side", pl.col("location_net") / 1e6)
+    assert rows.unique().sort("customer").rows() == [
+        ("1", "demand", 300),
+        ("2", "supply", -100),
+        ("3", "supply", -100),
+        ("4", "demand", 50),
+        ("5", "supply", -50),
+    ]
+
+
+def test_nothing_is_netted_across_locations():
+    result = run([load("AAA0331", 5), generation("BBB2201", -9)], [*TOWN, ira("Town", "BBB2201", 1, "supply")])
+    assert npb(result) == {"R: non-industrial load": 5}
+
+
+def test_embedded_generation_with_no_injection_goes_with_its_hosts_offtake():
+    benefits = [load("AAA0331", -2), generation("AAA0331", 9), generation("AAA2201 AAA0", -4)]
+    result = run(benefits, [*TOWN, ira("Hydro", "AAA2201", 1, "supply")])
+    assert npb(result) == {"R: load with embedded generation": 7}
+    assert result.members["customer", "ira"].rows() == [("Town", 10)]
+
+
+def test_an_ira_is_split_between_the_technologies_behind_it():
+    benefits = [
+        generation("AAA220", 9, plant="Mills", energy_mwh=30),
+        generation("AAA220", 90, plant="Gas", energy_mwh=10),
+    ]
+    plants = [plant("Mills", "AAA220", "wind"), plant("Gas", "AAA220", "thermal peaker")]
+    result = run(benefits, [ira("Gen", "AAA2201", 80, "supply")], plants)
+    assert dict(result.members["group", "ira"].rows()) == {"R: wind": 60, "R: thermal peaker": 20}
+
+
+def run_with_new_plant(nzd, technology="wind", status="proposed", mw=100, **more):
+    benefits = [
+        generation("AAA220", 100, plant="Old", benefit_mwh=10, energy_mwh=50, year=year) for year in (2031, 2032)
+    ] + [generation("AAA220", 2 * nzd, plant="New", benefit_mwh=10, energy_mwh=40, year=2032)]
+    plants = [plant("Old", "AAA220", "wind"), plant("New", "AAA220", technology, status, mw)]
+    return run(benefits, [ira("Gen", "AAA2201", 50, "supply")], plants, life=2, **more)
+
+
+def test_unbuilt_large_plant_is_removed_unless_it_forms_a_future_group():
+    assert npb(run_with_new_plant(50, mw=10)) == {"R: wind": 20}
+    assert npb(run_with_new_plant(50, mw=9.9)) == {"R: wind": 30}
+    for result, name in ((run_with_new_plant(50, "solar"), "solar"), (run_with_new_plant(101), "wind")):
+        assert dict(result.groups["group", "notional_ira"].rows()) == {"R: wind": None, f"R: future {name}": 40}
+        assert result.members["group", "ira"].rows() == [("R: wind", 50)]
+
+
+@pytest.mark.parametrize(
+    ("given", "clause", "a"),
+    [
+        ({"nzd": 101}, 51, 202),
+        ({"nzd": 100}, 52, 200),
+        ({"nzd": 101, "status": "committed"}, 52, 0),
+        ({"nzd": 101, "mw": 10}, 52, 0),
+    ],
+)
+def test_298_overrules_the_users_clause_when_new_large_plant_has_over_half(given, clause, a):
+    result = run_with_new_plant(**given, asked_clause=52)
+    assert result.clause["clause", "new_plant_npb", "all_plant_npb"].row(0) == approx(
+        (clause, a, 200 + 2 * given["nzd"])
+    )
+    assert bool(result.warnings) == (clause == 51)
+
+
+@pytest.mark.parametrize(("shortage", "asked", "clause"), [(51, 51, 52), (50, None, 51), (1, 52, 52), (None, None, 51)])
+def test_299_needs_most_of_the_benefit_to_be_in_shortages(shortage, asked, clause):
+    result = run([load("AAA0331", 100, benefit_mwh=3, shortage_benefit_nzd=shortage)], TOWN, asked_clause=asked)
+    assert result.clause["clause", "shortage_npb_nzd"].row(0) == (clause, shortage)
+    assert result.groups["regional_npb"].item() == {51: 3, 52: 100}[clause]
+
+
+def test_quantities_become_dollars_in_proportion():
+    figures = {"AAA0331": (30, 100), "BBB0331": (10, 700), "CCC0331": (10, -50), "DDD0331": (-5, 900)}
+    benefits = [load(node, nzd, benefit_mwh=mwh) for node, (mwh, nzd) in figures.items()]
+    result = run(benefits, [ira(node, node, 1) for node in figures], regions={})
+    assert result.groups.sort("group")["regional_npb_nzd"].to_list() == approx([480, 160, 160])
+    assert run([load("AAA0331", benefit_mwh=1)], TOWN).groups["regional_npb_nzd"].item() is None
+
+
+def test_a_peak_bbi_takes_each_groups_own_peaks_before_and_after_amalgamation():
+    def peaks(nodes):
+        rows = [ira(node, node, {1: 2.0, 2: 1.5}[len(nodes)]) | {"ira_unit": "peak MWh"} for node in nodes]
+        return STANDARD_IRAS.frame(rows)
+
+    iras = [ira("AAA0331", "AAA0331", 1), ira("BBB0331", "BBB0331", 100, kind="industrial")]
+    result = run([load("AAA0331", 10), load("BBB0331", 9)], iras, peaks=peaks)
+    assert sorted(result.potential["ratio"]) == [4.5, 5]
+    assert result.members["ira", "ira_unit"].rows() == [(1.5, "peak MWh")] * 2
+
+
+def test_the_example_of_349_and_350():
+    table = [
+        ("LNI", "wind", 6, 2),
+        ("CNI", "controlled hydro", 10, 4),
+        ("SI", "controlled hydro", 20, 10),
+        ("UNI", "thermal commitment", 3.5, 2),
+        ("UNI", "controlled hydro", 1, 3),
+    ]
+    rows = [(f"NODE{at}", *row) for at, row in enumerate(table)]
+    result = run(
+        [generation(node, value, plant=node) for node, _, _, value, _ in rows],
+        [ira(node, node, gwh, "supply") for node, *_, gwh in rows],
+        [plant(node, node, technology) for node, _, technology, *_ in rows],
+        regions={node: region for node, region, *_ in rows},
+        links=[("UNI", "CNI", False), ("CNI", "LNI", False), ("LNI", "SI", True)],
+    )
+    groups = result.potential.sort("ratio", descending=True)
+    assert groups["ratio"].round(2).to_list() == [3, 2.5, 2, 1.75, 0.33]
+    assert npb(result) == {
+        "LNI: wind + CNI: controlled hydro": 16,
+        "SI: controlled hydro": 20,
+        "UNI: thermal commitment": 3.5,
+        "UNI: controlled hydro": 1,
+    }
+    assert "not adjacent" in groups["outcome"][3]
+
+
+def amalgamated(groups, *links):
+    names = ["potential_group", "modelled_region", "ratio", "side", "future"]
+    rows = [(*group, *("supply", False)[len(group) - 3 :]) for group in groups]
+    return amalgamate(pl.DataFrame(rows, names, orient="row"), region_links(*links), 0.8)
+
+
+@pytest.mark.parametrize(
+    ("others", "links", "expected"),
+    [
+        ([("b", "N", 2.4)], [], {"a + b"}),
+        ([("b", "N", 2.399)], [], {"a", "b"}),
+        ([("b", "N", 2.5), ("c", "N", 2.1)], [], {"a + b", "c"}),
+        ([("b", "N", 2.9, "demand")], [], {"a", "b"}),
+        ([("b", "N", 2.9, "supply", True)], [], {"a", "b"}),
+        ([("b", "S", 2.9)], [("S", "N", True)], {"a", "b"}),
+        ([("b", "S", 2.9), ("c", "M", 2.5)], [("N", "M", False), ("M", "S", False)], {"a + c + b"}),
+    ],
+)
+def test_the_conditions_of_amalgamation(others, links, expected):
+    assert set(amalgamated([("a", "N", 3.0), *others], *links)["group"]) == expected
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_invariants(seed):
+    random = np.random.default_rng(seed)
+    nodes = [f"{letter * 3}220" for letter in "ABCDEFGH"]
+    plants = [
+        plant(f"{node} {at}", node, random.choice(["wind", "solar"]), random.choice(["existing", "proposed"]))
+        for node in nodes
+        for at in range(2)
+    ]
+    items = [(node, "", "demand") for node in nodes] + [(p["node"], p["plant"], "supply") for p in plants]
+    benefits = [
+        load(node, random.normal(1e6, 2e6), plant=name, side=side, scenario=s, year=year)
+        | {"benefit_mwh": random.normal(5, 9), "energy_mwh": random.uniform(50, 100)}
+        for node, name, side in items
+        for s in "xy"
+        for year in (2031, 2032)
+    ]
+    iras = [
+        ira(customer, f"{node}{at}", random.uniform(1, 9), side, kind)
+        for node in nodes
+        for at, (customer, kind) in enumerate({"Town": "distributor", "Mill": "industrial"}.items())
+        for side in ("demand", "supply")
+    ]
+    given = {
+        "plants": plants,
+        "future": [{"node": nodes[0], "side": "demand", "energy_mwh": 20}],
+        "regions": {node: f"R{random.integers(3)}" for node in nodes},
+        "links": [("R0", "R1", False), ("R1", "R2", True)],
+        "life": 2,
+        "rate": 0.07,
+    }
+    result = run(benefits, iras, **given)
+
+    # No benefit is made or lost on the way to the groups.
+    whole = sum(row["benefit_mwh"] / 2 / 1.07 ** (row["year"] - 2030) for row in benefits)
+    removed = result.pvembd.filter(pl.col("potential_group").is_null())["pvembd"].sum()
+    assert result.potential["pvmrnpb"].sum() + removed == approx(whole)
+    assert result.groups["regional_npb"].sum() == approx(result.potential["pvmrnpb"].clip(0).sum())
+    # A customer is on one side at a location, and no IRA counts twice.
+    sides = result.pvembd.drop_nulls("customer").group_by("customer", "location").agg(pl.col("group_side").n_unique())
+    assert sides["group_side"].max() == 1
+    used = result.members.group_by("customer", "node", "side").agg(used=pl.col("ira").sum())
+    assert (
+        used.join(STANDARD_IRAS.frame(iras), on=["customer", "node", "side"])
+        .select((pl.col("used") <= pl.col("ira") * (1 + 1e-9)).all())
+        .item()
+    )
+    for group in result.potential.drop_nulls("group").partition_by("group"):
+        assert group["ratio"].min() >= 0.8 * group["ratio"].max()
+        assert group.n_unique(["side", "future"]) == (group["modelled_region"] == "R2").n_unique() == 1
+
+    shuffled = run([benefits[at] for at in random.permutation(len(benefits))], iras[::-1], **given)
+    for table, key in (("groups", ["group"]), ("members", ["group", "customer", "node"])):
+        assert getattr(shuffled, table).sort(key).equals(getattr(result, table).sort(key))
