@@ -19,9 +19,13 @@ _STAGES = (
     "doubts",
     "periods",
     "bbis",
+    "standard.assumptions",
     "standard.iras",
     "standard.scenarios",
+    "standard.benefits",
     "standard.model_plant",
+    "standard.market_model",
+    "standard.groups",
     "charges",
 )
 _STEPS = [step for stage in _STAGES for step in import_module(f"assets.{stage}").STEPS]

@@ -1,0 +1,233 @@
+"""From a market model's results, or benefits that are given, to market_benefits (paragraphs 312 to 325)."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from assets.standard import market_inputs
+from assets.standard.market_inputs import BLOCKS, MODEL_KINDS, MODEL_LAYOUTS, has_files
+from assets.standard.model_plant import MODEL_PLANT
+from assets.step import Context, one_part_if, step
+from contracts.assumptions import CARBON_PRICE_PATH
+from contracts.errors import InputError, bullets
+from contracts.market import SOURCES
+from contracts.standard import BBI_METHODS, MARKET_BENEFITS, MODELLED_REGIONS
+from contracts.standard_market import (
+    BATTERY,
+    CONSTRAINT_SIDES,
+    COUNTERFACTUAL,
+    FACTUAL,
+    GIVEN_BENEFITS,
+    MARKET_FILES,
+    MARKET_TERMS,
+    PERIOD_KEY,
+    SHORTAGE_COSTS,
+)
+from methods.assumptions import self_supply
+from methods.standard.market import benefits, periods
+from warehouse.sources.model_results import Batch, Names, Results
+
+if TYPE_CHECKING:
+    from assets.study import Study
+
+
+class _Model:
+    """One BBI's results, and what the study says of its regions, constraints and plant."""
+
+    def __init__(self, context: Context, bbi: str) -> None:
+        self.context, self.bbi = context, bbi
+        nodes, self.plant, self.constraints = (self._results(layout.kind) for layout in MODEL_LAYOUTS)
+        if nodes is None:
+            raise InputError(
+                f"{self.plant or self.constraints} has no results by node to go with it. Add a table with the "
+                f"columns {', '.join(PERIOD_KEY)}, node, price_nzd_per_mwh and load_mwh."
+            )
+        self.nodes, self.axes = nodes, nodes.axes
+        self.sides = context.read(CONSTRAINT_SIDES).filter(bbi=bbi)
+        self.regions = context.read(MODELLED_REGIONS).filter(bbi=bbi)
+        if self.regions.is_empty():
+            raise InputError(
+                f"{nodes} has no modelled regions (paragraph 306). Give model_constraints.csv and "
+                "model_branches.csv, or state them in model_regions.csv."
+            )
+
+    def _results(self, kind: str) -> Results | None:
+        context, layout = self.context, MODEL_LAYOUTS[MODEL_KINDS.index(kind)]
+        files = {
+            file: context.folder / file for file in context.read(MARKET_FILES).filter(bbi=self.bbi, kind=kind)["file"]
+        }
+        return Results(files, layout.remapped(context["columns"]), context.study.workers) if files else None
+
+    def decide(self, text: str) -> None:
+        self.context.decide(self.bbi, f"{self.bbi}: {text}")
+
+    def warn(self, text: str) -> None:
+        self.context.warn(f"{self.bbi}: {text}")
+
+    def effects(self) -> np.ndarray:
+        """By period and region."""
+        axes = self.axes
+        if self.constraints is None:
+            self.decide("With no results by constraint it has no periods of benefit, so no clause 51 benefits (314).")
+            return np.full((axes.periods, self.regions["modelled_region"].n_unique()), periods.NEITHER, np.int8)
+        names = Names(self.sides["constraint"].unique().sort().to_list(), "model_constraints.csv")
+        binding = np.zeros((2 * axes.periods, len(names.known)), np.int8)
+
+        def note(_: int, batch: Batch) -> None:
+            values = batch.values["binding"]
+            batch.rows.refuse(~np.isin(values, (-1, 0, 1)), "binding", "is not 1 (forwards), -1 (backwards) or 0")
+            binding[batch.period, batch.name] = values
+
+        _, present = self.constraints.total(axes, names, int, note, [COUNTERFACTUAL])
+        if not present.all():
+            raise InputError(
+                f"{self.constraints}: has no rows for these constraints. Add them, with a binding of 0 where they "
+                f"do not bind:{bullets(np.compress(~present, names.known))}"
+            )
+        effects, doubtful = periods.price_effects(binding[: axes.periods], self.sides)
+        if not effects.any():
+            self.warn("It has no periods of benefit, so its clause 51 benefits are only the changes in quantity.")
+        if doubtful:
+            self.warn(
+                f"In {doubtful:,} of {axes.periods:,} periods, a region is downstream of one binding constraint and "
+                "upstream of another. Under clause 51, its prices then count as neither alleviated nor exacerbated."
+            )
+        parallel = self.sides.group_by("modelled_region").agg(pl.col("position").abs().filter(~pl.col("hvdc")).max())
+        if names_of := sorted(parallel.filter(position=0)["modelled_region"]):
+            self.warn(
+                f"{', '.join(names_of)}: parallel to every modelled constraint, or not connected to one, so with no "
+                "periods of benefit. If that is wrong, state the regions in model_regions.csv and model_links.csv."
+            )
+        return effects
+
+    def prices(self) -> tuple[periods.Prices, pl.DataFrame]:
+        """And the rows of shortage_costs."""
+        context, axes = self.context, self.axes
+        supply = self_supply.SelfSupply.of(context.__getitem__)
+        rate = (
+            context.read(BBI_METHODS).filter(bbi=self.bbi)["discount_rate"].fill_null(context["standard_method_rate"])
+        )
+        if not self.nodes.has("deficit_mwh"):
+            self.decide("Its results have no deficit_mwh, so shortages are not told apart (142 and 299).")
+        shortages = periods.shortage_periods(self.nodes.deficits(), context.read(BLOCKS), str(self.nodes))
+        sequences, carbon = len(axes.values["sequence"]), context.read(CARBON_PRICE_PATH)
+        costs = periods.shortage_costs(shortages, sequences, supply, carbon, rate.item())
+        shortages = shortages.join(costs, on=["scenario", "year", "capacity_shortage"])
+        shortages = shortages.with_columns(period=axes.period(), factual=pl.col("case") == FACTUAL)
+        share = context["shortage_price_share"]
+        return periods.Prices.of(axes.periods, shortages, supply.energy_deficit_nzd_per_mwh, share), costs
+
+    def terms(self, effects: np.ndarray, prices: periods.Prices) -> pl.DataFrame:
+        regions = self.regions.with_columns(region=pl.col("modelled_region").rank("dense").cast(pl.Int64) - 1)
+        loads = regions.with_columns(plant=pl.lit(""), side=pl.lit("demand"), stores=False)
+        listed = "model_regions.csv or model_branches.csv"
+        found = [self._terms(self.nodes, loads, listed, effects, prices)]
+        if self.plant is None:
+            self.warn("It has no results by plant, so no generator is counted as a beneficiary.")
+        else:
+            plant = self.context.read(MODEL_PLANT).join(regions, on="node").sort("plant")
+            plant = plant.with_columns(side=pl.lit("supply"), stores=pl.col("technology") == BATTERY)
+            found.append(self._terms(self.plant, plant, "model_plant.csv", effects, prices))
+
+        unknown = {"alleviated_mwh": not self.constraints, "exacerbated_mwh": not self.constraints}
+        unknown["shortage_benefit_nzd"] = not self.nodes.has("deficit_mwh")
+        changed = sum(count for _, count in found)
+        if changed:
+            self.decide(f"{changed:,} prices are set to the cost of self-supply (142, 145 and clause 49(6)).")
+        unknown["lce_change_nzd"] = not self._counts_excess(changed)
+        blanks = (pl.lit(None, pl.Float64).alias(column) for column, blank in unknown.items() if blank)
+        return pl.concat(rows for rows, _ in found).with_columns(blanks)
+
+    def _counts_excess(self, prices_changed: int) -> bool:
+        if not any(results and results.has("lce_nzd") for results in (self.nodes, self.plant)):
+            self.decide("Its results have no lce_nzd, so changes in loss and constraint excess are not counted (325).")
+            return False
+        if prices_changed:
+            self.warn("Its lce_nzd is left out, as paragraph 325 says once prices have been adjusted.")
+        return not prices_changed
+
+    def _terms(
+        self, results: Results, items: pl.DataFrame, listed_in: str, effects: np.ndarray, prices: periods.Prices
+    ) -> tuple[pl.DataFrame, int]:
+        """And the number of prices that were changed."""
+        axes, names = self.axes, Names(items[results.name].to_list(), listed_in)
+        surplus = benefits.Surplus(prices, effects, items["region"].to_numpy(), axes.periods_a_year)
+        stores = items["stores"].to_numpy()
+
+        def add_to(totals: benefits.Totals, batch: Batch) -> None:
+            for column in ("load_mwh", "deficit_mwh", "generation_mwh"):
+                if (values := batch.values.get(column)) is not None and values.min() < 0:
+                    negative = (values < 0) & ~stores.take(batch.name)
+                    batch.rows.refuse(negative, column, "is negative, as only a battery's generation can be")
+            surplus.add(totals, batch.period, batch.name, batch.cell, batch.values)
+
+        totals, present = results.total(axes, names, surplus.nothing, add_to)
+        if results is self.plant and (absent := items.filter(~present, status="existing")["plant"].to_list()):
+            self.warn(f"{results} has no rows for the existing plant {', '.join(absent)}, which get no benefit.")
+        if results is self.nodes and (absent := items.filter(~present)["node"].to_list()):
+            self.decide(f"{results} has no rows for {', '.join(absent)}, which are taken to have no load.")
+        keys = (
+            pl.DataFrame({"scenario": axes.values["scenario"]})
+            .join(pl.DataFrame({"year": axes.values["year"]}), how="cross", maintain_order="left_right")
+            .join(items.select("node", "plant", "side", present=present), how="cross", maintain_order="left_right")
+        )
+        rows = keys.hstack(benefits.terms(totals, len(axes.values["sequence"])))
+        return rows.filter("present"), totals.prices_changed
+
+
+def _no_results(study: "Study") -> str | None:
+    return None if has_files(study, *MODEL_KINDS) else "no market model results"
+
+
+@step(
+    group="standard",
+    outputs=(MARKET_TERMS, SHORTAGE_COSTS),
+    inputs=(MARKET_FILES, BBI_METHODS),
+    optional=(MODELLED_REGIONS, CONSTRAINT_SIDES, MODEL_PLANT, BLOCKS, CARBON_PRICE_PATH),
+    lookups=(SOURCES,),
+    parameters=(*self_supply.PARAMETERS, "standard_method_rate", "shortage_price_share"),
+    settings=("columns",),
+    parts=one_part_if(_no_results),
+    export=(SHORTAGE_COSTS,),
+)
+def market_terms(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Stream each BBI's market model results, and total them for each load and plant by scenario and year."""
+    terms, costs = [MARKET_TERMS.empty()], [SHORTAGE_COSTS.empty()]
+    for bbi in context.read(MARKET_FILES).filter(pl.col("kind").is_in(MODEL_KINDS))["bbi"].unique().sort():
+        try:
+            model = _Model(context, bbi)
+            prices, own_costs = model.prices()
+            own_terms = model.terms(model.effects(), prices)
+        except InputError as error:
+            raise InputError(f"{bbi}: {error}") from error
+        terms.append(MARKET_TERMS.conform(own_terms.with_columns(bbi=pl.lit(bbi))))
+        costs.append(SHORTAGE_COSTS.conform(own_costs.with_columns(bbi=pl.lit(bbi))))
+    return pl.concat(terms), pl.concat(costs)
+
+
+def _no_benefits(study: "Study") -> str | None:
+    tables = study.inputs_of(market_benefits)
+    found = any(table.name in tables for table in (MARKET_TERMS, GIVEN_BENEFITS))
+    return None if found else "no market model results, and no node_benefits.csv"
+
+
+@step(
+    group="standard",
+    outputs=(MARKET_BENEFITS,),
+    optional=(MARKET_TERMS, GIVEN_BENEFITS),
+    parts=one_part_if(_no_benefits),
+    export=(MARKET_BENEFITS,),
+)
+def market_benefits(context: Context) -> pl.DataFrame:
+    """Apply clauses 51 and 52 to the market model's totals, or take the benefits that are given."""
+    terms, given = context.read(MARKET_TERMS), context.read(GIVEN_BENEFITS)
+    if (both := given.join(terms, on="bbi", how="semi", maintain_order="left")).height:
+        raise InputError(
+            f"{both['place'][0]}: gives benefits of {both['bbi'][0]}, which also has a market model's results. "
+            "Keep one or the other."
+        )
+    return pl.concat(MARKET_BENEFITS.conform(rows) for rows in (benefits.benefits(terms), given))
+
+
+STEPS = (*market_inputs.STEPS, market_terms, market_benefits)

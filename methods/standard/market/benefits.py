@@ -1,0 +1,97 @@
+"""Expected market benefits and disbenefits, under clause 51 (317 to 322) and clause 52 (323 to 325).
+
+Each row of results adds to one total, so results can come in batches, in any order. The totals are whole
+numbers of small steps, which makes them the same in any order too.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from contracts.errors import InputError
+from methods.standard.market.periods import ALLEVIATED, EFFECTS, EXACERBATED, Prices
+
+_STEPS = 2.0**16  # in a dollar or a MWh
+_STATES = 2 * len(EFFECTS)  # each effect, outside and within a peak shortage
+
+
+@dataclass
+class Totals:
+    """Energy, surplus and loss and constraint excess, each by case, scenario year, name and state."""
+
+    sums: np.ndarray
+    prices_changed: int = 0
+
+    def __add__(self, other: "Totals") -> "Totals":
+        return Totals(self.sums + other.sums, self.prices_changed + other.prices_changed)
+
+
+class Surplus:
+    """Totals one table of results, whose names are all loads or all plant."""
+
+    def __init__(self, prices: Prices, effects: np.ndarray, regions: np.ndarray, periods_a_year: int) -> None:
+        """`effects` is by period and region, and `regions` has the region of each name."""
+        states = np.tile(effects, (2, 1)) + np.int8(len(EFFECTS)) * prices.peak_shortage[:, None]
+        self._prices, self._states, self._regions, self._periods_a_year = prices, states, regions, periods_a_year
+        self._cells = len(states) // periods_a_year * len(regions)
+
+    def nothing(self) -> Totals:
+        return Totals(np.zeros((3, self._cells * _STATES), np.int64))
+
+    def add(
+        self, totals: Totals, period: np.ndarray, name: np.ndarray, cell: np.ndarray, values: Mapping[str, np.ndarray]
+    ) -> None:
+        price, changed = self._prices.adjusted(values["price_nzd_per_mwh"], period)
+        if "load_mwh" in values:
+            energy = values["load_mwh"]
+            surplus = (self._prices.self_supply.take(period) - price) * energy
+        else:
+            energy = values["generation_mwh"]  # negative while a battery charges, which makes that a cost (324)
+            surplus = price * energy - values["fuel_cost_nzd"] - values["carbon_cost_nzd"]
+        place = cell * _STATES + self._states.take(period * self._states.shape[1] + self._regions.take(name))
+        totals.prices_changed += changed
+        for total, amounts in zip(totals.sums, (energy, surplus, values.get("lce_nzd")), strict=True):
+            if amounts is not None:
+                np.add.at(total, place, self._in_steps(amounts))
+
+    def _in_steps(self, amounts: np.ndarray) -> np.ndarray:
+        if (largest := max(amounts.max(), -amounts.min())) * self._periods_a_year * _STEPS >= 2.0**63:
+            raise InputError(
+                f"One row of the market model's results comes to {largest:.3g} dollars or MWh, which is too large "
+                "to be right. Check that quantities are in MWh, prices in $/MWh and costs in dollars."
+            )
+        steps = amounts * _STEPS
+        np.rint(steps, out=steps)
+        return steps.astype(np.int64)
+
+
+def terms(totals: Totals, sequences: int) -> pl.DataFrame:
+    """The measures of market_terms, in order of scenario year and name. Inflow sequences weigh the same."""
+    by_state = totals.sums.reshape(3, 2, -1, 2, len(EFFECTS))
+    energy, surplus, excess = by_state.sum(axis=(3, 4))
+    counterfactual, at_peak = by_state[0, 0].sum(axis=1), by_state[1, :, :, 1].sum(axis=2)
+    columns = {
+        "factual_mwh": energy[1],
+        "counterfactual_mwh": energy[0],
+        "alleviated_mwh": counterfactual[:, ALLEVIATED],
+        "exacerbated_mwh": counterfactual[:, EXACERBATED],
+        "factual_surplus_nzd": surplus[1],
+        "counterfactual_surplus_nzd": surplus[0],
+        "lce_change_nzd": excess[1] - excess[0],
+        "shortage_benefit_nzd": at_peak[1] - at_peak[0],
+    }
+    means = {column: steps / _STEPS / sequences for column, steps in columns.items()}
+    return pl.DataFrame(means).with_columns(sequences=sequences)
+
+
+def benefits(terms: pl.DataFrame) -> pl.DataFrame:
+    alleviated, exacerbated = pl.col("alleviated_mwh"), pl.col("exacerbated_mwh")
+    exposed = pl.when(side="demand").then(alleviated - exacerbated).otherwise(exacerbated - alleviated)
+    surplus = pl.col("factual_surplus_nzd") - pl.col("counterfactual_surplus_nzd")
+    return terms.with_columns(
+        benefit_mwh=exposed + (pl.col("factual_mwh") - pl.col("counterfactual_mwh")),
+        benefit_nzd=surplus + pl.col("lce_change_nzd").fill_null(0),
+        energy_mwh="factual_mwh",
+    )
