@@ -26,7 +26,10 @@ _STAGES = (
     "standard.model_plant",
     "standard.market_model",
     "standard.groups",
+    "standard.allocation",
     "charges",
+    "standard.historical",
+    "standard.adjustments",
 )
 _STEPS = [step for stage in _STAGES for step in import_module(f"assets.{stage}").STEPS]
 GRAPH = Graph([files.source_files, coverage.sources_step(_STEPS), *_STEPS])

@@ -137,6 +137,8 @@ def _assumptions(context: Context, given: method.Inputs, result: method.Result) 
         yield f"Benefits of {present_value.spans(outside)} are outside the calculation period, and are left out."
     if given.weights.height > 1 and context.read(SCENARIOS).filter(pl.col("bbi").fill_null(bbi) == bbi).is_empty():
         yield f"Its {given.weights.height} scenarios weigh the same, as scenarios.csv gives it no weights (250)."
+    if given.weights.height == 1:
+        yield "It has one market scenario, which takes all the weight (250)."
     for scenario, leavers in given.weights["scenario", "leavers"].rows():
         yield from (
             f"{name} leaves in {scenario}, so for it that scenario weighs 0 (clause 46(3))." for name in leavers

@@ -13,6 +13,7 @@ import polars as pl
 
 from contracts.errors import InputError, bullets, suggestion
 from methods.names import refuse_near_twins, refuse_rows
+from methods.standard.market.given import ONLY_SCENARIO
 from methods.sums import exact_sum
 
 PARAMETERS = ("standard_method_rate", "calculation_period_years")  # in the order of calculation_years
@@ -69,11 +70,12 @@ def scenario_weights(modelled: pl.DataFrame, scenarios: pl.DataFrame) -> pl.Data
     """
     modelled = modelled.select(_SCENARIO).unique()
     bbis = modelled.select("bbi").unique()
+    named = modelled.filter(pl.col("scenario") != ONLY_SCENARIO).select("bbi").unique()
     general = scenarios.filter(pl.col("bbi").is_null()).drop("bbi")
     given = pl.concat(
         [
             scenarios.join(bbis, on="bbi", how="semi"),
-            bbis.join(scenarios, on="bbi", how="anti").join(general, how="cross"),
+            named.join(scenarios, on="bbi", how="anti").join(general, how="cross"),
         ],
         how="diagonal",
     )
