@@ -41,7 +41,8 @@ def files_of_kind(study: "Study", kind: str) -> pl.DataFrame:
 
 
 def _user_tables(study: "Study") -> set[str]:
-    return {name.removeprefix(INPUT_PREFIX) for name in study.graph.steps if name.startswith(INPUT_PREFIX)}
+    written = {name.removeprefix(INPUT_PREFIX) for name in study.graph.steps if name.startswith(INPUT_PREFIX)}
+    return written | {table.name for step in study.graph.steps.values() for table in step.overridable}
 
 
 def _layouts(study: "Study") -> list[Layout]:

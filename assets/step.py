@@ -55,6 +55,7 @@ class Step:
     layouts: tuple[Layout, ...] = ()  # the source files that it reads, by which they are recognised
     ingest: bool = False  # partitioned by month in Dagster; it uses the cores itself
     export: tuple[Contract, ...] = ()  # outputs that are also written to results/
+    overridable: tuple[Contract, ...] = ()  # outputs whose rows a user's file of the same name overrides
     presorted: tuple[Contract, ...] = ()  # large outputs that come in key order
 
     @property

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, Field, PositiveInt, ValidationError
 
 from contracts.errors import InputError, bullets, suggestion
+from warehouse.assumption_settings import Assumptions
 from warehouse.fetch.settings import Fetch
 from warehouse.region_settings import Regions
 from warehouse.section import Section
@@ -63,6 +64,7 @@ class Settings(Section):
     periods: dict[PeriodName, Period] = {}
     regions: Regions = Regions()
     simple: Simple = Simple()
+    assumptions: Assumptions = Assumptions()
     limits: Limits = Limits()
     fetch: Fetch = Fetch.model_validate({})
     columns: dict[str, dict[str, str]] = {}

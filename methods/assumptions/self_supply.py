@@ -56,3 +56,16 @@ class SelfSupply:
 
 
 PARAMETERS = tuple(field.name for field in fields(SelfSupply))
+
+
+def self_supply_costs(supply: SelfSupply, carbon_path: pl.DataFrame, rate: float) -> pl.DataFrame:
+    """The cost in each year, for deficits of a few lengths."""
+    hours = pl.DataFrame({"deficit_hours": [1, 10, 100, 1000, HOURS_A_YEAR]})
+    terms = pl.col("deficit_hours") / HOURS_A_YEAR, pl.col("price_nzd_per_tonne"), pl.lit(rate)
+    return carbon_path.join(hours, how="cross").with_columns(
+        fixed_nzd_per_mw_year=supply.fixed_nzd_per_mw_year(terms[2]),
+        running_nzd_per_mwh=supply.running_nzd_per_mwh(terms[1]),
+        lrmc_nzd_per_mwh=supply.lrmc_nzd_per_mwh(*terms),
+        energy_shortage_nzd_per_mwh=supply.cost_nzd_per_mwh(pl.lit(False), *terms),
+        capacity_shortage_nzd_per_mwh=supply.cost_nzd_per_mwh(pl.lit(True), *terms),
+    )

@@ -1,0 +1,90 @@
+"""The step that publishes a paper's tables, each with the rows of a user's file of the same name applied.
+
+To carry a table, declare it with `contracts.carried.carried`, put `<name>.csv` with `source` and `dated` columns
+in a folder of methods/data/, and name it in a `carried_tables` step.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from assets.files import files_of_kind
+from assets.step import Context, Frames, Step
+from contracts.base import Contract
+from contracts.carried import override_of
+from contracts.errors import InputError, bullets
+from contracts.market import SOURCE_FILES
+from methods.overrides import apply_overrides
+from methods.parameters import cited_table
+from warehouse.manifest import WHOLE, digest_of
+from warehouse.sources.kinds import user_kind
+from warehouse.user_tables import read_user_table
+
+if TYPE_CHECKING:
+    from assets.study import Study
+
+
+def carried_tables(
+    folder: str,
+    tables: tuple[Contract, ...],
+    reason_to_skip: Callable[["Study"], str | None],
+    check: Callable[[Frames], None],
+    **declared: Any,
+) -> Step:
+    """One step for all of `tables`, named after their folder. An override builds it whatever `reason_to_skip` says.
+
+    `check` sees the tables in force, by name, and refuses what the contracts cannot.
+    """
+
+    def as_carried(table: Contract) -> pl.DataFrame:
+        return cited_table(f"{folder}/{table.name}.csv", table)
+
+    def parts(study: "Study") -> dict[str, dict[str, str]] | str:
+        overrides = _overrides(study, tables)
+        if not overrides and (reason := reason_to_skip(study)):
+            return reason
+        carried = digest_of([as_carried(table).write_csv() for table in tables])
+        return {WHOLE: {"the carried tables": carried} | dict(overrides.values())}
+
+    def build(context: Context) -> tuple[pl.DataFrame, ...]:
+        overrides, frames = _overrides(context.study, tables), {}
+        for table in tables:
+            frames[table.name] = as_carried(table)
+            if table.name in overrides:
+                frames[table.name] = _overridden(context, table, frames[table.name], overrides[table.name][0])
+        check(frames)
+        return tuple(frames.values())
+
+    return Step(
+        name=folder,
+        build=build,
+        outputs=tables,
+        export=tables,
+        overridable=tables,
+        lookups=(SOURCE_FILES, *declared.pop("lookups", ())),
+        parts=parts,
+        settings=("tables",),
+        **declared,
+    )
+
+
+def _overrides(study: "Study", tables: tuple[Contract, ...]) -> dict[str, tuple[str, str]]:
+    """The file and its hash, for each table that has one."""
+    kinds, found = set(study.read(SOURCE_FILES)["kind"].unique()), {}
+    for table in tables:
+        if (kind := user_kind(table.name)) in kinds:
+            files = files_of_kind(study, kind)
+            if files["sha256"].n_unique() > 1:
+                raise InputError(f"There is more than one {kind}, and they differ. Keep one:{bullets(files['file'])}")
+            found[table.name] = (files["file"][0], files["sha256"][0])
+    return found
+
+
+def _overridden(context: Context, table: Contract, carried: pl.DataFrame, file: str) -> pl.DataFrame:
+    given = read_user_table(context.folder / file, override_of(table), shown_as=file, **context["tables"].model_dump())
+    given = given.with_columns(place=pl.lit(f"{file}, line ") + pl.col("line").cast(pl.String))
+    rows, decisions = apply_overrides(table, carried, given)
+    for decision in decisions:
+        context.decide(table.name, decision)
+    return rows
