@@ -1,22 +1,31 @@
-"""From allocations to each BBI's charges (paragraphs 209 and 425 to 427)."""
+"""From each method's allocations to every BBI's charges (paragraphs 209, 362, 374 and 425 to 427)."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import polars as pl
 
 from assets.bbis import BBIS
 from assets.checks import sums_to_one
+from assets.files import as_stored
 from assets.step import Context, step
 from contracts.periods import METHOD_PERIODS
 from contracts.regions import BRANCH_REGIONS
 from contracts.simple import ALLOCATIONS, BBI_CHARGES, BBI_REGIONS, INTERFACE_FLOWS, SIMPLE_BBI_ALLOCATIONS
-from contracts.standard import BBI_METHODS, SIMPLE
+from contracts.standard import BBI_METHODS, SIMPLE, STANDARD_ALLOCATIONS
+from contracts.standard_adjustments import ADJUSTED_ALLOCATIONS, HISTORICAL_ALLOCATIONS, STARTING_ALLOCATIONS
 from methods.names import refuse_rows
 from methods.simple import apportioning, charges, periods
+from methods.standard import bill, historical
 from methods.sums import exact_sum
 from warehouse.manifest import WHOLE
 from warehouse.published import FOLDER, open_published, published_periods, record_hash
 from warehouse.tables import Tables
+
+if TYPE_CHECKING:
+    from assets.study import Study
+
+GIVEN_ALLOCATIONS = as_stored(HISTORICAL_ALLOCATIONS)
 
 
 def apportion(bbis: pl.DataFrame, factors: Tables, high_voltage_kv: float) -> pl.DataFrame:
@@ -36,25 +45,63 @@ def published_hashes(root: Path) -> dict[str, str]:
     return {f"the published period {name}": record_hash(folder) for name, folder in published_periods(root).items()}
 
 
+def factors_of(context: Context, period: str) -> Tables:
+    """A period's published tables, or else this run's."""
+    published = published_periods(context.study.store.root)
+    return open_published(published[period]).tables if period in published else context.tables
+
+
+def given_data(context: Context) -> pl.Expr:
+    """What figures that the user supplies rest on."""
+    return pl.lit("synthetic" if context["synthetic"] else "given").alias("data")
+
+
+def _if_any_is_simple(study: "Study") -> dict[str, dict[str, str]] | str:
+    if SIMPLE not in study.read(BBI_METHODS)["method"]:
+        return "no simple method BBIs"
+    return {WHOLE: published_hashes(study.store.root)}
+
+
+def _periods(context: Context, bbis: pl.DataFrame) -> pl.DataFrame:
+    """A study with no market data has no period of its own, but can bill the BBIs of published ones."""
+    if context.has(ALLOCATIONS):
+        return context.read(METHOD_PERIODS)
+    refuse_rows(
+        bbis.filter(pl.col("commissioned").max().over("bbi").is_null()),
+        "These simple method BBIs need factors, and the study has no market data to make them from. Add SPD case "
+        "archives or vSPD results, with customers.csv; or give commissioned, for a BBI of a published period:",
+        pl.col("bbi"),
+    )
+    named = {name: period.model_dump() for name, period in context["periods"].items()}
+    known = periods.known_periods(context.values, named, None)
+    return METHOD_PERIODS.frame([{"period": name, **dates, "this_study": False} for name, dates in known.items()])
+
+
 @step(
     group="charges",
     outputs=(BBI_REGIONS, SIMPLE_BBI_ALLOCATIONS),
-    inputs=(BBIS, BBI_METHODS, METHOD_PERIODS, ALLOCATIONS, BRANCH_REGIONS, INTERFACE_FLOWS),
-    parts=lambda study: {WHOLE: published_hashes(study.store.root)},
-    parameters=("high_voltage_kv", "sum_tolerance", "simple_method_period_years"),
+    inputs=(BBIS, BBI_METHODS),
+    optional=(METHOD_PERIODS, ALLOCATIONS, BRANCH_REGIONS, INTERFACE_FLOWS),
+    parts=_if_any_is_simple,
+    parameters=("high_voltage_kv", "sum_tolerance", "simple_method_period_years", *periods.PARAMETERS),
+    settings=("periods",),
     checks=(sums_to_one(BBI_REGIONS, "share", apportioning.BBI_YEAR),),
     export=(BBI_REGIONS,),
 )
 def bbi_regions(context: Context) -> tuple[pl.DataFrame, ...]:
     """Apportion each BBI between its investment regions, with the factors of the period that it belongs to."""
-    known, published = context.read(METHOD_PERIODS), published_periods(context.study.store.root)
     low_value = context.read(BBIS).join(context.read(BBI_METHODS).filter(method=SIMPLE), on="bbi", how="semi")
+    known, published = _periods(context, low_value), published_periods(context.study.store.root)
     bbis, own = periods.with_periods(low_value, known), periods.own_period(known)
+    lack = (
+        f"This study is for the period {own}, and these BBIs keep the factors of another (paragraph 209)."
+        if context.has(ALLOCATIONS)
+        else "This study has no market data, so these BBIs need their period's published factors (paragraph 209)."
+    )
     refuse_rows(
-        bbis.filter(~pl.col("period").is_in([own, *published])),
-        f"This study is for the period {own}, and these BBIs keep the factors of another (paragraph 209). Run and "
-        f"publish that period, or copy its folder into {FOLDER}/ in the output folder. Periods are named under "
-        "[periods] in gridshare.toml:",
+        bbis.filter(~pl.col("period").is_in([*known.filter("this_study")["period"], *published])),
+        f"{lack} Run and publish that period, or copy its folder into {FOLDER}/ in the output folder. Periods are "
+        "named under [periods] in gridshare.toml:",
         pl.format("{} was commissioned in the period {}", "bbi", "period"),
     )
     if late := periods.overdue(bbis, known, context["simple_method_period_years"]):
@@ -62,9 +109,8 @@ def bbi_regions(context: Context) -> tuple[pl.DataFrame, ...]:
 
     regions, shares = [BBI_REGIONS.empty()], [SIMPLE_BBI_ALLOCATIONS.empty()]
     for (period,), rows in sorted(bbis.partition_by("period", as_dict=True).items()):
-        factors = context.tables
+        factors = factors_of(context, period)
         if frozen := period in published:
-            factors = open_published(published[period]).tables
             context.decide(period, f"BBIs of the period {period} take its published factors, not this run's.")
         apportioned = apportion(rows, factors, context["high_voltage_kv"])
         regions.append(BBI_REGIONS.conform(apportioned.with_columns(period=pl.lit(period), published=frozen)))
@@ -74,15 +120,39 @@ def bbi_regions(context: Context) -> tuple[pl.DataFrame, ...]:
 
 @step(
     group="charges",
+    outputs=(STARTING_ALLOCATIONS,),
+    inputs=(BBIS, BBI_METHODS),
+    optional=(SIMPLE_BBI_ALLOCATIONS, STANDARD_ALLOCATIONS, GIVEN_ALLOCATIONS),
+    parameters=("sum_tolerance",),
+    settings=("synthetic",),
+    checks=(sums_to_one(STARTING_ALLOCATIONS, "allocation", apportioning.BBI_YEAR),),
+    export=(STARTING_ALLOCATIONS,),
+)
+def starting_allocations(context: Context) -> pl.DataFrame:
+    """Give each BBI and pricing year the allocations of its method, or say what it lacks."""
+    given = historical.allocations(context.read(GIVEN_ALLOCATIONS)).with_columns(given_data(context), coverage=1.0)
+    return bill.starting_allocations(
+        context.read(BBIS),
+        context.read(BBI_METHODS),
+        context.read(SIMPLE_BBI_ALLOCATIONS),
+        context.read(STANDARD_ALLOCATIONS),
+        given,
+    )
+
+
+@step(
+    group="charges",
     outputs=(BBI_CHARGES,),
-    inputs=(SIMPLE_BBI_ALLOCATIONS,),
+    inputs=(STARTING_ALLOCATIONS,),
+    optional=(ADJUSTED_ALLOCATIONS,),
     parameters=("sum_tolerance",),
     checks=(sums_to_one(BBI_CHARGES, "allocation", apportioning.BBI_YEAR),),
     export=(BBI_CHARGES,),
 )
 def bbi_charges(context: Context) -> pl.DataFrame:
-    """Multiply each BBI's covered cost by its allocations, to the cent."""
-    return charges.charges(context.read(SIMPLE_BBI_ALLOCATIONS)).with_columns(method=pl.lit("simple"))
+    """Multiply each BBI's covered cost by its allocations, after any adjustment events, to the cent."""
+    starting, adjusted = context.read(STARTING_ALLOCATIONS), context.read(ADJUSTED_ALLOCATIONS)
+    return charges.charges(bill.billed_allocations(starting, adjusted))
 
 
-STEPS = (bbi_regions, bbi_charges)
+STEPS = (bbi_regions, starting_allocations, bbi_charges)

@@ -7,7 +7,7 @@ Every module of this package is imported before an explanation is made, so a met
 
     @explains_method("resiliency")  # a value of bbi_charges.method
     def bbi_allocation(run: Run, share: Share, period: TradingPeriod | None) -> Derivation:
-        ...  # its value is share.allocation, which is 0 for a customer that pays nothing: say why
+        ...  # its value is share.allocation, before any event; if that is 0, say why
 
     @explains_table("winter_margins")  # for `gridshare explain DIR --table`
     def margin(run: Run, row: Row) -> Derivation:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from assets.explain import simple
+from assets.explain.adjustments import after_events
 from assets.explain.derivation import NZD, Derivation, derived, heading
 from assets.explain.registry import METHODS, Share, explains_table, load_explainers
 from assets.explain.run import Row, Run, TradingPeriod, resolve
@@ -10,6 +11,7 @@ from contracts import inputs
 from contracts.errors import InputError
 from contracts.regions import CONNECTION_REGIONS
 from contracts.simple import ALLOCATIONS, BBI_CHARGES, IRA
+from contracts.standard_adjustments import ADJUSTMENTS, STARTING_ALLOCATIONS
 from warehouse.snapshot import Snapshot
 
 _DATA = {
@@ -34,8 +36,11 @@ def explain(
         raise InputError("A pricing year goes with a BBI. An allocation in a region is the same in every year.")
     run, half_hour = Run(snapshot), None if period is None else TradingPeriod.parse(period)
     run.require(ALLOCATIONS.name if bbi is None else BBI_CHARGES.name)
-    named = [*run.read(IRA)["customer"], *run.read(BBI_CHARGES)["customer"]]
-    customer = resolve(customer, named + [row["customer"] for row in run.user_rows(inputs.CUSTOMERS)], "customer")
+    named = [
+        name for table in (IRA, STARTING_ALLOCATIONS, BBI_CHARGES) for name in run.read(table)["customer"].unique()
+    ]
+    named += [row["customer"] for table in (inputs.CUSTOMERS, ADJUSTMENTS) for row in run.user_rows(table)]
+    customer = resolve(customer, named, "customer")
     if bbi is not None:
         bbi = resolve(bbi, run.read(BBI_CHARGES)["bbi"], "BBI")
         return _charge(run, customer, bbi, _pricing_year(run, bbi, pricing_year), half_hour).checked()
@@ -78,7 +83,7 @@ def _charge(run: Run, customer: str, bbi: str, year: str | None, period: Trading
         notes=[f"Given in {row['place']}" for row in run.user_rows(inputs.BBIS, bbi=bbi, pricing_year=year)],
         source=run.user_file(inputs.BBIS),
     )
-    children = [cost, METHODS[whole["method"]](run, share, period)]
+    children = [cost, after_events(run, share, period, METHODS[whole["method"]])]
     if others := [Derivation(y or "No year", nzd, NZD, table=BBI_CHARGES.name) for y, nzd in paid.items() if y != year]:
         children.append(heading("Its charges in other pricing years", others, notes=["--pricing-year explains one."]))
     moved = paid[year] != round(whole["covered_cost_nzd"] * share.allocation, 2)

@@ -8,7 +8,7 @@ from contracts import inputs
 from contracts.calendar import PERIOD_HOURS
 from contracts.errors import StoreError
 from contracts.regions import BRANCH_REGIONS
-from contracts.simple import BBI_CHARGES, BBI_REGIONS, INTERFACE_FLOWS
+from contracts.simple import BBI_REGIONS, INTERFACE_FLOWS, SIMPLE_BBI_ALLOCATIONS
 from methods.sums import total
 from warehouse.published import FOLDER, open_published, record_hash
 
@@ -40,7 +40,7 @@ def bbi_allocation(run: Run, share: Share, period: TradingPeriod | None) -> Deri
         share.allocation,
         unit=SHARE,
         paragraph="426",
-        table=BBI_CHARGES.name,
+        table=SIMPLE_BBI_ALLOCATIONS.name,
         decisions=[frozen] if published else [],
         notes=notes + [f"Warning: {text}" for text in run.notes("warning", BBI_REGIONS.name) if share.bbi in text],
         facts={"period": name, "published": published},

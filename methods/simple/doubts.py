@@ -11,7 +11,9 @@ from methods.simple.volumes import UNNAMED_UNITS, point_of_connection
 Doubts = Iterator[tuple[str, str]]  # the place, and the doubt
 
 
-def customer_rows(customers: pl.DataFrame, known_nodes: list[str], coverage: pl.DataFrame, ira: pl.DataFrame) -> Doubts:
+def customer_rows(
+    customers: pl.DataFrame, known_nodes: list[str], coverage: pl.DataFrame, ira: pl.DataFrame, exits: pl.DataFrame
+) -> Doubts:
     node = pl.col("node")
     points = {name.split(" ")[0] for name in known_nodes}
     # A map may list stations that the study lacks. A wrong unit at a known point hands its volume to another.
@@ -26,10 +28,11 @@ def customer_rows(customers: pl.DataFrame, known_nodes: list[str], coverage: pl.
         pl.col("place").max(), pl.col("to_date").max(), open=pl.col("to_date").has_nulls()
     )
     left = ends.filter(~pl.col("open"), pl.col("to_date") < coverage["last_date"][-1])
+    left = left.join(exits, on="customer", how="anti")
     for customer, place, day, _ in left.join(ira.filter(pl.col("ira_mwh") > 0), on="customer", how="semi").rows():
         yield (
             place,
-            f"{customer} left on {day}, but its volumes still give it an allocation. Give it IRA estimates of 0.",
+            f"{customer} left on {day}, but its volumes still give it an allocation. Add its exit to adjustments.csv.",
         )
 
 

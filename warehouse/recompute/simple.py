@@ -145,4 +145,4 @@ def recompute(audit: Audit) -> None:
     audit.compare("allocations", "allocation", _ALLOCATIONS)
     if audit.tables.rows("bbi_regions"):
         live = "bbi IN (SELECT bbi FROM bbi_regions WHERE NOT published)"
-        audit.compare("bbi_charges", "allocation", _BBI_ALLOCATIONS, where=live)
+        audit.compare("simple_bbi_allocations", "allocation", _BBI_ALLOCATIONS, where=live)

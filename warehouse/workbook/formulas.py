@@ -7,6 +7,7 @@ way. Rows that the pipeline drops as 0 are kept, since a changed input can bring
 import polars as pl
 
 from contracts.simple import ALLOCATIONS, BBI_CHARGES, BBI_REGIONS, GROUP, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
+from contracts.standard_adjustments import ADJUSTED_ALLOCATIONS
 from warehouse.tables import Tables
 from warehouse.workbook.sheet import ROW, Layout, Sheet, numbered, with_formulas
 
@@ -44,7 +45,8 @@ _BBI_REGIONS = Layout(
 _CHARGES = Layout(
     BBI_CHARGES.name,
     "Covered cost times allocation (425). The cost can be changed in a BBI's first row. Where allocation_is says "
-    "fixed, the BBI has a published period's factors or another method's, and the inputs here do not move it.",
+    "fixed, the BBI has a published period's factors, another method's, or adjustment events, and the "
+    "inputs here do not move it.",
     (*BBI_CHARGES.key, "allocation", "covered_cost_nzd", "charge_nzd", "pipeline_charge_nzd", "allocation_is", "data"),
     input="covered_cost_nzd",
 )
@@ -66,7 +68,7 @@ def sheets_of(tables: Tables) -> list[Sheet]:
         Sheet(_INDIVIDUAL, individual),
         Sheet(_ALLOCATIONS, allocations),
         Sheet(_BBI_REGIONS, regions),
-        Sheet(_CHARGES, _charges(regions, allocations, charged)),
+        Sheet(_CHARGES, _charges(regions, allocations, charged, tables.read(ADJUSTED_ALLOCATIONS))),
     ]
     return [sheet for sheet in sheets if sheet.rows.height]
 
@@ -117,15 +119,20 @@ def _allocations(individual: pl.DataFrame, stored: pl.DataFrame) -> pl.DataFrame
     )
 
 
-def _charges(regions: pl.DataFrame, allocations: pl.DataFrame, stored: pl.DataFrame) -> pl.DataFrame:
+def _charges(
+    regions: pl.DataFrame, allocations: pl.DataFrame, stored: pl.DataFrame, adjusted: pl.DataFrame
+) -> pl.DataFrame:
+    adjusted = adjusted.select(*_BBI_YEAR, adjusted=True).unique()
     live = (
         regions.filter(~pl.col("published"))
+        .join(adjusted, on=_BBI_YEAR, how="anti")
         .join(allocations.select(*ALLOCATIONS.key, payer=ROW), on="investment_region")
         .group_by(BBI_CHARGES.key)
         .agg(terms=_sum_of_products(_BBI_REGIONS.cell("share"), _ALLOCATIONS.cell("allocation", "payer")))
     )
     rows = stored.join(live, on=BBI_CHARGES.key, how="full", nulls_equal=True, coalesce=True)
     rows = _join(rows, regions.select(*_BBI_YEAR, "period").unique(), *_BBI_YEAR)
+    rows = _join(rows, adjusted, *_BBI_YEAR)
     charge = pl.col("charge_nzd").cast(pl.Float64).fill_null(0.0)
     rows = numbered(rows, *BBI_CHARGES.key).with_columns(
         pl.col("covered_cost_nzd", "data").max().over(_BBI_YEAR),
@@ -135,6 +142,7 @@ def _charges(regions: pl.DataFrame, allocations: pl.DataFrame, stored: pl.DataFr
         first=pl.col(ROW).min().over(_BBI_YEAR),
         allocation_is=pl.coalesce(
             pl.when(pl.col("terms").is_not_null()).then(pl.lit(_LIVE)),
+            pl.when("adjusted").then(pl.lit("fixed: adjusted by events")),
             pl.format("fixed: published period {}", "period"),
             pl.format("fixed: {} method", "method"),
         ),

@@ -117,6 +117,8 @@ def _bill(bill: list[tuple[Row, Grounds]], factors: _Factors) -> list[Block]:
                 for row, share in shares
                 if share
             )
+            if grounds.adjusted:
+                why = f"{why or 'Nothing'} at the start,\nand then the events under Adjustments"
         rows.append([charge["bbi"], charge["charge_nzd"], year, charge["allocation"], why])
     fields = [Field("BBI"), Field("Charge", dollars), Field("Year"), Field("Allocation", percent), Field("Why")]
     return [Facts({label: dollars(total) for label, total in totals.items()}), Table("What it pays", fields, rows)]

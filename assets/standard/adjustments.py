@@ -1,0 +1,138 @@
+"""Adjustment events, applied to the starting allocations of every method (paragraphs 357, 361, 421 and 440)."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from assets.allocation import CUSTOMERS
+from assets.bbis import BBIS
+from assets.charges import GIVEN_ALLOCATIONS, factors_of, published_hashes
+from assets.checks import sums_to_one
+from assets.files import as_stored, user_table
+from assets.step import Context, step
+from contracts.regions import CONNECTION_REGIONS
+from contracts.simple import BBI_REGIONS, COVERAGE, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
+from contracts.standard import BBI_METHODS, HISTORICAL, PRICE_QUANTITY, RESILIENCY, STANDARD_ALLOCATIONS
+from contracts.standard_adjustments import (
+    ADJUSTED_ALLOCATIONS,
+    ADJUSTMENT_GROUPS,
+    ADJUSTMENTS,
+    ALLOCATION_HISTORY,
+    BENEFIT_FACTORS,
+    EVENT_EFFECTS,
+    EVENT_TERMS,
+    STARTING_ALLOCATIONS,
+)
+from contracts.standard_benefits import STANDARD_GROUPS, STANDARD_MEMBERS
+from contracts.standard_iras import CMP_B_COVERAGE, STANDARD_IRAS
+from methods.names import refuse_rows, refuse_unknown
+from methods.simple.apportioning import BBI_YEAR
+from methods.standard import event_terms, events
+from methods.standard.adjust import adjust
+from methods.standard.history import Basis
+from warehouse.manifest import WHOLE
+
+EVENTS, GROUPS = as_stored(ADJUSTMENTS), as_stored(ADJUSTMENT_GROUPS)
+_FACTORS = (REGIONAL_NPB, SMF, INDIVIDUAL_NPB)
+_STANDARD = (STANDARD_GROUPS, STANDARD_MEMBERS, STANDARD_ALLOCATIONS)
+_NAMING = (CUSTOMERS, IRA, STANDARD_IRAS, GIVEN_ALLOCATIONS, BENEFIT_FACTORS)
+_BY_IRA = "the regional NPB of {{}} x its IRA over the group's ({})"
+_MOST_LISTED = 5
+
+# For some BBIs: what their starting allocations rest on, and what each event is worth to them.
+Valued = Iterator[tuple[list[str], Basis, pl.DataFrame]]
+
+
+@step(
+    group="charges",
+    outputs=(EVENT_TERMS, EVENT_EFFECTS, ALLOCATION_HISTORY, ADJUSTED_ALLOCATIONS),
+    inputs=(EVENTS, STARTING_ALLOCATIONS, BBIS, BBI_METHODS),
+    optional=(GROUPS, BBI_REGIONS, CONNECTION_REGIONS, COVERAGE, CMP_B_COVERAGE, *_FACTORS, *_STANDARD, *_NAMING),
+    parts=lambda study: {WHOLE: published_hashes(study.store.root)},
+    parameters=("sum_tolerance",),
+    checks=(sums_to_one(ADJUSTED_ALLOCATIONS, "allocation", BBI_YEAR),),
+    export=(ALLOCATION_HISTORY,),
+)
+def allocation_history(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Apply the adjustment events in order to each BBI and pricing year."""
+    rows, starting = context.read(EVENTS), context.read(STARTING_ALLOCATIONS)
+    events.check_customers(rows, _customers(context))
+    years = events.billed_days(context.read(BBIS).head(None if rows.height else 0))
+    due = rows.drop_nulls("ira_mwh").join(years, how="cross").filter(pl.col("date") < pl.col("end"))
+    due = due.join(context.read(BBI_METHODS).select("bbi", "method"), on="bbi")
+    valued = [*_simple(context, due), *_standard(context, due), *_historical(context, due)]
+    terms = pl.concat([EVENT_TERMS.empty(), *(terms for _, _, terms in valued)])
+    bases = {bbi: basis for bbis, basis, _ in valued for bbi in bbis}
+    adjusted = adjust(starting, years, events.in_order(rows), terms, bases)
+    for (place, doubt), bbis in sorted(adjusted.doubts.items()):
+        names = sorted(set(bbis))
+        more = f" and {len(names) - _MOST_LISTED:,} more" if names[_MOST_LISTED:] else ""
+        context.warn(f"{place}, for {', '.join(names[:_MOST_LISTED])}{more}: {doubt}.")
+    return terms, adjusted.effects, adjusted.history, adjusted.allocations
+
+
+def _customers(context: Context) -> set[str]:
+    periods = [factors_of(context, period).read(IRA) for period in context.read(BBI_REGIONS)["period"].unique()]
+    tables = [*periods, *map(context.read, (STARTING_ALLOCATIONS, *_NAMING))]
+    return {name for table in tables for name in table["customer"].unique()}
+
+
+def _simple(context: Context, due: pl.DataFrame) -> Valued:
+    for (period,), regions in sorted(context.read(BBI_REGIONS).partition_by("period", as_dict=True).items()):
+        factors = factors_of(context, period)
+        npb, smf, individual = map(factors.read, _FACTORS)
+        names = pl.concat([npb["region"], factors.read(CONNECTION_REGIONS)["region"]])
+        rows = due.join(regions, on="bbi", how="semi")
+        rows = event_terms.in_regions(rows, factors.read(CONNECTION_REGIONS), names, period)
+        window = factors.read(COVERAGE)
+        basis = Basis(_BY_IRA.format("421 to 423"), window["first_date"][0], window["last_date"][-1])
+        yield regions["bbi"].to_list(), basis, event_terms.simple_terms(rows, regions, npb, smf, individual)
+
+
+def _standard(context: Context, due: pl.DataFrame) -> Valued:
+    chosen, coverage = context.read(GROUPS), context.read(CMP_B_COVERAGE)
+    refuse_unknown(chosen, "bbi", coverage["bbi"], "standard method BBI")
+    rows = due.filter(pl.col("method").is_in([RESILIENCY, PRICE_QUANTITY]))
+    terms = event_terms.standard_terms(rows, chosen, *map(context.read, _STANDARD))
+    for bbi, first, last in coverage.select("bbi", "first_date", "last_date").rows():
+        yield [bbi], Basis(_BY_IRA.format("357 to 359"), first, last), terms.filter(bbi=bbi)
+
+
+def _historical(context: Context, due: pl.DataFrame) -> Valued:
+    rows, terms = due.filter(method=HISTORICAL), EVENT_TERMS.empty()
+    if not context.has(BENEFIT_FACTORS):
+        refuse_rows(
+            rows.unique("place").sort("place"),
+            "These events need the historical BBIs' benefit factors (paragraph 441). Add historical_volumes.csv "
+            "(columns customer, location, customer_type, side, energy_mwh):",
+            pl.col("event"),
+        )
+    elif rows.height:
+        compared = event_terms.comparators(rows, context.read(BENEFIT_FACTORS))
+        for row in compared.filter(~pl.col("nearby")).unique("place").sort("place").iter_rows(named=True):
+            text = (
+                "{place}: historical_volumes.csv has no {customer_type} at {location}, so every one in the country "
+                "is a comparator. Give the electrically closest as comparator_location."
+            )
+            context.warn(text.format(**row))
+        terms = event_terms.historical_terms(compared, context.read(STARTING_ALLOCATIONS))
+    bbis = context.read(BBI_METHODS).filter(method=HISTORICAL)["bbi"].to_list()
+    yield bbis, Basis("its IRA x the mean of its comparators' {} benefit factors (443)"), terms
+
+
+def _check_groups(context: Context, chosen: pl.DataFrame) -> pl.DataFrame:
+    rows = context.read(EVENTS)
+    refuse_unknown(chosen, "event", rows["event"].unique(), "adjustment event")
+    refuse_rows(
+        chosen.join(rows.drop_nulls("ira_mwh"), on="event", how="anti").sort("place"),
+        "An exit is from every group. Remove these rows:",
+        pl.col("event"),
+    )
+    return chosen
+
+
+STEPS = (
+    user_table(ADJUSTMENTS, lambda _, rows: events.check_events(rows)),
+    user_table(ADJUSTMENT_GROUPS, _check_groups, optional=(EVENTS,)),
+    allocation_history,
+)

@@ -1,0 +1,57 @@
+"""The historical BBIs: reading their allocations, and their benefit factors (paragraphs 440 to 445)."""
+
+import polars as pl
+
+from assets.charges import GIVEN_ALLOCATIONS, given_data
+from assets.files import as_stored, user_table
+from assets.step import Context, step
+from contracts.standard import BBI_METHODS, HISTORICAL
+from contracts.standard_adjustments import BENEFIT_FACTORS, HISTORICAL_ALLOCATIONS, HISTORICAL_VOLUMES
+from methods.names import refuse_rows
+from methods.standard import historical
+from methods.sums import exact_sum
+
+VOLUMES = as_stored(HISTORICAL_VOLUMES)
+
+
+@step(
+    group="charges",
+    outputs=(BENEFIT_FACTORS,),
+    inputs=(GIVEN_ALLOCATIONS, VOLUMES),
+    settings=("synthetic",),
+    export=(BENEFIT_FACTORS,),
+)
+def benefit_factors(context: Context) -> pl.DataFrame:
+    """Divide each Appendix A allocation at a location by the customer's energy there."""
+    factors = historical.benefit_factors(context.read(GIVEN_ALLOCATIONS), context.read(VOLUMES))
+    return factors.with_columns(given_data(context))
+
+
+def _check(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
+    rows = historical.check_allocations(rows, context["historical_sum_tolerance"])
+    methods = context.read(BBI_METHODS)
+    refuse_rows(
+        rows.join(methods.filter(pl.col("method") != HISTORICAL), on="bbi")
+        .sort("place")
+        .unique("bbi", maintain_order=True),
+        "These BBIs have given allocations, but bbis.csv gives them another method. Make their need historical:",
+        pl.format("{} takes the {} method", "bbi", "method"),
+    )
+    for bbi, whole in rows.group_by("bbi").agg(exact_sum("allocation")).sort("bbi").rows():
+        if methods.height and bbi not in methods["bbi"]:
+            context.warn(f"historical_allocations.csv has {bbi}, which is not in bbis.csv, so it is not billed.")
+        if abs(whole - 1) > context["sum_tolerance"]:
+            context.decide(bbi, f"The given allocations of {bbi} sum to {whole:.9g}, and are rescaled to sum to 1.")
+    return rows
+
+
+STEPS = (
+    user_table(
+        HISTORICAL_ALLOCATIONS,
+        _check,
+        optional=(BBI_METHODS,),
+        parameters=("historical_sum_tolerance", "sum_tolerance"),
+    ),
+    user_table(HISTORICAL_VOLUMES, lambda _, rows: historical.check_volumes(rows)),
+    benefit_factors,
+)
