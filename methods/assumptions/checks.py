@@ -8,6 +8,7 @@ import polars as pl
 from contracts import assumptions as a
 from contracts.base import Contract
 from contracts.errors import InputError, bullets, suggestion
+from contracts.hydrology import ISLAND
 from methods.assumptions.capacity import all_plant
 from methods.names import code, refuse_near_twins, refuse_rows
 
@@ -60,7 +61,7 @@ def check_assumptions(tables: Tables) -> None:
     refuse(a.HVDC_LIMITS, clash, "these rows start together. Give each its own from_year")
 
     _require(tables, a.FIRM_CERTIFICATES, a.PLANT_TABLES)
-    _require(tables, a.AC_LOSSES, a.ISLAND.isin or ())
+    _require(tables, a.AC_LOSSES, ISLAND.isin or ())
     if tables[a.CARBON_PRICES.name].is_empty():
         raise InputError("carbon_prices.csv removes every price. Keep at least one; it can be 0.")
     _refuse_circles(tables[a.HYDRO_SITES.name])
