@@ -32,7 +32,6 @@ from contracts.standard_iras import (
 )
 from methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
 from methods.simple.ira import recent_customers
-from methods.simple.volumes import point_of_connection
 from methods.standard import iras
 from methods.standard.present_value import spans
 from methods.sums import total
@@ -90,6 +89,7 @@ class _CmpB:
         given = iras.table_amounts(self.table.filter(wanted), self.unit, customers)
         amounts = pl.concat([iras.ingested_amounts(daily, customers), given])
         estimates = iras.estimates_for(self.context.read(ESTIMATES), self.bbi, self.unit).filter(wanted)
+        iras.refuse_estimates_that_add(estimates, amounts)
         found = iras.mean_iras(amounts, self.record, customers, estimates, self.years, self.unit != ANNUAL)
         found = found.filter(~pl.col("customer").is_in(iras.departed(customers, self.decided)))
         if self.coverage < 1:
@@ -189,6 +189,9 @@ def _note_customers(context: Context, volumes: _CmpB, found: pl.DataFrame) -> No
     for row in found.filter("estimated").sort(iras.MEMBER).iter_rows(named=True):
         text = "For {bbi}, the {side} IRA of {customer} at {node} is {ira:,.0f} MWh, {basis}."
         context.decide(row["customer"], text.format(**row))
+    known = {*customers["node"], *found.filter(pl.col("total") > 0)["node"], *volumes.table["node"]}
+    if strange := ", ".join(sorted(set(found.filter("estimated")["node"]) - known)):
+        context.warn(f"standard_ira_estimates.csv has {strange}, with no customer or volume. Check the spelling.")
     gone = iras.departed(customers, volumes.decided)
     for name in sorted(set(gone) - set(iras.departed(customers, volumes.first))):
         context.decide(name, f"{name} has no IRA for {bbi}: by customers.csv, it left before the decision_date.")
@@ -204,18 +207,13 @@ def _note_customers(context: Context, volumes: _CmpB, found: pl.DataFrame) -> No
 
 def _warn_of_absent_rows(context: Context, volumes: _CmpB) -> None:
     """A year in the table stands for every node, so a node that it lacks has no volume in that year."""
-    day = pl.col("trading_date").is_between(volumes.first, volumes.last)
-    ingested = context.scan(CMP_B_ENERGY).filter(day).select(point_of_connection(code("node")).unique()).collect()
-    rows = volumes.table.select("capacity_year", point_of_connection(pl.col("node")))
-    nodes = pl.concat([ingested, rows.select("node")]).unique()
-    absent = nodes.join(rows.select("capacity_year").unique(), how="cross").join(rows, on=rows.columns, how="anti")
-    if listed := [
-        f"{n} ({spans(years)})" for n, years in absent.group_by("node").agg("capacity_year").sort("node").rows()
-    ]:
+    ingested = context.scan(CMP_B_ENERGY).filter(pl.col("trading_date").is_between(volumes.first, volumes.last))
+    absent = iras.absent_figures(volumes.table, ingested.select("node", "side").unique().collect())
+    if listed := [f"{node} ({side}, {spans(years)})" for node, side, years in absent.rows()]:
         more = f" and {len(listed) - _MOST_LISTED:,} more" if listed[_MOST_LISTED:] else ""
         context.warn(
-            f"{iras.TABLE} has no row for {', '.join(listed[:_MOST_LISTED])}{more}, which count as having no volume "
-            "in those years. Add the rows, with 0 if that is right."
+            f"{iras.TABLE} has no figure for {', '.join(listed[:_MOST_LISTED])}{more}, which count as having no volume "
+            "in those years. Add them, with 0 if that is right."
         )
 
 

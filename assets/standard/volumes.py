@@ -38,7 +38,7 @@ def _months(study: "Study") -> dict[str, dict[str, str]] | str:
         return why
     basis, tables = study.settings.simple.ira_basis, study.inputs_of(cmp_b_volumes)
     read = (VOLUMES[basis],) if basis in VOLUMES else _MARKET
-    parts = {}
+    parts: dict[str, dict[str, str]] = {}
     for day, peak in standard_bbis(study.read(BBI_METHODS)).drop_nulls("decision_date")["decision_date", "peak"].rows():
         first, last = (f"{end:%Y-%m}" for end in iras.dates_of(iras.cmp_b(day, study.parameters["cmp_b_years"])))
         for month in tables.parts(read[0].name):

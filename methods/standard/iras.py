@@ -17,7 +17,7 @@ from contracts.calendar import (
     periods_in_capacity_year,
     periods_in_day,
 )
-from contracts.standard_iras import MEASURES
+from contracts.standard_iras import ANNUAL, MEASURES
 from methods.names import code, refuse_near_twins, refuse_rows
 from methods.simple import customers as holders
 from methods.simple.metered import METER
@@ -170,6 +170,30 @@ def estimates_for(estimates: pl.DataFrame, bbi: str, unit: str) -> pl.DataFrame:
         .unique(MEMBER, keep="first")
         .select(*MEMBER, estimate="amount", why=pl.format("{}: {}", "place", "reason").fill_null(pl.col("place")))
     )
+
+
+def refuse_estimates_that_add(estimates: pl.DataFrame, amounts: pl.DataFrame) -> None:
+    """An estimate for a point's unit would not replace what was measured at the point, nor the reverse."""
+    point = point_of_connection(pl.col("node")).alias("point")
+    measured = amounts.select("customer", "side", point, measured="node").unique()
+    beside = estimates.join(amounts, on=MEMBER, how="anti").with_columns(point, place="why")
+    refuse_rows(
+        beside.join(measured, on=["customer", "side", "point"])
+        .filter((pl.col("node") == pl.col("point")) | (pl.col("measured") == pl.col("point")))
+        .sort(*MEMBER, "measured"),
+        "These estimates would add to the measured IRA, and not replace it. Name the node as it is measured:",
+        pl.format("{} is measured as {}", "node", "measured"),
+    )
+
+
+def absent_figures(table: pl.DataFrame, ingested: pl.DataFrame) -> pl.DataFrame:
+    """The years of the table that lack a point of connection and side which has volume at some other time."""
+    point = point_of_connection(code("node"))
+    given = _long(table, ANNUAL, "capacity_year").with_columns(point)
+    expected = pl.concat(rows.select(point, "side") for rows in (given.filter(pl.col("amount") > 0), ingested)).unique()
+    cells = expected.join(table.select("capacity_year").unique(), how="cross")
+    absent = cells.join(given, on=cells.columns, how="anti")
+    return absent.group_by("node", "side").agg("capacity_year").sort("node", "side")
 
 
 def departed(customers: pl.DataFrame, decision_date: date) -> list[str]:

@@ -2,6 +2,7 @@
 
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -68,6 +69,7 @@ def _write_case(folder: Path) -> None:
         [Branch(*ends) for ends in zip(_LINES, _BUSES, _BUSES[1:], strict=False)],
         [Node(name, f"{name[:3]} {name[3:6]}") for name in (*units, *load)],
     )
-    flows_mw = dict(zip(_LINES, flows, strict=True))
+    series = {"flows_mw": dict(zip(_LINES, flows, strict=True)), "load_mw": load, "generation_mw": units}
+    solved: dict[str, Any] = {kind: {name: list(mw) for name, mw in each.items()} for kind, each in series.items()}
     folder.mkdir(exist_ok=True)
-    write_archive(folder, hand_made_case(grid, _DAY, flows_mw=flows_mw, load_mw=load, generation_mw=units))
+    write_archive(folder, hand_made_case(grid, _DAY, **solved))

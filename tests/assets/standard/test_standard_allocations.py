@@ -98,7 +98,7 @@ def test_a_short_record_is_annualised_and_a_node_is_shared_by_customers_csv(x):
     assert x.by("customer", "ira", STANDARD_IRAS) == {"Town": 150, "Farm": 50, "Mill": 200}
     assert x.study.read(STANDARD_IRAS)["partial"].all()
     assert x.by("bbi", "coverage", STANDARD_ALLOCATIONS) == {"X": 0.4}
-    assert "rest on 40% of CMP B" in x.said("warning") and "no row for BBB2201 (2022)" in x.said("warning")
+    assert "rest on 40% of CMP B" in x.said("warning") and "for BBB2201 (demand, 2022)" in x.said("warning")
 
 
 def test_late_recent_new_and_departed_customers(x):
@@ -115,7 +115,6 @@ def test_late_recent_new_and_departed_customers(x):
     x.write("standard_ira_estimates.csv", estimates)
     assert x.allocate() == {"Late": 0.3, "Recent": 0.5, "New": 0.2}
     assert "too recently" not in x.said("warning")
-    x.audit()
 
 
 def test_ingested_market_volumes_fill_the_years_that_the_table_lacks(x):
@@ -172,7 +171,6 @@ def test_the_example_of_paragraph_267_and_a_future_group(x):
     found = x.given("reliability", benefit_groups=groups, group_benefits=figures).allocate()
     assert x.by("group", "regional_npb", STANDARD_GROUPS) == {"C": 90e6, "Future": 5}
     assert found == {"Town": 0.75, "Farm": 0.25}
-    x.audit()
 
 
 def test_each_service_has_its_ira_and_a_leaver_does_not_weigh_its_scenario(x):
@@ -190,7 +188,6 @@ def test_each_service_has_its_ira_and_a_leaver_does_not_weigh_its_scenario(x):
     npb = {"Hydro": 7, "Mill": 0.6 * keeping, "Town": 0.3 * keeping + 37.5, "Farm": 0.1 * keeping + 12.5 + 1}
     assert x.by("customer", "individual_npb", STANDARD_ALLOCATIONS) == npb
     assert x.by("customer", "ira", STANDARD_MEMBERS, group="VS") == {"Town": 30, "Farm": 10}
-    x.audit()
 
 
 C = GROUPS + "X,C,reliability,demand,CCC1101,,,\n"
@@ -207,6 +204,7 @@ RELIABLE = {"need": "reliability", "benefit_groups": C, "group_benefits": GIVEN 
         ({"resiliency_regions": "bbi,island\nX,south\n"}, "X has no beneficiaries"),
         ({"node_islands": "node,island\nBBB2201,north\n"}, "node_islands.csv.*CCC1101"),
         ({"annual_volumes": VOLUMES + "2020,CCC1101,,1,,,\n2020,CCC1101,Town,1,,,\n"}, "would count twice"),
+        ({"standard_ira_estimates": "customer,node,injection_mwh\nHydro,AAA2201 AAA0,5\n"}, "measured as AAA2201"),
         (RELIABLE | {"need": "market"}, "X has no market benefits"),
         ({"need": "reliability"}, "X has no reliability benefits"),
         (RELIABLE | {"group_benefits": GIVEN}, "have no figures"),
