@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from assets.explain.derivation import SHARE, Derivation, derived, heading
+from assets.explain.derivation import SHARE, Derivation, derived, heading, number
 from assets.explain.registry import explains_table
 from assets.explain.run import Row, Run, matching
 from contracts.standard import MARKET_BENEFITS, MARKET_GROUPS
@@ -63,11 +63,14 @@ def _final_group(run: Run, row: Row) -> Derivation:
 
 @explains_table(POTENTIAL_GROUPS.name)
 def potential_group(run: Run, row: Row) -> Derivation:
-    ratio = [f"Its IRA is {row['ira']:,.6g}, and its ratio {row['ratio']:,.6g} (347)."] if row["ira"] else []
+    ratio = [f"Its IRA is {number(row['ira'])}, and its ratio {number(row['ratio'])} (347)."] if row["ira"] else []
     return derived(
         f"PVMRNPB of the potential group {row['potential_group']}",
         "sum",
-        [pvembd(run, each) for each in run.rows(PVEMBD, bbi=row["bbi"], potential_group=row["potential_group"])],
+        [
+            pvembd(run, each, folded=True)
+            for each in run.rows(PVEMBD, bbi=row["bbi"], potential_group=row["potential_group"])
+        ],
         row["pvmrnpb"],
         unit=row["unit"],
         paragraph="341",
@@ -77,7 +80,7 @@ def potential_group(run: Run, row: Row) -> Derivation:
 
 
 @explains_table(PVEMBD.name)
-def pvembd(run: Run, row: Row) -> Derivation:
+def pvembd(run: Run, row: Row, folded: bool = False) -> Derivation:
     item, unit = {name: row[name] for name in _ITEM}, row["unit"]
     shares = matching(run.read(MARKET_SHARES), item | {"customer": row["customer"]})
     years = shares.join(matching(run.read(MARKET_BENEFITS), item), on=["scenario", "year"]).sort("scenario", "year")
@@ -91,7 +94,7 @@ def pvembd(run: Run, row: Row) -> Derivation:
         paragraph="327",
         table=PVEMBD.name,
         notes=[row["treatment"]] if row["treatment"] else [],
-        folded=True,
+        folded=folded,
     )
 
 

@@ -66,7 +66,9 @@ def choose_clause(new_plant: Test, shortage: Test, allowed: list[int], asked: in
     required = 51 if new_plant.met else 52 if shortage.met else None
     if required in allowed:
         overruled = [f"bbis.csv asks for clause {asked}, but clause {required} must be used. {tests}"]
-        return required, f"{tests} So clause {required} must be used.", overruled * (asked not in (None, required))
+        both = [f"The tests of 298 and 299 are both met, and 298 is taken to come first. {tests}"]
+        warnings = overruled * (asked not in (None, required)) + both * (new_plant.met and shortage.met)
+        return required, f"{tests} So clause {required} must be used.", warnings
     if asked is not None and asked not in allowed:
         raise InputError(
             f"bbis.csv asks for clause {asked}, which needs benefits in {_GIVES[asked]}, but the inputs give only "

@@ -8,7 +8,8 @@ from warehouse.recompute import Audit
 _WEIGHTS = """
     WITH given AS (
         SELECT c.bbi, s.scenario, s.weight, s.leaving_customer FROM market_clauses c JOIN input_scenarios s
-          ON s.bbi = c.bbi OR (s.bbi IS NULL AND NOT EXISTS (SELECT 1 FROM input_scenarios o WHERE o.bbi = c.bbi)))
+          ON s.bbi = c.bbi OR (s.bbi IS NULL AND NOT EXISTS (SELECT 1 FROM input_scenarios o WHERE o.bbi = c.bbi))
+        WHERE c.bbi NOT IN (SELECT bbi FROM market_benefits WHERE scenario = 'only scenario'))
     SELECT bbi, scenario, max(weight) AS weight, list(leaving_customer) AS leavers FROM given GROUP BY ALL
     UNION ALL SELECT DISTINCT bbi, scenario, 1, [] FROM market_benefits WHERE bbi NOT IN (SELECT bbi FROM given)"""
 

@@ -15,6 +15,8 @@ from contracts.standard_iras import STANDARD_IRAS
 from methods.parameters import parameter_values
 from methods.standard import present_value
 from methods.standard.amalgamation import amalgamate
+from methods.standard.clauses import Test as Figures
+from methods.standard.clauses import choose_clause
 from methods.standard.market_groups import PARAMETERS, Inputs, market_groups
 
 approx = pytest.approx
@@ -236,6 +238,15 @@ def test_299_needs_most_of_the_benefit_to_be_in_shortages(shortage, asked, claus
     result = run([load("AAA0331", 100, benefit_mwh=3, shortage_benefit_nzd=shortage)], TOWN, asked_clause=asked)
     assert result.clause["clause", "shortage_npb_nzd"].row(0) == (clause, shortage)
     assert result.groups["regional_npb"].item() == {51: 3, 52: 100}[clause]
+
+
+@pytest.mark.parametrize(
+    ("shortage", "allowed", "clause", "warning"), [(9, [51, 52], 51, "both met"), (0, [52], 52, "cannot be applied")]
+)
+def test_a_test_that_is_met_but_not_followed_is_warned_of(shortage, allowed, clause, warning):
+    chosen, _, (text,) = choose_clause(Figures(9, 10, "NZD", 0.5), Figures(shortage, 10, "NZD", 0.5), allowed, None)
+    assert chosen == clause
+    assert warning in text
 
 
 def test_quantities_become_dollars_in_proportion():
