@@ -74,7 +74,8 @@ def _periods(context: Context, bbis: pl.DataFrame) -> pl.DataFrame:
     )
     named = {name: period.model_dump() for name, period in context["periods"].items()}
     known = periods.known_periods(context.values, named, None)
-    return METHOD_PERIODS.frame([{"period": name, **dates, "this_study": False} for name, dates in known.items()])
+    others = [{"period": name, **dates, "this_study": False} for name, dates in known.items()]
+    return METHOD_PERIODS.frame([*others, {"period": periods.UNNAMED, "this_study": True}])
 
 
 @step(
@@ -99,7 +100,7 @@ def bbi_regions(context: Context) -> tuple[pl.DataFrame, ...]:
         else "This study has no market data, so these BBIs need their period's published factors (paragraph 209)."
     )
     refuse_rows(
-        bbis.filter(~pl.col("period").is_in([*known.filter("this_study")["period"], *published])),
+        bbis.filter(~pl.col("period").is_in([own, *published])),
         f"{lack} Run and publish that period, or copy its folder into {FOLDER}/ in the output folder. Periods are "
         "named under [periods] in gridshare.toml:",
         pl.format("{} was commissioned in the period {}", "bbi", "period"),

@@ -50,14 +50,17 @@ Valued = Iterator[tuple[list[str], Basis, pl.DataFrame]]
     optional=(GROUPS, BBI_REGIONS, CONNECTION_REGIONS, COVERAGE, CMP_B_COVERAGE, *_FACTORS, *_STANDARD, *_NAMING),
     parts=lambda study: {WHOLE: published_hashes(study.store.root)},
     parameters=("sum_tolerance",),
+    settings=("synthetic",),
     checks=(sums_to_one(ADJUSTED_ALLOCATIONS, "allocation", BBI_YEAR),),
     export=(ALLOCATION_HISTORY,),
 )
 def allocation_history(context: Context) -> tuple[pl.DataFrame, ...]:
     """Apply the adjustment events in order to each BBI and pricing year."""
     rows, starting = context.read(EVENTS), context.read(STARTING_ALLOCATIONS)
+    if context["synthetic"]:  # made-up events make made-up allocations, even from market data
+        starting = starting.with_columns(data=pl.lit("synthetic"))
     events.check_customers(rows, _customers(context))
-    years = events.billed_days(context.read(BBIS).head(None if rows.height else 0))
+    years = events.billed_days(context.read(BBIS) if rows.height else BBIS.empty())
     due = rows.drop_nulls("ira_mwh").join(years, how="cross").filter(pl.col("date") < pl.col("end"))
     due = due.join(context.read(BBI_METHODS).select("bbi", "method"), on="bbi")
     valued = [*_simple(context, due), *_standard(context, due), *_historical(context, due)]

@@ -113,7 +113,7 @@ class _Ledger:
             )
             return "No change: it has a starting allocation already (357, 421)", None if measured else doubt
         if event.kind != NEW_CUSTOMER and measured:
-            doubt = "it is within the data behind the starting IRAs, which show only part of it. Give an IRA estimate"
+            doubt = "it is within the data behind the starting IRAs, which show only part of it unless estimated"
             partly = matters and first is not None and event.date > first
             return f"No change: the starting IRAs rest on data up to {last}", doubt if partly else None
         return None
