@@ -1,0 +1,1 @@
+"""Security of supply, a module a stage."""

@@ -1,0 +1,1 @@
+"""Inflows as energy, hydro risk curves and water values."""
