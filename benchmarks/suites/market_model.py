@@ -11,6 +11,11 @@ _PLAIN = """
 import sys, polars as pl, polars.selectors as cs
 pl.scan_parquet(sys.argv[1]).select(cs.numeric().sum()).collect(engine="streaming")
 """
+_BY_NODE = """
+import sys, polars as pl
+totals = pl.col("price_nzd_per_mwh", "load_mwh", "deficit_mwh").sum()
+pl.scan_parquet(sys.argv[1]).group_by("case", "scenario", "year", "node").agg(totals).collect(engine="streaming")
+"""
 _BENEFITS = """
 import sys, pathlib
 from assets.graph import GRAPH
@@ -31,5 +36,9 @@ def measure(bench: Bench) -> Iterator[Figure]:
     detail = f"{ours.seconds:.1f} s, with hashing, against {plain.seconds:.1f} s to sum each numeric column in polars"
     name = f"{rows / 1e6:,.0f} million rows of market model results"
     yield Figure(f"Benefits from {name}, over a plain scan", ours.seconds / plain.seconds, "x", detail, 3)
+    by_node = run_python("-c", _BY_NODE, folder / model.NODE_RESULTS).seconds
+    yield Figure(
+        "The same, over a plain sum by case, scenario, year and node", ours.seconds / by_node, "x", f"{by_node:.1f} s"
+    )
     _, whole = bench.cold_run(folder)
     yield Figure(f"Peak memory of a cold run on {name}", whole.peak_gb, "GB", f"{whole.seconds:.1f} s in all", 2)

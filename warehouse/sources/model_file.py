@@ -1,8 +1,10 @@
 """One file of a market model's results, as batches of checked cells. Parquet is quick; CSV may be gzipped."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,69 +16,94 @@ from contracts.standard_market import PERIOD_KEY
 from warehouse.sources.cells import no_rows
 from warehouse.sources.tabular import Layout, Table, read_blocks
 
-_BATCH_ROWS = 2**17  # small enough to stay in the processor's cache
+_BATCH_ROWS = 2**16  # small enough to stay in the processor's cache
 _PIECE_ROWS = 2**21
 _BLOCK_BYTES, _TOP_BYTES = 2**23, 2**10
 _WIDEST_RANGE = 2**12
 _WHOLE_NUMBERS = ("year", "stage", "block")
+_NAMES = ("node", "plant", "constraint")
+_NUMBER = re.compile(r"(\d{1,9})(?:\.0*)?", re.ASCII)
 
 
-def typed(cells: pl.Series, key: str) -> pl.Series:
-    """Cells of a key as we compare them; null for one that cannot be such a key."""
-    text = pl.col(cells.name).cast(pl.String).str.strip_chars().str.replace(r"^(\d+)\.0$", "$1").replace("", None)
+def typed(key: str, cell: object) -> str | int | None:
+    """A cell of a key as we compare it; None if it cannot be such a key."""
+    text = "" if cell is None else str(cell).strip()
+    number = _NUMBER.fullmatch(text)
     if key in _WHOLE_NUMBERS:
-        text = text.cast(pl.Int32, strict=False)
-    elif key == "case":
-        text = text.str.to_lowercase()
-    elif key == "node":
-        text = text.str.to_uppercase().str.replace_all(r"\s+", " ")
-    return cells.to_frame().select(text.alias(key)).to_series()
+        return int(number[1]) if number else None
+    if key == "node":
+        return " ".join(text.upper().split()) or None
+    if key == "sequence" and number:
+        return str(int(number[1]))
+    return (text.lower() if key == "case" else text) or None
+
+
+def _is_not(key: str, cell: object) -> bool:
+    return typed(key, cell) is None
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Consecutive rows of a file, as Arrow arrays under our names."""
+    """Consecutive rows of a file, as Arrow arrays under our names. A key that never changes may have one cell."""
 
     file: "ModelFile"
     columns: Mapping[str, Any]
     first: int
     unit: str  # line or row
-
-    @property
-    def height(self) -> int:
-        return len(self.columns["case"])
+    height: int
 
     def place(self, row: int) -> str:
         return f"{self.file.file}, {self.unit} {self.first + row}"
 
     def refuse(self, bad: np.ndarray, column: str, fault: str) -> None:
         if bad.any():
-            value = self.columns[column][row := int(bad.argmax())].as_py()
+            row, cells = int(bad.argmax()), self.columns[column]
+            value = cells[row % len(cells)].as_py()
             raise InputError(
                 f"{self.place(row)}: {self.file.headers[column]} is {'blank' if value is None else repr(str(value))}, "
                 f"which {fault}{'' if fault[-1] in '.?' else '.'} Correct the file."
             )
 
-    def labels(self, key: str) -> tuple[np.ndarray, pl.Series]:
-        """A number for each cell, and the few values that those numbers stand for."""
+    def _codes(self, key: str) -> tuple[np.ndarray, Any]:
+        """A number for each cell, and the values that the numbers stand for, unless they are the values."""
         import pyarrow as pa
 
         cells = self.columns[key]
         if cells.null_count:
             self.refuse(cells.is_null().to_numpy(zero_copy_only=False), key, "no key may be")
         if pa.types.is_integer(cells.type):
-            values = cells.to_numpy()
-            least, most = int(values.min()), int(values.max())
-            if most - least < _WIDEST_RANGE:
-                return np.subtract(values, least, dtype=np.int64), pl.Series(range(least, most + 1))
-        cells = cells.dictionary_encode()
-        return cells.indices.to_numpy(), pl.Series(cells.dictionary)
+            return cells.to_numpy(), None
+        cells = cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()
+        return cells.indices.to_numpy(), cells.dictionary
+
+    def run_starts(self, keys: Sequence[str]) -> np.ndarray:
+        """The first row, and those in which any of the keys differs from the row before."""
+        changed = np.zeros(self.height, bool)
+        for codes, _ in (self._codes(key) for key in keys if len(self.columns[key]) > 1):
+            changed[1 : len(codes)] |= codes[1:] != codes[:-1]
+        changed[0] = True
+        return np.flatnonzero(changed)
+
+    def look_up(self, key: str, number: Callable[[Any], int], rows: np.ndarray | None = None) -> np.ndarray:
+        """The `number` of each cell of a key, or of some rows. It is asked once for each value."""
+        codes, dictionary = self._codes(key)
+        codes = (codes if rows is None else codes.take(rows, mode="clip")).astype(np.int64)
+        if dictionary is not None:
+            labels = dictionary.to_numpy(zero_copy_only=False)
+        elif (most := int(codes.max())) - (least := int(codes.min())) < _WIDEST_RANGE:
+            labels, codes = range(least, most + 1), codes - least
+        else:
+            labels, codes = np.unique(codes, return_inverse=True)
+        return np.fromiter(map(number, labels), np.int64).take(codes, mode="clip")
 
     def numbers(self, column: str) -> np.ndarray:
-        cells = pl.Series(self.columns[column])
-        if not cells.dtype.is_numeric() and cells.dtype != pl.Boolean:
-            cells = cells.cast(pl.String).str.strip_chars()
-        values = cells.cast(pl.Float64, strict=False).to_numpy()
+        cells = self.columns[column]
+        if cells.type != "double":
+            cells = pl.Series(cells)
+            plain = cells.dtype.is_numeric() or cells.dtype == pl.Boolean
+            cells = (cells if plain else cells.cast(pl.String).str.strip_chars()).cast(pl.Float64, strict=False)
+            cells = cells.to_arrow()
+        values: np.ndarray = cells.to_numpy(zero_copy_only=False)
         if not (finite := np.isfinite(values)).all():
             self.refuse(~finite, column, "is not a finite number")
         return values
@@ -120,12 +147,33 @@ class ModelFile:
     def _row_groups(self, metadata: Any, groups: list[int], first: int) -> Iterator[Rows]:
         import pyarrow.parquet as pq
 
-        keys = [self.headers[key] for key in (*PERIOD_KEY, "node", "plant", "constraint") if key in self.headers]
+        keys = [self.headers[key] for key in (*PERIOD_KEY, *_NAMES) if key in self.headers]
         options = {"metadata": metadata, "read_dictionary": keys, "pre_buffer": False, "buffer_size": 2**20}
+        height, done = sum(metadata.row_group(group).num_rows for group in groups), 0
         with self._reading(), pq.ParquetFile(self.path, **options) as file:
-            for batch in file.iter_batches(_BATCH_ROWS, groups, list(self.headers.values()), use_threads=False):
-                yield Rows(self, {ours: batch[theirs] for ours, theirs in self.headers.items()}, first, "row")
-                first += batch.num_rows
+            # polars decodes numbers twice as fast, but Arrow keeps names as a dictionary, and can stream a huge group.
+            numeric = [c.name for c in self._top.rows if c.dtype.is_numeric() and c.name not in _NAMES]
+            held = self._scan().slice(first - 1, height).select(numeric * (height <= 2 * _PIECE_ROWS)).collect()
+            for group in groups:
+                same = self._constants(metadata.row_group(group))
+                read = {ours: theirs for ours, theirs in self.headers.items() if ours not in (*same, *held.columns)}
+                for batch in file.iter_batches(_BATCH_ROWS, [group], list(read.values()), use_threads=False):
+                    columns = {c.name: c.to_arrow() for c in held.slice(done, batch.num_rows) if c.name not in same}
+                    columns |= same | {ours: batch[theirs] for ours, theirs in read.items()}
+                    yield Rows(self, columns, first + done, "row", batch.num_rows)
+                    done += batch.num_rows
+
+    def _constants(self, group: Any) -> dict[str, Any]:
+        """The keys that a row group's statistics show to have one value, which saves decoding them."""
+        import pyarrow as pa
+
+        of = {chunk.path_in_schema: chunk.statistics for chunk in map(group.column, range(group.num_columns))}
+        stated = {key: of.get(self.headers[key]) for key in PERIOD_KEY}
+        return {
+            key: pa.array([it.min])
+            for key, it in stated.items()
+            if it and it.has_min_max and it.null_count == 0 and type(it.min) in (int, str) and it.min == it.max
+        }
 
     def _blocks(self) -> Iterator[Rows]:
         tables = (table for _, table in read_blocks(self.path, self.file, self.layout, _BLOCK_BYTES))
@@ -134,34 +182,40 @@ class ModelFile:
     def _rows(self, table: Table) -> Rows:
         columns = {cells.name: cells.rechunk().to_arrow() for cells in table.rows}
         if table.numbering is None:
-            return Rows(self, columns, table.first_line or 1, "line")
-        return Rows(self, columns, table.numbering[0], "row")
+            return Rows(self, columns, table.first_line or 1, "line", table.rows.height)
+        return Rows(self, columns, table.numbering[0], "row", table.rows.height)
+
+    def _scan(self) -> pl.LazyFrame:
+        return pl.scan_parquet(self.path, glob=False).select(**self.headers)
 
     def _scans(self) -> Iterator[pl.LazyFrame]:
         if self.is_parquet:
-            yield pl.scan_parquet(self.path, glob=False).select(**self.headers)
+            yield self._scan()
         else:
             yield from (table.rows.lazy() for _, table in read_blocks(self.path, self.file, self.layout, _BLOCK_BYTES))
 
-    def _periods(self, chosen: pl.Expr) -> pl.DataFrame:
+    def periods(self, chosen: pl.Expr) -> pl.DataFrame:
         """A cell that is not a key is left for the pass that can give its line."""
         with self._reading():
             found = [
                 scan.filter(chosen).select(PERIOD_KEY).unique().collect(engine="streaming") for scan in self._scans()
             ]
-        return pl.DataFrame([typed(cells, cells.name) for cells in pl.concat(found)]).drop_nulls()
+        columns = []
+        for cells in pl.concat(found).drop_nulls().cast(pl.String):
+            values = {cell: typed(cells.name, cell) for cell in cells.unique()}
+            kind = pl.Int32 if cells.name in _WHOLE_NUMBERS else pl.String
+            columns.append(cells.replace_strict(values, default=None, return_dtype=kind).cast(kind))
+        return pl.DataFrame(columns).drop_nulls()
 
-    def periods_of_first(self, name: str) -> pl.DataFrame:
-        first = self._rows(self._top)
-        for key in (*PERIOD_KEY, name):
-            codes, labels = first.labels(key)
-            what = "a whole number" if key in _WHOLE_NUMBERS else "a name"
-            first.refuse(typed(labels, key).is_null().to_numpy().take(codes), key, f"is not {what}")
-        return self._periods(pl.col(name) == first.columns[name][0].as_py())
+    def first(self, key: str) -> Any:
+        """A key's cell in the first row, as it is written."""
+        top, what = self._rows(self._top), "a whole number" if key in _WHOLE_NUMBERS else "a name"
+        top.refuse(top.look_up(key, partial(_is_not, key)) > 0, key, f"is not {what}")
+        return top.columns[key][0].as_py()
 
     def periods_with(self, column: str) -> pl.DataFrame:
         """Where it is above 0."""
         cells = pl.col(column)
         if not self._top.rows[column].dtype.is_numeric():
             cells = cells.cast(pl.String).str.strip_chars().cast(pl.Float64, strict=False)
-        return self._periods(cells > 0)
+        return self.periods(cells > 0)

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 from operator import add
 from pathlib import Path
 from typing import Any, TypeVar
@@ -111,6 +111,17 @@ class Batch:
     values: Mapping[str, np.ndarray]
 
 
+def _off_axis(key: str, value: object, known: Sequence[Any], listed_in: str) -> str:
+    if value is None:
+        return f"is not a {key}"
+    if key not in PERIOD_KEY:
+        return f"is an unknown {key}: {listed_in} does not have it.{suggestion(str(value), known)}"
+    if key == "case":
+        return f"is not {' or '.join(CASES)}"
+    shown = ", ".join(map(str, known)) if len(known) <= 8 else f"{known[0]} to {known[-1]}"
+    return f"is not in all of the results. Every node, plant and constraint must cover the same {key}s: {shown}"
+
+
 class Results:
     """The files of one layout that belong to one BBI."""
 
@@ -133,8 +144,15 @@ class Results:
 
     @cached_property
     def _periods(self) -> pl.DataFrame:
-        """Each name must have every period, so the periods of one name in each file give them all."""
-        return pl.concat(file.periods_of_first(self.name) for file in self.files)
+        """Enough to give the axes: each name must have every period, and each scenario every year."""
+        first = {key: self.files[0].first(key) for key in (*PERIOD_KEY, self.name)}
+        if len(self.files) == 1:
+            along = (pl.col("scenario") == first["scenario"]) | (pl.col("year") == first["year"])
+            return self.files[0].periods(along & (pl.col(self.name) == first[self.name]))
+        name = pl.col(self.name).cast(pl.String)
+        return pl.concat(
+            file.periods(name.is_in([str(first[self.name]), str(file.first(self.name))])) for file in self.files
+        )
 
     @cached_property
     def axes(self) -> Axes:
@@ -162,12 +180,12 @@ class Results:
         """The total of all the rows, and which names have any. Those must be complete in `cases`."""
         marks = np.random.default_rng(0).integers(0, 2**64, axes.periods_a_year, np.uint64)
         by_period = np.tile(marks, 2 * axes.periods // axes.periods_a_year)
-        shape = (*axes.shape[:3], len(names.known))
+        shape, place = (*axes.shape[:3], len(names.known)), self._placer(axes, names)
 
         def some(piece: Iterator[Rows]) -> tuple[Total, np.ndarray]:
             total, checksums = nothing(), np.zeros(math.prod(shape), np.uint64)
-            for batch in (self._placed(rows, axes, names) for rows in piece):
-                np.add.at(checksums, batch.cell, by_period.take(batch.period))
+            for batch in map(place, piece):
+                np.add.at(checksums, batch.cell, by_period.take(batch.period, mode="clip"))
                 add_to(total, batch)
             return total, checksums
 
@@ -186,36 +204,31 @@ class Results:
     def _pieces(self) -> Iterator[Iterator[Rows]]:
         return (piece for file in self.files for piece in file.pieces())
 
-    def _placed(self, rows: Rows, axes: Axes, names: Names) -> Batch:
-        def places(key: str, known: Sequence[Any], fault: Callable[[Any], str]) -> np.ndarray:
-            codes, labels = rows.labels(key)
-            found = {value: at for at, value in enumerate(known)}
-            values = typed(labels, key).to_list()
-            lookup = np.array([found.get(value, -1) for value in values])
-            at = lookup.take(codes)
-            if lookup.min() < 0 and at.min() < 0:
-                rows.refuse(at < 0, key, fault(values[codes[at.argmin()]]))
-            return np.asarray(at)
+    def _placer(self, axes: Axes, names: Names) -> Callable[[Rows], Batch]:
+        known = {**axes.values, self.name: names.known}
 
-        period = np.zeros(rows.height, np.int64)
-        for key in PERIOD_KEY:
-            known = axes.values[key]
-            shown = ", ".join(map(str, known)) if len(known) <= 8 else f"{known[0]} to {known[-1]}"
-            fault = (
-                f"is not in all of the results. Every node, plant and constraint must cover the same {key}s: {shown}"
-            )
-            period *= len(known)
-            period += places(key, known, lambda _, fault=fault: fault)  # type: ignore[misc]
-        name = places(
-            self.name,
-            names.known,
-            lambda value: (
-                f"is an unknown {self.name}: {names.listed_in} does not have it"
-                + (f".{suggestion(value, names.known)}" if value else "")
-            ),
-        )
-        values = {column: rows.numbers(column) for column in self.layout.optional if self.has(column)}
-        return Batch(rows, period, name, period // axes.periods_a_year * len(names.known) + name, values)
+        def numbering(key: str) -> Callable[[Any], int]:
+            found = {value: at for at, value in enumerate(known[key])}
+            return cache(lambda cell: found.get(typed(key, cell), -1))
+
+        numbers, columns = {key: numbering(key) for key in known}, list(filter(self.has, self.layout.optional))
+
+        def places(rows: Rows, key: str, starts: np.ndarray | None = None) -> np.ndarray:
+            if (found := rows.look_up(key, numbers[key], starts)).min() < 0:
+                off = rows.look_up(key, numbers[key]) < 0
+                value = typed(key, rows.columns[key][int(off.argmax())].as_py())
+                rows.refuse(off, key, _off_axis(key, value, known[key], names.listed_in))
+            return found
+
+        def place(rows: Rows) -> Batch:
+            # A period's rows usually come together, so it is worked out once for each run of them.
+            starts = rows.run_starts(PERIOD_KEY)
+            period = np.ravel_multi_index([places(rows, key, starts) for key in PERIOD_KEY], axes.shape)
+            lengths, name = np.diff(starts, append=rows.height), places(rows, self.name)
+            cell = (period // axes.periods_a_year * len(names.known)).repeat(lengths) + name
+            return Batch(rows, period.repeat(lengths), name, cell, {column: rows.numbers(column) for column in columns})
+
+        return place
 
     def _fault(self, axes: Axes, names: Names, cell: tuple[int, ...], checksums: np.ndarray) -> InputError:
         who, same = f"{self.name} {names.known[cell[3]]}", "scenarios, years, sequences, stages and blocks"
@@ -225,7 +238,7 @@ class Results:
                 return InputError(f"{self}: has no rows for {axes.words(cell[:depth])}. {remedy}")
         seen: dict[int, str] = {}
         for piece in self._pieces():
-            for batch in (self._placed(rows, axes, names) for rows in piece):
+            for batch in map(self._placer(axes, names), piece):
                 for row in np.flatnonzero(batch.cell == np.ravel_multi_index(cell, checksums.shape)):
                     period, here = int(batch.period[row]), batch.rows.place(int(row))
                     if period in seen:
