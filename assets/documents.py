@@ -22,6 +22,6 @@ class Document:
 
 
 DOCUMENTS: tuple[Document, ...] = (
-    Document("report.html", "assets.report", version=1),
-    Document("results/allocations.xlsx", "warehouse.workbook", version=1, needs=(ALLOCATIONS,)),
+    Document("report.html", "assets.report", version=2),
+    Document("results/allocations.xlsx", "warehouse.workbook", version=2, needs=(ALLOCATIONS,)),
 )
