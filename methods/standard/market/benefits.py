@@ -62,7 +62,7 @@ class Surplus:
                 f"One row of the market model's results comes to {largest:.3g} dollars or MWh, which is too large "
                 "to be right. Check that quantities are in MWh, prices in $/MWh and costs in dollars."
             )
-        steps = amounts * _STEPS
+        steps: np.ndarray = amounts * _STEPS
         np.rint(steps, out=steps)
         return steps.astype(np.int64)
 
