@@ -30,6 +30,7 @@ _STAGES = (
     "charges",
     "standard.historical",
     "standard.adjustments",
+    "security.inflows",
 )
 _STEPS = [step for stage in _STAGES for step in import_module(f"assets.{stage}").STEPS]
 GRAPH = Graph([files.source_files, coverage.sources_step(_STEPS), *_STEPS])

@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field, PositiveInt, ValidationError
 from contracts.errors import InputError, bullets, suggestion
 from warehouse.assumption_settings import Assumptions
 from warehouse.fetch.settings import Fetch
+from warehouse.hydro_settings import Hydro
 from warehouse.region_settings import Regions
 from warehouse.section import Section
 
@@ -65,6 +66,7 @@ class Settings(Section):
     regions: Regions = Regions()
     simple: Simple = Simple()
     assumptions: Assumptions = Assumptions()
+    hydro: Hydro = Hydro()
     limits: Limits = Limits()
     fetch: Fetch = Fetch.model_validate({})
     columns: dict[str, dict[str, str]] = {}

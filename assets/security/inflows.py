@@ -1,0 +1,234 @@
+"""Inflows and lake storage as energy, from whichever series the study has or chooses."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from assets.carried import carried_tables
+from assets.step import Context, step
+from contracts import assumptions as a
+from contracts import security_inflows as t
+from contracts.base import Contract
+from contracts.errors import InputError
+from contracts.hydrology import HYDRO_FLOWS, HYDRO_STORAGE, JADE_INFLOWS
+from contracts.security import INFLOW_ENERGY, ISLANDS, STORAGE_ENERGY
+from methods.hydro import rivers, series
+from methods.names import refuse_unknown
+from methods.parameters import cited_table
+from warehouse.hydro_settings import Hydro
+from warehouse.manifest import WHOLE, digest_of
+from warehouse.tables import Tables
+
+if TYPE_CHECKING:
+    from assets.study import Study
+
+_GROUP = "security"
+_SERIES = (HYDRO_FLOWS, JADE_INFLOWS, HYDRO_STORAGE)
+_RIVERS = (a.HYDRO_SITES, a.HYDRO_PLANT, a.HYDRO_LAKES)
+_SOURCE_NAMES = {
+    t.BOOK: "the assumptions book's series",
+    t.DERIVED: "the derived tributary series, with the book's for the other sites",
+    t.JADE: "JADE's weekly series",
+}
+
+
+def _asked(study: "Study") -> bool:
+    return "hydro" in study.settings.model_fields_set
+
+
+def _series_tables(study: "Study") -> Tables:
+    return study.tables_of([study.graph.maker[table.name] for table in _SERIES])
+
+
+def _unwanted(study: "Study") -> str | None:
+    tables = _series_tables(study)
+    return None if _asked(study) or any(table.name in tables for table in _SERIES) else "no hydrological series"
+
+
+def _book(tables: Tables, table: Contract) -> pl.DataFrame:
+    """The book's tables are stored whenever a user overrides one, and otherwise need not be."""
+    return tables.read(table) if table.name in tables else cited_table(f"assumptions/{table.name}.csv", table)
+
+
+def _book_digest(tables: Tables, *read: Contract) -> dict[str, dict[str, str]]:
+    return {WHOLE: {"the book's tables": digest_of([_book(tables, table).write_csv() for table in read])}}
+
+
+@dataclass(frozen=True)
+class Held:
+    """The study's series. One real file sets all the synthetic ones aside, so the two are never mixed."""
+
+    tables: Tables
+    synthetic: bool
+    set_aside: bool
+
+    @classmethod
+    def of(cls, tables: Tables) -> "Held":
+        files = {file for table in _SERIES for file in tables.scan(table).select("file").unique().collect()["file"]}
+        made_up = {file for file in files if series.SYNTHETIC in file.lower()}
+        return cls(tables, bool(made_up) and made_up == files, bool(made_up) and made_up != files)
+
+    def scan(self, table: Contract) -> pl.LazyFrame:
+        return series.of_one_kind(self.tables.scan(table), self.synthetic)
+
+    def names(self, table: Contract) -> list[str]:
+        return self.scan(table).select("series").unique().collect()["series"].sort().to_list()
+
+    @property
+    def remark(self) -> str:
+        if self.synthetic:
+            return " They are SYNTHETIC."
+        return " The folder has real series, so its synthetic ones are not used." * self.set_aside
+
+
+@dataclass(frozen=True)
+class Chosen:
+    held: Held
+    source: str
+    lacks: dict[str, list[str]]  # by each source that was tried
+    terms: pl.DataFrame
+    weekly: pl.DataFrame
+
+
+def _choose(tables: Tables, settings: Hydro) -> Chosen:
+    held, book, more = Held.of(tables), _book(tables, a.HYDRO_INFLOW_SERIES), tables.read(t.SITE_SERIES)
+    series.refuse_unknown_sites(settings.leave_out, {*book["site"], *more["site"]})
+    tried = t.SOURCES if settings.source == "auto" else (settings.source,)
+    kept = ~pl.col("site").is_in(list(settings.leave_out))
+    terms = {source: series.terms_of(source, book, more).filter(kept) for source in tried}
+    flows, catchments = held.names(HYDRO_FLOWS), held.names(JADE_INFLOWS)
+    lacks = {source: series.lacking(terms[source], catchments if source == t.JADE else flows) for source in tried}
+    if t.JADE in lacks and not catchments:
+        lacks[t.JADE] = ["its file of weekly inflows"]
+    try:
+        source = series.first_complete(lacks)
+    except InputError as error:
+        raise InputError(f"{error}\n{held.remark.strip()}".rstrip()) from None
+    fed = tables.read(t.RIVER_COEFFICIENTS).join(terms[source], on="site", how="semi")
+    if dry := sorted(set(ISLANDS) - set(fed["island"])):
+        raise InputError(f"No site in {' or '.join(dry)} has an inflow. Leave out fewer under [hydro.leave_out].")
+    names = terms[source]["series"].to_list()
+    if source == t.JADE:
+        weekly = series.weeks_of_jade(held.scan(JADE_INFLOWS).collect())
+    else:
+        daily = held.scan(HYDRO_FLOWS).filter(pl.col("series").is_in(names)).select("series", "date", "flow_cumecs")
+        weekly = series.weeks_of_days(daily.collect())
+    weekly = series.whole_years(weekly, names, settings.first_year, settings.last_year)
+    return Chosen(held, source, lacks, terms[source], weekly)
+
+
+site_series = carried_tables(
+    "inflows",
+    (t.SITE_SERIES,),
+    _unwanted,
+    lambda _: None,  # its sites are checked against the rivers, below
+    description="The derived, JADE and storage series of each site, with the user's overrides.",
+    group=_GROUP,
+    lookups=_SERIES,  # they decide only whether it is built
+)
+
+
+@step(
+    group=_GROUP,
+    outputs=(t.RIVER_COEFFICIENTS,),
+    export=(t.RIVER_COEFFICIENTS,),
+    inputs=(t.SITE_SERIES,),
+    optional=_RIVERS,
+    parts=lambda study: _book_digest(study.inputs_of(river_coefficients), *_RIVERS),
+)
+def river_coefficients(context: Context) -> pl.DataFrame:
+    """Add up the production coefficients from each site to the end of its river."""
+    sites, plant, lakes = (_book(context.tables, table) for table in _RIVERS)
+    refuse_unknown(context.read(t.SITE_SERIES).rename({"source": "place"}), "site", sites["site"], "site")
+    return rivers.river_coefficients(sites, plant, lakes)
+
+
+def _inflow_parts(study: "Study") -> dict[str, dict[str, str]] | str:
+    tables = study.inputs_of(inflow_energy)
+    if not _asked(study):
+        try:
+            _choose(tables, study.settings.hydro)
+        except InputError as error:
+            return " ".join(str(error).split())
+    return _book_digest(tables, a.HYDRO_INFLOW_SERIES)
+
+
+@step(
+    group=_GROUP,
+    outputs=(INFLOW_ENERGY, t.SITE_INFLOWS, t.INFLOW_TERMS),
+    export=(INFLOW_ENERGY, t.SITE_INFLOWS, t.INFLOW_TERMS),
+    inputs=(t.RIVER_COEFFICIENTS, t.SITE_SERIES),
+    optional=(*_SERIES, a.HYDRO_INFLOW_SERIES),
+    settings=tuple(f"hydro.{name}" for name in Hydro.model_fields),
+    parts=_inflow_parts,
+)
+def inflow_energy(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Work out each site's weekly inflow, and each island's as energy."""
+    chosen = _choose(context.tables, context.study.settings.hydro)
+    _record(context, chosen)
+    sites = rivers.site_inflows(chosen.weekly, chosen.terms, context.read(t.RIVER_COEFFICIENTS))
+    made = (rivers.island_inflows(sites), sites, chosen.terms)
+    return tuple(rows.with_columns(synthetic=chosen.held.synthetic) for rows in made)
+
+
+def _record(context: Context, chosen: Chosen) -> None:
+    years = chosen.weekly["year"].unique().sort()
+    passed = list(chosen.lacks)[: list(chosen.lacks).index(chosen.source)]
+    why = "".join(f" The source {source} lacks {len(chosen.lacks[source])} series." for source in passed)
+    why += " Set hydro.source to have those named." * bool(passed)
+    used = f"Inflows are from {_SOURCE_NAMES[chosen.source]}, for {years[0]} to {years[-1]}."
+    context.decide("inflows", used + chosen.held.remark + why)
+    by_reason: dict[str, list[str]] = {}
+    for site, reason in sorted(context["hydro.leave_out"].items()):
+        by_reason.setdefault(reason, []).append(site)
+    for reason, sites in by_reason.items():
+        context.decide("inflows", f"hydro.leave_out leaves out the water of {', '.join(sites)}. Reason: {reason}")
+    added = context.read(t.SITE_SERIES).filter(dataset=t.BOOK).join(chosen.terms, on=["site", "series", "source"])
+    for site, name, source in added.sort("site", "series")["site", "series", "source"].rows():
+        context.decide("inflows", f"{site} also takes {name}, which the book does not list ({source}).")
+    if chosen.source == t.JADE:
+        matched = context.read(t.SITE_SERIES).filter(dataset=t.JADE)["series"]
+        if unmatched := sorted(set(chosen.held.names(JADE_INFLOWS)) - set(matched)):
+            context.warn(f"No site takes JADE's {', '.join(unmatched)}. To count them, add rows in site_series.csv.")
+
+
+def _lakes(tables: Tables, settings: Hydro) -> pl.DataFrame:
+    return tables.read(t.SITE_SERIES).filter(~pl.col("site").is_in(list(settings.leave_out)), dataset=t.LAKES)
+
+
+def _storage_parts(study: "Study") -> dict[str, dict[str, str]] | str:
+    tables = study.inputs_of(storage_energy)
+    held = Held.of(tables)
+    if missing := series.lacking(_lakes(tables, study.settings.hydro), held.names(HYDRO_STORAGE)):
+        return f"the lake storage lacks {'; '.join(missing)}.{held.remark}"
+    return {WHOLE: {}}
+
+
+@step(
+    group=_GROUP,
+    outputs=(STORAGE_ENERGY, t.STORAGE_TERMS),
+    export=(STORAGE_ENERGY, t.STORAGE_TERMS),
+    inputs=(HYDRO_STORAGE, t.RIVER_COEFFICIENTS, t.SITE_SERIES),
+    optional=(HYDRO_FLOWS, JADE_INFLOWS),
+    settings=("hydro.leave_out",),
+    parts=_storage_parts,
+)
+def storage_energy(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Work out the energy in each island's lakes."""
+    held, lakes = Held.of(context.tables), _lakes(context.tables, context.study.settings.hydro)
+    coefficients = context.read(t.RIVER_COEFFICIENTS)
+    daily = held.scan(HYDRO_STORAGE).select("series", "date", "storage_mm3").collect()
+    stored = rivers.island_storage(daily, lakes, coefficients)
+    counted = ", ".join(lakes["site"].unique().sort())
+    context.decide("storage", f"Storage is that of the active ranges of {counted}, and no other lake.{held.remark}")
+    dated = daily.join(lakes, on="series").join(coefficients, on="site").select("island", "date").unique()
+    if (partial := dated.join(stored, on=["island", "date"], how="anti").sort("date", "island")).height:
+        context.warn(
+            f"storage_energy leaves out {partial.height:,} readings of an island because one of its lakes has no "
+            f"value, the last for {partial['island'][-1]} on {partial['date'][-1]}."
+        )
+    return tuple(rows.with_columns(synthetic=held.synthetic) for rows in (stored, lakes))
+
+
+STEPS = (site_series, river_coefficients, inflow_energy, storage_energy)
