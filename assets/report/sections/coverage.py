@@ -52,7 +52,7 @@ def _years(years: pl.DataFrame, title: str) -> Table:
         "periods_used": Field("Used", whole),
         "forecast_periods": Field("From forecasts", whole),
     }
-    return table(years, fields, title)
+    return table(years, {name: field for name, field in fields.items() if name in years}, title)
 
 
 def _months(weights: pl.DataFrame) -> dict[str, list[tuple[int, int, str, str]]]:
