@@ -1,0 +1,104 @@
+"""Hydro risk curves, and actual storage against them."""
+
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from assets.carried import carried_tables
+from assets.files import files_of_kind
+from assets.step import Context, one_part_if, step
+from contracts import security_risk as r
+from contracts.errors import InputError
+from contracts.security import HYDRO_RISK_CURVES, INFLOW_ENERGY, STORAGE_ENERGY
+from methods.hydro import requirements, risk_curves, system
+from methods.hydro.system_checks import check_core_assumptions
+from methods.parameters import parameter_values
+from warehouse.sources.kinds import user_kind
+
+if TYPE_CHECKING:
+    from assets.study import Study
+
+_GROUP = "security"
+_PARAMETERS = (*system.PARAMETERS, "risk_tail_sequences")
+_CURVES = (HYDRO_RISK_CURVES, r.RISK_CURVE_FITS, r.STORAGE_REQUIREMENTS, r.RISK_ENERGY_BALANCE)
+
+risk_assumptions = carried_tables(
+    system.FOLDER,
+    r.CARRIED,
+    lambda study: None if study.read(INFLOW_ENERGY).height else "no inflows",
+    check_core_assumptions,
+    description="The core assumptions of the risk curves paper's Appendix 1, with the user's overrides.",
+    group=_GROUP,
+    lookups=(INFLOW_ENERGY,),  # it decides only whether they are built
+)
+
+
+def _too_few_years(study: "Study") -> str | None:
+    """A study that changes the curves' assumptions asks for them, so it stops instead."""
+    years, given = study.read(INFLOW_ENERGY)["year"].n_unique(), study.settings.parameters
+    if years >= (fitted := parameter_values(given)["risk_tail_sequences"]):
+        return None
+    reason = f"the tail is fitted to {fitted} inflow sequences (risk_tail_sequences), and the study has {years}"
+    if set(given) & set(_PARAMETERS) or any(files_of_kind(study, user_kind(t.name)).height for t in r.CARRIED):
+        raise InputError(f"There can be no risk curves: {reason}. Add years of inflows.")
+    return reason
+
+
+@step(
+    group=_GROUP,
+    outputs=_CURVES,
+    export=_CURVES,
+    inputs=(INFLOW_ENERGY, *r.CARRIED),
+    parameters=_PARAMETERS,
+    parts=one_part_if(_too_few_years),
+)
+def hydro_risk_curves(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Find the storage that each inflow sequence needs from each month, and fit the tail."""
+    core = system.core_system({table.name: context.read(table) for table in r.CARRIED}, context.__getitem__)
+    needed = requirements.storage_requirements(core, context.read(INFLOW_ENERGY))
+    fits = risk_curves.tail_fits(needed, context["risk_tail_sequences"])
+    _warn_of_doubts(context, needed)
+    return risk_curves.risk_curves(fits), fits, needed, requirements.energy_balance(core)
+
+
+def _warn_of_doubts(context: Context, needed: pl.DataFrame) -> None:
+    if (failed := needed.filter(pl.col("beyond_full_gwh") > 0).sort("year")).height:
+        context.warn(
+            f"Even full lakes do not avoid shortage in sequences that start in "
+            f"{', '.join(map(str, failed['year'].unique(maintain_order=True)))}. Their requirements are given as full "
+            "lakes plus what those lack (storage_requirements.beyond_full_gwh), and the curves are only a guide."
+        )
+    years = needed["year"].n_unique()
+    if len(unseen := [f"{risk:.0%}" for risk in risk_curves.responses()["risk"] if risk * years < 1]) > 1:
+        context.warn(f"With {years} inflow sequences, the {', '.join(unseen)} risk curves lie beyond the driest.")
+    year = context["risk_year"]
+    outside = (pl.col("to_date").dt.year() < year) | (pl.col("from_date").dt.year() > year)
+    if idle := context.read(r.RISK_OUTAGES).filter(outside).height:
+        context.warn(
+            f"The risk curves are for {year} (risk_year), so they leave out {idle} of the planned outages, which are "
+            "in other years. Correct the year, or change or remove those rows in risk_outages.csv."
+        )
+
+
+@step(
+    group=_GROUP,
+    outputs=(r.STORAGE_RISK, r.CURRENT_RISK),
+    export=(r.STORAGE_RISK, r.CURRENT_RISK),
+    inputs=(r.RISK_CURVE_FITS, STORAGE_ENERGY),
+    parameters=("risk_year",),
+)
+def storage_risk(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Set actual storage against the curves, and give the response to the latest reading."""
+    risks = risk_curves.storage_risk(context.read(r.RISK_CURVE_FITS), context.read(STORAGE_ENERGY))
+    now = risk_curves.current_risk(risks)
+    if now.is_empty():
+        context.warn("There is no current hydro risk, since no date has the storage of both islands.")
+    elif (read := now["date"][0]).year != context["risk_year"]:
+        context.warn(
+            f"The current hydro risk sets the storage of {read} against curves for the demand and plant of "
+            f"{context['risk_year']}. For {read.year}'s risk, set risk_year and give that year's assumptions."
+        )
+    return risks, now
+
+
+STEPS = (risk_assumptions, hydro_risk_curves, storage_risk)

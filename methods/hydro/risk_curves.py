@@ -1,0 +1,92 @@
+"""From storage requirements to risk curves (3.1.6 to 3.1.11), and from actual storage to a risk and a response."""
+
+import numpy as np
+import polars as pl
+
+from contracts import security_risk as r
+from contracts.security import AREAS, HYDRO_RISK_CURVES
+from methods.hydro.system import Array
+from methods.parameters import cited_table
+from methods.sums import exact_sum
+
+NO_RESPONSE = "None: storage is not below any curve."
+
+
+def responses() -> pl.DataFrame:
+    return cited_table("risk-responses.csv", r.RISK_RESPONSES)
+
+
+def fit_tail(highest: Array, sequences: int) -> tuple[Array, Array]:
+    """Intercept and slope by least squares on log10(rank / sequences). The last axis is the rank, from 1."""
+    x = np.log10(np.arange(1, highest.shape[-1] + 1) / sequences)
+    spread = x - x.mean()
+    # Measured from the last, a level tail has a slope of exactly 0 rather than a rounding error.
+    slope = ((highest - highest[..., -1:]) * spread).sum(axis=-1) / (spread**2).sum()
+    return highest.mean(axis=-1) - slope * x.mean(), slope
+
+
+def interpolate(highest: Array, sequences: int, risk: float) -> float:
+    """3.1.7: the level on a straight line between the two sequences either side of `risk`."""
+    return float(np.interp(risk * sequences, np.arange(1, highest.size + 1), highest))
+
+
+def tail_fits(requirements: pl.DataFrame, fitted: int) -> pl.DataFrame:
+    ranked, sequences = requirements.sort("area", "month", "rank"), requirements["year"].n_unique()
+    highest = ranked["storage_gwh"].to_numpy().reshape(-1, sequences)
+    intercept, slope = fit_tail(highest[:, :fitted], sequences)
+    emergency = max(responses()["risk"])
+    return r.RISK_CURVE_FITS.conform(
+        ranked.filter(rank=1).with_columns(
+            sequences=sequences,
+            fitted=fitted,
+            intercept_gwh=intercept,
+            slope_gwh=slope,
+            interpolated_gwh=pl.Series([interpolate(row, sequences, emergency) for row in highest]),
+        )
+    )
+
+
+def level(risk: pl.Expr) -> pl.Expr:
+    """The storage at a risk, from a row with a fit."""
+    return (pl.col("intercept_gwh") + pl.col("slope_gwh") * risk.log10()).clip(lower_bound=0)
+
+
+def risk_curves(fits: pl.DataFrame) -> pl.DataFrame:
+    rows = fits.join(responses(), how="cross").with_columns(storage_gwh=level(pl.col("risk")))
+    return HYDRO_RISK_CURVES.conform(rows).sort(HYDRO_RISK_CURVES.key)
+
+
+def storage_risk(fits: pl.DataFrame, storage: pl.DataFrame) -> pl.DataFrame:
+    """`storage` is by island. Only the dates that both islands have are used."""
+    day, held, slope, intercept = (pl.col(name) for name in ("date", "storage_gwh", "slope_gwh", "intercept_gwh"))
+    storage = storage.filter(pl.len().over("date") == 2)
+    whole = storage.group_by("date").agg(exact_sum("storage_gwh"), pl.col("synthetic").any())
+    areas = pl.concat(
+        rows.select("date", "storage_gwh", "synthetic", area=pl.lit(area))
+        for area, rows in zip(AREAS, (whole, storage.filter(island="SI")), strict=True)
+    )
+    lines, way = fits.select("area", "month", intercept, slope), (day.dt.day() - 1) / day.dt.days_in_month()
+    rows = (
+        areas.with_columns(month=day.dt.month().cast(pl.Int16), synthetic=pl.col("synthetic") | fits["synthetic"].any())
+        .join(lines, on=("area", "month"))
+        .join(lines.with_columns((pl.col("month") + 10) % 12 + 1), on=("area", "month"), suffix="_next")
+        .with_columns(pl.col(c) * (1 - way) + pl.col(f"{c}_next") * way for c in ("intercept_gwh", "slope_gwh"))
+    )
+    on_the_fit = pl.lit(10.0).pow(((held - intercept) / slope).clip(upper_bound=0))
+    rows = rows.with_columns(
+        risk=pl.when(slope < 0).then(on_the_fit).otherwise((held < intercept).cast(pl.Float64)),
+        below_curve=pl.max_horizontal(pl.when(held < level(pl.lit(z))).then(z) for z in responses()["risk"]),
+    )
+    return r.STORAGE_RISK.conform(rows).sort(r.STORAGE_RISK.key)
+
+
+def current_risk(risks: pl.DataFrame) -> pl.DataFrame:
+    """The latest reading. Responses add up as storage falls (5.1.2), and are given most serious first."""
+    latest, steps = risks.filter(pl.col("date") == pl.col("date").max()), responses().drop_nulls().reverse()
+    due = [" ".join(steps.filter(pl.col("risk") <= (curve or 0))["response"]) for curve in latest["below_curve"]]
+    return r.CURRENT_RISK.conform(
+        latest.with_columns(
+            governs=pl.col("risk") == pl.col("risk").max(),
+            response=pl.Series([words or NO_RESPONSE for words in due], dtype=pl.String),
+        )
+    )

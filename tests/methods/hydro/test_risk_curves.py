@@ -1,0 +1,213 @@
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy.optimize import linprog
+
+from contracts.errors import InputError
+from contracts.security import STORAGE_ENERGY
+from contracts.security_risk import RISK_CURVE_FITS
+from methods.hydro import requirements as q
+from methods.hydro import risk_curves as c
+from methods.hydro.system import MONTH_STARTS, System, appendix_tables, core_system
+from methods.parameters import parameter_values
+from tests.hydro import synthetic_inflows
+
+JUNE = np.array([1527, 1348, 1321, 1014, 981, 976, 951, 923, 915, 907, 873, 867, 861, 857, 816.0])  # Table 1
+
+
+def paper_system(tables=None, **parameters):
+    return core_system(appendix_tables() | (tables or {}), parameter_values(parameters).__getitem__)
+
+
+@pytest.fixture(scope="module")
+def system():
+    return paper_system()
+
+
+@pytest.fixture(scope="module")
+def inflows():
+    return synthetic_inflows(20, scale=0.9)
+
+
+def test_the_fit_to_table_1s_june():
+    intercept, slope = c.fit_tail(JUNE, 77)
+    assert (intercept, slope) == pytest.approx((359.6, -602.1), abs=0.05)
+    assert intercept + slope * np.log10(0.04) == pytest.approx(1200, abs=2)
+    assert c.interpolate(JUNE, 77, 0.1) == pytest.approx(930, abs=2)
+
+
+def test_demand_adds_up_to_table_2(system):
+    gwh = (system.demand_mw * system.hours).sum(axis=(1, 2)) / 1000 / 0.98 / [1.0285, 1.0385]
+    assert gwh == pytest.approx([25471, 15082], abs=1.01)  # its totals are rounded apart from its months
+    weekly = system.weekly()
+    assert (weekly.demand_mw * weekly.hours).sum() == pytest.approx((system.demand_mw * system.hours).sum())
+
+
+@pytest.mark.parametrize(
+    ("plant", "day", "by_day", "by_night"),
+    [
+        ("Huntly units 1-4", date(2009, 2, 4), 722 * 0.97, 729 * 0.97 - 130),  # river heating
+        ("Huntly units 1-4", date(2009, 4, 1), 486 * 0.97, 486 * 0.97 - 130),  # two outages
+        ("Huntly units 1-4", date(2009, 7, 1), 972 * 0.97, 972 * 0.97 - 130),
+        ("Huntly units 1-4", date(2009, 7, 4), 789.75 * 0.97, 789.75 * 0.97 - 130),  # a Saturday
+        ("Huntly U5", date(2009, 12, 20), 0, 0),
+        ("Stratford peaker", date(2009, 11, 30), 0, 0),
+        ("Stratford peaker", date(2009, 12, 1), 194, 194),
+    ],
+)
+def test_thermal_capacity(system, plant, day, by_day, by_night):
+    mw = system.thermal_mw[system.thermal_plant.index(plant), day.timetuple().tm_yday - 1]
+    assert mw == pytest.approx([by_day, by_night])
+
+
+def small_case(rng, steps=6):
+    def mw(low, high, *shape):
+        return rng.uniform(low, high, (*shape, steps, 2))
+
+    return System(
+        hours=np.tile([600.0, 400.0], (steps, 1)),
+        demand_mw=mw(40, 100, 2),
+        demand_response=0.0,
+        must_run_mw=mw(0, 15, 2),
+        thermal_mw=mw(0, 70, 1),
+        thermal_plant=("Thermal",),
+        thermal_island=(0,),
+        hydro_mw=mw(75, 130, 2),
+        hvdc_south_mw=mw(0, 40),
+        wellington_limit_mw=mw(10, 50),
+        wellington_share=0.2,
+        hvdc_losses=0.05,
+        north_mw=mw(20, 50),
+        reservoir_gwh=rng.uniform(20, 130, 2),
+    )
+
+
+def by_linear_programme(s, storable, uncontrolled, area):
+    """Dispatch, transfer, spill and storage, each a variable. None if no starting storage will do."""
+    bounds, equal, most = [], [], []
+
+    def variable(low=0.0, high=None):
+        bounds.append((low, high))
+        return len(bounds) - 1
+
+    start = lakes = [variable(0, full) for full in s.reservoir_gwh]
+    for t, hours in enumerate(s.hours):
+        after = [variable(0, full) for full in s.reservoir_gwh]
+        water = [{after[i]: 1, lakes[i]: -1, variable(): 1} for i in (0, 1)]
+        for b in (0, 1):
+            sent = min(s.hvdc_south_mw[t, b], s.wellington_limit_mw[t, b] - s.wellington_share * s.demand_mw[0, t, b])
+            lost = s.hvdc_losses * max(sent, 0)
+            south = variable(-s.north_mw[t, b], sent - lost)
+            for i in (0, 1):
+                release, running = variable(), variable(0, uncontrolled[i, t] * 1000 / hours.sum())
+                other = variable(0, s.must_run_mw[i, t, b] + (s.thermal_mw[0, t, b] if i == 0 else 0))
+                water[i][release] = hours[b] / 1000
+                most.append(({release: 1, running: 1}, s.hydro_mw[i, t, b]))
+                supply = {release: 1, running: 1, other: 1, south: 1 if i else -1}
+                equal.append((supply, s.demand_mw[i, t, b] + (0 if i else lost)))
+        equal += zip(water, storable[:, t], strict=True)
+        lakes = after
+
+    def dense(rows):
+        return [[terms.get(v, 0) for v in range(len(bounds))] for terms, _ in rows], [value for _, value in rows]
+
+    cost = [v in (start if area == "NZ" else start[1:]) for v in range(len(bounds))]
+    return linprog(np.array(cost, dtype=float), *dense(most), *dense(equal), bounds=bounds).fun
+
+
+def test_requirements_agree_with_a_linear_programme():
+    rng, seen = np.random.default_rng(7), set()
+    for _ in range(80):
+        case, (storable, uncontrolled) = small_case(rng), rng.gamma(1.0, 22, (2, 2, 6))
+        drawdown = q.least_drawdown(case, storable[:, None], uncontrolled[:, None])
+        needed, beyond = q.least_storage(drawdown[:, 0, :, None], case.reservoir_gwh)
+        solved = [by_linear_programme(case, storable, uncontrolled, area) for area in ("NZ", "SI")]
+        if q.capacity_shortfall_mw(case).max() > 0 or beyond[0] > 0:
+            assert solved == [None, None]
+            seen.add("lakes too small" if beyond[0] > 0 else "plant too small")
+        else:
+            assert needed[:, 0] == pytest.approx(solved, abs=1e-6)
+            seen.add("the North needs water" if solved[0] > solved[1] + 1 else "the South alone")
+    assert seen >= {"lakes too small", "the North needs water", "the South alone"}
+
+
+def test_a_sequence_starts_on_the_first_and_runs_into_the_next_year(system):
+    """Ample water but for the first week of the first year, when there is none."""
+    dry = (pl.col("year") == 1981) & (pl.col("week") == 1)
+    rows = synthetic_inflows(3).with_columns(storable_gwh=0.0, uncontrolled_gwh=pl.when(dry).then(0).otherwise(9e3))
+    needed = q.storage_requirements(system, rows).filter(pl.col("storage_gwh") > 0, area="SI")
+    assert needed["month", "year"].rows() == [(1, 1981), *((month, 1983) for month in range(2, 13))]
+    lacking = system.demand_mw[1] - system.must_run_mw[1] - system.south_mw * (1 - 0.041)
+    assert needed["storage_gwh"].to_numpy() == pytest.approx((lacking * system.hours)[:7].sum() / 1000)
+    assert MONTH_STARTS[5] == date(2009, 6, 1).timetuple().tm_yday - 1
+
+
+def test_more_demand_never_lowers_a_requirement(system, inflows):
+    rng, before = np.random.default_rng(1), q.storage_requirements(system, inflows)
+    for _ in range(8):
+        system = replace(system, demand_mw=system.demand_mw * (1 + 0.06 * rng.random(system.demand_mw.shape) ** 2))
+        after = q.storage_requirements(system, inflows)
+        rise = after["storage_gwh"] - before["storage_gwh"]
+        assert rise.min() >= -1e-9
+        assert rise.max() > 1
+        before = after
+
+
+def test_demand_growth_raises_the_curves(system, inflows):
+    grown = (replace(system, demand_mw=system.demand_mw * scale) for scale in (0.95, 1, 1.02, 1.05, 1.1))
+    curves = [c.risk_curves(c.tail_fits(q.storage_requirements(each, inflows), 15)) for each in grown]
+    levels = np.array([each["storage_gwh"] for each in curves])
+    assert (np.diff(levels, axis=0) >= 0).all()
+    assert levels[-1].sum() > levels[0].sum()
+    assert (np.diff(levels.reshape(-1, 6)) <= 0).all()  # and a greater risk is a lower curve
+
+
+def test_the_papers_fit_can_fall_when_only_the_foot_of_the_tail_rises():
+    (a, b), (raised_a, raised_b) = c.fit_tail(JUNE, 77), c.fit_tail(np.maximum(JUNE, 857), 77)
+    assert (raised_a - 2 * raised_b) - (a - 2 * b) == pytest.approx(-5.9, abs=0.05)
+
+
+def test_row_order_does_not_matter(system, inflows):
+    shuffled = {name: rows.sample(fraction=1, shuffle=True, seed=1) for name, rows in appendix_tables().items()}
+    again = q.storage_requirements(paper_system(shuffled), inflows.reverse())
+    assert again.equals(q.storage_requirements(system, inflows))
+
+
+def test_too_little_plant_stops(system, inflows):
+    with pytest.raises(InputError, match="MW short of mean day demand"):
+        q.storage_requirements(replace(system, demand_mw=system.demand_mw * 2), inflows)
+
+
+@pytest.mark.parametrize(
+    ("south", "north", "curve", "governs", "words"),
+    [
+        (1700, 500, None, "SI", "None"),
+        (1500, 500, 0.01, "SI", "Watch"),
+        (1300, 500, 0.02, "SI", "All thermal"),
+        (1100, 500, 0.04, "SI", "Reserve plant"),
+        (1050, 500, 0.06, "SI", "Reserve plant"),
+        (900, 500, 0.1, "SI", "emergency"),
+        (1300, 0, 0.04, "NZ", "Reserve plant"),
+    ],
+)
+def test_the_response_follows_the_higher_risk(south, north, curve, governs, words):
+    # Midway from December to January, the South Island's fit is 360 - 600 log z.
+    fits = RISK_CURVE_FITS.frame(
+        [
+            {"area": area, "month": month, "intercept_gwh": base + shift, "slope_gwh": -600.0, "synthetic": False}
+            for area, base in (("NZ", 500.0), ("SI", 360.0))
+            for month, shift in ((12, -150), (1, 160))
+        ]
+    )
+    readings = [("NI", 16, north), ("SI", 16, south), ("SI", 17, 0)]
+    storage = STORAGE_ENERGY.frame(
+        [{"island": i, "date": date(2009, 12, d), "storage_gwh": gwh, "synthetic": False} for i, d, gwh in readings]
+    )
+    now = c.current_risk(c.storage_risk(fits, storage))
+    assert now.filter(area="SI")["risk"].item() == pytest.approx(10 ** ((360 - south) / 600))
+    (worst,) = now.filter("governs").to_dicts()
+    assert (worst["area"], worst["below_curve"]) == (governs, curve)
+    assert words in worst["response"].split(". ")[0]
