@@ -13,7 +13,9 @@ BBIS = as_stored(inputs.BBIS)
 _THRESHOLDS = ("high_value_nzd", "hilp_return_years", "hilp_unserved_gwh")
 
 
-@step(group="charges", outputs=(BBI_METHODS,), inputs=(BBIS,), parameters=_THRESHOLDS, export=(BBI_METHODS,))
+@step(
+    group="charges", outputs=(BBI_METHODS,), inputs=(BBIS,), parameters=_THRESHOLDS, export=(BBI_METHODS,), decides=True
+)
 def bbi_methods(context: Context) -> pl.DataFrame:
     """Choose each BBI's method from its value and its need."""
     bbis = context.read(BBIS)

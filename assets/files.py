@@ -77,6 +77,7 @@ source_files = Step(
     build=_recognise,
     group="sources",
     outputs=(SOURCE_FILES,),
+    decides=True,
     parts=lambda study: {WHOLE: {"the input folder": listing_digest(study.inventory), _KINDS: _known_kinds(study)}},
 )
 

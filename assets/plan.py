@@ -1,9 +1,11 @@
 """What is up to date, as the manifests tell it."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from assets.step import Step
+from contracts.errors import GridshareError
 from warehouse.manifest import WHOLE, Manifest, Recipe, digest_of
 
 if TYPE_CHECKING:
@@ -59,6 +61,26 @@ def why_stale(study: "Study", manifest: Manifest | None, recipe: Recipe) -> list
     for before, now in ((old.parameters, recipe.parameters), (old.inputs, recipe.inputs)):
         why += [f"{name} changed" for name in sorted(before | now) if before.get(name) != now.get(name)]
     return why or [f"{s.file} was altered" for s in manifest.files if not study.store.holds(s.file, s.sha256)]
+
+
+def may_have_work(study: "Study") -> list[Step]:
+    """Each asset costs Dagster time, so those known to be up to date, or to be skipped, are left out."""
+    pending: dict[str, Step] = {}
+    for step in study.graph.steps.values():
+        if not study.is_current(step) and (study.manifests(step) or not _will_be_skipped(study, step, set(pending))):
+            pending[step.name] = step
+    return [step for name, step in study.graph.steps.items() if name in pending or name in study.work]
+
+
+def _will_be_skipped(study: "Study", step: Step, pending: set[str]) -> bool:
+    makers = [study.graph.maker[contract.name] for contract in step.inputs]
+    if any(maker.name not in pending and not study.manifests(maker) for maker in makers):
+        return True
+    # Its own reason holds only if it does not rest on a table that has yet to be built.
+    study.consulted.clear()
+    with suppress(GridshareError):
+        return bool(step.parts and isinstance(step.parts(study), str) and not study.consulted & pending)
+    return False
 
 
 def notes_digest(manifests: list[Manifest], kind: str) -> str:

@@ -54,6 +54,7 @@ class Step:
     parts: Parts | None = None  # for a step that reads files, or has its own reason to be skipped
     layouts: tuple[Layout, ...] = ()  # the source files that it reads, by which they are recognised
     ingest: bool = False  # partitioned by month in Dagster; it uses the cores itself
+    decides: bool = False  # a quick step that settles which others are skipped, so it is built before they are chosen
     export: tuple[Contract, ...] = ()  # outputs that are also written to results/
     overridable: tuple[Contract, ...] = ()  # outputs whose rows a user's file of the same name overrides
     presorted: tuple[Contract, ...] = ()  # large outputs that come in key order

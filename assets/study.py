@@ -68,6 +68,7 @@ class Study:
         self.started_by = "the command line"
         self.work: dict[str, Work] = {}
         self.skipped: dict[str, str] = {}
+        self.consulted: set[str] = set()  # the steps whose manifests have been asked for
         self._manifests: dict[str, dict[str, Manifest]] = {}
         self._current: set[str] = set()
         self._read: dict[tuple[str, str], pl.DataFrame] = {}
@@ -88,6 +89,7 @@ class Study:
         return take_inventory(self.folder, self.source_hashes, self.workers)
 
     def manifests(self, step: Step) -> dict[str, Manifest]:
+        self.consulted.add(step.name)
         if step.name not in self._manifests:
             self._manifests[step.name] = self.store.manifests(step.name)
         return self._manifests[step.name]

@@ -69,26 +69,18 @@ class Contract:
     def schema(self) -> "pa.DataFrameSchema":
         import pandera.polars as pa  # slow to import, and a run with nothing to do never needs it
 
-        def check(words: str, rule: pl.Expr) -> pa.Check:
-            def passes(data: pa.PolarsData) -> bool | pl.LazyFrame:
-                # pandera spends long on a verdict for each row, so it gets those only when one is false.
-                return data.lazyframe.select(rule.all()).collect().item() or data.lazyframe.select(rule)
+        columns = {c.name: pa.Column(c.dtype, nullable=c.nullable, description=c.description) for c in self.columns}
+        checks = [pa.Check(lambda data: not self._broken_rules(data.lazyframe), error="the columns' rules")]
+        if self.key:
+            checks += [
+                pa.Check(lambda data: self._key_is_unique(data.lazyframe), error=f"unique in {', '.join(self.key)}")
+            ]
+        return pa.DataFrameSchema(columns, checks, strict=True, name=self.name, description=self.description)
 
-            return pa.Check(passes, error=words)
-
-        columns = {
-            c.name: pa.Column(
-                c.dtype,
-                [check(words, rule) for words, rule in c.rules().items()],
-                nullable=c.nullable,
-                description=c.description,
-            )
-            for c in self.columns
-        }
-        key = pa.Check(lambda data: self._key_is_unique(data.lazyframe), error=f"unique in {', '.join(self.key)}")
-        return pa.DataFrameSchema(
-            columns, [key] if self.key else [], strict=True, name=self.name, description=self.description
-        )
+    def _broken_rules(self, rows: pl.LazyFrame) -> list[str]:
+        # One pass for all the rules: a pandera check for each would be most of a small run's time.
+        rules = {f"{c.name} must be {words}": rule.all() for c in self.columns for words, rule in c.rules().items()}
+        return [kept.name for kept in rows.select(**rules).collect() if not kept.item()] if rules else []
 
     def _key_is_unique(self, rows: pl.LazyFrame) -> bool:
         # Tables are stored in key order, where each row need only exceed the one before: ten times quicker.
@@ -110,7 +102,9 @@ class Contract:
             with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
                 self.schema.validate(frame)
         except (SchemaError, SchemaErrors) as error:
-            raise ContractError(f"The table {self.name} broke its contract and was not published: {error}") from error
+            rules = self._broken_rules(frame.lazy()) if frame.schema == pl.Schema(self.dtypes) else []
+            why = "; ".join(rules) or error
+            raise ContractError(f"The table {self.name} broke its contract and was not published: {why}") from error
 
 
 TRADING_DATE = Column("trading_date", pl.Date, "Trading date, in New Zealand clock time")

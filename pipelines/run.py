@@ -8,12 +8,11 @@ from typing import Any
 
 import polars as pl
 
-from assets.files import source_files
 from assets.graph import GRAPH
 from assets.history import log_without_results
+from assets.plan import may_have_work
 from assets.proposal import withdraw_proposal
 from assets.results import is_published, last_run
-from assets.step import Step
 from assets.study import Progress, Study, Work
 from contracts.errors import GridshareError, StoreError
 from contracts.simple import ALLOCATIONS
@@ -45,7 +44,9 @@ def run_study(
         with suppress(StoreError):
             earlier = last.tables.read(ALLOCATIONS) if last else earlier
         try:
-            study.bring_up_to_date(source_files)
+            for step in GRAPH.steps.values():
+                if step.decides:
+                    study.bring_up_to_date(step)
             # Dagster takes seconds to load, so it is left out when the manifests show nothing to do.
             if last is None or not is_published(study, last):
                 _materialize(study)
@@ -62,20 +63,6 @@ def run_study(
     return Outcome(last, study.work, earlier)
 
 
-def _may_have_work(study: Study) -> list[Step]:
-    """Each asset costs Dagster time, so those known to be up to date, or to be skipped, are left out."""
-    steps: list[Step] = []
-    for step in GRAPH.steps.values():
-        if step.name in study.work:
-            steps.append(step)
-        elif not study.is_current(step):
-            makers = [GRAPH.maker[contract.name] for contract in step.inputs]
-            starved = any(maker not in steps and not study.manifests(maker) for maker in makers)
-            if study.manifests(step) or not starved:
-                steps.append(step)
-    return steps
-
-
 def _materialize(study: Study) -> None:
     import dagster as dg
     from sqlalchemy.exc import SQLAlchemyError
@@ -83,7 +70,7 @@ def _materialize(study: Study) -> None:
     from assets.dagster_assets import dagster_assets
     from pipelines.instance import LOCKED, close_abandoned_runs, open_instance
 
-    assets = dagster_assets(GRAPH, _may_have_work(study))
+    assets = dagster_assets(GRAPH, may_have_work(study))
     job = dg.Definitions(assets, jobs=[dg.define_asset_job("build")], resources={"study": study}).resolve_job_def(
         "build"
     )
