@@ -30,11 +30,13 @@ from contracts.standard_iras import (
     PEAK,
     STANDARD_IRAS,
 )
+from contracts.standard_market import GIVEN_BENEFITS, MARKET_FILES
 from methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
 from methods.simple.ira import recent_customers
 from methods.standard import iras
 from methods.standard.present_value import spans
 from methods.sums import total
+from warehouse.sources.surplus_changes import SURPLUS_CHANGES
 
 ANNUAL_VOLUMES = as_stored(tables.ANNUAL_VOLUMES)
 ESTIMATES = as_stored(tables.STANDARD_ESTIMATES)
@@ -69,9 +71,32 @@ class _CmpB:
                 iras.table_record(self.table["capacity_year"]),
             ]
         )
+        if self.record.is_empty() and unit == ANNUAL and context.step is standard_iras:
+            self._borrow_volumes()
         if self.record.is_empty():
             raise InputError(self._no_volumes())
         self.coverage = min(round(total(self.record["years"]) / len(self.years), 12), 1.0)
+
+    def _borrow_volumes(self) -> None:
+        """A file of surplus changes has past years' volumes, which stand in where CMP B has none."""
+        files = self.context.read(MARKET_FILES).filter(bbi=self.bbi, kind=SURPLUS_CHANGES.kind)["file"]
+        rows = self.context.read(GIVEN_BENEFITS).filter(bbi=self.bbi)
+        if files.is_empty() or rows.is_empty() or rows["energy_mwh"].has_nulls():
+            return
+        years = rows["year"].unique().sort().to_list()
+        self.context.warn(
+            f"{self.bbi}: there are no volumes for CMP B ({self.first} to {self.last}), so the loadMWh and "
+            f"generationMWh of {spans(years)} in {files[0]} stand as its IRAs. That is not the book's rule "
+            f"(paragraph 356). Give CMP B's volumes in {iras.TABLE}."
+        )
+        self.years = range(years[0], years[-1] + 1)
+        self.first, self.last = iras.dates_of(self.years)
+        energy = pl.col("energy_mwh")
+        volumes = rows.group_by("node", capacity_year="year").agg(
+            offtake_mwh=energy.filter(side="demand").sum(), injection_mwh=energy.filter(side="supply").sum()
+        )
+        self.table, self.ingested = pl.concat([ANNUAL_VOLUMES.empty(), volumes], how="diagonal_relaxed"), pl.lit(False)
+        self.record = iras.table_record(years).with_columns(source=pl.lit(f"the volumes in {files[0]}"))
 
     def _no_volumes(self) -> str:
         basis = self.context["simple.ira_basis"]
@@ -134,7 +159,7 @@ def peak_kvar(context: Context, bbi: str, nodes: Collection[str]) -> pl.DataFram
     group="standard",
     outputs=(STANDARD_IRAS, CMP_B_COVERAGE),
     inputs=(BBI_METHODS,),
-    optional=tuple(table for table in TABLES if table != CMP_B_OFFTAKE),
+    optional=(*(table for table in TABLES if table != CMP_B_OFFTAKE), MARKET_FILES, GIVEN_BENEFITS),
     parts=one_part_if(no_standard_bbis),
     parameters=("cmp_b_years", "recent_customer_years"),
     settings=(*SETTINGS, "synthetic"),
@@ -154,7 +179,8 @@ def standard_iras(context: Context) -> tuple[pl.DataFrame, ...]:
         volumes = _CmpB(context, bbi, ANNUAL)
         found.append(volumes.iras(context.read(CMP_B_ENERGY).filter(volumes.ingested), pl.lit(True)))
         _note_customers(context, volumes, found[-1])
-        _warn_of_absent_rows(context, volumes)
+        if iras.TABLE in volumes.record["source"]:
+            _warn_of_absent_rows(context, volumes)
         # Peaks can come from ingested volumes in a year whose totals are given.
         peaks = context.read(CMP_B_PERIODS).filter(pl.col("trading_date").is_between(volumes.first, volumes.last))
         kinds = [*volumes.record["data"].unique(), *peaks["data"].unique().to_list() * _is_peak(bbis, bbi)]

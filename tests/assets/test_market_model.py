@@ -266,15 +266,12 @@ def test_a_row_is_explained_and_verified(tmp_path):
 def test_the_authoritys_nigup_benefits_run_through_to_allocations(tmp_path):
     source = next(real("other").glob("NIGUP_*.csv"))
     given = pl.read_csv(source, infer_schema_length=None)
-    # The file's four years are the calculation period, and its volumes are declared as those of CMP B.
-    volumes = given.select(
-        "node", capacity_year=pl.col("modelyear").str.head(4), offtake_mwh="loadMWh", injection_mwh="generationMWh"
-    )
+    # The file's four years are the calculation period.
     bbis = (
         "bbi,covered_cost_nzd,value_nzd,need,commissioned,life_years,decision_date\n"
-        "NIGUP,1000000,800000000,market,2013-06-30,4,2018-10-01\n"
+        "NIGUP,1000000,800000000,market,2013-06-30,4,2007-07-01\n"
     )
-    market = Market(tmp_path, {"annual_volumes": volumes}, **dict.fromkeys(TABLES) | {"bbis": bbis})
+    market = Market(tmp_path, {}, **dict.fromkeys(TABLES) | {"bbis": bbis})
     for path in (source, real("spd/2020-01-08/input/customers.csv")):
         shutil.copyfile(path, market.folder / path.name)
     run_engine(market.folder, market.out)
@@ -284,4 +281,6 @@ def test_the_authoritys_nigup_benefits_run_through_to_allocations(tmp_path):
     assert benefits["benefit_nzd"].sum() == pytest.approx(held["deltaSS"].sum() + held["deltaCS"].sum())
     assert charges["charge_nzd"].sum() == pytest.approx(1_000_000)
     assert charges.sort("allocation")["customer"][-1] == "Vector"  # the upgrade supplies Auckland
-    assert "OTA2201 has no customer, load or generation" in (market.out / "results" / "warnings.csv").read_text()
+    warnings = (market.out / "results" / "warnings.csv").read_text(encoding="utf-8")
+    assert "OTA2201 has no customer, load or generation" in warnings
+    assert "stand as its IRAs" in warnings

@@ -12,12 +12,15 @@ _TOTALS = """
 WITH given AS (
   SELECT bbi, v.* FROM cmp_b_coverage JOIN input_annual_volumes v
   ON make_date(capacity_year, 9, 1) BETWEEN first_date AND last_date
-  WHERE offtake_mwh IS NOT NULL OR injection_mwh IS NOT NULL)
+  WHERE (offtake_mwh IS NOT NULL OR injection_mwh IS NOT NULL) AND basis NOT LIKE 'the volumes in %')
 SELECT bbi, 'demand' AS side, offtake_mwh AS total FROM given
 UNION ALL SELECT bbi, 'supply', injection_mwh FROM given
 UNION ALL SELECT bbi, side, energy_mwh FROM cmp_b_coverage c JOIN cmp_b_energy
   ON trading_date BETWEEN first_date AND last_date
   WHERE NOT EXISTS (FROM given g WHERE g.bbi = c.bbi AND capacity_year = year(trading_date - INTERVAL 8 MONTH))
+    AND basis NOT LIKE 'the volumes in %'
+UNION ALL SELECT bbi, side, energy_mwh FROM cmp_b_coverage JOIN given_benefits USING (bbi)
+  WHERE basis LIKE 'the volumes in %'
 """
 # A customer that left before the decision takes its volumes with it.
 _NOBODY_LEFT = """bbi NOT IN (
