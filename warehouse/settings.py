@@ -11,6 +11,7 @@ from contracts.errors import InputError, bullets, suggestion
 from warehouse.assumption_settings import Assumptions
 from warehouse.fetch.settings import Fetch
 from warehouse.hydro_settings import Hydro
+from warehouse.margin_settings import Margins
 from warehouse.region_settings import Regions
 from warehouse.section import Section
 
@@ -67,6 +68,7 @@ class Settings(Section):
     simple: Simple = Simple()
     assumptions: Assumptions = Assumptions()
     hydro: Hydro = Hydro()
+    margins: Margins = Margins()
     limits: Limits = Limits()
     fetch: Fetch = Fetch.model_validate({})
     columns: dict[str, dict[str, str]] = {}

@@ -1,0 +1,91 @@
+"""A winter margin, down to each plant, parameter and row of the forecast."""
+
+from dataclasses import replace
+
+from assets.explain.derivation import Derivation, derived, heading, number
+from assets.explain.registry import explains_table
+from assets.explain.run import Row, Run
+from contracts import security_margins as m
+from methods.margins.standards import STANDARDS
+from methods.margins.terms import CONTRIBUTION
+
+
+def _key(row: Row) -> Row:
+    return {name: row[name] for name in m.WINTER_MARGINS.key}
+
+
+def _term(run: Run, row: Row, sign: int) -> Derivation:
+    settings = run.settings(row["parameter"]) if row["parameter"] else []
+    if row["factor"] * sign == 1:
+        return Derivation(row["item"], row["quantity"], row["unit"], parameters=settings, notes=[row["basis"]])
+    in_hours = row["unit"] == "GWh" and row["basis"].split(",")[0].endswith("_mw")
+    factor = Derivation("Thousands of hours in winter" if in_hours else "Factor", row["factor"] * sign)
+    terms = [Derivation(row["basis"], row["quantity"]), factor]
+    return derived(row["item"], "product", terms, row["amount"] * sign, unit=row["unit"], parameters=settings)
+
+
+@explains_table(m.WINTER_MARGIN_COMPONENTS.name)
+def component(run: Run, row: Row, sign: int = 1) -> Derivation:
+    """With a `sign` of -1, as a part of demand and not of the margin."""
+    terms = [_term(run, term, sign) for term in run.rows(m.WINTER_MARGIN_TERMS, **_key(row), position=row["position"])]
+    if row["component"] == CONTRIBUTION:
+        terms.append(_curve(run, row))
+    table, amount = m.WINTER_MARGIN_COMPONENTS.name, row["amount"] * sign
+    return derived(row["component"], "sum", terms, amount, unit=row["unit"], paragraph=row["paragraph"], table=table)
+
+
+def _side(run: Run, row: Row, side: str, label: str, value: float | None, paragraph: str) -> Derivation:
+    rows = run.rows(m.WINTER_MARGIN_COMPONENTS, **_key(row), side=side)
+    parts = [component(run, each, -1 if side == m.DEMAND else 1) for each in rows]
+    return derived(label, "sum", parts, value, unit=rows[0]["unit"], paragraph=paragraph)
+
+
+def _curve(run: Run, row: Row) -> Derivation:
+    surplus = _side(run, row, m.SOUTH, "South Island surplus, less the offset", None, "2.6, 2.7")
+    points = _around(run.rows(m.SOUTH_ISLAND_CONTRIBUTION), "surplus_mw", surplus.value or 0)
+    notes = [f"{p['surplus_mw']:g} MW gives {p['contribution_mw']:g} MW ({p['source']})" for p in points]
+    return heading("Read from the contribution curve", [surplus], notes=notes)
+
+
+def _around(rows: list[Row], column: str, value: float) -> list[Row]:
+    return [row for row in rows if row[column] <= value][-1:] + [row for row in rows if row[column] > value][:1]
+
+
+def _meaning(run: Run, row: Row) -> list[str]:
+    if row["note"]:
+        return [f"{row['note']}."]
+    table, margin, shortfall = (
+        (m.CAPACITY_SHORTFALLS, "margin_mw", "shortfall_hours")
+        if row["margin"] == m.WCM
+        else (m.ENERGY_SHORTFALLS, "margin_pct", "shortfall_pct")
+    )
+    points = [
+        f"{margin} {p[margin]:g} gives {p[shortfall]:g} and {p['benefit_cost_ratio']:g} ({p['source']})"
+        for p in _around(run.rows(table), margin, row["value"])
+    ]
+    found = f"{shortfall} is {number(row[shortfall])} and benefit_cost_ratio {number(row['benefit_cost_ratio'])}"
+    return [f"Its {found}, as {' and '.join(points)}."]
+
+
+@explains_table(m.WINTER_MARGINS.name)
+def margin(run: Run, row: Row) -> Derivation:
+    capacity, label = row["margin"] == m.WCM, f"{row['margin']} in {row['year']}, scenario {row['scenario']}"
+    sides = [
+        _side(run, row, m.SUPPLY, "Expected supply", row["supply"], "2.5" if capacity else "2.10"),
+        _side(run, row, m.DEMAND, "Expected demand", row["demand"], "2.7" if capacity else "2.11"),
+    ]
+    if capacity:
+        node = derived(label, "difference", sides, row["value"], paragraph="2.4")
+    else:
+        excess = derived("Less the whole", "difference", [derived("Ratio", "ratio", sides), Derivation("The whole", 1)])
+        node = derived(label, "product", [excess, Derivation("Per cent", 100)], row["value"], paragraph="2.9")
+    verdict = (
+        f"That is {row['verdict']} the standard of {row['standard_low']:g} to {row['standard_high']:g} {row['unit']}."
+    )
+    return replace(
+        node,
+        unit=row["unit"],
+        table=m.WINTER_MARGINS.name,
+        parameters=run.settings(*STANDARDS[row["margin"]]),
+        notes=[verdict, *_meaning(run, row), *["It rests on SYNTHETIC data."] * row["synthetic"]],
+    )

@@ -1,0 +1,125 @@
+"""The winter capacity and energy margins of the security standards."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from assets.carried import carried_tables
+from assets.files import files_of_kind
+from assets.security.winter_demand import DEMAND, PLANT
+from assets.step import Check, Context, Frames, step
+from contracts import security_margins as m
+from contracts.errors import InputError
+from contracts.security import INFLOW_ENERGY
+from methods.margins import cases, checks, standards, terms
+from methods.margins.doubts import doubts
+from methods.names import refuse_rows
+from methods.sums import exact_sum
+from warehouse.sources.kinds import user_kind
+
+if TYPE_CHECKING:
+    from assets.study import Study
+
+_GROUP = "security"
+_RESULTS = (m.WINTER_MARGINS, m.WINTER_MARGIN_COMPONENTS, m.WINTER_MARGIN_TERMS, m.WINTER_FORECAST)
+# What a later step reads and declares, to call `balance_of`.
+BALANCE = (m.WINTER_PLANT, m.WINTER_FORECAST, m.WINTER_INFLOWS, m.SCHEME_DERATINGS)
+
+
+def balance_of(context: Context) -> terms.Balance:
+    plant, demand, inflows, deratings = map(context.read, BALANCE)
+    return terms.Balance(plant, demand, inflows, deratings, context.values)
+
+
+def _unwanted(study: "Study") -> str | None:
+    plant, demand = (files_of_kind(study, user_kind(table.name)) for table in (m.MARGIN_PLANT, m.MARGIN_DEMAND))
+    if demand.height and not plant.height:
+        raise InputError(
+            f"{demand['file'][0]} asks for winter margins, but there is no margin_plant.csv. Add it (columns plant, "
+            "island, kind, capacity_mw, daytime_mw, winter_gwh), or remove the forecast."
+        )
+    return None if plant.height else "no margin_plant.csv"
+
+
+security_standards = carried_tables(
+    "security_standards",
+    m.CARRIED,
+    _unwanted,
+    checks.check_carried,
+    description="The tables of the security standards, with the user's overrides.",
+    group=_GROUP,
+)
+
+
+def _unbalanced(_: Context, frames: Frames) -> Iterator[str]:
+    counted = frames[m.WINTER_MARGIN_COMPONENTS.name].filter(pl.col("side") != m.SOUTH)
+    key = m.WINTER_MARGINS.key
+    both = frames[m.WINTER_MARGINS.name].join(counted.group_by(key).agg(exact_sum("amount")), on=key)
+    gap = (pl.col("supply") - pl.col("demand") - pl.col("amount")).abs()
+    for scenario, year, margin in both.filter(gap > 1e-6).sort(key).select(key).rows():
+        yield f"The components of {margin} in {year}, scenario {scenario}, do not add up to supply less demand."
+
+
+@step(
+    group=_GROUP,
+    outputs=(*_RESULTS, m.WINTER_PLANT, m.WINTER_INFLOWS),
+    export=_RESULTS,
+    inputs=(PLANT, *m.CARRIED),
+    optional=(DEMAND, m.WINTER_DEMAND, INFLOW_ENERGY),
+    parameters=(*terms.CAPACITY_PARAMETERS, *terms.ENERGY_PARAMETERS, *standards.PARAMETERS, "winter_inflow_years"),
+    settings=("synthetic",),
+    checks=(
+        Check(m.WINTER_MARGINS, "waterfalls_add_up", "Each margin's components sum to supply less demand", _unbalanced),
+    ),
+)
+def winter_margins(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Work out the capacity margin and both energy margins for each scenario and winter."""
+    listed, observed, deratings = map(context.read, (PLANT, m.WINTER_DEMAND, m.SCHEME_DERATINGS))
+    given = context.read(DEMAND) if context.has(DEMAND) else cases.demand_as_observed(observed)
+    demand = cases.forecast(given, listed, observed, context.values)
+    plant = cases.plant_in_service(listed, demand, deratings)
+    balance = terms.Balance(plant, demand, inflows := _inflows(context, plant), deratings, context.values)
+
+    curve = context.read(m.SOUTH_ISLAND_CONTRIBUTION)
+    each = pl.concat([terms.capacity_terms(balance, curve), terms.energy_terms(balance)])
+    components = standards.components(each)
+    margins = standards.with_shortfalls(
+        standards.against_standards(standards.margins(each), context.values),
+        context.read(m.CAPACITY_SHORTFALLS),
+        context.read(m.ENERGY_SHORTFALLS),
+    )
+    for doubt in doubts(balance, components, curve):
+        context.warn(doubt)
+    if (unrated := plant.filter(kind=m.OTHER_THERMAL)["plant"].unique().sort()).len():
+        context.decide(
+            m.WINTER_MARGINS.name,
+            f"The security standards give no energy derating for {', '.join(unrated)}. NZ-WEM takes "
+            f"{context['wem_other_thermal_derating'] * 100:g}% (wem_other_thermal_derating).",
+        )
+    made_up = context["synthetic"] or demand["synthetic"].any() or inflows["synthetic"].any()
+    return *(rows.with_columns(synthetic=made_up) for rows in (margins, components, each, demand)), plant, inflows
+
+
+def _inflows(context: Context, plant: pl.DataFrame) -> pl.DataFrame:
+    fed = cases.fed_by_inflows(plant).unique("place", maintain_order=True)
+    inflows = cases.winter_inflows(context.read(INFLOW_ENERGY), context.values).join(fed, on="island", how="semi")
+    why = "" if context.has(INFLOW_ENERGY) else f" ({context.study.why_absent(INFLOW_ENERGY).rstrip('.')})"
+    refuse_rows(
+        fed.join(inflows, on="island", how="anti", maintain_order="left"),
+        f"These hydro rows leave winter_gwh to the inflows, but the study has none for their island{why}. "
+        "Give each its generation from expected April to September inflows, or add the series:",
+        pl.col("plant"),
+    )
+    for row in inflows.sort("island").iter_rows(named=True):
+        text = (
+            f"Expected {row['island']} hydro is {row[m.WINTER]:,.0f} GWh, the mean inflow of {row['winters']} "
+            f"winters from {row['first_year']} to {row['last_year']}, with no allowance for spill."
+        )
+        context.decide(m.WINTER_MARGINS.name, text)
+        if row["winters"] < context["winter_inflow_years"]:
+            context.warn(f"{text} That is few winters for an expected value.")
+    return inflows
+
+
+STEPS = (security_standards, winter_margins)

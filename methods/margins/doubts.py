@@ -1,0 +1,53 @@
+"""Warnings about margins that can be worked out, but may not be what the user meant."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from contracts import security_margins as m
+from methods.margins.cases import fed_by_inflows
+from methods.margins.terms import Balance
+from methods.margins.winter import gwh_per_mw
+from methods.sums import exact_sum
+
+_ISLAND = [*m.CASE, "island"]
+_MOST_CASES = 3
+
+
+def _cases(rows: pl.DataFrame) -> str:
+    names = [f"{scenario} {year}" for scenario, year in rows.select(m.CASE).unique().sort(m.CASE).rows()]
+    more = len(names) - _MOST_CASES
+    return ", ".join(names[:_MOST_CASES]) + (f" and {more} more" if more > 0 else "")
+
+
+def doubts(balance: Balance, components: pl.DataFrame, curve: pl.DataFrame) -> Iterator[str]:
+    plant = balance.plant
+    if unused := sorted(balance.deratings.join(plant, on="scheme", how="anti")["scheme"]):
+        yield (
+            f"No plant in service matches {', '.join(unused)} in scheme_deratings, so the winter margins leave out "
+            "those deratings (3.4, 3.7). If a scheme is there under other names, fill in scheme in margin_plant.csv."
+        )
+    if (dry := balance.cases.join(plant.filter(kind=m.CONTROLLED, island="SI"), on=m.CASE, how="anti")).height:
+        yield f"The South Island has no controlled hydro in {_cases(dry)}, yet the energy margins count its storage."
+
+    fed = fed_by_inflows(plant).group_by(_ISLAND).agg(exact_sum("capacity_mw"))
+    added = plant.filter(kind=m.UNCONTROLLED).drop_nulls(m.WINTER).join(fed, on=_ISLAND, how="semi")
+    if added.height:
+        yield (
+            f"The winter_gwh of {', '.join(added['plant'].unique().sort())} is added to the island's inflows. Leave "
+            "it blank for any station that the inflows already cover, or it counts twice."
+        )
+    most = pl.col("capacity_mw") * gwh_per_mw(balance.values)
+    if (over := fed.join(balance.inflows, on="island").filter(pl.col(m.WINTER) > most)).height:
+        yield (
+            f"Winter inflows in {' and '.join(over['island'].unique().sort())} are more than the hydro plant listed "
+            f"can generate, in {_cases(over)}. They all count: check margin_plant.csv for missing plant."
+        )
+
+    surplus, (start, least) = components.filter(side=m.SOUTH), curve.sort("surplus_mw").row(0)[:2]
+    if (short := surplus.filter(exact_sum("amount").over(m.CASE) < start)).height:
+        yield (
+            f"In {_cases(short)}, the South Island surplus less its offset is below {start:g} MW, where the "
+            f"contribution curve starts. It contributes {least:g} MW, so the capacity margin ignores any draw on the "
+            "North Island. To allow for one, add points in south_island_contribution.csv."
+        )
