@@ -4,7 +4,7 @@ import polars as pl
 
 from contracts.base import Column, Contract
 from contracts.carried import carried
-from contracts.security import AREA, INFLOW_YEAR, ISLAND, MONTH_OF_YEAR, STORAGE, SYNTHETIC, WEEK
+from contracts.security import AREA, INFLOW_YEAR, ISLAND, MONTH_OF_YEAR, STORAGE, SYNTHETIC
 
 THERMAL, HYDRO, PROFILED = KINDS = ("thermal", "hydro", "profiled")
 ZONE = "Wellington"

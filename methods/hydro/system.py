@@ -60,7 +60,8 @@ class System:
     @property
     def south_mw(self) -> Array:
         """The most that can be sent south: Wellington takes its own demand first (4.2.13(a))."""
-        return np.minimum(self.hvdc_south_mw, self.wellington_limit_mw - self.wellington_share * self.demand_mw[NORTH])
+        spare = self.wellington_limit_mw - self.wellington_share * self.demand_mw[NORTH]
+        return np.asarray(np.minimum(self.hvdc_south_mw, spare))
 
     @property
     def island_thermal_mw(self) -> Array:
@@ -97,7 +98,7 @@ def core_system(tables: Tables, parameter: Callable[[str], Any]) -> System:
     output = np.array([_available_mw(row, tables, days) for row in plant.iter_rows(named=True)]).reshape(-1, 365, 2)
 
     def of(which: pl.Expr) -> Array:
-        return output[plant.select(which.fill_null(False)).to_series().to_numpy()]
+        return np.asarray(output[plant.select(which.fill_null(False)).to_series().to_numpy()])
 
     def by_island(kind: str) -> Array:
         return np.stack([of((pl.col("kind") == kind) & (pl.col("island") == name)).sum(axis=0) for name in ISLANDS])
