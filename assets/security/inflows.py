@@ -78,7 +78,7 @@ class Held:
     @property
     def remark(self) -> str:
         if self.synthetic:
-            return " They are SYNTHETIC."
+            return " The series are SYNTHETIC."
         return " The folder has real series, so its synthetic ones are not used." * self.set_aside
 
 
@@ -94,13 +94,14 @@ class Chosen:
 def _choose(tables: Tables, settings: Hydro) -> Chosen:
     held, book, more = Held.of(tables), _book(tables, a.HYDRO_INFLOW_SERIES), tables.read(t.SITE_SERIES)
     series.refuse_unknown_sites(settings.leave_out, {*book["site"], *more["site"]})
-    tried = t.SOURCES if settings.source == "auto" else (settings.source,)
+    flows, catchments = held.names(HYDRO_FLOWS), held.names(JADE_INFLOWS)
+    possible = [source for source in t.SOURCES if catchments or source != t.JADE]
+    tried = possible if settings.source == "auto" else [settings.source]
     kept = ~pl.col("site").is_in(list(settings.leave_out))
     terms = {source: series.terms_of(source, book, more).filter(kept) for source in tried}
-    flows, catchments = held.names(HYDRO_FLOWS), held.names(JADE_INFLOWS)
     lacks = {source: series.lacking(terms[source], catchments if source == t.JADE else flows) for source in tried}
     if t.JADE in lacks and not catchments:
-        lacks[t.JADE] = ["its file of weekly inflows"]
+        lacks[t.JADE] = ["JADE's file of weekly inflows"]
     try:
         source = series.first_complete(lacks)
     except InputError as error:
@@ -129,13 +130,17 @@ site_series = carried_tables(
 )
 
 
+def _river_parts(study: "Study") -> dict[str, dict[str, str]]:
+    return _book_digest(study.inputs_of(river_coefficients), *_RIVERS)
+
+
 @step(
     group=_GROUP,
     outputs=(t.RIVER_COEFFICIENTS,),
     export=(t.RIVER_COEFFICIENTS,),
     inputs=(t.SITE_SERIES,),
     optional=_RIVERS,
-    parts=lambda study: _book_digest(study.inputs_of(river_coefficients), *_RIVERS),
+    parts=_river_parts,
 )
 def river_coefficients(context: Context) -> pl.DataFrame:
     """Add up the production coefficients from each site to the end of its river."""
@@ -150,7 +155,7 @@ def _inflow_parts(study: "Study") -> dict[str, dict[str, str]] | str:
         try:
             _choose(tables, study.settings.hydro)
         except InputError as error:
-            return " ".join(str(error).split())
+            return str(error).replace(":\n  - ", ": ").replace("\n  - ", "; ").replace("\n", " ")
     return _book_digest(tables, a.HYDRO_INFLOW_SERIES)
 
 
@@ -221,7 +226,7 @@ def storage_energy(context: Context) -> tuple[pl.DataFrame, ...]:
     daily = held.scan(HYDRO_STORAGE).select("series", "date", "storage_mm3").collect()
     stored = rivers.island_storage(daily, lakes, coefficients)
     counted = ", ".join(lakes["site"].unique().sort())
-    context.decide("storage", f"Storage is that of the active ranges of {counted}, and no other lake.{held.remark}")
+    context.decide("storage", f"Storage is the active storage of {counted}, and no other lake.{held.remark}")
     dated = daily.join(lakes, on="series").join(coefficients, on="site").select("island", "date").unique()
     if (partial := dated.join(stored, on=["island", "date"], how="anti").sort("date", "island")).height:
         context.warn(

@@ -48,12 +48,14 @@ def lacking(terms: pl.DataFrame, held: Collection[str]) -> list[str]:
 
 def first_complete(lacks: Mapping[str, list[str]]) -> str:
     """`lacks` has what each source lacks, in order of preference."""
-    if complete := [source for source, missing in lacks.items() if not missing]:
-        return complete[0]
-    raise InputError(
-        "Inflow series are missing. Add them, or name their sites under [hydro.leave_out] in gridshare.toml, each "
-        "with a reason:" + bullets(f"{source} lacks {'; '.join(missing)}" for source, missing in lacks.items())
-    )
+    nearest = min(lacks, key=lambda source: len(lacks[source]))
+    if lacks[nearest]:
+        raise InputError(
+            f"The inflow source {nearest}{', which comes nearest,' * (len(lacks) > 1)} lacks these. Add them, choose "
+            "another hydro.source, or name their sites under [hydro.leave_out] in gridshare.toml, each with a reason:"
+            + bullets(lacks[nearest])
+        )
+    return nearest
 
 
 def _days_in_week() -> pl.Expr:
