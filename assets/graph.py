@@ -31,7 +31,10 @@ _STAGES = (
     "standard.historical",
     "standard.adjustments",
     "security.inflows",
+    "security.winter_demand",
+    "security.margins",
     "security.risk",
+    "security.water",
 )
 _STEPS = [step for stage in _STAGES for step in import_module(f"assets.{stage}").STEPS]
 GRAPH = Graph([files.source_files, coverage.sources_step(_STEPS), *_STEPS])

@@ -1,0 +1,88 @@
+"""Water values, and the dispatch guidelines for a reserve plant."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from assets.step import Check, Context, Frames, step
+from contracts import security_water as w
+from contracts.errors import InputError, suggestion
+from contracts.security import HYDRO_RISK_CURVES, INFLOW_ENERGY
+from contracts.security_risk import CARRIED
+from methods.hydro import system
+from methods.hydro.water_values import PARAMETERS, nearest_risks, value_water
+from methods.parameters import cited_parameters
+
+_TABLES = (
+    w.DEMAND_FOR_RELEASE,
+    w.INFLOW_SPREADS,
+    w.WATER_VALUES,
+    w.WATER_VALUE_CONTOURS,
+    w.DISPATCH_GUIDELINES,
+    w.GUIDELINE_RISKS,
+)
+
+
+def _rises(_: Context, frames: Frames) -> Iterator[str]:
+    values = frames[w.WATER_VALUES.name].sort(w.WATER_VALUES.key)
+    for row in values.filter(pl.col(w.VALUE).diff().over("case", "week") > 0).head(1).iter_rows(named=True):
+        yield "the value rises at {storage_gwh:,.0f} GWh in week {week} ({case})".format(**row)
+
+
+@step(
+    group="security",
+    outputs=_TABLES,
+    export=_TABLES,
+    inputs=(HYDRO_RISK_CURVES, INFLOW_ENERGY, *CARRIED),
+    parameters=(*system.PARAMETERS, *PARAMETERS),
+    checks=(Check(w.WATER_VALUES, "never_rises", "A water value never rises with storage", _rises),),
+)
+def water_values(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Value South Island storage, and find the reserve plant's dispatch guidelines and the risk curves nearest them."""
+    core = system.core_system({table.name: context.read(table) for table in CARRIED}, context.__getitem__)
+    _check_reserve_plant(context, core)
+    inflows = context.read(INFLOW_ENERGY)
+    found = value_water(core, inflows, context.__getitem__)
+    risks = nearest_risks(found.guidelines, context.read(HYDRO_RISK_CURVES), context.__getitem__)
+    _note_spread(context, found.spreads)
+    _warn_if_no_curve_fits(context, risks.filter(case=w.BASE).sort("risk"))
+    frames = (found.demand_for_release, found.spreads, found.values, found.contours, found.guidelines, risks)
+    return tuple(frame.with_columns(synthetic=inflows["synthetic"].any()) for frame in frames)
+
+
+def _check_reserve_plant(context: Context, core: system.System) -> None:
+    """A user may have replaced the plant for the risk curves alone, so the default's absence does not stop them."""
+    if (plant := context["reserve_plant"]) in core.thermal_plant:
+        return
+    if plant != cited_parameters()["reserve_plant"].value:
+        raise InputError(
+            f"gridshare.toml: parameters.reserve_plant is {plant!r}, which is not a thermal plant of risk_supply. "
+            f"Correct it, or add the plant in risk_supply.csv.{suggestion(plant, core.thermal_plant)}"
+        )
+    context.warn(
+        f"risk_supply has no thermal plant called {plant}, so the dispatch guideline is for a reserve plant too small "
+        "to change the water values. Name yours as parameters.reserve_plant in gridshare.toml."
+    )
+
+
+def _note_spread(context: Context, spreads: pl.DataFrame) -> None:
+    spread = spreads.filter("chosen")["spread"].item()
+    why = "as gridshare.toml fixes" if spreads.height == 1 else "which agrees best with simulation"
+    context.decide(w.WATER_VALUES.name, f"For serial correlation, weekly inflows are spread by {spread:g}, {why}.")
+    if spreads.height > 1 and spread == spreads["spread"][-1]:
+        context.warn(
+            f"The water values agree best with simulation at the widest spread tried, {spread:g}, so they may be too "
+            "low. Raise parameters.inflow_spread_to in gridshare.toml."
+        )
+
+
+def _warn_if_no_curve_fits(context: Context, risks: pl.DataFrame) -> None:
+    gaps = risks["mean_gap_gwh"]
+    if (gaps > 0).all() or (gaps < 0).all():
+        context.warn(
+            f"On average the dispatch guideline lies {'above' if gaps[0] > 0 else 'below'} every risk curve, so the "
+            "nearest may be a poor stand-in for it (4.2.30). Use dispatch_guidelines.csv itself."
+        )
+
+
+STEPS = (water_values,)
