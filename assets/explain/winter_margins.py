@@ -14,29 +14,41 @@ def _key(row: Row) -> Row:
     return {name: row[name] for name in m.WINTER_MARGINS.key}
 
 
-def _term(run: Run, row: Row, sign: int) -> Derivation:
-    settings = run.settings(row["parameter"]) if row["parameter"] else []
+def _term(row: Row, sign: int) -> Derivation:
     if row["factor"] * sign == 1:
-        return Derivation(row["item"], row["quantity"], row["unit"], parameters=settings, notes=[row["basis"]])
+        return Derivation(row["item"], row["quantity"], row["unit"], notes=[row["basis"]])
     in_hours = row["unit"] == "GWh" and row["basis"].split(",")[0].endswith("_mw")
     factor = Derivation("Thousands of hours in winter" if in_hours else "Factor", row["factor"] * sign)
-    terms = [Derivation(row["basis"], row["quantity"]), factor]
-    return derived(row["item"], "product", terms, row["amount"] * sign, unit=row["unit"], parameters=settings)
+    terms, amount = [Derivation(row["basis"], row["quantity"]), factor], row["amount"] * sign
+    return derived(row["item"], "product", terms, amount, unit=row["unit"], notes=[row["basis"]], folded=True)
 
 
 @explains_table(m.WINTER_MARGIN_COMPONENTS.name)
-def component(run: Run, row: Row, sign: int = 1) -> Derivation:
+def component(run: Run, row: Row) -> Derivation:
+    return _component(run, row, 1)
+
+
+def _component(run: Run, row: Row, sign: int) -> Derivation:
     """With a `sign` of -1, as a part of demand and not of the margin."""
-    terms = [_term(run, term, sign) for term in run.rows(m.WINTER_MARGIN_TERMS, **_key(row), position=row["position"])]
+    stored = run.rows(m.WINTER_MARGIN_TERMS, **_key(row), position=row["position"])
+    terms = [_term(term, sign) for term in stored]
     if row["component"] == CONTRIBUTION:
         terms.append(_curve(run, row))
-    table, amount = m.WINTER_MARGIN_COMPONENTS.name, row["amount"] * sign
-    return derived(row["component"], "sum", terms, amount, unit=row["unit"], paragraph=row["paragraph"], table=table)
+    return derived(
+        row["component"],
+        "sum",
+        terms,
+        row["amount"] * sign,
+        unit=row["unit"],
+        paragraph=row["paragraph"],
+        table=m.WINTER_MARGIN_COMPONENTS.name,
+        parameters=run.settings(*{term["parameter"] for term in stored} - {None}),
+    )
 
 
 def _side(run: Run, row: Row, side: str, label: str, value: float | None, paragraph: str) -> Derivation:
     rows = run.rows(m.WINTER_MARGIN_COMPONENTS, **_key(row), side=side)
-    parts = [component(run, each, -1 if side == m.DEMAND else 1) for each in rows]
+    parts = [_component(run, each, -1 if side == m.DEMAND else 1) for each in rows]
     return derived(label, "sum", parts, value, unit=rows[0]["unit"], paragraph=paragraph)
 
 
@@ -77,7 +89,9 @@ def margin(run: Run, row: Row) -> Derivation:
     if capacity:
         node = derived(label, "difference", sides, row["value"], paragraph="2.4")
     else:
-        excess = derived("Less the whole", "difference", [derived("Ratio", "ratio", sides), Derivation("The whole", 1)])
+        excess = derived(
+            "Less the whole", "difference", [derived("Supply over demand", "ratio", sides), Derivation("The whole", 1)]
+        )
         node = derived(label, "product", [excess, Derivation("Per cent", 100)], row["value"], paragraph="2.9")
     verdict = (
         f"That is {row['verdict']} the standard of {row['standard_low']:g} to {row['standard_high']:g} {row['unit']}."

@@ -49,7 +49,7 @@ def winter_demand(context: Context) -> tuple[pl.DataFrame, ...]:
     gaps = []
     for volumes in _VOLUMES if chosen == "auto" else (chosen,):
         years = sorted({int(month[:4]) for month in _winter_months(context, volumes)})
-        figures = wanted.select(m.WINTER_DEMAND.key).rows() or [
+        figures: list[_Figure] = wanted.select(m.WINTER_DEMAND.key).rows() or [
             (year, island, measure) for year in years for island in ISLANDS for measure in m.MEASURES
         ]
         if not years:

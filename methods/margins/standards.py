@@ -95,7 +95,7 @@ def _read_off(found: pl.DataFrame, table: pl.DataFrame, name: str, margin: str, 
     return found.with_columns(
         *(
             pl.when(note.is_null())
-            .then(pl.Series(np.interp(found["value"], table[margin], table[column])))
+            .then(pl.Series(np.interp(found["value"].to_numpy(), table[margin], table[column])))
             .alias(column)
             for column in (shortfall, "benefit_cost_ratio")
         ),

@@ -112,7 +112,7 @@ def capacity_terms(balance: Balance, curve: pl.DataFrame) -> pl.DataFrame:
     contribution = totals.select(
         *m.CASE,
         item=pl.lit("SI"),
-        quantity=pl.Series(np.interp(totals["amount"], curve["surplus_mw"], curve["contribution_mw"])),
+        quantity=pl.Series(np.interp(totals["amount"].to_numpy(), curve["surplus_mw"], curve["contribution_mw"])),
         basis=pl.lit("south_island_contribution, at the surplus less its offset"),
     )
     north = [*_capacity(balance, "NI"), _Component(CONTRIBUTION, "2.4, Table 1", contribution)]

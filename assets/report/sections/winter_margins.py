@@ -1,5 +1,7 @@
 """The winter margins against their standards, and a waterfall for each."""
 
+import math
+
 import polars as pl
 
 from assets.report import charts
@@ -9,6 +11,7 @@ from contracts import security_margins as m
 from warehouse.tables import Tables
 
 ORDER = 70
+_MOST_ROWS = 12
 _NAMES = {
     m.WCM: "North Island capacity margin",
     m.NZ_WEM: "New Zealand energy margin",
@@ -66,14 +69,14 @@ def _by_year(rows: pl.DataFrame, title: str) -> list[Block]:
     years = rows["year"].unique().sort().to_list()
     if len(years) == 1:
         return [table(rows, fields, title)]
-    years = list(range(years[0], years[-1] + 1)) if rows["year"].unique().sort().diff().n_unique() > 2 else years
+    years = list(range(years[0], years[-1] + 1, math.gcd(*(year - years[0] for year in years))))  # evenly spaced
     series: dict[str, list[float | None]] = {}
     for (scenario,), own in rows.partition_by("scenario", as_dict=True).items():
         series[str(scenario)] = list(map(dict(own["year", "value"].rows()).get, years))
     for end in ("low", "high"):
         series[f"Standard, {end}"] = [first[f"standard_{end}"]] * len(years)
     chart = charts.line(title, list(map(str, years)), series, "Winter", first["unit"], 0 if capacity else 1)
-    return [chart, table(rows, fields, f"{title}: verdicts and shortfalls", folded=rows.height > len(m.MARGINS) * 4)]
+    return [chart, table(rows, fields, f"{title}: verdicts and shortfalls", folded=rows.height > _MOST_ROWS)]
 
 
 def _winter(margins: pl.DataFrame, components: pl.DataFrame, demand: pl.DataFrame) -> list[Block]:
