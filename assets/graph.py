@@ -35,6 +35,7 @@ _STAGES = (
     "security.margins",
     "security.risk",
     "security.water",
+    "ftr.network",
 )
 _STEPS = [step for stage in _STAGES for step in import_module(f"assets.{stage}").STEPS]
 GRAPH = Graph([files.source_files, coverage.sources_step(_STEPS), *_STEPS])

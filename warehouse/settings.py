@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field, PositiveInt, ValidationError
 from contracts.errors import InputError, bullets, suggestion
 from warehouse.assumption_settings import Assumptions
 from warehouse.fetch.settings import Fetch
+from warehouse.ftr_settings import Ftr
 from warehouse.hydro_settings import Hydro
 from warehouse.margin_settings import Margins
 from warehouse.region_settings import Regions
@@ -69,6 +70,7 @@ class Settings(Section):
     assumptions: Assumptions = Assumptions()
     hydro: Hydro = Hydro()
     margins: Margins = Margins()
+    ftr: Ftr = Ftr()
     limits: Limits = Limits()
     fetch: Fetch = Fetch.model_validate({})
     columns: dict[str, dict[str, str]] = {}

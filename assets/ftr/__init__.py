@@ -1,0 +1,1 @@
+"""The FTR grid, a module a stage."""
