@@ -35,7 +35,11 @@ _STAGES = (
     "security.margins",
     "security.risk",
     "security.water",
+    "exemptions",
     "ftr.network",
+    "ftr.outages",
+    "ftr.backtests",
+    "ftr.capacity",
 )
 _STEPS = [step for stage in _STAGES for step in import_module(f"assets.{stage}").STEPS]
 GRAPH = Graph([files.source_files, coverage.sources_step(_STEPS), *_STEPS])

@@ -1,0 +1,147 @@
+"""The FTR grid policy's two back-tests, on the user's prices and rentals."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from assets.files import as_stored, part_of, user_table
+from assets.step import Context, one_part_if, step
+from contracts import ftr_backtests as t
+from contracts.base import PERIOD
+from contracts.calendar import periods_in_day
+from contracts.errors import InputError
+from contracts.ftr_capacity import FTR_NETWORK, FTR_NODES
+from contracts.ftr_outages import CANCELLED, LATEST_OUTAGES, OUTAGE_MATCHES
+from contracts.market import CASES, NODAL, NODAL_PRICES_AND_VOLUMES, SOURCE_FILES, SOURCES
+from methods.ftr import backtests
+from methods.ftr.outages import tidy_months
+from methods.ftr.spells import out_or_open
+from methods.names import code, refuse_rows
+from methods.sums import exact_sum, total
+from warehouse.sources import nodal, outages
+from warehouse.sources.kinds import user_kind
+
+if TYPE_CHECKING:
+    from assets.study import Study
+
+_PRICES, _RENTALS = as_stored(t.HUB_PRICES), as_stored(t.RENTALS)
+_PRICE = "price_nzd_per_mwh"
+_SYNTHETIC = pl.col("place").str.to_lowercase().str.contains("synthetic")
+
+
+def _tidy_prices(_: Context, rows: pl.DataFrame) -> pl.DataFrame:
+    refuse_rows(
+        rows.filter(pl.col("trading_period") > periods_in_day(pl.col("trading_date"))),
+        "These trading periods do not exist on their dates. Correct them:",
+        pl.format("{}, period {}", *PERIOD),
+    )
+    return rows.with_columns(code("node"))
+
+
+def _no_prices(study: "Study") -> str | None:
+    kinds = set(study.read(SOURCE_FILES)["kind"].unique())
+    wanted = user_kind(t.RENTALS.name) in kinds or (study.settings.ftr.months and outages.LAYOUT.kind in kinds)
+    market = wanted and any(layout.kind in kinds for layout in nodal.LAYOUTS)
+    return None if market or user_kind(t.HUB_PRICES.name) in kinds else "no hub_prices.csv"
+
+
+@step(
+    group="ftr",
+    outputs=(t.HUB_PRICE_DIFFERENCES,),
+    optional=(_PRICES, CASES),
+    lookups=(SOURCE_FILES, SOURCES, NODAL_PRICES_AND_VOLUMES),
+    parts=one_part_if(_no_prices),
+    settings=("ftr.hubs", "synthetic"),
+)
+def hub_price_differences(context: Context) -> pl.DataFrame:
+    """Take the difference in price between the first two hubs, from hub_prices.csv or else the nodal prices."""
+    first, second = hubs = context["ftr.hubs"][:2]
+    given = context.has(_PRICES)
+    prices = context.read(_PRICES).with_columns(synthetic=_SYNTHETIC) if given else _nodal_prices(context, hubs)
+    source = "hub_prices.csv" if given else "the nodal prices and volumes"
+    differences = backtests.price_differences(prices, first, second)
+    if differences.is_empty():
+        fault = f"No trading period in {source} has a price at both {first} and {second}."
+        if given:
+            raise InputError(f"{fault} Add them, or change ftr.hubs in gridshare.toml.")
+        context.warn(f"{fault} Add hub_prices.csv for the FTR back-tests.")
+    context.decide("FTR back-tests", f"Price differences are {second} less {first}, from {source}.")
+    return differences.with_columns(pl.col("synthetic") | context["synthetic"])
+
+
+def _nodal_prices(context: Context, hubs: Sequence[str]) -> pl.DataFrame:
+    """The mean over each trading period's chosen cases. A point's units share its price."""
+    cases = context.read(CASES).filter("has_volumes", pl.col("case_type") != "forecast", kind=NODAL)
+    found = [t.HUB_PRICES.empty().with_columns(synthetic=False)]
+    for (sha256,), chosen in cases.group_by("sha256"):
+        rows = context.read(NODAL_PRICES_AND_VOLUMES, part_of(str(sha256))).drop_nulls(_PRICE)
+        for hub in hubs:
+            at_hub = rows.filter((pl.col("node") == hub) | pl.col("node").str.starts_with(f"{hub} ")).sort("node")
+            solved = at_hub.join(
+                chosen, on=["start_utc", "case_id", "run_time"], nulls_equal=True, maintain_order="left"
+            )
+            found.append(
+                solved.unique("start_utc", keep="first").select(*PERIOD, pl.lit(hub).alias("node"), _PRICE, "synthetic")
+            )
+    return pl.concat(found).group_by(*PERIOD, "node").agg(exact_sum(_PRICE) / pl.len(), pl.col("synthetic").any())
+
+
+@step(
+    group="ftr",
+    outputs=(t.OUTAGE_PRICE_IMPACTS, t.PRICE_IMPACT_BY_DURATION),
+    inputs=(t.HUB_PRICE_DIFFERENCES, LATEST_OUTAGES, OUTAGE_MATCHES, FTR_NETWORK, FTR_NODES),
+    settings=("ftr.hubs",),
+    parameters=(
+        "ftr_rounding_minutes",
+        "ftr_natures_in_service",
+        "ftr_interconnecting_kv",
+        "ftr_duration_step_half_hours",
+    ),
+    export=(t.OUTAGE_PRICE_IMPACTS, t.PRICE_IMPACT_BY_DURATION),
+)
+def outage_price_impacts(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Find the price impact of each outage of a circuit or interconnecting transformer, and of each duration."""
+    differences, latest = context.read(t.HUB_PRICE_DIFFERENCES), context.read(LATEST_OUTAGES)
+    if differences.is_empty():
+        return t.OUTAGE_PRICE_IMPACTS.empty(), t.PRICE_IMPACT_BY_DURATION.empty()
+    grid = (context.read(table) for table in (OUTAGE_MATCHES, FTR_NETWORK, FTR_NODES))
+    blocks = backtests.blocks_studied(
+        *grid, hub=context["ftr.hubs"][1], interconnecting_kv=context["ftr_interconnecting_kv"]
+    )
+    taken = out_or_open(latest.filter(pl.col("status") != CANCELLED), context["ftr_natures_in_service"])
+    studied = taken.join(blocks, on="outage_block")
+    impacts, partly = backtests.price_impacts(studied, differences, context["ftr_rounding_minutes"])
+    if partly:
+        context.warn(f"The price impacts leave out outages that have prices for only some periods: {partly:,} of them.")
+    months = total(backtests.priced_months(differences)["share"])
+    steps = backtests.impact_by_duration(impacts, months, context["ftr_duration_step_half_hours"])
+    synthetic = differences["synthetic"].any() or latest["synthetic"].any()
+    return impacts.with_columns(synthetic=synthetic), steps.with_columns(synthetic=synthetic)
+
+
+@step(
+    group="ftr",
+    outputs=(t.REVENUE_ADEQUACY, t.REVENUE_ADEQUACY_OBJECTIVE),
+    inputs=(_RENTALS, t.HUB_PRICE_DIFFERENCES),
+    parameters=("ftr_backtest_capacity_mw", "ftr_months_per_inadequacy", "ftr_scaling_objective"),
+    export=(t.REVENUE_ADEQUACY, t.REVENUE_ADEQUACY_OBJECTIVE),
+)
+def revenue_adequacy(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Test each month's rentals against its FTR payments, and the months against the Revenue Adequacy Objective."""
+    rentals, differences = context.read(_RENTALS), context.read(t.HUB_PRICE_DIFFERENCES)
+    months = backtests.revenue_adequacy(rentals, differences, context["ftr_backtest_capacity_mw"])
+    if unpriced := sorted(set(rentals["month"]) - set(months["month"])):
+        context.warn(f"Revenue adequacy leaves out the months that lack some hub prices: {', '.join(unpriced)}.")
+    spans = backtests.objective(months, context["ftr_months_per_inadequacy"], context["ftr_scaling_objective"])
+    synthetic = differences["synthetic"].any() or rentals.filter(_SYNTHETIC).height > 0
+    return months.with_columns(synthetic=synthetic), spans.with_columns(synthetic=synthetic)
+
+
+STEPS = (
+    user_table(t.HUB_PRICES, _tidy_prices),
+    user_table(t.RENTALS, lambda _, rows: tidy_months(rows)),
+    hub_price_differences,
+    outage_price_impacts,
+    revenue_adequacy,
+)

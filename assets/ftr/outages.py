@@ -1,0 +1,135 @@
+"""Planned outage lists, and each FTR period's Outage File."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from assets.files import SourceFile, as_stored, files_of_kind, listing_digest, source_step, user_table
+from assets.ftr.network import no_ftr_months
+from assets.step import Context, step
+from contracts import ftr_outages as t
+from contracts.errors import InputError, bullets
+from contracts.ftr_capacity import FTR_NETWORK
+from contracts.market import SOURCE_FILES, SOURCES
+from methods.ftr import outages, spells
+from methods.ftr.matching import match_blocks
+from methods.names import code
+from warehouse.manifest import WHOLE
+from warehouse.sources.outages import LAYOUT, read_outages
+
+if TYPE_CHECKING:
+    from assets.study import Study
+
+_BRANCHES, _EXCLUSIONS = as_stored(t.OUTAGE_BRANCHES), as_stored(t.OUTAGE_EXCLUSIONS)
+
+
+def _read(context: Context, source: SourceFile) -> pl.DataFrame:
+    return read_outages(source.path, source.file, source.layout, **context["tables"].model_dump())
+
+
+def _tidy_branches(_: Context, rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.with_columns(code("outage_block"), code("branch"))
+
+
+def _tidy_exclusions(_: Context, rows: pl.DataFrame) -> pl.DataFrame:
+    return outages.tidy_months(rows).with_columns(code("outage_block"), code("outweighed_by"))
+
+
+def _parts(study: "Study") -> dict[str, dict[str, str]] | str:
+    # A bad list and one with no rows are both stored as empty, so the files themselves are an input.
+    return no_ftr_months(study) or {WHOLE: {"the outage lists": listing_digest(files_of_kind(study, LAYOUT.kind))}}
+
+
+@step(
+    group="ftr",
+    outputs=(
+        t.RELEVANT_OUTAGES,
+        t.OUTAGE_FILES,
+        t.OUTAGE_VERDICTS,
+        t.OUTAGE_MATCHES,
+        t.UNMATCHED_OUTAGE_BLOCKS,
+        t.OUTAGE_SPELLS,
+        t.LATEST_OUTAGES,
+    ),
+    inputs=(t.OUTAGE_LISTS,),
+    optional=(FTR_NETWORK, _BRANCHES, _EXCLUSIONS),
+    lookups=(SOURCE_FILES, SOURCES),
+    parts=_parts,
+    settings=("ftr.months", "synthetic"),
+    parameters=("ftr_relevant_half_hours", "ftr_rounding_minutes", "ftr_natures_in_service"),
+    export=(t.RELEVANT_OUTAGES, t.OUTAGE_FILES, t.OUTAGE_VERDICTS, t.OUTAGE_MATCHES, t.UNMATCHED_OUTAGE_BLOCKS),
+)
+def relevant_outages(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Find each FTR period's relevant outages, and the branches that they take out (Rules 3, 4 and 9)."""
+    _refuse_skipped_lists(context)
+    months, least = context["ftr.months"], context["ftr_relevant_half_hours"]
+    lists, given = context.read(t.OUTAGE_LISTS), context.read(_BRANCHES)
+    latest = spells.latest_revisions(lists).with_columns(pl.col("synthetic") | context["synthetic"])
+    matches = match_blocks(lists["outage_block"], context.read(FTR_NETWORK), given)
+    planned = spells.planned(latest)
+    counting = spells.out_or_open(planned, context["ftr_natures_in_service"])
+    stretches = spells.spells_by_month(counting, months, context["ftr_rounding_minutes"])
+    out = outages.periods_out(stretches, matches, least)
+    exclusions = context.read(_EXCLUSIONS).filter(pl.col("month").is_in(months))
+    judged = outages.verdicts(out, exclusions, least)
+    relevant, unmatched = outages.relevant_outages(judged, matches), outages.unmatched_blocks(judged, matches)
+    # A list with no rows at all is the Grid Owner's empty Outage File.
+    informed = outages.touching(planned, months)["month"].unique().to_list() if lists.height else months
+
+    for row in exclusions.to_dicts():
+        text = "{outage_block} is left out of the Outage File for {month} under Rule 4 ({place}): {reason}"
+        context.decide("outages", text.format(**row))
+    for row in given.to_dicts():
+        taken = row["branch"] or row["hvdc"] or "nothing"
+        context.decide(
+            "outages", f"{row['outage_block']} takes out {taken} ({row['place']}). {row['reason'] or ''}".strip()
+        )
+    for text in (*_doubts_of_grid(context, unmatched, out, relevant), *_doubts_of_list(latest, months)):
+        context.warn(text)
+    return relevant, outages.outage_files(months, informed, relevant), judged, matches, unmatched, stretches, latest
+
+
+def _refuse_skipped_lists(context: Context) -> None:
+    files = set(files_of_kind(context.study, LAYOUT.kind)["file"])
+    if faults := [note.text for note in context.tables.notes("bad file") if note.subject in files]:
+        raise InputError(f"An outage list cannot be skipped, since its outages would be missed.{bullets(faults)}")
+
+
+def _doubts_of_grid(
+    context: Context, unmatched: pl.DataFrame, out: pl.DataFrame, relevant: pl.DataFrame
+) -> Iterator[str]:
+    missed = unmatched.filter(pl.col("equipment") != t.OTHER).drop_nulls("relevant_months")["outage_block"].sort()
+    if not context.has(FTR_NETWORK):
+        yield "There is no case archive, so outages are matched to no branch, and parallel circuits are told by name."
+    elif missed.len():
+        yield (
+            "These relevant outages of circuits or transformers match no branch, so the FTR grid keeps them in "
+            f"service. Give their branches in outage_branches.csv: {', '.join(missed)}."
+        )
+    for (month,), groups in outages.never_out_together(out, relevant).group_by("month", maintain_order=True):
+        yield (
+            f"In {month} these parallel circuits are all removed, though they are out only in turn. Rule 4 lets "
+            f"outage_exclusions.csv keep the lesser in service: {'; '.join(groups['blocks'].list.join(' and '))}."
+        )
+
+
+def _doubts_of_list(latest: pl.DataFrame, months: Sequence[str]) -> Iterator[str]:
+    touching = outages.touching(latest, months).sort("month")
+    for (month,), rows in touching.group_by("month", maintain_order=True):
+        if completed := rows.filter(status=t.COMPLETED).height:
+            yield f"Rule 3 counts only Confirmed and Tentative outages, and not the {completed:,} Completed in {month}."
+        planned = spells.planned(rows)
+        if planned.height and planned.filter(pl.col("start_time") >= pl.col("first_day")).is_empty():
+            yield (
+                f"{month} has an Outage File only through outages that began earlier, so the list may not cover it. "
+                "If it does not, run that month without the list, so that Rule 7 applies."
+            )
+
+
+STEPS = (
+    source_step((LAYOUT,), (t.OUTAGE_LISTS,), _read, settings=("tables",)),
+    user_table(t.OUTAGE_BRANCHES, _tidy_branches),
+    user_table(t.OUTAGE_EXCLUSIONS, _tidy_exclusions),
+    relevant_outages,
+)

@@ -1,0 +1,43 @@
+"""Planned outage lists, with the columns of POCP, as a program wrote them or a spreadsheet saved them."""
+
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from contracts.ftr_outages import OUTAGES_AS_WRITTEN
+from warehouse.sources import saved
+from warehouse.sources.tabular import Layout, Table, header_of
+from warehouse.user_tables import read_user_table
+
+LAYOUT = Layout(
+    OUTAGES_AS_WRITTEN.name,
+    "planned outage list",
+    {
+        "outage_id": ["id", "Outage ID"],
+        "outage_block": ["Outage Block"],
+        "start_time": ["Start", "Start Time"],
+        "end_time": ["End", "End Time"],
+        "timing": ["Type", "Timing"],
+        "status": ["Planning Status", "Status"],
+    },
+    {"modified": ["Last Modified", "Modified"], "owner": ["Owner"], "nature": ["Nature"]},
+    hand_saved=True,
+)
+
+
+def read_outages(path: Path, file: str, layout: Layout, **options: Any) -> pl.DataFrame:
+    """`options` are the [tables] settings. A header with no rows is Rule 9's empty Outage File."""
+    first = header_of(path, file)
+    found = layout.find(saved.find_header([first, *saved.top_rows(path, file)], layout) or first)
+    headers = {ours: names[0] for ours, names in layout.required.items()} | found
+    rows = read_user_table(path, OUTAGES_AS_WRITTEN, shown_as=file, columns=headers, **options)
+    Table(file, rows, headers, 1, rows["line"]).refuse(
+        rows["end_time"] < rows["start_time"], "end_time", "is before the outage's start"
+    )
+    return rows.with_columns(
+        pl.col("outage_block", "nature").str.to_uppercase(),
+        pl.col("owner").fill_null(""),
+        place=pl.lit(f"{file}, line ") + pl.col("line").cast(pl.String),
+        synthetic=pl.lit("synthetic" in file.lower()),
+    )
