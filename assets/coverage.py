@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from assets.cases import INDEXES
-from assets.files import as_stored, files_of_kind, user_table
+from assets.files import INPUT_PREFIX, as_stored, files_of_kind, user_table
 from assets.plan import notes_digest
 from assets.step import Check, Context, Frames, Step, one_part_if, step
 from contracts import inputs
@@ -29,12 +29,16 @@ from contracts.regions import BRANCH_REGIONS, PERIOD_LAYOUTS
 from contracts.simple import COVERAGE, PERIOD_WEIGHTS
 from methods.simple import completeness, weights
 from warehouse.manifest import WHOLE
+from warehouse.sources import hydrology
 from warehouse.sources.kinds import UNKNOWN, user_kind
 
 if TYPE_CHECKING:
     from assets.study import Study
 
 USER_WEIGHTS = as_stored(inputs.WEIGHTS)
+# The methods that use market files and no customers: their groups of steps, and their sections of gridshare.toml.
+_OTHER_GROUPS = {"ftr", "security", "exemptions"}
+_OTHER_SECTIONS = {"ftr", "hydro", "margins"}
 
 
 def sources_step(steps: list[Step]) -> Step:
@@ -109,10 +113,21 @@ def _thin_coverage(context: Context, frames: Frames) -> Iterator[str]:
         yield f"Only {used:,} of the window's {window:,} trading periods were used; see period_weights.csv."
 
 
+def _asks_for_another_method(study: "Study") -> bool:
+    """By a section of its settings, by hydrological series, or by a table that the method cannot do without."""
+    steps = [step for step in study.graph.steps.values() if step.group in _OTHER_GROUPS]
+    needed = {table.name for step in steps for table in step.inputs if table.name.startswith(INPUT_PREFIX)}
+    kinds = {user_kind(name.removeprefix(INPUT_PREFIX)) for name in needed}
+    kinds |= {layout.kind for layout in (hydrology.FLOWS, hydrology.STORAGE, hydrology.JADE)}
+    return bool(study.settings.model_fields_set & _OTHER_SECTIONS or kinds & set(study.read(SOURCE_FILES)["kind"]))
+
+
 def _nothing_to_allocate(study: "Study") -> str | None:
-    """Without customers, a study of flows alone or volumes alone is only being ingested."""
+    """Without customers, market files may be there for another method; flows or volumes alone are only ingested."""
     if files_of_kind(study, user_kind(inputs.CUSTOMERS.name)).height:
         return None
+    if _asks_for_another_method(study):
+        return "no customers.csv, which the simple method needs; the study asks for another method"
     tables = study.tables_of([study.graph.maker[ARC_FLOWS.name]])
     return next(
         (f"no {c.name} and no customers.csv" for c in (ARC_FLOWS, NODAL_VOLUMES) if not tables.rows(c.name)),

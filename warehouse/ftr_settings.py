@@ -1,9 +1,9 @@
 """The [ftr] section of gridshare.toml. A study that lists months in it asks for the FTR grid."""
 
 from datetime import date
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field, StringConstraints, field_validator
+from pydantic import Field, StringConstraints, field_validator, model_validator
 
 from warehouse.section import Section
 
@@ -15,6 +15,7 @@ class Ftr(Section):
     hubs: tuple[Hub, ...] = ("BEN2201", "OTA2201")  # pricing nodes; section 2.6 of the policy
     network_date: date | None = None  # the day whose last network is used; by default the latest
     auction_month: Annotated[int, Field(ge=1, strict=True)] | None = None  # 1 is the market's first (Rule 11)
+    hvdc_flags: dict[str, Annotated[int, Field(ge=1, le=7, strict=True)]] = Field(default_factory=dict)  # by month
 
     @field_validator("months")
     @classmethod
@@ -34,3 +35,9 @@ class Ftr(Section):
         if len(hubs) < 2 or len(set(hubs)) < len(hubs):
             raise ValueError("name two or more pricing nodes, each once")
         return hubs
+
+    @model_validator(mode="after")
+    def _flags_have_months(self) -> Self:
+        if strays := sorted(set(self.hvdc_flags) - set(self.months)):
+            raise ValueError(f"hvdc_flags has {', '.join(strays)}, which is not in months")
+        return self

@@ -26,3 +26,13 @@ def write_example(name: str, folder: Path) -> list[str]:
             (folder / file).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(Path(scratch, file), folder / file)
     return files
+
+
+def write_modules(package: str, folder: Path, about: str) -> None:
+    """Have each module of an example's package write its files, and list their `FILES` in README.txt."""
+    names = pkgutil.iter_modules(import_module(package).__path__)
+    modules = [import_module(f"{package}.{found.name}") for found in names]
+    for module in modules:
+        module.write(folder)
+    listed = sorted(f"{name}\n    {what}\n" for module in modules for name, what in module.FILES.items())
+    (folder / "README.txt").write_text(about + "".join(listed), encoding="utf-8")

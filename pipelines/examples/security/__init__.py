@@ -4,9 +4,9 @@ Every module here writes some of its input files with `write(folder)`, and is fo
 in a line what each file is, for README.txt.
 """
 
-import pkgutil
-from importlib import import_module
 from pathlib import Path
+
+from pipelines.examples import write_modules
 
 _ABOUT = """\
 This study is SYNTHETIC. Its inflows and lake storage are made up, so its results say nothing of New Zealand's
@@ -26,8 +26,4 @@ was used. The report keeps its synthetic label while any made-up file is here.
 
 
 def write(folder: Path) -> None:
-    modules = [import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__)]
-    for module in modules:
-        module.write(folder)
-    listed = sorted(f"{name}\n    {about}\n" for module in modules for name, about in module.FILES.items())
-    (folder / "README.txt").write_text(_ABOUT + "".join(listed), encoding="utf-8")
+    write_modules(__name__, folder, _ABOUT)

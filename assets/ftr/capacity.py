@@ -1,0 +1,150 @@
+"""The FTR grid's HVDC limits, capacity scaling factor and indicative inter-hub capacity."""
+
+from calendar import monthrange
+from datetime import date
+
+import polars as pl
+
+from assets.carried import carried_tables
+from assets.files import as_stored, user_table
+from assets.ftr.network import no_ftr_months
+from assets.step import Context, one_part_if, step
+from contracts import ftr_capacity as c
+from contracts.calendar import periods_in_day
+from contracts.ftr_outages import BIPOLE, NO_FILE, OUTAGE_FILES, POLE_2, POLE_3, RELEVANT_OUTAGES
+from methods.ftr import grid, hvdc, scaling
+from methods.ftr.capacity import transfer_limits
+from methods.regions.grid import STAR_KV
+
+_GROUP = "ftr"
+CONSTRAINTS = as_stored(c.FTR_CONSTRAINTS)
+
+ftr_inputs = carried_tables(
+    "ftr_inputs",
+    (c.FTR_HVDC_INPUTS,),
+    no_ftr_months,
+    lambda frames: hvdc.check_inputs(frames[c.FTR_HVDC_INPUTS.name]),
+    description="The inputs of the FTR grid policy's Figure 22, with the user's overrides.",
+    group=_GROUP,
+)
+
+
+@step(
+    group=_GROUP,
+    outputs=(c.FTR_HVDC_LIMITS, c.FTR_NORMAL_HVDC_LIMITS),
+    inputs=(c.FTR_HVDC_INPUTS,),
+    parameters=hvdc.PARAMETERS,
+    export=(c.FTR_HVDC_LIMITS, c.FTR_NORMAL_HVDC_LIMITS),
+)
+def ftr_hvdc_limits(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Work out the HVDC link's limit for each flag, direction and era (Rules 16 to 21)."""
+    inputs = context.read(c.FTR_HVDC_INPUTS)
+    return hvdc.ftr_limits(inputs, context.__getitem__), hvdc.normal_limits(inputs, context["ftr_statcom_date"])
+
+
+@step(
+    group=_GROUP,
+    outputs=(c.FTR_SCALING,),
+    optional=(OUTAGE_FILES,),
+    parts=one_part_if(no_ftr_months),
+    parameters=scaling.PARAMETERS,
+    settings=("ftr.months", "ftr.auction_month"),
+    export=(c.FTR_SCALING,),
+)
+def ftr_scaling(context: Context) -> pl.DataFrame:
+    """Multiply the components of each month's capacity scaling factor (Rule 12)."""
+    filed = set(context.read(OUTAGE_FILES).filter(pl.col("outage_file") != NO_FILE)["month"])
+    return scaling.scaling_factors(context["ftr.months"], filed, context["ftr.auction_month"], context.__getitem__)
+
+
+@step(
+    group=_GROUP,
+    outputs=(c.INTER_HUB_CAPACITY, c.INTER_HUB_LIMITS),
+    inputs=(c.FTR_SCALING, c.FTR_HVDC_LIMITS, c.FTR_CASE, c.FTR_NETWORK, c.FTR_NODES),
+    optional=(RELEVANT_OUTAGES, CONSTRAINTS),
+    parameters=("hvdc_bus_kv", "ftr_contingency_kv", "ftr_statcom_date"),
+    settings=("ftr.hubs", "ftr.hvdc_flags", "synthetic"),
+    export=(c.INTER_HUB_CAPACITY, c.INTER_HUB_LIMITS),
+)
+def inter_hub_capacity(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Find the largest secure transfer each way between the hubs, less each month's outages, and scale it."""
+    network, constraints, outages = map(context.read, (c.FTR_NETWORK, CONSTRAINTS, RELEVANT_OUTAGES))
+    grid.refuse_unknown_branches(constraints, network, context["hvdc_bus_kv"])
+    whole, nodes = grid.ftr_grid(network, context.read(c.FTR_NODES), context["hvdc_bus_kv"])
+    hubs = grid.hub_buses(nodes, context["ftr.hubs"], whole)
+    _warn_of_the_network(context, network, outages)
+    hvdc_limits, contingency_kv = context.read(c.FTR_HVDC_LIMITS), context["ftr_contingency_kv"]
+
+    months, found = [], []
+    for month, factor in context.read(c.FTR_SCALING)["month", "scaling_factor"].rows():
+        out = outages.filter(month=month)
+        branches = whole.filter(~pl.col("branch").is_in(out["branch"].drop_nulls().implode()))
+        flag, era = _flag(context, month, out), hvdc.era_of(month, context["ftr_statcom_date"])
+        hvdc_mw = dict(hvdc_limits.filter(flag=flag, era=era)["direction", "limit_mw"].rows())
+        limits = transfer_limits(branches, hubs, hvdc_mw, constraints, contingency_kv)
+        found.append(limits.with_columns(month=pl.lit(month)))
+        counts = {
+            "branches_removed": whole.height - branches.height,
+            "contingencies": branches.filter(grid.is_contingency(contingency_kv)).height,
+        }
+        months.append({"month": month, "scaling_factor": factor, "hvdc_flag": flag, "era": era, **counts})
+
+    limits = pl.concat(found)
+    binding = limits.filter(rank=1).join(pl.DataFrame(months), on="month", maintain_order="left")
+    _warn_of_separation(context, binding)
+    return binding.with_columns(
+        unscaled_mw="transfer_mw",
+        capacity_mw=(pl.col("transfer_mw") * pl.col("scaling_factor")).round(10),
+        synthetic=context["synthetic"] or context.read(c.FTR_CASE)["synthetic"].any(),
+    ), limits
+
+
+def _flag(context: Context, month: str, outages: pl.DataFrame) -> int:
+    if given := context["ftr.hvdc_flags"].get(month):
+        context.decide(month, f"The HVDC flag of {month} is {given}, by ftr.hvdc_flags.")
+        return int(given)
+    out, first = set(outages["hvdc"].drop_nulls()), date.fromisoformat(f"{month}-01")
+    days = pl.date_range(first, first.replace(day=monthrange(first.year, first.month)[1]))
+    periods = pl.select(periods_in_day(days).sum()).item()
+    flag = hvdc.flag_of(out, (outages.filter(hvdc=BIPOLE)["counted_half_hours"] >= periods).any())
+    if {POLE_2, POLE_3} <= out:
+        context.decide(
+            month,
+            f"In {month} each pole is out at a different time. That counts as one pole out, so the HVDC flag is "
+            f"{flag}. ftr.hvdc_flags can set another.",
+        )
+    return flag
+
+
+def _warn_of_the_network(context: Context, network: pl.DataFrame, outages: pl.DataFrame) -> None:
+    link = grid.in_link(context["hvdc_bus_kv"])
+    high = pl.min_horizontal("from_kv", "to_kv") >= min(STAR_KV, context["ftr_contingency_kv"])
+    if (out := network.filter(~link, ~pl.col("connected"), high)).height:
+        context.warn(
+            f"The case archive has {out.height:,} transmission branches out of service, and they stay out of the "
+            f"FTR grid in every month: {', '.join(out['branch'])}. If they are normally in, use another case."
+        )
+    if (listed := network.filter(link).join(outages, on="branch", how="semi").sort("branch")).height:
+        context.warn(
+            f"The Outage File has {', '.join(listed['branch'])}, within the HVDC link, which only its flag limits. "
+            "If a pole is out, set the month's flag in ftr.hvdc_flags."
+        )
+
+
+def _warn_of_separation(context: Context, binding: pl.DataFrame) -> None:
+    cut = binding.filter(pl.col("from_hub") < pl.col("to_hub"), limited_by=c.SEPARATION)
+    for month, a, b, lost in cut["month", "from_hub", "to_hub", "contingency"].rows():
+        cause = f"losing {lost} would cut them apart" if lost else "no path joins them"
+        context.warn(
+            f"In {month} there is no capacity between {a} and {b}: {cause}. If outages at different times are "
+            "the cause, Rule 4 lets you exclude some."
+        )
+
+
+STEPS = (
+    ftr_inputs,
+    user_table(c.FTR_CONSTRAINTS, lambda _, rows: grid.check_constraints(rows)),
+    ftr_hvdc_limits,
+    ftr_scaling,
+    inter_hub_capacity,
+)
