@@ -1,0 +1,48 @@
+"""The section 62G tests for exempting thermal plant."""
+
+import polars as pl
+
+from assets.files import as_stored, user_table
+from assets.step import Context, step
+from contracts import exemptions as e
+from contracts.metered import PLANT_GENERATION
+from contracts.security_margins import WINTER_MARGINS, WINTER_PLANT
+from methods.exemptions import checks, criteria, load_factor, replacement
+
+PLANT, EMISSIONS = as_stored(e.EXEMPTION_PLANT), as_stored(e.EXEMPTION_EMISSIONS)
+_RESULTS = (e.EXEMPTION_TESTS, e.EXEMPTION_VERDICTS, e.EXEMPTION_LOAD_FACTORS, e.EXEMPTION_PROJECTIONS)
+
+
+@step(
+    group="exemptions",
+    outputs=_RESULTS,
+    export=_RESULTS,
+    inputs=(PLANT,),
+    optional=(EMISSIONS, PLANT_GENERATION, WINTER_MARGINS, WINTER_PLANT),
+    parameters=criteria.PARAMETERS,
+    settings=("synthetic",),
+)
+def exemption_tests(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Test each plant against every criterion of section 62G(1)."""
+    plants, emissions, margins, in_service = map(context.read, (PLANT, EMISSIONS, WINTER_MARGINS, WINTER_PLANT))
+    generation, wanted = context.scan(PLANT_GENERATION), plants["gen_code"].drop_nulls().to_list()
+    codes = generation.select("plant").unique().collect()["plant"].sort().to_list() if wanted else []
+    own = generation.filter(pl.col("plant").is_in([code for code in codes if code.lower() in wanted])).collect()
+
+    measured = load_factor.load_factors(plants, own, context.values)
+    tests = criteria.assess(plants, criteria.Evidence(measured, codes, emissions, margins, in_service), context.values)
+    for doubt in checks.doubts(plants, in_service):
+        context.warn(doubt)
+    grounds, projected = (
+        criteria.verdicts(tests, context.values),
+        replacement.projections(plants, emissions, context.values),
+    )
+    made_up = pl.col("synthetic") | context["synthetic"]
+    return tuple(rows.with_columns(made_up) for rows in (tests, grounds, measured, projected))
+
+
+STEPS = (
+    user_table(e.EXEMPTION_PLANT, lambda _, rows: checks.check_plant(rows)),
+    user_table(e.EXEMPTION_EMISSIONS, lambda _, rows: checks.check_emissions(rows)),
+    exemption_tests,
+)
