@@ -17,7 +17,7 @@ NO_FILE, EMPTY_FILE, LISTED = "none", "empty", "listed"
 CIRCUIT, TRANSFORMER, HVDC, OTHER = "circuit", "transformer", "HVDC", "other"
 CONFIRMED, TENTATIVE, COMPLETED, CANCELLED = STATUSES = ("Confirmed", "Tentative", "Completed", "Cancelled")
 DAILY, CONTINUOUS = "daily", "continuous"
-RELEVANT, TOO_SHORT, EXCLUDED = "relevant", "too short", "excluded"
+RELEVANT, TOO_SHORT, EXCLUDED, IN_TURN = VERDICTS = ("relevant", "too short", "excluded", "in turn")
 
 OUTAGE = ("owner", "outage_id", "outage_block")
 OWNER = Column("owner", pl.String, "Who listed the outage; empty if the list does not say")
@@ -124,7 +124,9 @@ OUTAGE_VERDICTS = Contract(
         _GROUP,
         HALF_HOURS,
         _COUNTED,
-        Column("verdict", pl.String, "Only a relevant block is in the file", isin=(RELEVANT, TOO_SHORT, EXCLUDED)),
+        Column(
+            "verdict", pl.String, "Only relevant is in the file; in turn is left to a parallel circuit", isin=VERDICTS
+        ),
         Column("reason", pl.String, "Why it is excluded", nullable=True),
     ),
     key=("month", "outage_block", "hvdc"),

@@ -15,6 +15,12 @@ from methods.ftr.spells import half_hours
 
 _UNIT = "half hours"
 _RULE_3 = "FTR grid policy, Rule 3"
+_VERDICTS = {
+    t.RELEVANT: "The outage is relevant.",
+    t.TOO_SHORT: "The outage is too short to be relevant.",
+    t.EXCLUDED: "The outage is long enough, but is excluded.",
+    t.IN_TURN: "It is out in turn with a parallel circuit, which is removed in its place.",
+}
 _FILES = {
     t.NO_FILE: "No Confirmed or Tentative outage is planned, so there is no Outage File and Rule 7 applies.",
     t.EMPTY_FILE: "There is outage information but no outage to remove, so the Outage File is empty.",
@@ -24,8 +30,8 @@ _FILES = {
 
 def listed_as(outage: Row) -> str:
     """A row of latest_outages, in words."""
-    text = "{status}, {timing}, {start_time:%Y-%m-%d %H:%M} to {end_time:%Y-%m-%d %H:%M} ({place})"
-    return text.format(**outage) + " It is SYNTHETIC." * outage["synthetic"]
+    text = "{status}, {timing}, {start_time:%Y-%m-%d %H:%M} to {end_time:%Y-%m-%d %H:%M} ({place})."
+    return text.format(**outage) + " It is SYNTHETIC." * bool(outage["synthetic"])
 
 
 def _clock(instant: datetime) -> str:
@@ -56,7 +62,7 @@ def _outages(run: Run, month: str, counted_with: str) -> list[Derivation]:
 def verdict(run: Run, row: Row) -> Derivation:
     matches = run.rows(t.OUTAGE_MATCHES, outage_block=row["outage_block"])
     taken = row["hvdc"] or ", ".join(match["branch"] for match in matches if match["branch"]) or "nothing"
-    how = f"It takes out {taken}, matched by {matches[0]['matched_by']}."
+    how = f"The block is {taken}, matched by {matches[0]['matched_by']}."
     return derived(
         f"Time out in {row['month']}, for {row['outage_block']} and whatever is counted with it",
         "sum",
@@ -64,9 +70,9 @@ def verdict(run: Run, row: Row) -> Derivation:
         row["counted_half_hours"],
         unit=_UNIT,
         paragraph=_RULE_3,
-        parameters=run.settings("ftr_relevant_half_hours", "ftr_rounding_minutes"),
+        parameters=run.settings("ftr_relevant_half_hours", "ftr_rounding_minutes", "ftr_in_turn_as_one_circuit"),
         decisions=[f"Excluded under Rule 4: {row['reason']}"] if row["reason"] else [],
-        notes=[f"The outage is {row['verdict']}.", how if matches[0]["matched_by"] else "It matches no branch."],
+        notes=[_VERDICTS[row["verdict"]], how if matches[0]["matched_by"] else "It matches no branch."],
     )
 
 
@@ -80,7 +86,7 @@ def outage_file(run: Run, row: Row) -> Derivation:
     judged = run.read(t.OUTAGE_VERDICTS).filter(month=row["month"])
     counts = [
         Derivation(f"Blocks that are {name}", judged.filter(verdict=name)["outage_block"].n_unique())
-        for name in (t.RELEVANT, t.EXCLUDED, t.TOO_SHORT)
+        for name in t.VERDICTS
     ]
     notes = [_FILES[row["outage_file"]]]
     return heading(f"Outage File for {row['month']}", counts, paragraph="FTR grid policy, Rule 9", notes=notes)

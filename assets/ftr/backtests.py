@@ -105,9 +105,9 @@ def outage_price_impacts(context: Context) -> tuple[pl.DataFrame, ...]:
     differences, latest = context.read(t.HUB_PRICE_DIFFERENCES), context.read(LATEST_OUTAGES)
     if differences.is_empty():
         return t.OUTAGE_PRICE_IMPACTS.empty(), t.PRICE_IMPACT_BY_DURATION.empty()
-    grid = (context.read(table) for table in (OUTAGE_MATCHES, FTR_NETWORK, FTR_NODES))
+    matches, network, nodes = map(context.read, (OUTAGE_MATCHES, FTR_NETWORK, FTR_NODES))
     blocks = backtests.blocks_studied(
-        *grid, hub=context["ftr.hubs"][1], interconnecting_kv=context["ftr_interconnecting_kv"]
+        matches, network, nodes, context["ftr.hubs"][1], context["ftr_interconnecting_kv"]
     )
     taken = out_or_open(latest.filter(pl.col("status") != CANCELLED), context["ftr_natures_in_service"])
     studied = taken.join(blocks, on="outage_block")

@@ -57,7 +57,12 @@ def _parts(study: "Study") -> dict[str, dict[str, str]] | str:
     lookups=(SOURCE_FILES, SOURCES),
     parts=_parts,
     settings=("ftr.months", "synthetic"),
-    parameters=("ftr_relevant_half_hours", "ftr_rounding_minutes", "ftr_natures_in_service"),
+    parameters=(
+        "ftr_relevant_half_hours",
+        "ftr_in_turn_as_one_circuit",
+        "ftr_rounding_minutes",
+        "ftr_natures_in_service",
+    ),
     export=(t.RELEVANT_OUTAGES, t.OUTAGE_FILES, t.OUTAGE_VERDICTS, t.OUTAGE_MATCHES, t.UNMATCHED_OUTAGE_BLOCKS),
 )
 def relevant_outages(context: Context) -> tuple[pl.DataFrame, ...]:
@@ -72,7 +77,7 @@ def relevant_outages(context: Context) -> tuple[pl.DataFrame, ...]:
     stretches = spells.spells_by_month(counting, months, context["ftr_rounding_minutes"])
     out = outages.periods_out(stretches, matches, least)
     exclusions = context.read(_EXCLUSIONS).filter(pl.col("month").is_in(months))
-    judged = outages.verdicts(out, exclusions, least)
+    judged = outages.verdicts(out, exclusions, least, context["ftr_in_turn_as_one_circuit"])
     relevant, unmatched = outages.relevant_outages(judged, matches), outages.unmatched_blocks(judged, matches)
     # A list with no rows at all is the Grid Owner's empty Outage File.
     informed = outages.touching(planned, months)["month"].unique().to_list() if lists.height else months
@@ -80,12 +85,15 @@ def relevant_outages(context: Context) -> tuple[pl.DataFrame, ...]:
     for row in exclusions.to_dicts():
         text = "{outage_block} is left out of the Outage File for {month} under Rule 4 ({place}): {reason}"
         context.decide("outages", text.format(**row))
+    if spared := judged.filter(verdict=t.IN_TURN).height:
+        text = "Parallel circuits that are out in turn count as one, so only the one out longest is removed"
+        context.decide("outages", f"{text}. outage_verdicts.csv marks the others, {spared:,} in all, as in turn.")
     for row in given.to_dicts():
         taken = row["branch"] or row["hvdc"] or "nothing"
         context.decide(
             "outages", f"{row['outage_block']} takes out {taken} ({row['place']}). {row['reason'] or ''}".strip()
         )
-    for text in (*_doubts_of_grid(context, unmatched, out, relevant), *_doubts_of_list(latest, months)):
+    for text in (*_doubts_of_grid(context, unmatched), *_doubts_of_list(latest, months)):
         context.warn(text)
     return relevant, outages.outage_files(months, informed, relevant), judged, matches, unmatched, stretches, latest
 
@@ -96,9 +104,7 @@ def _refuse_skipped_lists(context: Context) -> None:
         raise InputError(f"An outage list cannot be skipped, since its outages would be missed.{bullets(faults)}")
 
 
-def _doubts_of_grid(
-    context: Context, unmatched: pl.DataFrame, out: pl.DataFrame, relevant: pl.DataFrame
-) -> Iterator[str]:
+def _doubts_of_grid(context: Context, unmatched: pl.DataFrame) -> Iterator[str]:
     missed = unmatched.filter(pl.col("equipment") != t.OTHER).drop_nulls("relevant_months")["outage_block"].sort()
     if not context.has(FTR_NETWORK):
         yield "There is no case archive, so outages are matched to no branch, and parallel circuits are told by name."
@@ -106,11 +112,6 @@ def _doubts_of_grid(
         yield (
             "These relevant outages of circuits or transformers match no branch, so the FTR grid keeps them in "
             f"service. Give their branches in outage_branches.csv: {', '.join(missed)}."
-        )
-    for (month,), groups in outages.never_out_together(out, relevant).group_by("month", maintain_order=True):
-        yield (
-            f"In {month} these parallel circuits are all removed, though they are out only in turn. Rule 4 lets "
-            f"outage_exclusions.csv keep the lesser in service: {'; '.join(groups['blocks'].list.join(' and '))}."
         )
 
 

@@ -65,8 +65,8 @@ def price_impacts(outages: pl.DataFrame, differences: pl.DataFrame, rounding_min
     durations = stretches.group_by(OUTAGE).agg(half_hours=length.sum())
     # An outage with no end in sight would otherwise be unfolded for centuries.
     cut = stretches.with_columns(
-        pl.col("start_utc").clip(lower_bound=prices["start_utc"].min()),
-        pl.col("end_utc").clip(upper_bound=prices["start_utc"].dt.offset_by("1d").max()),
+        pl.col("start_utc").clip(lower_bound=prices["start_utc"].sort().head(1)),
+        pl.col("end_utc").clip(upper_bound=prices["start_utc"].sort().tail(1).dt.offset_by("1d")),
     )
     priced = half_hours(cut).join(prices, on="start_utc").group_by(OUTAGE)
     sums = priced.agg(pl.len(), difference_nzd_per_mw=exact_sum(_DIFFERENCE) * PERIOD_HOURS).join(durations, on=OUTAGE)

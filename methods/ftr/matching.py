@@ -20,7 +20,7 @@ _CIRCUIT_BLOCK = re.compile(r"((?:[A-Z]{3}_){2,})(\d)")
 _CIRCUIT_NAME = re.compile(r"([A-Z]{3}(?:_[A-Z]{3})+)(\d?)")
 _TRANSFORMER_BLOCK = re.compile(r"[A-Z]{3}_T\d+[A-Z]?")
 # Equipment whose code could pass for a station's.
-_NOT_STATIONS = frozenset(("AVR", "CBL", "DIS", "FDR", "LST", "RTU", "STC", "SVC"))
+_NOT_STATIONS = frozenset(("AVR", "CBL", "DIS", "FDR", "GXP", "LST", "RTU", "STC", "SVC"))
 # Pole 3 took the place of Pole 1, and its circuit kept the number.
 _POLES = {"POLE_2": t.POLE_2, "POLE_3": t.POLE_3, "BIPOLE": t.BIPOLE}
 _HVDC_BLOCKS = {f"{end}_{name}": part for end in ("BEN", "HAY", "HVDC") for name, part in _POLES.items()} | {
@@ -64,6 +64,9 @@ class _Assets:
         for name in (block, re.sub(r"_(\d+[A-Z]?)$", r"\1", block)):
             if name in self.named:
                 return self.named[name], "name"
+        if _TRANSFORMER_BLOCK.fullmatch(block):
+            banks = [branch for bank in "AB" for branch in self.named.get(block + bank, [])]
+            return banks, "name" if banks else None
         if not (stations := _stations(block)):
             return [], None
         circuits = self.circuits[block[-1]] + self.circuits[""]

@@ -46,13 +46,12 @@ def _hvdc(out: pl.DataFrame, least: int) -> pl.DataFrame:
     return out.with_columns(hvdc=parts).explode("hvdc").with_columns(counted_with=group).drop("both")
 
 
-def verdicts(out: pl.DataFrame, exclusions: pl.DataFrame, least: int) -> pl.DataFrame:
+def verdicts(out: pl.DataFrame, exclusions: pl.DataFrame, least: int, in_turn_as_one: bool) -> pl.DataFrame:
     """`out` is from periods_out, and `exclusions` are those of the FTR periods."""
     counted = out.group_by("month", "counted_with").agg(counted_half_hours=_PERIODS)
     blocks = out.group_by(*_BLOCK, "hvdc", "equipment", "counted_with").agg(half_hours=_PERIODS)
     blocks = blocks.join(counted, on=["month", "counted_with"])
     long_enough = pl.col("counted_half_hours") >= least
-    _check_exclusions(exclusions, blocks.filter(long_enough), out)
     verdict = (
         pl.when(pl.col("reason").is_not_null())
         .then(pl.lit(t.EXCLUDED))
@@ -60,7 +59,21 @@ def verdicts(out: pl.DataFrame, exclusions: pl.DataFrame, least: int) -> pl.Data
         .then(pl.lit(t.RELEVANT))
         .otherwise(pl.lit(t.TOO_SHORT))
     )
-    return blocks.join(exclusions.select(*_BLOCK, "reason"), on=_BLOCK, how="left").with_columns(verdict=verdict)
+    judged = blocks.join(exclusions.select(*_BLOCK, "reason"), on=_BLOCK, how="left").with_columns(verdict=verdict)
+    judged = _as_single_circuits(judged, out) if in_turn_as_one else judged
+    _check_exclusions(exclusions, judged.filter(long_enough), out)
+    return judged
+
+
+def _as_single_circuits(judged: pl.DataFrame, out: pl.DataFrame) -> pl.DataFrame:
+    """Circuits that are out in turn are "a single-circuit outage" (Rule 3), for which the one out longest stands."""
+    group = ["month", "counted_with"]
+    circuits = judged.filter(verdict=t.RELEVANT, equipment=t.CIRCUIT)
+    together = out.join(circuits, on=_BLOCK, how="semi").group_by(*group, "start_utc").len()
+    ranked = circuits.join(together.group_by(group).agg(at_once=pl.col("len").max()), on=group)
+    ranked = ranked.sort("half_hours", "outage_block", descending=[True, False])
+    spared = ranked.filter(pl.int_range(pl.len()).over(group) >= pl.col("at_once"))
+    return judged.update(spared.select(*_BLOCK, verdict=pl.lit(t.IN_TURN)), on=_BLOCK)
 
 
 def _check_exclusions(exclusions: pl.DataFrame, relevant: pl.DataFrame, out: pl.DataFrame) -> None:
@@ -73,7 +86,7 @@ def _check_exclusions(exclusions: pl.DataFrame, relevant: pl.DataFrame, out: pl.
         "outage_block",
     )
     lesser, greater = exclusions.drop_nulls("outweighed_by"), ["month", "outweighed_by"]
-    kept = relevant.join(exclusions, on=_BLOCK, how="anti")
+    kept = relevant.filter(verdict=t.RELEVANT)
     refuse(
         lesser.join(kept, left_on=greater, right_on=_BLOCK, how="anti"),
         "Under Rule 4, outweighed_by is a relevant outage that stays in the Outage File. Correct these rows:",
@@ -97,15 +110,6 @@ def unmatched_blocks(judged: pl.DataFrame, matches: pl.DataFrame) -> pl.DataFram
     months = pl.col("month").unique().sort().str.join(" ")
     relevant = judged.filter(verdict=t.RELEVANT).group_by("outage_block").agg(relevant_months=months)
     return matches.filter(pl.col("matched_by").is_null()).join(relevant, on="outage_block", how="left")
-
-
-def never_out_together(out: pl.DataFrame, relevant: pl.DataFrame) -> pl.DataFrame:
-    """The parallel circuits that the Outage File removes together, though they are out only in turn."""
-    removed = out.join(relevant.drop_nulls("branch"), on=_BLOCK, how="semi").filter(equipment=t.CIRCUIT)
-    groups = removed.group_by("month", "counted_with").agg(
-        blocks=pl.col("outage_block").unique().sort(), in_turn=pl.len() == _PERIODS
-    )
-    return groups.filter("in_turn", pl.col("blocks").list.len() > 1).sort("month", "counted_with")
 
 
 def touching(outages: pl.DataFrame, months: Sequence[str]) -> pl.DataFrame:

@@ -23,13 +23,20 @@ def recompute(audit: Audit) -> None:
 
 def _outages(audit: Audit) -> None:
     sql = f"""WITH periods AS (
-                SELECT month, counted_with, unnest(range(epoch(start_utc)::BIGINT, epoch(end_utc)::BIGINT, 1800)) AS p
-                FROM outage_spells JOIN outage_matches USING (outage_block)),
-              counted AS (SELECT month, counted_with, count(DISTINCT p) AS n FROM periods GROUP BY ALL)
-              SELECT DISTINCT month, outage_block, branch, n AS counted_half_hours
-              FROM outage_spells JOIN outage_matches USING (outage_block) JOIN counted USING (month, counted_with)
-                ANTI JOIN input_outage_exclusions USING (month, outage_block)
-              WHERE hvdc IS NULL AND n >= {int(audit.values["ftr_relevant_half_hours"])}"""
+                SELECT DISTINCT month, outage_block, counted_with, equipment,
+                  unnest(range(epoch(start_utc)::BIGINT, epoch(end_utc)::BIGINT, 1800)) AS p
+                FROM outage_spells JOIN outage_matches USING (outage_block) WHERE hvdc IS NULL),
+              counted AS (SELECT month, counted_with, count(DISTINCT p) AS n FROM periods GROUP BY ALL),
+              kept AS (SELECT *, count(*) OVER (PARTITION BY month, counted_with, p) AS together
+                       FROM periods ANTI JOIN input_outage_exclusions USING (month, outage_block)),
+              blocks AS (SELECT month, outage_block, counted_with, equipment, count(*) AS own, max(together) AS most
+                         FROM kept GROUP BY ALL),
+              removed AS (SELECT * FROM blocks WINDOW twins AS (PARTITION BY month, counted_with)
+                          QUALIFY equipment <> 'circuit' OR NOT {bool(audit.values["ftr_in_turn_as_one_circuit"])}
+                            OR row_number() OVER (twins ORDER BY own DESC, outage_block) <= max(most) OVER twins)
+              SELECT month, outage_block, branch, n AS counted_half_hours
+              FROM removed JOIN counted USING (month, counted_with) JOIN outage_matches USING (outage_block)
+              WHERE n >= {int(audit.values["ftr_relevant_half_hours"])}"""
     audit.compare("relevant_outages", "counted_half_hours", sql, where="hvdc IS NULL")
 
 

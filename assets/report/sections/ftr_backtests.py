@@ -8,7 +8,7 @@ from assets.report.formats import number, percent, whole
 from contracts import ftr_backtests as t
 from warehouse.tables import Tables
 
-ORDER = 80
+ORDER = 81
 _STEPS_DRAWN = 20
 
 

@@ -48,6 +48,7 @@ def _month(judged: pl.DataFrame, state: str, mark: str) -> list[Block]:
         "Blocks removed": removed,
         "Relevant but unmatched": unmatched,
         "Excluded": excluded,
+        "Left to a parallel circuit": judged.filter(verdict=t.IN_TURN),
         "Too short": judged.filter(verdict=t.TOO_SHORT),
     }
     facts = Facts({label: whole(rows["outage_block"].n_unique()) for label, rows in counts.items()})

@@ -26,14 +26,14 @@ def listed(*rows):
     return t.OUTAGE_LISTS.frame([{"outage_id": str(n), "place": f"line {n}"} | row for n, row in enumerate(rows)])
 
 
-def judged(*rows, month="2021-03", exclusions=()):
+def judged(*rows, month="2021-03", exclusions=(), as_one=True):
     latest = spells.latest_revisions(listed(*rows))
     stretches = spells.spells_by_month(spells.out_or_open(spells.planned(latest), ["clo"]), [month], 15)
     out = outages.periods_out(stretches, match_blocks(latest["outage_block"], NETWORK.empty(), NONE_GIVEN), 16)
     excluded = as_stored(t.OUTAGE_EXCLUSIONS).frame(
         [{"month": month, "place": "x", "reason": "r"} | e for e in exclusions]
     )
-    return outages.verdicts(out, excluded, 16)
+    return outages.verdicts(out, excluded, 16, as_one)
 
 
 def relevant(*rows, **options):
@@ -96,9 +96,14 @@ def test_only_the_latest_revision_counts_and_only_if_planned_and_out():
 
 def test_parallel_circuits_count_as_one_and_a_period_counts_once():
     monday, tuesday = ("03-01 08:00", "03-01 12:00"), ("03-02 08:00", "03-02 12:00")
-    assert relevant(outage("ABC_DEF_1", *monday), outage("DEF_ABC_2", *tuesday)) == {"ABC_DEF_1", "DEF_ABC_2"}
+    in_turn = outage("ABC_DEF_1", *monday), outage("DEF_ABC_2", *tuesday)
+    assert relevant(*in_turn) == {"ABC_DEF_1"}
+    assert relevant(*in_turn, outage("DEF_ABC_2", "03-03 08:00", "03-03 09:00")) == {"DEF_ABC_2"}
+    assert relevant(*in_turn, exclusions=[{"outage_block": "ABC_DEF_1", "outweighed_by": "DEF_ABC_2"}]) == {"DEF_ABC_2"}
+    assert relevant(*in_turn, as_one=False) == {"ABC_DEF_1", "DEF_ABC_2"}
+    assert relevant(*in_turn, outage("DEF_ABC_2", *monday)) == {"ABC_DEF_1", "DEF_ABC_2"}
     assert not relevant(outage("ABC_DEF_1", *monday), outage("ABC_DEF_2", *monday))
-    for one, other in (("ABC_DEF_1", "ABC_GHI_1"), ("ABC_T1", "ABC_T2"), ("ABC_RTU_1", "ABC_RTU_2")):
+    for one, other in (("ABC_DEF_1", "ABC_GHI_1"), ("ABC_T1", "ABC_T2"), ("ABC_DEF_GXP_TIE_1", "ABC_DEF_GXP_TIE_2")):
         assert not relevant(outage(one, *monday), outage(other, *tuesday))
 
 
@@ -136,11 +141,14 @@ def test_the_real_list_on_the_real_network():
     assert branches["OHB_TWZ_3"] == ["OHB_TWZ.1"]
     assert branches["CYD_CML_TWZ_2"] == ["CYD_TWZ2.1", "CYD_TWZ2.2"]
     assert branches["OTA_T3"] == ["OTA_T3.L3", "OTA_T3.M3", "OTA_T3.T3"]
+    assert branches["TIM_T8"] == ["TIM_T8A.T8A", "TIM_T8B.T8B"]
     assert branches["OTA_WKM_1_PROT1"] == branches["BEN_HAY_1"] == []
     group = dict(matches.select("outage_block", "counted_with").rows())
     assert group["ALB_HEN_1"] == group["ALB_HEN_2"] != group["ALB_HEN_3"]
     stretches = spells.spells_by_month(rows, ["2021-02"], 15)
-    verdicts = outages.verdicts(outages.periods_out(stretches, matches, 16), as_stored(t.OUTAGE_EXCLUSIONS).empty(), 16)
+    verdicts = outages.verdicts(
+        outages.periods_out(stretches, matches, 16), as_stored(t.OUTAGE_EXCLUSIONS).empty(), 16, True
+    )
     assert verdicts.filter(outage_block="BEN_BIPOLE").select("hvdc", "half_hours").row(0) == (t.BIPOLE, 82)
     studied = set(backtests.blocks_studied(matches, network, nodes, "OTA2201", 110)["outage_block"])
     assert studied & {"OTA_WKM_1", "OTA_T3", "OTA_T11", "ISL_KIK_1", "BEN_HAY_1"} == {"OTA_WKM_1", "OTA_T3"}
