@@ -6,6 +6,7 @@ from typing import Any
 
 import dagster as dg
 
+from assets import freshness
 from assets.build import FailedCheck
 from assets.results import publish
 from assets.step import Graph, Step
@@ -113,9 +114,14 @@ def _record_months(context: dg.AssetExecutionContext, study: Study, step: Step, 
         context.instance.delete_dynamic_partition(str(MONTHS.name), gone)
     built = set(study.work[step.name].built) if step.name in study.work else set()
     for month in sorted(built | (months - known)) if log else ():
-        for stored in study.manifests(step)[month].files:
-            metadata: dict[str, Any] = {"dagster/partition_row_count": stored.rows, "sha256": stored.sha256}
-            context.log_event(dg.AssetMaterialization(stored.table, partition=month, metadata=metadata))
+        for event in month_materializations(study, step, month):
+            context.log_event(event)
+
+
+def month_materializations(study: Study, step: Step, month: str, **more: str) -> Iterator[dg.AssetMaterialization]:
+    for stored in study.manifests(step)[month].files:
+        metadata: dict[str, Any] = {"dagster/partition_row_count": stored.rows, "sha256": stored.sha256} | more
+        yield dg.AssetMaterialization(stored.table, partition=month, metadata=metadata)
 
 
 def _materializations(study: Study, step: Step, tables: Tables) -> Iterator[dg.MaterializeResult[None]]:
@@ -153,11 +159,30 @@ def _check_results(step: Step, tables: Tables) -> Iterator[dg.AssetCheckResult]:
 
 
 def _results_asset(ends: list[str]) -> dg.AssetsDefinition:
-    @dg.asset(name=RESULTS, deps=ends, group_name=RESULTS, required_resource_keys={"study"}, kinds={"csv"})
+    @dg.asset(
+        name=RESULTS,
+        deps=ends,
+        group_name=RESULTS,
+        required_resource_keys={"study"},
+        kinds={"csv"},
+        check_specs=[dg.AssetCheckSpec(name, asset=RESULTS, description=d) for name, d in freshness.CHECKS.items()],
+    )
     def results(context: dg.AssetExecutionContext) -> dg.MaterializeResult:  # type: ignore[type-arg]
-        """The files in results/. Whatever they depend on is brought up to date first."""
+        """The files in results/, and the report. Whatever they depend on is brought up to date first."""
+        study: Study = context.resources.study
         with as_failure():
-            finished = publish(context.resources.study)
-        return dg.MaterializeResult(metadata={"files": dg.MetadataValue.json(sorted(finished.exports))})
+            finished = publish(study)
+        faults = {
+            freshness.UP_TO_DATE: None,
+            freshness.RECENT: freshness.why_not_recent(finished.tables, study.settings),
+        }
+        checks = [
+            dg.AssetCheckResult(
+                passed=not fault, check_name=name, severity=dg.AssetCheckSeverity.WARN, description=fault
+            )
+            for name, fault in faults.items()
+        ]
+        files = dg.MetadataValue.json(sorted(finished.exports))
+        return dg.MaterializeResult(metadata={"files": files}, check_results=checks)
 
     return results

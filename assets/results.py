@@ -15,6 +15,7 @@ from contracts.market import SOURCES
 from warehouse import snapshot
 from warehouse.exports import to_csv
 from warehouse.files import sha256_of, write_together
+from warehouse.inventory import refuse_moving_files
 from warehouse.manifest import BrokenSeal, digest_of
 from warehouse.marker import marker_bytes
 from warehouse.snapshot import Export, Snapshot
@@ -53,6 +54,7 @@ def publish(study: Study) -> Snapshot:
         study.bring_up_to_date(step)
     tables, last = study.tables_of(steps), last_run(study)
     _refuse_an_empty_study(study, tables)
+    refuse_moving_files(study.folder, study.source_hashes)
     exports, files = {}, {}
     for file, wanted in _wanted(study, tables).items():
         if last and _is_fresh(study, last, file, wanted):

@@ -94,6 +94,13 @@ class Study:
             self._manifests[step.name] = self.store.manifests(step.name)
         return self._manifests[step.name]
 
+    def reread_manifests(self, step: Step) -> None:
+        """After another process has built some of its parts."""
+        self._manifests.pop(step.name, None)
+
+    def take_as_current(self, steps: Collection[Step]) -> None:
+        self._current |= {step.name for step in steps}
+
     def tables_of(self, steps: Collection[Step]) -> Tables:
         return Tables(self.store.root, (m for step in steps for m in self.manifests(step).values()))
 

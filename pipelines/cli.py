@@ -39,5 +39,6 @@ for command in (
     audit.history,
     audit.sql,
     ui.ui,
+    ui.worker,
 ):
     main.add_command(command)

@@ -1,15 +1,19 @@
-"""A study's Dagster instance, which keeps its past runs."""
+"""A study's Dagster instance, which keeps its past runs: in SQLite files, or on a cluster in PostgreSQL."""
 
 import os
 from pathlib import Path
+from typing import Any
 
 import dagster as dg
 
+from warehouse.deployment_settings import STORAGE_VARIABLE
 from warehouse.files import write_atomically
 
 # Runs that hold the study's lock from start to end carry this tag.
 LOCKED = {"gridshare/locked": "true"}
-_CONFIG = b"""\
+QUIET: dict[str, Any] = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+_CONFIG = """\
+# Gridshare writes this file.
 telemetry:
   enabled: false
 nux:
@@ -21,27 +25,34 @@ compute_logs:
   module: dagster._core.storage.noop_compute_log_manager
   class: NoOpComputeLogManager
 """
+_POSTGRES = f"""\
+storage:
+  postgres:
+    postgres_url:
+      env: {STORAGE_VARIABLE}
+"""
 
 
-def dagster_home(out: Path) -> Path:
+def dagster_home(out: Path, on_cluster: bool = False) -> Path:
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
-    home = out.resolve() / "dagster"
-    if not (home / "dagster.yaml").is_file():
-        write_atomically(home / "dagster.yaml", _CONFIG)
-    return home
+    path, config = out.resolve() / "dagster" / "dagster.yaml", (_CONFIG + _POSTGRES * on_cluster).encode()
+    if not path.is_file() or path.read_bytes() != config:
+        write_atomically(path, config)
+    return path.parent
 
 
-def open_instance(out: Path) -> dg.DagsterInstance:
-    home = dagster_home(out)
+def open_instance(out: Path, on_cluster: bool = False) -> dg.DagsterInstance:
+    home = dagster_home(out, on_cluster)
     pooled = {
         "module": "pipelines.event_log",
         "class": "PooledEventLog",
         "config": {"base_dir": str(home / "history/runs")},
     }
-    return dg.DagsterInstance.local_temp(str(home), overrides={"event_log_storage": pooled})
+    return dg.DagsterInstance.local_temp(str(home), overrides=None if on_cluster else {"event_log_storage": pooled})
 
 
-def close_abandoned_runs(instance: dg.DagsterInstance) -> None:
+def close_abandoned_runs(instance: dg.DagsterInstance, tags: dict[str, str] | None = LOCKED) -> None:
     """Only the holder of the study's lock may call this: any such run that looks alive was killed."""
-    for run in instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED], tags=LOCKED)):
+    alive = [dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
+    for run in instance.get_runs(dg.RunsFilter(statuses=alive, tags=tags)):
         instance.report_run_failed(run, "The process that ran this was stopped.")

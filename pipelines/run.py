@@ -16,6 +16,7 @@ from assets.results import is_published, last_run
 from assets.study import Progress, Study, Work
 from contracts.errors import GridshareError, StoreError
 from contracts.simple import ALLOCATIONS
+from pipelines.cluster import check_servers, join_cluster
 from warehouse.marker import claim
 from warehouse.snapshot import Snapshot
 
@@ -68,17 +69,20 @@ def _materialize(study: Study) -> None:
     from sqlalchemy.exc import SQLAlchemyError
 
     from assets.dagster_assets import dagster_assets
-    from pipelines.instance import LOCKED, close_abandoned_runs, open_instance
+    from pipelines.instance import LOCKED, QUIET, close_abandoned_runs, open_instance
 
-    assets = dagster_assets(GRAPH, may_have_work(study))
-    job = dg.Definitions(assets, jobs=[dg.define_asset_job("build")], resources={"study": study}).resolve_job_def(
-        "build"
-    )
-    quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+    if on_cluster := join_cluster(study.settings.cluster):
+        check_servers()
     try:
-        with open_instance(study.store.root) as instance:
+        with open_instance(study.store.root, on_cluster) as instance:
             close_abandoned_runs(instance)
-            job.execute_in_process(quiet, instance=instance, tags=LOCKED)
+            if on_cluster:
+                from pipelines.cluster.ingest import ingest_on_cluster
+
+                ingest_on_cluster(study, instance)
+            assets, job = dagster_assets(GRAPH, may_have_work(study)), dg.define_asset_job("build")
+            definitions = dg.Definitions(assets, jobs=[job], resources={"study": study})
+            definitions.resolve_job_def(job.name).execute_in_process(QUIET, instance=instance, tags=LOCKED)
     except dg.Failure as failure:
         if isinstance(failure.__cause__, GridshareError):
             raise failure.__cause__ from None

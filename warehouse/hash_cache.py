@@ -24,6 +24,7 @@ class HashCache:
         self._path = path
         self._known = self._load()
         self._seen: dict[str, str] = {}
+        self.just_hashed: dict[str, str] = {}  # name, and its stamp then
 
     def _load(self) -> dict[str, str]:
         data = self._path.read_bytes() if self._path and self._path.is_file() else b""
@@ -45,6 +46,7 @@ class HashCache:
             return digest
         settled = time.time_ns() - stat.st_mtime_ns > _SETTLE_NS
         digest = sha256_of_file(path)
+        self.just_hashed[name] = stamp_of(stat)
         if settled:
             self._seen[f"{name}:{stamp_of(stat)}"] = digest
         return digest

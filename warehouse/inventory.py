@@ -8,10 +8,11 @@ from pathlib import Path
 import polars as pl
 
 from contracts.errors import InputError
-from warehouse.hash_cache import HashCache
+from warehouse.hash_cache import HashCache, stamp_of
 from warehouse.store import MARKER, OWN_NAMES
 
 _HIDDEN = (".", "~$", "__MACOSX")  # version control, spreadsheet locks and the like
+_UNFINISHED = (".part", ".partial", ".crdownload", ".filepart", ".tmp")  # what downloads are called until done
 
 
 def _walk(folder: str, prefix: str, seen: set[str]) -> Iterator[tuple[str, str, os.stat_result]]:
@@ -22,12 +23,31 @@ def _walk(folder: str, prefix: str, seen: set[str]) -> Iterator[tuple[str, str, 
         entries = sorted(scan, key=lambda entry: entry.name)
     is_output = any(entry.name == MARKER for entry in entries)
     for entry in entries:
-        if entry.name.startswith(_HIDDEN) or (is_output and entry.name in OWN_NAMES):
+        if (
+            entry.name.startswith(_HIDDEN)
+            or entry.name.endswith(_UNFINISHED)
+            or (is_output and entry.name in OWN_NAMES)
+        ):
             continue
         if entry.is_dir():
             yield from _walk(entry.path, f"{prefix}{entry.name}/", seen)
         elif entry.is_file() or entry.is_symlink():
             yield prefix + entry.name, entry.path, entry.stat()
+
+
+def walk(folder: Path) -> Iterator[tuple[str, str, os.stat_result]]:
+    """Each file's name within the folder, its path and its status."""
+    return _walk(str(folder), "", set())
+
+
+def refuse_moving_files(folder: Path, hashes: HashCache) -> None:
+    """A file that has changed since this run hashed it may have been read half way through a copy."""
+    for name, stamp in hashes.just_hashed.items():
+        if not (folder / name).is_file() or stamp_of((folder / name).stat()) != stamp:
+            raise InputError(
+                f"{name} changed while it was being read, so nothing was published. Run again when it has "
+                "finished copying."
+            )
 
 
 def take_inventory(folder: Path, hashes: HashCache, workers: int) -> pl.DataFrame:
@@ -36,7 +56,7 @@ def take_inventory(folder: Path, hashes: HashCache, workers: int) -> pl.DataFram
         raise InputError(f"The input folder {folder} is missing. Check its path; nothing was changed.")
     names, sizes, digests, unknown = [], [], [], []
     try:
-        for name, path, stat in _walk(str(folder), "", set()):
+        for name, path, stat in walk(folder):
             names.append(name)
             sizes.append(stat.st_size)
             digests.append(hashes.recall(name, stat))

@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field, PositiveInt, ValidationError
 
 from contracts.errors import InputError, bullets, suggestion
 from warehouse.assumption_settings import Assumptions
+from warehouse.deployment_settings import Cluster, Schedule
 from warehouse.fetch.settings import Fetch
 from warehouse.ftr_settings import Ftr
 from warehouse.hydro_settings import Hydro
@@ -73,6 +74,8 @@ class Settings(Section):
     ftr: Ftr = Ftr()
     limits: Limits = Limits()
     fetch: Fetch = Fetch.model_validate({})
+    schedule: Schedule = Schedule()
+    cluster: Cluster = Cluster()
     columns: dict[str, dict[str, str]] = {}
     parameters: dict[str, Any] = {}
 

@@ -1,0 +1,82 @@
+"""Spreading the stale months of the ingest step over the workers."""
+
+import json
+import os
+import socket
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+from dagster_celery import celery_executor
+
+from assets.dagster_assets import as_failure, month_materializations
+from assets.graph import GRAPH
+from assets.market import market_data
+from assets.study import Study, Work
+from contracts.errors import GridshareError
+from pipelines.cluster.pulse import watching
+from pipelines.cluster.worker import celery_app
+from pipelines.instance import LOCKED, QUIET
+from warehouse.deployment_settings import BROKER_VARIABLE
+
+_WORKERS_ANSWER_SECONDS = 5
+
+
+def ingest_job(folder: str, out: str, overrides: str, months: list[str]) -> dg.JobDefinition:
+    """A step for each month. Workers build this again from the same arguments."""
+
+    def month_op(month: str) -> dg.OpDefinition:
+        @dg.op(name=f"{market_data.name}_{month.replace('-', '_')}")
+        def ingest_month(context: dg.OpExecutionContext) -> None:
+            with as_failure():
+                study = Study(GRAPH, Path(folder), Path(out), json.loads(overrides))
+                study.take_as_current(GRAPH.before(market_data))  # the run that holds the lock saw to them
+                study.bring_up_to_date(market_data, [month])
+            worker = f"{os.getpid()}@{socket.gethostname()}"
+            for event in month_materializations(study, market_data, month, worker=worker):
+                context.log_event(event)
+
+        return ingest_month
+
+    @dg.job(name="ingest", executor_def=celery_executor)
+    def ingest() -> None:
+        for month in months:
+            month_op(month)()
+
+    return ingest
+
+
+def ingest_on_cluster(study: Study, instance: dg.DagsterInstance) -> None:
+    for before in GRAPH.before(market_data):
+        study.bring_up_to_date(before)
+    wanted = study.plan(market_data).stale
+    stale, attempts = list(wanted), study.settings.cluster.attempts
+    study.progress.start(f"{market_data.name}, on the cluster", len(stale))
+    for _ in range(attempts):
+        if stale:
+            _attempt(study, instance, stale)
+            study.reread_manifests(market_data)
+            stale = list(study.plan(market_data).stale)
+    if stale:
+        raise GridshareError(
+            f"The workers did not finish {', '.join(stale)} in {attempts} attempts. The other months are kept. See "
+            "the job ingest in the UI; each worker needs this version of Gridshare, and the study at the same path."
+        )
+    if wanted:
+        study.work[market_data.name] = Work(built=wanted)
+
+
+def _attempt(study: Study, instance: dg.DagsterInstance, months: list[str]) -> None:
+    paths = (str(path.resolve()) for path in (study.folder, study.store.root))
+    arguments: Any = (*paths, json.dumps(study.overrides, default=str), months)
+    job = dg.build_reconstructable_job(__name__, ingest_job.__name__, arguments, reconstructor_working_directory=os.sep)
+    address = {"env": BROKER_VARIABLE}
+    config = QUIET | {"execution": {"config": {"broker": address, "backend": address}}}
+    with celery_app() as app, watching(app):
+        if not app.control.ping(timeout=_WORKERS_ANSWER_SECONDS, limit=1):
+            raise GridshareError(f"No worker is free on the cluster. Start one: gridshare worker {study.folder}")
+        with dg.execute_job(job, instance, run_config=config, tags=LOCKED, raise_on_error=False) as result:
+            failures = [event.step_failure_data.user_failure_data for event in result.get_step_failure_events()]
+    # A fault in the data would only happen again, so it is not retried.
+    if known := [failure.description for failure in failures if failure and failure.description]:
+        raise GridshareError(min(known))
