@@ -23,7 +23,7 @@ BLOCK = re.compile(r"^ *```(sh|python|toml)\n(.*?)^ *```", re.DOTALL | re.MULTIL
 # These serve until stopped or contact EMI, so only their arguments are checked. They have tests of their own.
 PARSED_ONLY = ("fetch", "ui", "worker")
 # Later pages go on from what these leave behind.
-FIRST = ("README.md", "docs/refresh.md", "docs/audit.md", "docs/reset.md")
+FIRST = ("README.md", "docs/refresh.md", "docs/audit.md", "docs/reset.md", "docs/standard-methods.md")
 
 
 def run(command: list[str | Path], folder: Path, shown: str) -> None:
@@ -41,6 +41,8 @@ def follow(language: str, text: str, folder: Path) -> None:
         if lines[0].startswith("# study/"):
             (folder / lines[0].removeprefix("# ")).write_text("\n".join(lines), encoding="utf-8")
     elif language == "python":
+        if "fetch" in text:
+            sys.exit("A Python example that fetches would contact EMI.")
         run([sys.executable, "-c", text], folder, "a Python example")
     for line in lines if language == "sh" else ():
         if (found := re.search(r"(?:^|bin/)gridshare (.*)", line)) is None:
