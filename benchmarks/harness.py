@@ -1,5 +1,6 @@
 """What the suites share: generated studies, timing, and the memory of a whole process tree."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -16,6 +17,8 @@ from pipelines.synthetic.full_size import write_benchmark_archives
 
 FIRST_DAY = date(2016, 9, 1)
 _POLL_SECONDS = 0.2
+# An installed package has its bytecode; a clone needs leave to keep it.
+_AS_INSTALLED = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class Usage:
 def run_python(*arguments: object) -> Usage:
     """Time a fresh Python process, and sample the resident memory of it and its children."""
     started, peak = time.perf_counter(), 0
-    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
+    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, env=_AS_INSTALLED)
     while process.poll() is None:
         with suppress(psutil.Error):
             top = psutil.Process(process.pid)

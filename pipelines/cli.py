@@ -1,5 +1,6 @@
 """The gridshare command."""
 
+import gc
 import io
 import sys
 from typing import Any
@@ -9,9 +10,13 @@ import click
 from contracts.errors import GridshareError, message_of
 from pipelines.commands import audit, explain, fetch, init, reset, run, ui
 
+# Loading Dagster makes millions of objects that all stay alive; by default a second goes on looking them over.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
 
 class _Commands(click.Group):
     def invoke(self, context: click.Context) -> Any:
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):  # a console that has no macron must not stop a run
                 stream.reconfigure(errors="backslashreplace")

@@ -1,10 +1,8 @@
 """The lossless DC power flow: a network is factorised once, then solved for any number of injections."""
 
 import numpy as np
+import scipy  # loads its slow subpackages only when they are used
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import coo_array, diags_array
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 
 class DcFlow:
@@ -26,17 +24,17 @@ class DcFlow:
         count = len(susceptance)
 
         live = ends[:, susceptance != 0]
-        links = coo_array((np.ones(live.shape[1]), tuple(live)), shape=(self.bus_count, self.bus_count))
-        self.islands: NDArray[np.int32] = connected_components(links, directed=False)[1]
+        links = scipy.sparse.coo_array((np.ones(live.shape[1]), tuple(live)), shape=(self.bus_count, self.bus_count))
+        self.islands: NDArray[np.int32] = scipy.sparse.csgraph.connected_components(links, directed=False)[1]
         self.reference_buses = np.unique(self.islands, return_index=True)[1]
         self._free_buses = np.setdiff1d(np.arange(self.bus_count), self.reference_buses)
 
         entries = np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), ends.ravel())
-        incidence = coo_array(entries, shape=(count, self.bus_count)).tocsc()[:, self._free_buses]
-        self._flow_by_angle = (diags_array(susceptance) @ incidence).tocsr()
+        incidence = scipy.sparse.coo_array(entries, shape=(count, self.bus_count)).tocsc()[:, self._free_buses]
+        self._flow_by_angle = (scipy.sparse.diags_array(susceptance) @ incidence).tocsr()
         try:
             # LU rather than Cholesky: with mixed signs the matrix is not definite.
-            self._factors = splu((incidence.T @ self._flow_by_angle).tocsc())
+            self._factors = scipy.sparse.linalg.splu((incidence.T @ self._flow_by_angle).tocsc())
         except RuntimeError as error:
             raise ValueError("the susceptances cancel out, so the flows have no one solution") from error
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_flow
+import scipy  # loads its slow subpackages only when they are used
 
 from contracts.errors import InputError, bullets
 from methods.regions.grid import (
@@ -103,15 +102,15 @@ def _with_alternatives(trunk: Trunk, region: Ints, cut: Mask, a: int, b: int) ->
     edges += [(source, bus, wide) for bus in np.flatnonzero(held & (region == a))]
     edges += [(sink, bus, wide) for bus in np.flatnonzero(held & (region == b))]
     starts, ends, widths = np.array(edges, dtype=np.int32).T
-    one_way = coo_array((widths, (starts, ends)), shape=(sink + 1, sink + 1))
-    capacity = csr_array(one_way + one_way.T)
-    result = maximum_flow(capacity, source, sink)
+    one_way = scipy.sparse.coo_array((widths, (starts, ends)), shape=(sink + 1, sink + 1))
+    capacity = scipy.sparse.csr_array(one_way + one_way.T)
+    result = scipy.sparse.csgraph.maximum_flow(capacity, source, sink)
     flow, residue = result.flow > 0, (capacity - result.flow) > 0
 
-    def reach(graph: csr_array, bus: int) -> Mask:
-        return mark(sink + 1, breadth_first_order(graph, bus, return_predecessors=False))
+    def reach(graph: "scipy.sparse.csr_array", bus: int) -> Mask:
+        return mark(sink + 1, scipy.sparse.csgraph.breadth_first_order(graph, bus, return_predecessors=False))
 
-    knot = connected_components(residue, connection="strong")[1]
+    knot = scipy.sparse.csgraph.connected_components(residue, connection="strong")[1]
     free = ~reach(residue, source) & ~reach(residue.T, sink) & (result.flow_value == cut.sum())
     zone = grid.pieces(branches & grid.within(free))
     tight = cuttable & ~cut & (knot[grid.start] != knot[grid.end]) & ~grid.within(~free)

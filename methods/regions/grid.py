@@ -7,9 +7,8 @@ from functools import cached_property
 
 import numpy as np
 import polars as pl
+import scipy  # loads its slow subpackages only when they are used
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from contracts.errors import InputError
 
@@ -176,8 +175,8 @@ def mark(size: int, indices: Ints | list[int]) -> Mask:
 
 
 def components(size: int, start: Ints, end: Ints) -> Ints:
-    graph = coo_array((np.ones(len(start)), (start, end)), shape=(size, size))
-    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
+    graph = scipy.sparse.coo_array((np.ones(len(start)), (start, end)), shape=(size, size))
+    return np.asarray(scipy.sparse.csgraph.connected_components(graph, directed=False)[1], dtype=np.int64)
 
 
 def sets_by(keys: Ints, values: Ints) -> dict[int, set[int]]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from itertools import pairwise, product
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy  # loads its slow subpackages only when they are used
 
 from contracts.errors import InputError, bullets
 from methods.regions.grid import HV_KV, NO_REGION, Ints, Listed, Mask, mark, stations_in
@@ -165,7 +165,7 @@ class _Programme:
         from scipy.optimize import Bounds, LinearConstraint, milp  # slow to import, and seldom needed
 
         rows, columns, values = np.array(self.entries).T
-        matrix = csr_array((values, (rows, columns)), shape=(len(self.limits), len(self.costs)))
+        matrix = scipy.sparse.csr_array((values, (rows, columns)), shape=(len(self.limits), len(self.costs)))
         result = milp(
             self.costs,
             constraints=LinearConstraint(matrix, *np.array(self.limits).T),

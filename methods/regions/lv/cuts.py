@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+import scipy  # loads its slow subpackages only when they are used
 
 from methods.regions.grid import Mask, components, mark
 from methods.regions.lv.network import LvNetwork, Site
@@ -36,8 +35,10 @@ def least_cut(net: LvNetwork, edges: Mask, whole: Mask, near: Sequence[Site], fa
     flow_mw = np.nan_to_num(net.flow_mw[free])
     # The extra kW keeps branches with no flow out of the cut unless they are needed.
     kw = np.tile(np.rint(flow_mw * _KW_PER_MW).astype(np.int32) + 1, 2)
-    capacity = coo_array((kw, (np.r_[start, end], np.r_[end, start])), shape=(net.grid.size,) * 2).tocsr()
-    spare = capacity - maximum_flow(capacity, source, sink).flow
-    reached = mark(net.grid.size, breadth_first_order(spare > 0, source, return_predecessors=False))
+    capacity = scipy.sparse.coo_array((kw, (np.r_[start, end], np.r_[end, start])), shape=(net.grid.size,) * 2).tocsr()
+    spare = capacity - scipy.sparse.csgraph.maximum_flow(capacity, source, sink).flow
+    reached = mark(
+        net.grid.size, scipy.sparse.csgraph.breadth_first_order(spare > 0, source, return_predecessors=False)
+    )
     crosses = reached[start] != reached[end]
     return Cut(round(float(flow_mw[crosses].sum()), 9), tuple(free[crosses].tolist()), reached[group])
