@@ -8,7 +8,7 @@ from assets.files import user_table
 from assets.step import Context, step
 from contracts import inputs
 from contracts.boundaries import BOUNDARY_OVERRIDES, DERIVED_INTERFACES, HV_CANDIDATES
-from contracts.network import NETWORK
+from contracts.periods import METHOD_PERIODS
 from contracts.regions import INTERFACE_LIST
 from methods.regions import interfaces
 
@@ -16,7 +16,7 @@ from methods.regions import interfaces
 @step(
     group="regions",
     outputs=(INTERFACE_LIST,),
-    inputs=(NETWORK,),
+    inputs=(METHOD_PERIODS,),  # as a sign that the simple method is wanted; it seldom changes
     optional=(USER_INTERFACES, DERIVED_INTERFACES, CANDIDATES, OVERRIDES),
     settings=("regions.method",),
 )

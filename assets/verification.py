@@ -90,7 +90,8 @@ def _manifests(run: Snapshot) -> Iterator[str]:
 
 
 def _history(root: Path) -> Iterator[str]:
-    files, wanted = history.entry_files(root), {}
+    files = history.entry_files(root)
+    wanted: dict[str, str] = {}
     for number in sorted(set(range(1, history.next_number(root))) - {int(path.stem) for path in files}):
         yield f"missing: run {number} of the history"
     for path in files:
@@ -156,7 +157,9 @@ def _sources(run: Snapshot, given: Path | None, verdict: Verdict) -> None:
 
 def _arithmetic(run: Snapshot, verdict: Verdict) -> None:
     absent = {name: contract.empty() for name, contract in GRAPH.contracts.items() if name not in run.tables}
-    for module in pkgutil.iter_modules(recompute.__path__):
-        with connect(run.tables, absent) as db:
-            audit = recompute.Audit(db, run.tables, run.tables.recorded_values(), verdict.faults, verdict.passed)
-            import_module(f"{recompute.__name__}.{module.name}").recompute(audit)
+    values = run.tables.recorded_values()
+    with connect(run.tables, absent) as db:
+        for module in pkgutil.iter_modules(recompute.__path__):
+            with db.cursor() as own:  # so that its working tables are its own
+                audit = recompute.Audit(own, run.tables, values, verdict.faults, verdict.passed)
+                import_module(f"{recompute.__name__}.{module.name}").recompute(audit)

@@ -74,6 +74,6 @@ def build_parts(study: "Study", step: Step, recipes: dict[str, Recipe]) -> Itera
         return
     threads = ThreadPoolExecutor(1 if step.ingest else study.workers)  # an ingest step spreads its own days
     try:
-        yield from threads.map(lambda part: build_part(study, step, *part[:2], tables, part[2]), parts)
+        yield from threads.map(lambda part: build_part(study, step, part[0], part[1], tables, part[2]), parts)
     finally:
         threads.shutdown(cancel_futures=True)

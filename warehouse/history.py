@@ -36,8 +36,8 @@ class Entry:
     @classmethod
     def load(cls, path: Path) -> Self:
         record: dict[str, Any] = unseal(path)
-        results = [Stored(*fields[:3], rows=int(fields[3])) for fields in map(str.split, record["results"])]  # type: ignore[misc]
-        return cls(**record | {"results": results})
+        lines = map(str.split, record.pop("results"))
+        return cls(**record, results=[Stored(table, part, sha256, int(rows)) for table, part, sha256, rows in lines])
 
     def tables(self, root: Path) -> Tables:
         """A file that a later run replaced is under history/; the rest are still in the warehouse."""

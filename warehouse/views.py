@@ -21,7 +21,7 @@ def connect(tables: Tables, frames: Mapping[str, pl.DataFrame] | None = None) ->
         "temp_directory": "",
     }
     db = duckdb.connect(config=offline)
-    db.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+    db.execute("SET GLOBAL TimeZone = 'UTC'; SET enable_progress_bar = false")
     readable = []
     for name in tables.names:
         paths = [tables.present(stored).resolve().as_posix() for stored in tables.parts(name).values()]
@@ -30,7 +30,7 @@ def connect(tables: Tables, frames: Mapping[str, pl.DataFrame] | None = None) ->
         db.read_parquet(patterns, hive_partitioning=False).create_view(name)
         readable += paths + patterns
     for name, frame in (frames or {}).items():
-        db.register(name, frame.to_arrow())
+        db.from_arrow(frame.to_arrow()).create(name)
     db.execute("SET allowed_paths = ?", [readable])
     db.execute("SET enable_external_access = false; SET lock_configuration = true")
     return db
@@ -43,6 +43,6 @@ def query(db: "duckdb.DuckDBPyConnection", sql: str) -> pl.DataFrame:
         statements = db.extract_statements(sql)
         if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
             raise InputError("The warehouse is read-only. Give one query: SELECT, FROM, SHOW, DESCRIBE or SUMMARIZE.")
-        return db.sql(sql).pl()
+        return pl.DataFrame(db.sql(sql).pl())
     except (duckdb.Error, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise InputError(f"The query failed. SHOW TABLES lists the tables.\n{error}") from error

@@ -68,7 +68,7 @@ def potential_group(run: Run, row: Row) -> Derivation:
         f"PVMRNPB of the potential group {row['potential_group']}",
         "sum",
         [
-            pvembd(run, each, folded=True)
+            _pvembd(run, each, folded=True)
             for each in run.rows(PVEMBD, bbi=row["bbi"], potential_group=row["potential_group"])
         ],
         row["pvmrnpb"],
@@ -80,7 +80,11 @@ def potential_group(run: Run, row: Row) -> Derivation:
 
 
 @explains_table(PVEMBD.name)
-def pvembd(run: Run, row: Row, folded: bool = False) -> Derivation:
+def pvembd(run: Run, row: Row) -> Derivation:
+    return _pvembd(run, row, folded=False)
+
+
+def _pvembd(run: Run, row: Row, folded: bool) -> Derivation:
     item, unit = {name: row[name] for name in _ITEM}, row["unit"]
     shares = matching(run.read(MARKET_SHARES), item | {"customer": row["customer"]})
     years = shares.join(matching(run.read(MARKET_BENEFITS), item), on=["scenario", "year"]).sort("scenario", "year")

@@ -42,7 +42,7 @@ def method_periods(periods: Periods, chosen: str | None, first_date: date) -> pl
     """Unless one is chosen, the study is for the latest period whose data window it starts in."""
     holding = [name for name, dates in periods.items() if dates["data_from"] <= first_date <= dates["data_to"]]
     own = chosen or max(holding, key=lambda name: periods[name]["data_from"], default=UNNAMED)
-    rows = {own: {}} | periods
+    rows: Periods = {own: {}} | periods
     return METHOD_PERIODS.frame([{"period": name, **dates, "this_study": name == own} for name, dates in rows.items()])
 
 

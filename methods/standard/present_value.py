@@ -1,12 +1,6 @@
-"""The calculation period, scenario weights and present values (paragraphs 23 to 35, 250, 268, 269 and 327).
+"""The calculation period, scenario weights and present values (paragraphs 23 to 35, 250, 268, 269 and 327)."""
 
-years = calculation_years(bbis, rate, longest)
-weights = scenario_weights(benefits, scenarios)
-refuse_missing_years(benefits, years, weights, "benefits.csv")
-values = present_values(benefits, ["customer", "node"], ["benefit_nzd"], years, weights)
-"""
-
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import groupby
 
 import polars as pl
@@ -152,10 +146,3 @@ def discounted(rows: pl.DataFrame, years: pl.DataFrame, weights: pl.DataFrame) -
 def present_value(column: str) -> pl.Expr:
     """Of a group of `discounted` rows."""
     return exact_sum(pl.col(column) * pl.col("weight") * pl.col("discount_factor"))
-
-
-def present_values(
-    rows: pl.DataFrame, by: Sequence[str], columns: Sequence[str], years: pl.DataFrame, weights: pl.DataFrame
-) -> pl.DataFrame:
-    """The scenario-weighted present value of each column, by bbi and `by`."""
-    return discounted(rows, years, weights).group_by("bbi", *by).agg(map(present_value, columns)).sort("bbi", *by)
