@@ -110,7 +110,10 @@ def least_storage(drawdown: Array, full: Array) -> tuple[Array, Array]:
         north = np.maximum(north + drawdown[NORTH, step], 0)
         south = np.maximum(south + drawdown[SOUTH, step], 0)
         both = np.maximum(both + drawdown[2, step], north + south)
-        beyond = np.max([beyond, north - full[NORTH], south - full[SOUTH], both - full.sum()], axis=0)
+        # What full lakes could not hold goes unserved here. Carried back, each island would count the other's too.
+        lack = np.maximum(np.maximum(north - full[NORTH], 0) + np.maximum(south - full[SOUTH], 0), both - full.sum())
+        beyond, both = beyond + lack, both - lack
+        north, south = np.minimum(north, full[NORTH]), np.minimum(south, full[SOUTH])
         north, south = np.maximum(north, both - full[SOUTH]), np.maximum(south, both - full[NORTH])
     return np.where(beyond > 0, np.stack([full.sum() + beyond, full[SOUTH] + beyond]), np.stack([both, south])), beyond
 

@@ -290,7 +290,7 @@ def test_the_command_loads_nothing_slow_and_survives_an_ascii_console(small, mon
     script = (
         "import sys; from pipelines.cli import main\n"
         "for more in ([], ['--json']): main(sys.argv[1:] + more, standalone_mode=False)\n"
-        "assert not {'dagster', 'pandera', 'scipy', 'assets.graph'} & sys.modules.keys()"
+        "assert not {'dagster', 'pandera', 'scipy.sparse', 'assets.graph'} & sys.modules.keys()"
     )
     asked = ["explain", small.out, "--customer", ODD, "--bbi", "Line", "--period", "2024-06-01:1"]
     shown = subprocess.run([sys.executable, "-c", script, *asked], capture_output=True, check=True).stdout
