@@ -4,38 +4,53 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from assets.files import INPUT_PREFIX
 from assets.graph import GRAPH
 from assets.records import records
-from contracts.market import SOURCES
+from contracts.market import SOURCE_FILES, SOURCES
 from contracts.simple import ALLOCATIONS, BBI_CHARGES, COVERAGE, IRA
 from methods.simple.npb import movements
 from pipelines.run import Outcome
+from warehouse.history import Entry, entry_files
+from warehouse.sources.kinds import UNKNOWN
 from warehouse.tables import Tables
 
 _MOST_LINES = 8
 _LARGEST = 5
+_GIVEN = ("inputs", "sources")  # the groups of steps that read the study's files
+# Where to start reading, for each method.
+_MAIN_RESULTS = (
+    "allocations",
+    "bbi_charges",
+    "boundary_tests",
+    "exemption_verdicts",
+    "winter_margins",
+    "hydro_risk_curves",
+    "dispatch_guidelines",
+    "inter_hub_capacity",
+    "ftr_hvdc_limits",
+)
 
 
 def summary(outcome: Outcome) -> str:
     tables = outcome.snapshot.tables
     notes = records(tables)
-    unused = tables.read(SOURCES).filter(~pl.col("used"))
+    root, main = (
+        outcome.snapshot.root,
+        [f"{name}.csv" for name in _MAIN_RESULTS if name in tables and tables.rows(name)],
+    )
     sections = [
+        section("Changes", _changes(outcome)),
         section("Work", list(_work(outcome)) or ["Nothing has changed, so nothing was rebuilt."], None, 20),
-        section("Skipped", list(_skipped(outcome)), None, 20),
-        section(
-            "Files not used",
-            [f"{f}: {why}" for f, why in unused.select("file", "reason").head(999).rows()],
-            "sources",
-        ),
+        section("Skipped", list(_skipped(outcome))),
+        section("Files not used", list(_unused(tables)), "sources"),
         section("Coverage", list(_coverage(tables))),
         section("Decisions", notes["decisions"]["decision"].to_list(), "decisions"),
         section("Warnings", notes["warnings"]["warning"].to_list(), "warnings"),
         section("Allocations that moved", list(_moved(outcome))),
         section("Largest allocations", list(_largest(tables))),
-        section("Largest total charges", list(_charges(tables))),
-        f"Results are in {outcome.snapshot.root / 'results'}; open {outcome.snapshot.root / 'report.html'}",
+        section("Largest charges, summed over BBIs and pricing years", list(_charges(tables))),
+        f"Results are in {root / 'results'}" + (f"; start with {', '.join(main)}" if main else ""),
+        f"The report is {root / 'report.html'}",
     ]
     return "\n".join(section for section in sections if section)
 
@@ -49,32 +64,59 @@ def _some(names: Sequence[str], most: int = 4) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
+def _changes(outcome: Outcome) -> list[str]:
+    entries = entry_files(outcome.snapshot.root)
+    return list(Entry.load(entries[-1]).changes) if outcome.work and len(entries) > 1 else []
+
+
 def _work(outcome: Outcome) -> Iterator[str]:
-    first_built = [name for name, work in outcome.work.items() if all(w == ["new"] for w in work.built.values())]
-    quiet = []
+    """A line for each step that read files or has a cause of its own. The rest only followed, and share a line."""
+    knock_on = {"new", *(f"{name} changed" for name in GRAPH.contracts)}
+    followed = []
     for name, work in outcome.work.items():
-        counts = "".join(f"; {what}: {count:,}" for what, count in work.counts.items())
-        if name in first_built and not counts and not work.removed:
-            quiet.append(name)
+        counts = "".join(f"; {what}: {count:,}" for what, count in work.counts.items() if count)
+        reasons = {reason for reasons in work.built.values() for reason in reasons}
+        step, own = GRAPH.steps[name], reasons - knock_on
+        if not own and not counts and not (work.removed and (step.ingest or step.group in _GIVEN)):
+            followed.append(name)
             continue
-        months = f" for {_some(sorted(work.built))}" if GRAPH.steps[name].monthly else ""
-        why = _some(sorted({reason for reasons in work.built.values() for reason in reasons}), 3)
-        done = [f"built{months} ({why}){counts}"] if work.built else []
-        done += [f"removed {len(work.removed)} parts whose inputs have gone"] if work.removed else []
+        months = f" for {_some(sorted(work.built))}" if step.monthly else ""
+        done = [f"built{months} ({_some(sorted(own or reasons), 3)}){counts}"] if work.built else []
+        done += [f"parts removed, as their inputs have gone: {len(work.removed):,}"] if work.removed else []
         yield f"{name}: {'; '.join(done)}"
-    if quiet:
-        yield f"new: {_some(quiet, 3)}"
+    if followed:
+        yield f"{_some(followed, 3)}: brought up to date with their inputs"
 
 
 def _skipped(outcome: Outcome) -> Iterator[str]:
+    """Only what the study seems to want: it gave a table that nothing else reads, or it stops short of a bill."""
+    tables, skipped = outcome.snapshot.tables, outcome.snapshot.skipped
+    given = {
+        contract.name
+        for step in GRAPH.steps.values()
+        for contract in step.outputs
+        if step.group in _GIVEN and contract.name in tables and tables.rows(contract.name)
+    }
+    read = {contract.name for step in GRAPH.steps.values() if step.name not in skipped for contract in step.upstream}
+    idle = given - read - {SOURCES.name, SOURCE_FILES.name}
+    asked = {step.name for step in GRAPH.steps.values() if idle & {contract.name for contract in step.upstream}}
+    if COVERAGE.name in tables:
+        asked |= {ALLOCATIONS.name, BBI_CHARGES.name}
     by_reason: dict[str, list[str]] = {}
-    for name, reason in outcome.snapshot.skipped.items():
-        step = GRAPH.steps.get(name)
-        # An optional input that is absent skips nothing worth a line; a result that is not made does.
-        if step and step.export and not name.startswith(INPUT_PREFIX):
-            by_reason.setdefault(reason, []).append(name)
+    for name in sorted(asked & skipped.keys()):
+        by_reason.setdefault(skipped[name], []).append(name)
     for reason, names in by_reason.items():
         yield f"{_some(names)}: {reason}"
+
+
+def _unused(tables: Tables) -> Iterator[str]:
+    """Unrecognised files come first and singly, since one may be a misnamed table. README.txt is our own."""
+    unused = tables.read(SOURCES).filter(~pl.col("used"), pl.col("file") != "README.txt")
+    for file, reason in unused.filter(kind=UNKNOWN).select("file", "reason").head(_MOST_LINES + 1).rows():
+        yield f"{file}: {reason}"
+    known = unused.filter(pl.col("kind") != UNKNOWN).group_by("reason", maintain_order=True).agg("file")
+    for reason, files in known.head(_MOST_LINES + 1).rows():
+        yield f"{_some(files, 1)}: {reason}"
 
 
 def _coverage(tables: Tables) -> Iterator[str]:
@@ -93,7 +135,7 @@ def _moved(outcome: Outcome) -> Iterator[str]:
     if outcome.earlier_allocations.is_empty() or not outcome.work:
         return
     moved = movements(outcome.earlier_allocations, outcome.snapshot.tables.read(ALLOCATIONS))
-    yield f"{moved.height:,} moved{', the furthest being:' if moved.height else '.'}"
+    yield f"{moved.height:,} moved, the furthest being:" if moved.height else "None."
     for region, customer, before, after, change in moved.head(_LARGEST).rows():
         yield f"{region:8} {customer}: {before:.4%} to {after:.4%} ({change * 100:+.2g} points)"
 

@@ -12,6 +12,7 @@ from warehouse.settings import FILE
 _READY = (inputs.CUSTOMERS, inputs.BBIS, inputs.WEIGHTS, inputs.EQUIVALENT_NODES, inputs.IRA_ESTIMATES)
 _SETTINGS = """\
 # Settings for this study. All are optional; remove the # from a line to use it.
+# The manual's docs/inputs.md lists the rest.
 
 [window]
 # from = 2016-09-01
@@ -32,6 +33,8 @@ A Gridshare study
    To have customers.csv drafted, add EMI's network supply points table and run gridshare init again.
 3. interfaces.csv holds the assumptions book's list for the first period. Add to it as the grid changes.
 4. Run: gridshare run THIS_FOLDER --out OUTPUT_FOLDER
+
+The manual's docs/inputs.md lists the tables of the other methods.
 """
 
 

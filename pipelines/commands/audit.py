@@ -11,11 +11,11 @@ from pipelines.commands import FOLDER
 _MOST_ROWS = 100
 
 
-@click.command()
+@click.command(short_help="Check the hashes, and recompute the results.")
 @click.argument("out", metavar="DIR", type=FOLDER)
 @click.option("--input", "folder", metavar="INPUT", type=FOLDER, help="The input folder, if it has moved.")
 def verify(out: Path, folder: Path | None) -> None:
-    """Re-hash every table, result and source, and recompute the results another way."""
+    """Re-hash every table, result and source of the output folder DIR, and recompute the results another way."""
     from assets import verification
 
     verdict = verification.verify(out, folder)
@@ -27,24 +27,26 @@ def verify(out: Path, folder: Path | None) -> None:
     click.echo(f"{out} verifies.")
 
 
-@click.command()
+@click.command(short_help="List past runs, or write out one's results.")
 @click.argument("out", metavar="DIR", type=FOLDER)
 @click.option("--run", type=int, metavar="N", help="Write that run's result tables as CSV, into --out.")
 @click.option("--out", "into", metavar="FOLDER", type=FOLDER, help="Where they go.  [default: run-N]")
 def history(out: Path, run: int | None, into: Path | None) -> None:
-    """List each run, what set it off and how far the allocations moved."""
+    """List each run in the output folder DIR, what set it off and how far the allocations moved."""
     from pipelines.history import export_run, list_runs
 
+    if into and run is None:
+        raise click.UsageError("Give --run N with --out, to say whose results to write.")
     click.echo(list_runs(out) if run is None else export_run(out, run, into or Path(f"run-{run}")))
 
 
-@click.command()
+@click.command(short_help="Query a study's tables.")
 @click.argument("out", metavar="DIR", type=FOLDER)
 @click.argument("query")
 @click.option("--csv", "as_csv", is_flag=True, help="Print every row, as CSV.")
 @click.option("--run", type=int, metavar="N", help="Query the results of an earlier run.")
 def sql(out: Path, query: str, as_csv: bool, run: int | None) -> None:
-    """Run a read-only DuckDB query on a study's tables. Try "SHOW TABLES"."""
+    """Run a read-only DuckDB query on the tables in the output folder DIR. Try "SHOW TABLES"."""
     import polars as pl
 
     from pipelines.api import open_study

@@ -9,7 +9,7 @@ import click
 from pipelines.commands import FOLDER
 
 
-@click.command()
+@click.command(short_help="Show how a figure was derived.")
 @click.argument("out", metavar="DIR", type=FOLDER)
 @click.option("--customer", metavar="NAME", help="The customer whose share is to be explained.")
 @click.option("--region", metavar="R", help="Its allocation in this investment region.")
@@ -31,7 +31,7 @@ def explain(
     as_json: bool,
     **asked: str | None,
 ) -> None:
-    """Show how an allocation, a charge or a row of a table was derived, down to the source files."""
+    """Show how an allocation, a charge or a row in the output folder DIR was derived, down to the source files."""
     from pipelines.api import open_study
 
     if table is not None:

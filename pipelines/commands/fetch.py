@@ -55,7 +55,10 @@ def _endpoint(_: click.Context, __: click.Parameter, url: str | None) -> str | N
         raise click.BadParameter(f"{error}.") from None
 
 
-@click.command(epilog=f"DATASET is one of: {', '.join(DATASETS)}. The last two need no dates.")
+@click.command(
+    short_help="Download new and republished files from EMI.",
+    epilog=f"DATASET is one of: {', '.join(DATASETS)}. The last two need no dates.",
+)
 @click.argument("dataset", metavar="DATASET", type=click.Choice(list(DATASETS), case_sensitive=False))
 @click.option("--from", "first", type=DATE, metavar="DATE", help="First trading date, as YYYY-MM-DD.")
 @click.option("--to", "last", type=DATE, metavar="DATE", help="Last trading date, inclusive.")

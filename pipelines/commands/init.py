@@ -8,7 +8,7 @@ from pipelines.commands import FOLDER
 from pipelines.examples import example_names, write_example
 
 
-@click.command()
+@click.command(short_help="Write a study's templates, or an example.")
 @click.argument("folder", metavar="DIR", type=FOLDER)
 @click.option(
     "--supply-points",
@@ -22,9 +22,12 @@ def init(folder: Path, supply_points: Path | None, example: str | None) -> None:
 
     With market files and a network supply points table, also draft customers.csv, unless it has rows.
     """
+    if example and supply_points:
+        raise click.UsageError("An example has its own customers, so it takes no --supply-points.")
     if example:
         click.echo(f"Wrote a synthetic study of {len(write_example(example, folder))} files. To run it:")
-        click.echo(f"gridshare run {folder} --out {folder}-out")
+        quote = '"' if " " in str(folder) else ""
+        click.echo(f"gridshare run {quote}{folder}{quote} --out {quote}{folder}-out{quote}")
         return
 
     from pipelines.console import showing_progress

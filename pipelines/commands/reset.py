@@ -7,19 +7,19 @@ import click
 from pipelines.commands import FOLDER
 
 
-@click.command()
+@click.command(short_help="Freeze a period's regions and factors.")
 @click.argument("out", metavar="DIR", type=FOLDER)
 def publish(out: Path) -> None:
-    """Freeze the last run's regions and factors as those of its simple method period."""
+    """Freeze the regions and factors in the output folder DIR as those of its simple method period."""
     from pipelines.reset import publish_period
 
     click.echo(publish_period(out))
 
 
-@click.command()
+@click.command(short_help="Show what changed between two studies, and why.")
 @click.argument("old", type=FOLDER)
 @click.argument("new", type=FOLDER)
-@click.option("--out", metavar="DIR", type=FOLDER, help="Where the comparison goes.  [default: NEW/comparison]")
+@click.option("--out", metavar="FOLDER", type=FOLDER, help="Where the comparison goes.  [default: NEW/comparison]")
 def compare(old: Path, new: Path, out: Path | None) -> None:
     """Show what changed between two output folders or published periods, and why."""
     from assets import comparison

@@ -20,9 +20,11 @@ def _run(folder: Path, out: Path, overrides: dict[str, dict[str, Any]]) -> None:
     click.echo(summary(outcome))
 
 
-@click.command()
+@click.command(short_help="Run a study, doing only what has changed.")
 @click.argument("folder", metavar="INPUT", type=FOLDER)
-@click.option("--out", required=True, metavar="DIR", type=FOLDER, help="Where the warehouse and results go.")
+@click.option(
+    "--out", required=True, metavar="DIR", type=FOLDER, help="The output folder, for the warehouse and results."
+)
 @click.option("--from", "first", type=DATE, metavar="DATE", help="First trading date, as YYYY-MM-DD.")
 @click.option("--to", "last", type=DATE, metavar="DATE", help="Last trading date, inclusive.")
 @click.option("--regions", type=click.Choice(["list", "derive"]), help="Cut at listed interfaces, or derive them.")
@@ -44,8 +46,10 @@ def run(
     )
 
 
-@click.command()
-@click.option("--out", default="gridshare-demo", show_default=True, metavar="DIR", type=FOLDER, help="Where it goes.")
+@click.command(short_help="Generate a synthetic study, and run it.")
+@click.option(
+    "--out", default="gridshare-demo", show_default=True, metavar="DIR", type=FOLDER, help="The output folder."
+)
 def demo(out: Path) -> None:
     """Generate a synthetic study in DIR/input, and run it."""
     from pipelines.demo import prepare_demo

@@ -8,7 +8,7 @@ from contracts.errors import InputError
 from pipelines.commands import FOLDER
 
 
-@click.command()
+@click.command(short_help="Open the Dagster UI, with its schedule and sensor.")
 @click.argument("out", metavar="DIR", type=FOLDER)
 @click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on. There is no log-in.")
 @click.option("--port", default=3000, show_default=True, type=click.IntRange(1, 65535), help="The port to listen on.")
@@ -19,7 +19,7 @@ def ui(out: Path, host: str, port: int) -> None:
     serve(out, host, port)
 
 
-@click.command()
+@click.command(short_help="Work for a cluster.")
 @click.argument("folder", metavar="INPUT", type=FOLDER)
 def worker(folder: Path) -> None:
     """Ingest months for the cluster that INPUT's gridshare.toml names."""

@@ -36,6 +36,7 @@ def test_a_run_reports_itself_and_is_mirrored_in_dagster(study):
         "SYNTHETIC",
     ):
         assert phrase in ran.stdout
+    assert "exemption" not in ran.stdout  # a method that the study never asked for
 
     before = files_in(study.out / "results")
     study.write("customers.csv", CUSTOMERS.replace("BBB2201", "XXX2201"))

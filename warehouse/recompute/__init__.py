@@ -41,4 +41,4 @@ class Audit:
                 f"{', '.join(map(str, place))} it is {stored!r}, and recomputes as {fresh!r}."
             )
         else:
-            self.passed.append(f"Recomputed {gaps.height:,} values of {table}.{column}, within {tolerance:g}.")
+            self.passed.append(f"Recomputed {gaps.height:,} values of {table}.{column}, within {tolerance:.2g}.")
