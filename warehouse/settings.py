@@ -2,12 +2,13 @@
 
 import tomllib
 from datetime import date
+from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, Field, PositiveInt, ValidationError
 
-from contracts.errors import InputError, bullets, suggestion
+from contracts.errors import InputError, bullets
 from warehouse.assumption_settings import Assumptions
 from warehouse.deployment_settings import Cluster, Schedule
 from warehouse.fetch.settings import Fetch
@@ -103,9 +104,25 @@ def load_settings(folder: Path, overrides: dict[str, dict[str, Any]]) -> Setting
 
 def _explain(place: list[str], kind: str, message: str) -> str:
     name = ".".join(place)
+    if kind == "missing":
+        return f"{name} is missing."
     if kind != "extra_forbidden":
-        return f"{name}: {message}."
-    return f"{name} is not a setting.{suggestion(name, _names(Settings))}"
+        return f"{name}: {message.removeprefix('Value error, ').replace('Input should', 'it should')}."
+    *section, key = place
+    beside = {".".join([*section, own]): own for own in _fields_at(section)}
+    misplaced = [known for known in _names(Settings) if known.rpartition(".")[2] == key]
+    near = get_close_matches(key.casefold(), beside.values())
+    if meant := misplaced + [known for known, own in beside.items() if own in near]:
+        return f"{name} is not a setting. Did you mean {' or '.join(meant)}?"
+    return f"{name} is not a setting. Use one of {', '.join(beside.values())}."
+
+
+def _fields_at(section: list[str]) -> list[str]:
+    model: Any = Settings
+    for name in section:
+        # A table of sections, such as periods.<name>, is a dict whose keys are the user's.
+        model = get_args(model)[1] if get_args(model) else model.model_fields[name].annotation
+    return [spec.alias or name for name, spec in model.model_fields.items()]
 
 
 def _names(model: type[BaseModel]) -> list[str]:

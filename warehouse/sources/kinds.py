@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from contracts.errors import InputError
+from contracts.errors import InputError, suggestion
 from contracts.market import ARCHIVE
 from warehouse import settings
 from warehouse.sources import saved
@@ -55,7 +55,8 @@ def remapped(layouts: Collection[Layout], columns: Mapping[str, Mapping[str, str
     known = {layout.name: [*layout.required, *layout.optional] for layout in layouts}
     for name, given in columns.items():
         if name not in known:
-            raise InputError(f"{settings.FILE}: columns.{name} is not a layout. Use one of {', '.join(sorted(known))}.")
+            instead = suggestion(name, known) or f" Use one of {', '.join(sorted(known))}."
+            raise InputError(f"{settings.FILE}: columns.{name} is not a layout.{instead}")
         if unknown := sorted(given.keys() - known[name]):
             raise InputError(f"{settings.FILE}: columns.{name} has no {unknown[0]}. Use {', '.join(known[name])}.")
     return [layout.remapped(columns) for layout in layouts]
