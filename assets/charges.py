@@ -14,7 +14,7 @@ from contracts.regions import BRANCH_REGIONS
 from contracts.simple import ALLOCATIONS, BBI_CHARGES, BBI_REGIONS, INTERFACE_FLOWS, SIMPLE_BBI_ALLOCATIONS
 from contracts.standard import BBI_METHODS, SIMPLE, STANDARD_ALLOCATIONS
 from contracts.standard_adjustments import ADJUSTED_ALLOCATIONS, HISTORICAL_ALLOCATIONS, STARTING_ALLOCATIONS
-from methods.names import refuse_rows
+from methods.names import likely_slips, refuse_near_twins, refuse_rows
 from methods.simple import apportioning, charges, periods
 from methods.standard import bill, historical
 from methods.sums import exact_sum
@@ -128,9 +128,11 @@ def bbi_regions(context: Context) -> tuple[pl.DataFrame, ...]:
     settings=("synthetic",),
     checks=(sums_to_one(STARTING_ALLOCATIONS, "allocation", apportioning.BBI_YEAR),),
     export=(STARTING_ALLOCATIONS,),
+    version=2,
 )
 def starting_allocations(context: Context) -> pl.DataFrame:
     """Give each BBI and pricing year the allocations of its method, or say what it lacks."""
+    _check_customers(context)
     given = historical.allocations(context.read(GIVEN_ALLOCATIONS)).with_columns(given_data(context), coverage=1.0)
     return bill.starting_allocations(
         context.read(BBIS),
@@ -139,6 +141,22 @@ def starting_allocations(context: Context) -> pl.DataFrame:
         context.read(STANDARD_ALLOCATIONS),
         given,
     )
+
+
+def _check_customers(context: Context) -> None:
+    """Each method takes its names from different files, and two spellings would split one customer's bill."""
+    methods = {
+        "customers.csv, or a published period": SIMPLE_BBI_ALLOCATIONS,
+        "the standard IRAs": STANDARD_ALLOCATIONS,
+    }
+    named = [
+        context.read(table).select(pl.col("customer").unique().sort()).with_columns(place=pl.lit(place))
+        for place, table in methods.items()
+    ]
+    spellings = pl.concat([context.read(GIVEN_ALLOCATIONS).select("customer", "place"), *named])
+    refuse_near_twins(spellings, "customer")
+    for slip in likely_slips(spellings, "customer"):
+        context.warn(slip)
 
 
 @step(

@@ -19,6 +19,7 @@ from contracts.boundaries import (
 from contracts.market import ARC_FLOWS
 from contracts.network import NETWORK, NETWORK_NODES
 from contracts.simple import PERIOD_WEIGHTS
+from methods.names import likely_slips
 from methods.regions import window
 from methods.regions.carry import carry
 from methods.regions.derive import Judgement, Method, derive
@@ -109,8 +110,15 @@ def derived_regions(context: Context) -> tuple[pl.DataFrame, ...]:
     return carried, found.tests, found.percentiles
 
 
+def _spelt(context: Context, rows: pl.DataFrame, column: str) -> pl.DataFrame:
+    """A slip in one row's name would split a boundary in two."""
+    for slip in likely_slips(rows, column):
+        context.warn(slip)
+    return rows
+
+
 STEPS = (
-    user_table(HV_CANDIDATES, lambda _, rows: check_candidates(rows)),
-    user_table(BOUNDARY_OVERRIDES, lambda _, rows: check_overrides(rows)),
+    user_table(HV_CANDIDATES, lambda context, rows: _spelt(context, check_candidates(rows), "candidate"), version=2),
+    user_table(BOUNDARY_OVERRIDES, lambda context, rows: _spelt(context, check_overrides(rows), "boundary"), version=2),
     derived_regions,
 )

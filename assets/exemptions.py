@@ -17,6 +17,7 @@ _RESULTS = (e.EXEMPTION_TESTS, e.EXEMPTION_VERDICTS, e.EXEMPTION_LOAD_FACTORS, e
     group="exemptions",
     outputs=_RESULTS,
     export=_RESULTS,
+    version=2,
     inputs=(PLANT,),
     optional=(EMISSIONS, PLANT_GENERATION, WINTER_MARGINS, WINTER_PLANT),
     parameters=criteria.PARAMETERS,
@@ -29,6 +30,8 @@ def exemption_tests(context: Context) -> tuple[pl.DataFrame, ...]:
     codes = generation.select("plant").unique().collect()["plant"].sort().to_list() if wanted else []
     own = generation.filter(pl.col("plant").is_in([code for code in codes if code.lower() in wanted])).collect()
 
+    for slip in checks.check_names(plants, emissions, in_service):
+        context.warn(slip)
     measured = load_factor.load_factors(plants, own, context.values)
     tests = criteria.assess(plants, criteria.Evidence(measured, codes, emissions, margins, in_service), context.values)
     for doubt in checks.doubts(plants, in_service):

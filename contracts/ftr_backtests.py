@@ -14,7 +14,7 @@ _CAPACITY = Column("capacity_mw", pl.Float64, "Option FTRs taken to be awarded e
 HUB_PRICES = Contract(
     "hub_prices",
     "Final prices at the FTR hubs. Other nodes are ignored.",
-    (TRADING_DATE, TRADING_PERIOD, NODE, Column("price_nzd_per_mwh", pl.Float64, "Final price")),
+    (TRADING_DATE, TRADING_PERIOD, NODE, Column("price_nzd_per_mwh", pl.Float64, "Final price", ge=-1e6, le=1e6)),
     key=(*PERIOD, "node"),
 )
 RENTALS = Contract(

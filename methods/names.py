@@ -1,11 +1,17 @@
 """Names and dates in users' tables: the checks that they all need."""
 
-from collections.abc import Iterable
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from datetime import date
+from itertools import combinations
 
 import polars as pl
 
 from contracts.errors import InputError, bullets, suggestion
+
+# What tells true siblings apart: the numbers and short words of Huntly 5, Ohau A and NI reserve.
+_MARKS = re.compile(r"\d+|(?<![^\W\d_])(?<!['\u2019])[^\W\d_]{1,2}(?![^\W\d_])")
 
 
 def code(column: str) -> pl.Expr:
@@ -41,12 +47,28 @@ def refuse_near_twins(table: pl.DataFrame, column: str) -> None:
     )
 
 
-def refuse_unknown(table: pl.DataFrame, column: str, known: Iterable[str], what: str) -> None:
+def likely_slips(table: pl.DataFrame, column: str) -> Iterator[str]:
+    """A warning for each two names that are a keystroke apart, in a column where any new name is valid."""
+    places = dict(table.drop_nulls(column).unique(column, keep="first", maintain_order=True)[column, "place"].rows())
+    alike = defaultdict(set)
+    for name in places:
+        plain = name.casefold()
+        for at in range(len(plain) + 1):
+            alike[plain[:at] + plain[at + 1 :], *_MARKS.findall(plain)].add(name)
+    for a, b in sorted({pair for names in alike.values() for pair in combinations(sorted(names), 2)}):
+        yield (
+            f"{a} ({places[a]}) and {b} ({places[b]}) count as different {column} names. "
+            "If they are the same, spell them one way."
+        )
+
+
+def refuse_unknown(table: pl.DataFrame, column: str, known: Iterable[str], what: str, listed_in: str = "") -> None:
     known = sorted(known)
     if (unknown := table.filter(~pl.col(column).is_in(known))).height:
-        choices = f" The study has {', '.join(known)}." if len(known) <= 30 else ""
+        choices = f" The study has {', '.join(known)}." if 0 < len(known) <= 30 else ""
+        remedy = f"Correct them, or add it to {listed_in}." if listed_in else "Correct them."
         raise InputError(
-            f"These rows name a {what} that the study does not have. Correct them.{choices}"
+            f"These rows name a {what} that the study does not have. {remedy}{choices}"
             + bullets(
                 f"{place}: unknown {what} {name}.{suggestion(name, known)}"
                 for place, name in unknown.select("place", column).rows()

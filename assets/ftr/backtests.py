@@ -39,6 +39,12 @@ def _tidy_prices(_: Context, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(code("node"))
 
 
+def _tidy_rentals(_: Context, rows: pl.DataFrame) -> pl.DataFrame:
+    if rows.is_empty():
+        raise InputError("rentals.csv has no rows. Give each month's rentals, or remove the file.")
+    return tidy_months(rows)
+
+
 def _no_prices(study: "Study") -> str | None:
     kinds = set(study.read(SOURCE_FILES)["kind"].unique())
     wanted = user_kind(t.RENTALS.name) in kinds or (study.settings.ftr.months and outages.LAYOUT.kind in kinds)
@@ -140,7 +146,7 @@ def revenue_adequacy(context: Context) -> tuple[pl.DataFrame, ...]:
 
 STEPS = (
     user_table(t.HUB_PRICES, _tidy_prices),
-    user_table(t.RENTALS, lambda _, rows: tidy_months(rows)),
+    user_table(t.RENTALS, _tidy_rentals),
     hub_price_differences,
     outage_price_impacts,
     revenue_adequacy,

@@ -14,6 +14,7 @@ from contracts.calendar import periods_in_day
 from contracts.ftr_outages import BIPOLE, NO_FILE, OUTAGE_FILES, POLE_2, POLE_3, RELEVANT_OUTAGES
 from methods.ftr import grid, hvdc, scaling
 from methods.ftr.capacity import transfer_limits
+from methods.names import likely_slips
 from methods.regions.grid import STAR_KV
 
 _GROUP = "ftr"
@@ -65,6 +66,7 @@ def ftr_scaling(context: Context) -> pl.DataFrame:
     parameters=("hvdc_bus_kv", "ftr_contingency_kv", "ftr_statcom_date"),
     settings=("ftr.hubs", "ftr.hvdc_flags", "synthetic"),
     export=(c.INTER_HUB_CAPACITY, c.INTER_HUB_LIMITS),
+    version=2,
 )
 def inter_hub_capacity(context: Context) -> tuple[pl.DataFrame, ...]:
     """Find the largest secure transfer each way between the hubs, less each month's outages, and scale it."""
@@ -73,6 +75,7 @@ def inter_hub_capacity(context: Context) -> tuple[pl.DataFrame, ...]:
     whole, nodes = grid.ftr_grid(network, context.read(c.FTR_NODES), context["hvdc_bus_kv"])
     hubs = grid.hub_buses(nodes, context["ftr.hubs"], whole)
     _warn_of_the_network(context, network, outages)
+    _note_what_is_given(context, constraints)
     hvdc_limits, contingency_kv = context.read(c.FTR_HVDC_LIMITS), context["ftr_contingency_kv"]
 
     months, found = [], []
@@ -114,6 +117,15 @@ def _flag(context: Context, month: str, outages: pl.DataFrame) -> int:
             f"{flag}. ftr.hvdc_flags can set another.",
         )
     return flag
+
+
+def _note_what_is_given(context: Context, constraints: pl.DataFrame) -> None:
+    for slip in likely_slips(constraints, "constraint"):
+        context.warn(slip)
+    if constraints.is_empty():
+        context.decide("FTR grid", "No constraint is given in ftr_constraints.csv, so the FTR grid has none.")
+    if not context.has(RELEVANT_OUTAGES):
+        context.decide("FTR grid", "There is no list of planned outages, so none is taken out of the FTR grid.")
 
 
 def _warn_of_the_network(context: Context, network: pl.DataFrame, outages: pl.DataFrame) -> None:

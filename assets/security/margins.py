@@ -14,7 +14,7 @@ from contracts.errors import InputError
 from contracts.security import INFLOW_ENERGY
 from methods.margins import cases, checks, standards, terms
 from methods.margins.doubts import doubts
-from methods.names import refuse_rows
+from methods.names import likely_slips, refuse_rows
 from methods.sums import exact_sum
 from warehouse.sources.kinds import user_kind
 
@@ -65,6 +65,7 @@ def _unbalanced(_: Context, frames: Frames) -> Iterator[str]:
     group=_GROUP,
     outputs=(*_RESULTS, m.WINTER_PLANT, m.WINTER_INFLOWS),
     export=_RESULTS,
+    version=2,
     inputs=(PLANT, *m.CARRIED),
     optional=(DEMAND, m.WINTER_DEMAND, INFLOW_ENERGY),
     parameters=(*terms.CAPACITY_PARAMETERS, *terms.ENERGY_PARAMETERS, *standards.PARAMETERS, "winter_inflow_years"),
@@ -89,7 +90,9 @@ def winter_margins(context: Context) -> tuple[pl.DataFrame, ...]:
         context.read(m.CAPACITY_SHORTFALLS),
         context.read(m.ENERGY_SHORTFALLS),
     )
-    for doubt in doubts(balance, components, curve):
+    scenarios = pl.concat(table.select("scenario", "place") for table in (given, listed))
+    slips = [*likely_slips(listed, "plant"), *likely_slips(scenarios, "scenario")]
+    for doubt in (*slips, *doubts(balance, components, curve)):
         context.warn(doubt)
     if (unrated := plant.filter(kind=m.OTHER_THERMAL)["plant"].unique().sort()).len():
         context.decide(

@@ -125,7 +125,7 @@ def _historical(context: Context, due: pl.DataFrame) -> Valued:
 
 def _check_groups(context: Context, chosen: pl.DataFrame) -> pl.DataFrame:
     rows = context.read(EVENTS)
-    refuse_unknown(chosen, "event", rows["event"].unique(), "adjustment event")
+    refuse_unknown(chosen, "event", rows["event"].unique(), "dated event", "adjustments.csv")
     refuse_rows(
         chosen.join(rows.drop_nulls("ira_mwh"), on="event", how="anti").sort("place"),
         "An exit is from every group. Remove these rows:",

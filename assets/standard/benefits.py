@@ -117,7 +117,7 @@ def _price_quantity(context: Context) -> tuple[pl.DataFrame, pl.DataFrame, pl.Da
     reliability.refuse_unmatched(groups, outages, given)
     if groups.is_empty():
         return NONMARKET_GROUPS.empty(), NONMARKET_MEMBERS.empty(), YEARLY_BENEFITS.empty()
-    refuse_unknown(outages, "curve", context.read(CURVES)["curve"].unique(), "duration curve")
+    refuse_unknown(outages, "curve", context.read(CURVES)["curve"].unique(), "duration curve", "duration_curves.csv")
     members = pl.concat(_members(context, rows) for rows in listed.partition_by(GROUP))
 
     bbis = context.read(BBI_METHODS).join(groups, on="bbi", how="semi")

@@ -17,7 +17,7 @@ from assets.standard.volumes import cmp_b_volumes, no_standard_bbis, standard_bb
 from assets.step import Context, one_part_if, step
 from contracts import standard_iras as tables
 from contracts.calendar import capacity_year
-from contracts.errors import InputError, bullets
+from contracts.errors import InputError, bullets, suggestion
 from contracts.standard import BBI_METHODS
 from contracts.standard_iras import (
     ANNUAL,
@@ -31,8 +31,9 @@ from contracts.standard_iras import (
     STANDARD_IRAS,
 )
 from contracts.standard_market import GIVEN_BENEFITS, MARKET_FILES
-from methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
+from methods.names import code, likely_slips, refuse_near_twins, refuse_rows, refuse_unknown
 from methods.simple.ira import recent_customers
+from methods.simple.volumes import point_of_connection
 from methods.standard import iras
 from methods.standard.present_value import spans
 from methods.sums import total
@@ -164,6 +165,7 @@ def peak_kvar(context: Context, bbi: str, nodes: Collection[str]) -> pl.DataFram
     parameters=("cmp_b_years", "recent_customer_years"),
     settings=(*SETTINGS, "synthetic"),
     export=(STANDARD_IRAS, CMP_B_COVERAGE),
+    version=2,
 )
 def standard_iras(context: Context) -> tuple[pl.DataFrame, ...]:
     """Take each customer's mean annual offtake and injection over each BBI's CMP B, or the user's estimate."""
@@ -203,11 +205,24 @@ def _is_peak(bbis: pl.DataFrame, bbi: str) -> bool:
 
 def _check_names(context: Context) -> None:
     named = [context.read(table).select("customer", "place") for table in (CUSTOMERS, ANNUAL_VOLUMES, ESTIMATES)]
-    refuse_near_twins(pl.concat(named).drop_nulls(), "customer")
-    refuse_unknown(context.read(ESTIMATES), "bbi", context.read(BBI_METHODS)["bbi"], "BBI")
     types = context.read(CUSTOMER_TYPES)
+    spellings = pl.concat([*named, types.select("customer", "place")]).drop_nulls()
+    refuse_near_twins(spellings, "customer")
+    for slip in likely_slips(pl.concat(named), "customer"):
+        context.warn(slip)
+    _warn_of_unlisted_customers(context)
+    refuse_unknown(context.read(ESTIMATES), "bbi", context.read(BBI_METHODS)["bbi"], "BBI")
     if unknown := sorted(set(types["customer"]) - set(pl.concat(named)["customer"])):
         context.warn(f"customer_types.csv lists {', '.join(unknown)}, with no node or volume. Check the spelling.")
+
+
+def _warn_of_unlisted_customers(context: Context) -> None:
+    customers, point = context.read(CUSTOMERS), point_of_connection(pl.col("node"))
+    mapped = context.read(ANNUAL_VOLUMES).filter(point.is_in(customers.select(point)["node"].implode()))
+    unlisted = mapped.filter(~pl.col("customer").is_in(customers["customer"].implode()))
+    for name, place in unlisted.unique("customer", keep="first", maintain_order=True)["customer", "place"].rows():
+        near = suggestion(name, customers["customer"])
+        context.warn(f"{place}: {name} is not in customers.csv, so it counts as another customer.{near}")
 
 
 def _note_customers(context: Context, volumes: _CmpB, found: pl.DataFrame) -> None:

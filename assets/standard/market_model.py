@@ -111,6 +111,8 @@ class _Model:
         if not self.nodes.has("deficit_mwh"):
             self.decide("Its results have no deficit_mwh, so shortages are not told apart (142 and 299).")
         shortages = periods.shortage_periods(self.nodes.deficits(), context.read(BLOCKS), str(self.nodes))
+        if shortages.height and context.read(BLOCKS)["peak"].is_null().all():
+            self.warn("model_blocks.csv leaves peak blank throughout, so no shortage counts as at the peak (142, 299).")
         sequences, carbon = len(axes.values["sequence"]), context.read(CARBON_PRICE_PATH)
         costs = periods.shortage_costs(shortages, sequences, supply, carbon, rate.item())
         shortages = shortages.join(costs, on=["scenario", "year", "capacity_shortage"])
@@ -190,6 +192,7 @@ def _no_results(study: "Study") -> str | None:
     settings=("columns",),
     parts=one_part_if(_no_results),
     export=(SHORTAGE_COSTS,),
+    version=2,
 )
 def market_terms(context: Context) -> tuple[pl.DataFrame, ...]:
     """Stream each BBI's market model results, and total them for each load and plant by scenario and year."""

@@ -8,7 +8,7 @@ import polars as pl
 from contracts.errors import InputError
 from methods.exemptions.criteria import GJ_PER_MWH
 from methods.exemptions.replacement import serves
-from methods.names import refuse_near_twins, refuse_rows
+from methods.names import likely_slips, refuse_near_twins, refuse_rows
 
 _FUEL = pl.col("fuel_gj")
 
@@ -45,6 +45,16 @@ def check_plant(plants: pl.DataFrame) -> pl.DataFrame:
 def check_emissions(emissions: pl.DataFrame) -> pl.DataFrame:
     refuse_near_twins(emissions, "plant")
     return emissions
+
+
+def check_names(plants: pl.DataFrame, emissions: pl.DataFrame, winter_plant: pl.DataFrame) -> list[str]:
+    """Refuse a replaced plant or a scenario that another table spells in another case, and list likely slips."""
+    replaced = pl.concat([plants.select(plant="replaces", place="place"), emissions.select("plant", "place")])
+    modelled = winter_plant.select(pl.col("scenario").unique().sort()).with_columns(place=pl.lit("the winter margins"))
+    scenarios = pl.concat([plants.select(scenario="margin_scenario", place="place"), modelled])
+    refuse_near_twins(replaced.drop_nulls(), "plant")
+    refuse_near_twins(scenarios.drop_nulls(), "scenario")
+    return list(likely_slips(replaced, "plant"))
 
 
 def doubts(plants: pl.DataFrame, winter_plant: pl.DataFrame) -> Iterator[str]:

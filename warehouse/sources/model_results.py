@@ -62,6 +62,7 @@ class Axes:
     """The values of each key, sorted. Periods are numbered through them in the order of PERIOD_KEY."""
 
     values: Mapping[str, Sequence[Any]]
+    origin: str  # the row that they were found from, since a slip there makes every other row look wrong
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -111,7 +112,7 @@ class Batch:
     values: Mapping[str, np.ndarray]
 
 
-def _off_axis(key: str, value: object, known: Sequence[Any], listed_in: str) -> str:
+def _off_axis(key: str, value: object, known: Sequence[Any], listed_in: str, origin: str) -> str:
     if value is None:
         return f"is not a {key}"
     if key not in PERIOD_KEY:
@@ -119,7 +120,10 @@ def _off_axis(key: str, value: object, known: Sequence[Any], listed_in: str) -> 
     if key == "case":
         return f"is not {' or '.join(CASES)}"
     shown = ", ".join(map(str, known)) if len(known) <= 8 else f"{known[0]} to {known[-1]}"
-    return f"is not in all of the results. Every node, plant and constraint must cover the same {key}s: {shown}"
+    return (
+        f"is not in all of the results. Every node, plant and constraint must cover the same {key}s: {shown}. "
+        f"Those follow from {origin}, so check that too"
+    )
 
 
 class Results:
@@ -157,7 +161,9 @@ class Results:
     @cached_property
     def axes(self) -> Axes:
         keys = self._periods
-        axes = Axes({key: keys[key].unique().sort().to_list() for key in PERIOD_KEY} | {"case": CASES})
+        first = ", ".join(f"{key} {self.files[0].first(key)}" for key in (self.name, *PERIOD_KEY[1:]))
+        values = {key: keys[key].unique().sort().to_list() for key in PERIOD_KEY} | {"case": CASES}
+        axes = Axes(values, f"the first row of {self.files[0].file} ({first})")
         if axes.periods > _MOST_PERIODS:
             counts = ", ".join(f"{len(axes.values[key]):,} of {key}" for key in PERIOD_KEY[1:])
             raise InputError(f"{self}: has too many values ({counts}). Number stages and blocks anew in each year.")
@@ -217,7 +223,7 @@ class Results:
             if (found := rows.look_up(key, numbers[key], starts)).min() < 0:
                 off = rows.look_up(key, numbers[key]) < 0
                 value = typed(key, rows.columns[key][int(off.argmax())].as_py())
-                rows.refuse(off, key, _off_axis(key, value, known[key], names.listed_in))
+                rows.refuse(off, key, _off_axis(key, value, known[key], names.listed_in, axes.origin))
             return found
 
         def place(rows: Rows) -> Batch:

@@ -1,0 +1,87 @@
+"""One slip in an example's tables is refused or reported, and never gives a quietly different number."""
+
+import re
+import shutil
+
+import polars as pl
+import pytest
+
+from assets.graph import GRAPH
+from assets.study import Study
+from contracts.errors import InputError
+from methods.names import likely_slips
+from tests.studies import gridshare
+
+ROWS = r"(?s)\n.+"
+TWINS = "differ only in letter case"
+
+
+@pytest.fixture(scope="module")
+def notes_after(tmp_path_factory):
+    """The notes of one step, once the first match in some of an example's files is replaced."""
+    root = tmp_path_factory.mktemp("slips")
+
+    def run(example, step, files, old, new):
+        if not (root / example).exists():
+            gridshare("init", root / example, "--example", example)
+        folder = shutil.copytree(root / example, tmp_path_factory.mktemp("in"), dirs_exist_ok=True)
+        for path in folder.glob(f"**/{files}.csv"):
+            path.write_text(re.sub(old, new, path.read_text(encoding="utf-8"), count=1), encoding="utf-8")
+        study = Study(GRAPH, folder, root / f"{example}-out", workers=1)
+        study.bring_up_to_date(GRAPH.steps[step])
+        return "\n".join(note.text for m in study.manifests(GRAPH.steps[step]).values() for note in m.notes)
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "alike"),
+    [
+        ("Meridian", "Meridan", True),
+        ("Meridian", "Meridain", True),
+        ("Taupō", "Taupo", True),
+        ("Hawke's Bay", "Hawke\u2019s Bay", True),
+        ("Huntly 4", "Huntly 5", False),
+        ("Ohau A", "Ohau B", False),
+        ("NI reserve", "SI reserve", False),
+        ("North Lines", "South Lines", False),
+    ],
+)
+def test_a_keystroke_is_a_slip_unless_it_tells_siblings_apart(a, b, alike):
+    table = pl.DataFrame({"plant": [a, b, a, None], "place": ["line 2", "line 3", "line 4", "line 5"]})
+    assert len(list(likely_slips(table, "plant"))) == alike
+
+
+@pytest.mark.parametrize(
+    ("example", "step", "files", "old", "new", "said"),
+    [
+        ("standard", "standard_iras", "annual_volumes", "Example Hydro", "Hydro Ltd", "line 2: Hydro Ltd is not in"),
+        ("standard", "starting_allocations", "historical_*", "Mill", "Mil", r"Mil \(historical_allocations.csv"),
+        ("standard", "market_terms", "model_blocks", r"(?s).+", "block,hours\n1,60\n2,2320\n3,2000\n", "peak blank"),
+        ("exemption", "winter_margins", "margin_plant", "coal,NI,coal,500", "cola,NI,coal,500", "different plant"),
+        ("exemption", "winter_margins", "margin_plant", "replaced", "replacd", "different scenario"),
+        ("exemption", "exemption_tests", "exemption_emissions", "coal", "cola", r"cola \(exemption_emissions.csv"),
+        ("ftr", "inter_hub_capacity", "ftr_constraints", "Central", "Centrl", "different constraint"),
+        ("ftr", "inter_hub_capacity", "ftr_constraints", ROWS, "\n", "No constraint is given"),
+    ],
+)
+def test_what_may_be_meant_is_reported(notes_after, example, step, files, old, new, said):
+    assert re.search(said, notes_after(example, step, files, old, new))
+
+
+@pytest.mark.parametrize(
+    ("example", "step", "files", "old", "new", "said"),
+    [
+        ("standard", "starting_allocations", "historical_*", "Mill", "MILL", TWINS),
+        ("standard", "standard_iras", "customer_types", "Mill", "MILL", TWINS),
+        ("standard", "input_adjustment_groups", "adjustments", ROWS, "\n", r"add it to adjustments.csv.\n"),
+        ("standard", "market_terms", "nodes", "STH2201", "STH221", r"first row of .*nodes.csv \(node STH221"),
+        ("exemption", "exemption_tests", "exemption_plant", "Example coal", "Example Coal", TWINS),
+        ("exemption", "exemption_tests", "exemption_plant", "replaced", "Replaced", TWINS),
+        ("ftr", "input_rentals", "rentals", ROWS, "\n", "rentals.csv has no rows"),
+        ("ftr", "input_hub_prices", "hub_prices", ROWS, "\n2020-01-01,1,BEN2201,58010000\n", "line 2.*at most"),
+    ],
+)
+def test_what_cannot_be_meant_is_refused(notes_after, example, step, files, old, new, said):
+    with pytest.raises(InputError, match=said):
+        notes_after(example, step, files, old, new)
