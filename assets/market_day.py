@@ -48,15 +48,18 @@ class Day:
 def read_day(sources: Sources, cases: pl.DataFrame) -> Day:
     """A period that needs a bad file gets no data, and the rest of the day is still read."""
     faults: dict[str, str] = {}
+    good, lost = cases, []
     while True:
-        bad = pl.coalesce(pl.when(pl.col(c).is_in(list(faults))).then(c) for c in ("file", "network_file"))
-        cases = cases.with_columns(bad_file=bad.min().over("trading_period"))
-        good = cases.filter(pl.col("bad_file").is_null())
         try:
             flows, volumes, networks = _read(sources, good)
             break
         except BadFiles as error:
             faults |= error.faults
+        bad = pl.coalesce(pl.when(pl.col(c).is_in(list(faults))).then(c) for c in ("file", "network_file"))
+        marked = cases.with_columns(bad_file=bad.min().over("trading_period"))
+        good = marked.filter(pl.col("bad_file").is_null()).drop("bad_file")
+        periods_lost = marked.drop_nulls("bad_file").select("trading_period", "bad_file").unique()
+        lost = [periods_lost.with_columns(flow_intervals=0, volume_intervals=0, synthetic=False)]
 
     day = pl.lit(cases["trading_date"][0]).alias("trading_date")
     good = good.with_columns(
@@ -66,12 +69,10 @@ def read_day(sources: Sources, cases: pl.DataFrame) -> Day:
     periods = good["trading_period"]
     mean_flows = period_means(_given(flows, good["has_flows"]), periods, "branch", ["flow_mw"])
     mean_volumes = period_means(_given(volumes, good["has_volumes"]), periods, "node", ["generation_mw", "load_mw"])
-    lost = cases.drop_nulls("bad_file").select("trading_period", "bad_file").unique()
-    lost = lost.with_columns(flow_intervals=0, volume_intervals=0, synthetic=False)
     return Day(
         ARC_FLOWS.conform(mean_flows.with_columns(day)),
         NODAL_VOLUMES.conform(mean_volumes.with_columns(day)),
-        INGESTED_PERIODS.conform(pl.concat([_periods(good), lost], how="diagonal_relaxed").with_columns(day)),
+        INGESTED_PERIODS.conform(pl.concat([_periods(good), *lost], how="diagonal_relaxed").with_columns(day)),
         list({network.network_id: network for network in networks if network}.values()),
         faults,
     )
@@ -92,7 +93,8 @@ def _read(sources: Sources, cases: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataF
         for row, network in zip(archived["interval"], solved.networks, strict=True):
             networks[row] = network
 
-    for table in cases.filter(pl.col("kind") != ARCHIVE).partition_by("sha256"):
+    tables = cases.filter(pl.col("kind") != ARCHIVE).partition_by("sha256") if archived.height < cases.height else []
+    for table in tables:
         rows = sources.stored_rows(table["kind"][0], table["sha256"][0])
         rows = rows.filter(pl.col("start_utc").is_between(table["start_utc"].min(), table["start_utc"].max()))
         rows = rows.join(table.select(*CASE, "interval"), on=CASE, nulls_equal=True, maintain_order="left")
@@ -142,5 +144,6 @@ def _periods(cases: pl.DataFrame) -> pl.DataFrame:
             case_type=pl.col("case_type").cast(pl.Enum(CASE_TYPES)).max().cast(pl.String),
             imbalance_mw=pl.col("imbalance_mw").sort_by(pl.col("imbalance_mw").abs(), "start_utc").last(),
             synthetic=pl.col("synthetic").any(),
+            bad_file=pl.lit(None, pl.String),
         )
     )

@@ -113,9 +113,10 @@ def _strays(root: Path, known: dict[str, str]) -> Iterator[str]:
 
 
 def _lineage(run: Snapshot) -> Iterator[str]:
-    tables, stale = run.tables, {}
+    tables, stale, frozen = run.tables, {}, _is_published(run.root)
     for manifest in run.manifests:
-        if (step := GRAPH.steps.get(manifest.step)) and step.version != manifest.recipe.code_version:
+        # A published period keeps the code that made it; the recomputation still tests its results.
+        if not frozen and (step := GRAPH.steps.get(manifest.step)) and step.version != manifest.recipe.code_version:
             stale[manifest.step] = "was built by another version of its code"
         for name in _moved_inputs(run, manifest):
             stale[manifest.step] = f"was built from another {name}"

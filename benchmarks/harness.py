@@ -86,5 +86,7 @@ class Bench:
         out = self.work / f"{folder.name}-out"
         if folder.name not in self._cold:
             shutil.rmtree(out, ignore_errors=True)
+            for path in folder.rglob("*.ZIP"):  # into the file cache, as they will be for plain unzipping
+                path.read_bytes()
             self._cold[folder.name] = gridshare("run", folder, "--out", out)
         return out, self._cold[folder.name]

@@ -5,14 +5,16 @@ import polars as pl
 from numpy.typing import NDArray
 
 
-def coded(column: pl.Series) -> tuple[pl.Series, NDArray[np.intp]]:
+def coded(column: pl.Series, strip: bool = False) -> tuple[pl.Series, NDArray[np.intp]]:
     """The column's distinct names in order, and each row's position among them. Quickest on a Categorical."""
-    ids = column.cast(pl.Categorical).to_physical().to_numpy().astype(np.intp)
+    ids = (column if column.dtype == pl.Categorical else column.cast(pl.Categorical)).to_physical().to_numpy()
+    ids = ids.astype(np.intp)
     a_row = np.full(int(ids.max(initial=0)) + 1, -1)
     a_row[ids] = np.arange(ids.size)
     present = np.flatnonzero(a_row >= 0)
-    names = column.gather(a_row[present]).cast(pl.String)
-    order = names.arg_sort()
+    # There are only about a thousand names, for which a call into polars costs more than Python does.
+    found = [name.strip() if strip else name for name in column.gather(a_row[present]).to_list()]
+    number = {name: position for position, name in enumerate(sorted(set(found)))}
     position = np.zeros_like(a_row)
-    position[present[order.to_numpy()]] = np.arange(present.size)
-    return names.gather(order), position[ids]
+    position[present] = [number[name] for name in found]
+    return pl.Series(column.name, list(number), pl.String), position[ids]

@@ -26,7 +26,7 @@ _AMOUNTS = tuple(
         ("peak_kvar", "Nominated peak kVAr (355)"),
     )
 )
-ISLAND = Column("island", pl.String, "north or south", isin=("north", "south"))
+ISLAND = Column("island", pl.String, "North or South Island", isin=("NI", "SI"))
 
 ANNUAL_VOLUMES = Contract(
     "annual_volumes",

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import dagster as dg
+from dagster._core.definitions.asset_checks.asset_check_evaluation import AssetCheckEvaluationTargetMaterializationData
 
 from assets import freshness
 from assets.dagster_assets import RESULTS, as_failure
@@ -37,17 +38,27 @@ def _settings() -> Settings:
     return load_settings(*how_it_was_run(output_folder()))
 
 
-def _evaluation(check: str, fault: str | None) -> dg.AssetCheckEvaluation:
+def _evaluation(instance: dg.DagsterInstance, check: str, fault: str | None) -> dg.AssetCheckEvaluation:
+    # The UI shows a check as not evaluated unless it names the latest materialization.
+    target = None
+    for record in instance.fetch_materializations(dg.AssetKey(RESULTS), limit=1).records:
+        target = AssetCheckEvaluationTargetMaterializationData(
+            storage_id=record.storage_id, run_id=record.run_id, timestamp=record.timestamp
+        )
     detail = {"detail": dg.MetadataValue.text(fault)} if fault else {}
-    return dg.AssetCheckEvaluation(dg.AssetKey(RESULTS), check, not fault, detail, severity=dg.AssetCheckSeverity.WARN)
+    return dg.AssetCheckEvaluation(dg.AssetKey(RESULTS), check, not fault, detail, target, dg.AssetCheckSeverity.WARN)
 
 
 def _run(context: dg.OpExecutionContext, changes: dict[str, dict[str, Any]] | None = None) -> None:
     folder, overrides = how_it_was_run(output_folder())
     sensor = context.run.tags.get("dagster/sensor_name")
-    outcome = run_study(folder, output_folder(), changes or overrides, started_by="the sensor" if sensor else "the UI")
-    context.log.info(summary(outcome))
-    context.instance.report_runless_asset_event(_evaluation(freshness.UP_TO_DATE, None))
+    fault: str | None = "The last refresh failed, so these results are behind their inputs."
+    try:
+        started_by = "the sensor" if sensor else "the UI"
+        context.log.info(summary(run_study(folder, output_folder(), changes or overrides, started_by=started_by)))
+        fault = None
+    finally:
+        context.instance.report_runless_asset_event(_evaluation(context.instance, freshness.UP_TO_DATE, fault))
 
 
 @dg.op
@@ -107,14 +118,16 @@ def inputs_changed(context: dg.SensorEvaluationContext) -> dg.SensorResult:
     seen, events, requests = glance(folder), [], []
     if seen != state.get("seen"):
         if state:
-            events.append(_evaluation(freshness.UP_TO_DATE, "The input folder has changed since these results."))
+            events.append(
+                _evaluation(context.instance, freshness.UP_TO_DATE, "The input folder has changed since these results.")
+            )
         state |= {"seen": seen, "since": time.time(), "launched": False}
     settle_seconds = Schedule().settle_seconds
     with suppress(GridshareError):  # the refresh will report it
         settle_seconds = (settings := _settings()).schedule.settle_seconds
         age = freshness.why_not_recent(Snapshot.load(output_folder()).tables, settings)
         if age != state.get("age"):
-            events.append(_evaluation(freshness.RECENT, age))
+            events.append(_evaluation(context.instance, freshness.RECENT, age))
         state["age"] = age
 
     why_not = None

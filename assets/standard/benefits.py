@@ -98,7 +98,7 @@ def _resiliency(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
             )
         loads, name = (
             within.filter(~is_battery),
-            f"{island.capitalize()} Island demand" if island else "Regional demand",
+            f"{island} demand" if island else "Regional demand",
         )
         if not (whole := total(loads["ira"])):
             raise InputError(

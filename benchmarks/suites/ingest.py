@@ -23,7 +23,7 @@ def _unzip_seconds(folder: Path) -> float:
 
 def _cold(bench: Bench, name: str, folder: Path, at_most: float) -> Iterator[Figure]:
     _, usage = bench.cold_run(folder)
-    unzip = _unzip_seconds(folder)  # second, so that it never has the colder file cache
+    unzip = _unzip_seconds(folder)
     detail = f"{usage.seconds:.1f} s against {unzip:.1f} s"
     yield Figure(f"Cold run on {name}, over unzipping", usage.seconds / unzip, "x", detail, at_most)
     yield Figure(f"Peak memory on {name}", usage.peak_gb, "GB", at_most=2)

@@ -35,7 +35,7 @@ def island_load(loads: pl.DataFrame, islands: pl.DataFrame) -> pl.DataFrame:
             f"node_islands.csv (columns node, island), as north or south:{bullets(lost['node'].sort())}"
         )
     return (
-        loads.join(nodes.with_columns(pl.col("island").replace_strict({"north": "NI", "south": "SI"})), on="node")
+        loads.join(nodes, on="node")
         .group_by("island", *PERIOD)
         .agg(exact_sum(_LOAD), pl.col("synthetic").any(), blank=_LOAD.is_null().any())
         .filter(~pl.col("blank"), _LOAD > 0)

@@ -118,3 +118,8 @@ def test_a_query_can_only_read_the_tables(twice_run, query):
     before = files_in(twice_run.out)
     assert gridshare("sql", twice_run.out, query.format(str(twice_run.out).replace("'", "''"))).exit_code == 1
     assert files_in(twice_run.out) == before
+
+
+def test_new_code_makes_a_run_stale_but_not_a_published_period(twice_run, monkeypatch):
+    monkeypatch.setitem(GRAPH.steps, "smf", replace(GRAPH.steps["smf"], version=99))
+    assert verify(twice_run.out).faults == ["stale: smf was built by another version of its code"]

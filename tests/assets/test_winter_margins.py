@@ -232,7 +232,7 @@ def test_h100_is_by_the_clock_and_gaps_take_their_months_mean():
 def test_blank_readings_and_unplaced_nodes_are_never_zero():
     loads = pl.DataFrame({"trading_period": [1, 1, 2, 2], "node": ["A", "B X"] * 2, "load_mw": [1.0, 2, 1, None]})
     loads = loads.with_columns(trading_date=date(2024, 6, 1), synthetic=False)
-    islands = pl.DataFrame({"node": ["A", "B"], "island": "south"})
+    islands = pl.DataFrame({"node": ["A", "B"], "island": "SI"})
     assert observed.island_load(loads, islands)["island", "trading_period", "load_mw"].rows() == [("SI", 1, 3)]
     with pytest.raises(InputError, match=r"no island(.|\n)*B X"):
         observed.island_load(loads, islands.head(1))
@@ -244,7 +244,7 @@ def test_demand_from_metered_volumes(tmp_path):
         metering.grid("X", {"AAA0331 ONEE": [2e6] * n, "BBB0331 TWOO": [1e6] * n}, [day]).removeprefix(metering.GRID)
         for day, n in days.rows()
     ]
-    files = {"margin_plant": PLANT, "node_islands": "node,island\nAAA0331,north\nBBB0331,south\n"}
+    files = {"margin_plant": PLANT, "node_islands": "node,island\nAAA0331,NI\nBBB0331,SI\n"}
     with pytest.raises(InputError, match=r"no margin_demand.csv(.|\n)*too thinly(.|\n)*2024-10 has 0 of 930"):
         study(tmp_path, synthetic_export=metering.GRID + "".join(lines[:-31]), **files)
     study(tmp_path, synthetic_export=metering.GRID + "".join(lines[:-1]))
@@ -266,7 +266,7 @@ def test_demand_from_market_volumes(tmp_path):
         (small.folder / name).unlink()
     for month, town in ((6, 60.0), (7, 80.0)):
         small.add_case(datetime(2024, month, 1, 18), town=town)
-    small.write("node_islands.csv", "node,island\nBBB2201,south\nCCC1101,north\n")
+    small.write("node_islands.csv", "node,island\nBBB2201,SI\nCCC1101,NI\n")
     loose = {"winter_first_month": 6, "wcm_last_month": 7, "wem_last_month": 7, "winter_least_coverage": 1e-4}
     small.write("margin_plant.csv", "plant,island,kind,capacity_mw\nGas,NI,ccgt,100\n")
     run = Study(GRAPH, small.folder, small.out, {"parameters": loose | {"h100_periods": 2}})

@@ -22,9 +22,9 @@ def test_a_file_dropped_in_is_run_and_its_results_show(study, tmp_path, chromium
         wait_for(lambda: "is at" in log.read_text(), log)
         study.add_case(JUNE + timedelta(1), mill=10)
         page.goto(f"{address}/locations/pipelines.definitions/sensors/inputs_changed")
-        switch = page.get_by_role("switch").or_(page.get_by_role("checkbox")).first
-        assert not switch.is_checked()
-        switch.click(force=True)
+        switch = page.locator("label:has(input[type=checkbox])").first
+        assert not switch.locator("input").is_checked()
+        switch.click()
         wait_for(lambda: "from the sensor: completed" in gridshare("history", study.out).stdout, log)
         assert set(study.result("regional_volumes")["trading_date"]) == {"2024-06-01", "2024-06-02"}
 
@@ -34,6 +34,12 @@ def test_a_file_dropped_in_is_run_and_its_results_show(study, tmp_path, chromium
         page.get_by_text("96", exact=True).first.wait_for()
         page.goto(f"{address}/assets/results?view=checks&checkDetail=recent_data")
         page.get_by_text("The latest trading date is 2024-06-02").first.wait_for()
+
+        study.write("customers.csv", "node\n")  # the refresh fails, so the results stay behind their inputs
+        wait_for(lambda: "from the sensor: failed" in gridshare("history", study.out).stdout, log)
+        page.goto(f"{address}/assets/results?view=checks&checkDetail=up_to_date")
+        page.get_by_text("The last refresh failed").first.wait_for()
+        assert page.get_by_text("Not evaluated").count() == 0
     finally:
         page.close()
         server.terminate()

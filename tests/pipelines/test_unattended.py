@@ -17,6 +17,8 @@ from pipelines.definitions import definitions
 from pipelines.ui import exposure_warning
 from tests.studies import JUNE, files_in
 
+PERIODS = "[periods.second]\ncommissioned_from = 2025-04-01\ndata_from = 2024-06-01\ndata_to = 2024-06-30\n"
+
 
 @pytest.fixture
 def served(study, monkeypatch):
@@ -71,3 +73,36 @@ def test_a_file_that_grows_during_a_run_publishes_nothing(served):
 )
 def test_only_loopback_goes_without_a_warning(host, warns):
     assert bool(exposure_warning(host)) == warns
+
+
+def test_the_reset_job_derives_the_named_period_and_publishes_it(served):
+    served.write("gridshare.toml", PERIODS)
+    config = dg.RunConfig({"reset_the_period": automation.Reset(period="second", publish=True)})
+    assert automation.period_reset.execute_in_process(config).success
+    assert (served.out / "published/second/results/boundary_tests.csv").is_file()
+
+
+def test_the_fetch_job_asks_for_the_last_days_of_each_dataset_even_if_one_fails(served, monkeypatch):
+    asked = []
+
+    def fetch(dataset, into, first, last):
+        asked.append((dataset, into, (last - first).days))
+        raise InputError("not there")
+
+    monkeypatch.setattr(automation, "fetch", fetch)
+    served.write("gridshare.toml", '[schedule]\ndatasets = ["cases", "nodal"]\ndays_back = 5\n')
+    assert not automation.fetch_job.execute_in_process(raise_on_error=False).success
+    assert asked == [("cases", served.folder, 5), ("nodal", served.folder, 5)]
+
+
+def test_a_backfill_from_the_ui_builds_just_its_months(served):
+    for days in (31, 62):
+        served.add_case(JUNE + timedelta(days))
+    job = definitions().resolve_implicit_global_asset_job_def()
+    tags = {"dagster/asset_partition_range_start": "2024-06", "dagster/asset_partition_range_end": "2024-07"}
+    ingested = [dg.AssetKey(contract.name) for contract in GRAPH.steps["market_data"].outputs]
+    with dg.instance_for_test() as instance:
+        instance.add_dynamic_partitions("month", ["2024-06", "2024-07"])
+        assert job.execute_in_process(instance=instance, asset_selection=ingested, tags=tags).success
+        assert instance.get_materialized_partitions(ingested[0]) == {"2024-06", "2024-07"}
+    assert sorted(path.stem for path in served.out.glob("manifests/market_data/*")) == ["2024-06", "2024-07"]

@@ -19,9 +19,9 @@ _GROWTH = (1.01, 1.02)  # each year, in each scenario
 
 
 def write(folder: Path) -> None:
-    north = {"bbi": world.ANCILLARY, "island": "north"}
+    north = {"bbi": world.ANCILLARY, "island": "NI"}
     tables: dict[str, list[dict[str, object]]] = {
-        "resiliency_regions": [{"bbi": world.RESILIENCY, "island": "north"}],
+        "resiliency_regions": [{"bbi": world.RESILIENCY, "island": "NI"}],
         "benefit_groups": [
             {
                 "bbi": world.RELIABILITY,

@@ -10,7 +10,7 @@ from datetime import date
 import polars as pl
 
 LAKE, SOUTH, MIDDLE, NORTH, COAST = NODES = ("LAK2201", "STH2201", "MID2201", "NTH2201", "CST1101")
-ISLANDS = {LAKE: "south", SOUTH: "south", MIDDLE: "north", NORTH: "north", COAST: "north"}
+ISLANDS = {LAKE: "SI", SOUTH: "SI", MIDDLE: "NI", NORTH: "NI", COAST: "NI"}
 
 
 @dataclass(frozen=True)

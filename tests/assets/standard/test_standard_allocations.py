@@ -37,9 +37,9 @@ class Standard(SmallStudy):
 
     def given(self, need="cascade failure", years=range(2019, 2024), terms="1,0,", **files):
         self.write("bbis.csv", f"{BBIS}X,1000,30000000,{need},2024-09-01,2025-06-30,{terms}\n")
-        self.write("node_islands.csv", "node,island\nAAA2201,south\nBBB2201,north\nCCC1101,north\n")
+        self.write("node_islands.csv", "node,island\nAAA2201,SI\nBBB2201,NI\nCCC1101,NI\n")
         if need == "cascade failure":
-            self.write("resiliency_regions.csv", "bbi,island\nX,north\n")
+            self.write("resiliency_regions.csv", "bbi,island\nX,NI\n")
         if years:
             self.write("annual_volumes.csv", VOLUMES + "".join(f"{y},{row}\n" for y in years for row in EACH_YEAR))
         for name, text in files.items():
@@ -137,7 +137,7 @@ def test_metered_volumes_are_netted_and_are_not_limited_by_the_window(x):
 
 
 def test_peaks_are_the_groups_own_and_coincide(x):
-    groups = GROUPS + "X,North,reliability,demand,,north,,\n"
+    groups = GROUPS + "X,North,reliability,demand,,NI,,\n"
     x.given("reliability", (), "1,0,true", benefit_groups=groups, group_benefits=GIVEN + "X,North,,,100,,\n")
     x.add_case(mill=[90, 60, 40, 0], town=[0, 80, 80, 100])
     x.allocate(parameters={"peak_periods_per_year": 2})
@@ -176,8 +176,8 @@ def test_the_example_of_paragraph_267_and_a_future_group(x):
 def test_each_service_has_its_ira_and_a_leaver_does_not_weigh_its_scenario(x):
     x.given(
         "ancillary",
-        benefit_groups=GROUPS + "X,IR,instantaneous reserve,,,,Hydro,\nX,FK,frequency keeping,,,north,,\n"
-        "X,VS,voltage support,,,north,,\nX,Other,other,demand,CCC1101,,Farm,\n",
+        benefit_groups=GROUPS + "X,IR,instantaneous reserve,,,,Hydro,\nX,FK,frequency keeping,,,NI,,\n"
+        "X,VS,voltage support,,,NI,,\nX,Other,other,demand,CCC1101,,Farm,\n",
         group_benefits=GIVEN + "X,IR,,,7,,\nX,FK,,,100,,\nX,FK,Shut,,20,,\nX,VS,Stay,,40,,\nX,VS,Shut,,80,,\n"
         "X,Other,,,1,,\n",
         scenarios="scenario,weight,leaving_customer\nStay,3,\nShut,1,Mill\n",
@@ -201,8 +201,8 @@ RELIABLE = {"need": "reliability", "benefit_groups": C, "group_benefits": GIVEN 
         ({"bbis": "bbi,covered_cost_nzd,value_nzd,need\nX,1,3e7,market\n"}, "Give decision_date"),
         ({"resiliency_regions": "bbi,island\n"}, "needs its modelled region"),
         ({"resiliency_regions": "bbi,node\nX,CCC1102\n"}, "line 2: unknown node CCC1102. Did you mean CCC1101"),
-        ({"resiliency_regions": "bbi,island\nX,south\n"}, "X has no beneficiaries"),
-        ({"node_islands": "node,island\nBBB2201,north\n"}, "node_islands.csv.*CCC1101"),
+        ({"resiliency_regions": "bbi,island\nX,SI\n"}, "X has no beneficiaries"),
+        ({"node_islands": "node,island\nBBB2201,NI\n"}, "node_islands.csv.*CCC1101"),
         ({"annual_volumes": VOLUMES + "2020,CCC1101,,1,,,\n2020,CCC1101,Town,1,,,\n"}, "would count twice"),
         ({"standard_ira_estimates": "customer,node,injection_mwh\nHydro,AAA2201 AAA0,5\n"}, "measured as AAA2201"),
         (RELIABLE | {"need": "market"}, "X has no market benefits"),

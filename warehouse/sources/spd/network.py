@@ -35,7 +35,7 @@ class Network:
     network_id: str
     branches: pl.DataFrame
     nodes: pl.DataFrame
-    names: pl.DataFrame  # BRANCHNAME, as SPD spells it, and branch
+    names: dict[str, str]  # each branch, by the BRANCHNAME that SPD gives it
 
 
 @lru_cache(maxsize=16)
@@ -80,7 +80,8 @@ def read_network(archive: Archive, solved_member: str) -> Network:
     buses = parse_one(topology.section("NETDATA,ENODEBUS"), {"ID_ENODE": pl.String, "ID_BUS": pl.Int64})
     placed = placed.join(buses, on="ID_ENODE", maintain_order="left")
     branches, placed = _renumber(branches, placed)
-    state = [frame.hash_rows().to_numpy().tobytes() for frame in (keys, branches, electrical, placed)]
+    state = [frame.hash_rows().to_numpy().tobytes() for frame in (branches, electrical, placed)]
+    state += model[:2]
     network: Network = _once(state, lambda: _network(_branches(section, branches, keys, electrical), _nodes(placed)))
     return network
 
@@ -180,7 +181,7 @@ def _nodes(placed: pl.DataFrame) -> pl.DataFrame:
 
 
 def _network(branches: pl.DataFrame, nodes: pl.DataFrame) -> Network:
-    names = branches.select("BRANCHNAME", "branch")
+    names = dict(branches.select("BRANCHNAME", "branch").rows())
     digest = hashlib.sha256((branches.write_csv() + nodes.write_csv()).encode()).hexdigest()[:16]
     named = pl.lit(digest).alias("network_id")
     return Network(

@@ -1,6 +1,6 @@
 """The flows and volumes of one day's solved intervals, and the networks that they are on."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -63,11 +63,11 @@ def read_solutions(folder: Path, members: Sequence[tuple[str, str]], limits: Lim
     while (start := len(networks)) < len(members):
         network = network_of(folder, *members[start], limits)
         end = min(
-            branches.first_stranger(start, network.names["BRANCHNAME"], live_only=False),
+            branches.first_stranger(start, network.names.keys(), live_only=False),
             branches.first_stranger(start, branches.live_in(start), live_only=True),
-            nodes.first_stranger(start, pl.concat([network.nodes["node"], nodes.live_in(start)]), True),
+            nodes.first_stranger(start, {*network.nodes["node"].to_list(), *nodes.live_in(start)}, live_only=True),
         )
-        final = branches.names.replace_strict(*network.names, default=None).cast(pl.Categorical)
+        final = pl.Series([network.names.get(name) for name in branches.names], dtype=pl.Categorical)
         spans.append(final.gather(branches.codes[branches.span(start, end)]))
         networks += [network] * (end - start)
 
@@ -79,7 +79,7 @@ def read_solutions(folder: Path, members: Sequence[tuple[str, str]], limits: Lim
             to_mw="TO_MW",
             loss_mw="BRANCHLOSSES",
         ),
-        nodes.rows.with_columns(node=nodes.names.cast(pl.Categorical).gather(nodes.codes))
+        nodes.rows.with_columns(node=pl.Series(nodes.names, dtype=pl.Categorical).gather(nodes.codes))
         .filter("live")
         .select(interval="section", node="node", generation_mw="GENERATION", load_mw="LOAD"),
         networks,
@@ -95,7 +95,7 @@ class _Rows:
     """
 
     rows: pl.DataFrame
-    names: pl.Series
+    names: list[str]
     codes: NDArray[np.integer]
     starts: NDArray[np.integer]
 
@@ -105,15 +105,15 @@ class _Rows:
     def span(self, start: int, end: int) -> slice:
         return slice(int(self.starts[start]), int(self.starts[end]))
 
-    def live_in(self, interval: int) -> pl.Series:
+    def live_in(self, interval: int) -> set[str]:
         rows = self.span(interval, interval + 1)
-        return self.names.gather(self.codes[rows][self.rows["live"][rows].to_numpy()])
+        return {self.names[code] for code in self.codes[rows][self.rows["live"][rows].to_numpy()].tolist()}
 
-    def first_stranger(self, start: int, known: pl.Series, live_only: bool) -> int:
+    def first_stranger(self, start: int, known: Container[str], live_only: bool) -> int:
         """The first interval after `start` with a name that is not known."""
         count = len(self.starts) - 1
         rows = self.span(start + 1, count)
-        strange = (~self.names.is_in(known.implode())).to_numpy()[self.codes[rows]]
+        strange = np.array([name not in known for name in self.names])[self.codes[rows]]
         if live_only:
             strange &= self.rows["live"][rows].to_numpy()
         return int(self.rows["section"][rows.start + int(strange.argmax())]) if strange.any() else count
@@ -161,13 +161,11 @@ def _rows(
 
 def _coded(sections: list[Section], dtypes: dict[str, Any], name: str) -> _Rows:
     rows = parse(sections, dtypes)
-    padded, rows_padded = coded(rows[name])
-    names, padded_names = coded(padded.str.strip_chars())
-    codes = padded_names[rows_padded]
+    names, codes = coded(rows[name], strip=True)
     starts = np.cumsum([0, *(section.row_count for section in sections)])
     cells = rows["section"].to_numpy().astype(np.int64) * names.len() + codes
     if (counts := np.bincount(cells)).max() > 1:
         row = int(np.flatnonzero(counts[cells] > 1)[-1])
         section = rows["section"][row]
         raise sections[section].error(row - starts[section], f"{names[int(codes[row])]} is listed twice")
-    return _Rows(rows, names, codes, starts)
+    return _Rows(rows, names.to_list(), codes, starts)
