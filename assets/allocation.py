@@ -34,7 +34,7 @@ ESTIMATES = as_stored(inputs.IRA_ESTIMATES)
 @step(
     group="allocation",
     outputs=(CUSTOMER_ENERGY, IRA_COVERAGE),
-    version=2,
+    version=3,
     inputs=(DAILY_ENERGY, COVERAGE, CONNECTION_REGIONS),
     optional=(CUSTOMERS, METERED_ENERGY, METERED_PERIODS, METER_DAYS, DAILY_POINT_REGIONS, USER_POINT_REGIONS),
     settings=("simple.ira_basis",),

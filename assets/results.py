@@ -1,6 +1,7 @@
 """Finishing a run: write results/, and record the run as the last complete one."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
@@ -55,13 +56,14 @@ def publish(study: Study) -> Snapshot:
     tables, last = study.tables_of(steps), last_run(study)
     _refuse_an_empty_study(study, tables)
     refuse_moving_files(study.folder, study.source_hashes)
-    exports, files = {}, {}
-    for file, wanted in _wanted(study, tables).items():
-        if last and _is_fresh(study, last, file, wanted):
-            exports[file] = last.exports[file]
-        else:
-            files[root / file] = wanted.make()
-            exports[file] = Export(sha256_of(files[root / file]), wanted.made_from)
+    wanted = _wanted(study, tables)
+    exports = {file: last.exports[file] for file in wanted if last and _is_fresh(study, last, file, wanted[file])}
+    stale = [file for file in wanted if file not in exports]
+    with ThreadPoolExecutor(study.workers) as pool:  # the large tables are written while the report is drawn
+        made = dict(zip(stale, pool.map(lambda file: wanted[file].make(), stale), strict=True))
+        digests = pool.map(sha256_of, made.values())
+        exports |= {file: Export(digest, wanted[file].made_from) for file, digest in zip(made, digests, strict=True)}
+    files, exports = {root / file: data for file, data in made.items()}, dict(sorted(exports.items()))
     finished = Snapshot(root, tables.manifests, exports, dict(sorted(study.skipped.items())))
     entry = history.completed(study, last, tables)
     write_together(files | {root / snapshot.FILE: finished.to_bytes(), root / entry.file: entry.to_bytes()})
@@ -103,7 +105,9 @@ def _wanted(study: Study, tables: Tables) -> dict[str, Wanted]:
     everything = digest_of([[m.step, m.part, vars(m.recipe), [s.sha256 for s in m.files]] for m in tables.manifests])
     for document in DOCUMENTS:
         if all(contract.name in tables for contract in document.needs):
-            wanted[document.file] = Wanted(f"{everything} {document.version}", partial(document.make, tables))
+            wanted = {
+                document.file: Wanted(f"{everything} {document.version}", partial(document.make, tables))
+            } | wanted
     return wanted | {MARKER: of_bytes(marker_bytes(study.store.root, study.folder, study.overrides))}
 
 

@@ -1,5 +1,6 @@
 """The gridshare command."""
 
+import atexit
 import gc
 import io
 import sys
@@ -17,6 +18,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 class _Commands(click.Group):
     def invoke(self, context: click.Context) -> Any:
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)  # and another as Python exits
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):  # a console that has no macron must not stop a run
                 stream.reconfigure(errors="backslashreplace")

@@ -49,6 +49,7 @@ def check_customers(customers: pl.DataFrame, share_tolerance: float) -> pl.DataF
 
 def customer_energy(daily: pl.DataFrame, customers: pl.DataFrame, customers_file: str) -> pl.DataFrame:
     """Energy by customer, group, node and capacity year. Every node with volume must be accounted for."""
+    daily = _merge_like_days(daily, customers)
     node_days = daily.select(_DAY).unique()
     held = pl.concat(
         [
@@ -62,6 +63,20 @@ def customer_energy(daily: pl.DataFrame, customers: pl.DataFrame, customers_file
         .with_columns(_AS_GIVEN)
         .group_by("customer", *GROUP, "node", capacity_year=capacity_year(pl.col("trading_date")))
         .agg(energy_mwh=exact_sum(pl.col("energy_mwh") * pl.col("share")))
+    )
+
+
+def _merge_like_days(daily: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFrame:
+    """Days of one capacity year with no change of customer between them count as the first; until_date is the last."""
+    changes = pl.concat([customers["from_date"].dt.epoch("d"), customers["to_date"].dt.epoch("d") + 1]).drop_nulls()
+    day = pl.col("trading_date")
+    days = daily.select(day.unique()).with_columns(
+        year=capacity_year(day), era=pl.lit(changes.sort()).search_sorted(day.dt.epoch("d"), side="right")
+    )
+    return (
+        daily.join(days, on="trading_date")
+        .group_by("node", *GROUP, "year", "era")
+        .agg(day.min(), exact_sum("energy_mwh"), until_date=day.max())
     )
 
 
@@ -121,7 +136,7 @@ def _unnamed_holdings(node_days: pl.DataFrame, customers: pl.DataFrame, customer
 def _refuse_orphans(daily: pl.DataFrame, held: pl.DataFrame, customers_file: str) -> None:
     def listed(rows: pl.DataFrame) -> str:
         day = pl.col("trading_date")
-        nodes = rows.group_by(_AS_GIVEN).agg(exact_sum("energy_mwh"), first=day.min(), last=day.max())
+        nodes = rows.group_by(_AS_GIVEN).agg(exact_sum("energy_mwh"), first=day.min(), last=pl.col("until_date").max())
         return bullets(f"{n}: {mwh:,.3f} MWh, {a} to {b}" for n, mwh, a, b in nodes.sort("node").rows())
 
     faults = []
