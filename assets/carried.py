@@ -9,17 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from assets.files import files_of_kind
+from assets.files import one_file_of_kind, read_with_places
 from assets.step import Context, Frames, Step
 from contracts.base import Contract
 from contracts.carried import override_of
-from contracts.errors import InputError, bullets
 from contracts.market import SOURCE_FILES
 from methods.overrides import apply_overrides
 from methods.parameters import cited_table
 from warehouse.manifest import WHOLE, digest_of
 from warehouse.sources.kinds import user_kind
-from warehouse.user_tables import read_user_table
 
 if TYPE_CHECKING:
     from assets.study import Study
@@ -73,17 +71,13 @@ def _overrides(study: "Study", tables: tuple[Contract, ...]) -> dict[str, tuple[
     """The file and its hash, for each table that has one."""
     kinds, found = set(study.read(SOURCE_FILES)["kind"].unique()), {}
     for table in tables:
-        if (kind := user_kind(table.name)) in kinds:
-            files = files_of_kind(study, kind)
-            if files["sha256"].n_unique() > 1:
-                raise InputError(f"There is more than one {kind}, and they differ. Keep one:{bullets(files['file'])}")
-            found[table.name] = (files["file"][0], files["sha256"][0])
+        if (kind := user_kind(table.name)) in kinds and (file := one_file_of_kind(study, kind)):
+            found[table.name] = file
     return found
 
 
 def _overridden(context: Context, table: Contract, carried: pl.DataFrame, file: str) -> pl.DataFrame:
-    given = read_user_table(context.folder / file, override_of(table), shown_as=file, **context["tables"].model_dump())
-    given = given.with_columns(place=pl.lit(f"{file}, line ") + pl.col("line").cast(pl.String))
+    given = read_with_places(context, file, override_of(table))
     rows, decisions = apply_overrides(table, carried, given)
     for decision in decisions:
         context.decide(table.name, decision)

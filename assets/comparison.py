@@ -16,6 +16,7 @@ from contracts.network import NETWORK, NETWORK_NODES
 from contracts.periods import ALLOCATION_CHANGES, CHARGE_CHANGES, NODE_MOVES, REGION_CHANGES
 from contracts.regions import BRANCH_REGIONS, CONNECTION_REGIONS, INTERFACE_LIST, INTERFACES
 from contracts.simple import ALLOCATIONS, BBI_REGIONS, PERIOD_WEIGHTS, REGIONAL_NPB, SMF
+from methods.names import in_force
 from methods.parameters import parameter_values
 from methods.regions.carry import carry
 from methods.simple import charges, comparison, npb
@@ -69,9 +70,7 @@ def _in_new_regions(old: Snapshot, new: Snapshot, scratch: Path) -> Tables:
     # The new study's last grid goes after the old ones, to carry the interfaces from.
     after = last.with_columns(trading_date=periods["trading_date"].dt.offset_by("1d").max())
     day = last["trading_date"][0]
-    listed = new.tables.read(INTERFACES).filter(
-        pl.col("from_date").fill_null(day) <= day, pl.col("to_date").fill_null(day) >= day
-    )
+    listed = new.tables.read(INTERFACES).filter(in_force(pl.lit(day)))
     listed = listed.with_columns(from_date=None, to_date=None, place=pl.lit(f"{new.root}"))
     branches, nodes = (
         pl.concat([old.tables.read(c), new.tables.read(c, f"{day:%Y-%m}")]).unique(c.key).sort(c.key)

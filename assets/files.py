@@ -87,6 +87,20 @@ def as_stored(contract: Contract) -> Contract:
     return replace(contract, name=INPUT_PREFIX + contract.name, columns=(*contract.columns, PLACE))
 
 
+def one_file_of_kind(study: "Study", kind: str) -> tuple[str, str] | None:
+    """The name and hash of a user's table, if the study has it. Copies are allowed; rivals are not."""
+    files = files_of_kind(study, kind)
+    if files["sha256"].n_unique() > 1:
+        raise InputError(f"There is more than one {kind}, and they differ. Keep one:{bullets(files['file'])}")
+    return (files["file"][0], files["sha256"][0]) if files.height else None
+
+
+def read_with_places(context: Context, file: str, contract: Contract) -> pl.DataFrame:
+    """The step must declare the setting `tables`."""
+    rows = read_user_table(context.folder / file, contract, shown_as=file, **context["tables"].model_dump())
+    return rows.with_columns(place=pl.lit(f"{file}, line ") + pl.col("line").cast(pl.String))
+
+
 def user_table(
     contract: Contract,
     check: Callable[[Context, pl.DataFrame], pl.DataFrame] | None = None,
@@ -96,15 +110,11 @@ def user_table(
     kind, stored = user_kind(contract.name), as_stored(contract)
 
     def parts(study: "Study") -> dict[str, dict[str, str]] | str:
-        files = files_of_kind(study, kind)
-        if files["sha256"].n_unique() > 1:
-            raise InputError(f"There is more than one {kind}, and they differ. Keep one:{bullets(files['file'])}")
-        return {WHOLE: {files["file"][0]: files["sha256"][0]}} if files.height else f"no {contract.name}.csv"
+        found = one_file_of_kind(study, kind)
+        return {WHOLE: dict([found])} if found else f"no {contract.name}.csv"
 
     def build(context: Context) -> pl.DataFrame:
-        file = files_of_kind(context.study, kind)["file"][0]
-        rows = read_user_table(context.folder / file, contract, shown_as=file, **context["tables"].model_dump())
-        rows = rows.with_columns(place=pl.lit(f"{file}, line ") + pl.col("line").cast(pl.String))
+        rows = read_with_places(context, files_of_kind(context.study, kind)["file"][0], contract)
         rows = check(context, rows) if check else rows
         if contract.key and (twice := rows.filter(pl.struct(contract.key).is_duplicated())).height:
             raise InputError(f"These rows repeat one another. Keep one of each:{bullets(twice['place'])}")

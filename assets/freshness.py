@@ -1,9 +1,6 @@
 """Whether the results are behind their inputs, or behind the market. These depend on when they are asked."""
 
-from datetime import date, datetime
-from zoneinfo import ZoneInfo
-
-from contracts.calendar import TIME_ZONE
+from contracts.calendar import today
 from contracts.simple import COVERAGE
 from warehouse.settings import Settings
 from warehouse.tables import Tables
@@ -13,10 +10,6 @@ CHECKS = {
     UP_TO_DATE: "No input has changed since these results, as far as the sensor has seen",
     RECENT: "A study whose window has no end has data from the last few days",
 }
-
-
-def today() -> date:
-    return datetime.now(ZoneInfo(TIME_ZONE)).date()
 
 
 def why_not_recent(tables: Tables, settings: Settings) -> str | None:

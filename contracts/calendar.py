@@ -1,6 +1,7 @@
 """Trading periods: half hours of New Zealand clock time, 46 or 50 of them when the clocks change."""
 
-from datetime import date
+from datetime import date, datetime
+from zoneinfo import ZoneInfo
 
 import polars as pl
 
@@ -8,6 +9,10 @@ TIME_ZONE = "Pacific/Auckland"
 PERIOD_MINUTES = 30
 PERIOD_HOURS = PERIOD_MINUTES / 60
 CAPACITY_YEAR_FIRST_MONTH = 9  # a capacity year runs from 1 September (paragraph 381)
+
+
+def today() -> date:
+    return datetime.now(ZoneInfo(TIME_ZONE)).date()
 
 
 def midnight_utc(day: pl.Expr) -> pl.Expr:

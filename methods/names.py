@@ -23,6 +23,11 @@ def in_force(day: pl.Expr) -> pl.Expr:
     return day.is_between(pl.col("from_date").fill_null(date.min), pl.col("to_date").fill_null(date.max))
 
 
+def place_and_reason() -> pl.Expr:
+    """Where a user's row is, and its reason if it gives one."""
+    return pl.format("{}: {}", "place", "reason").fill_null(pl.col("place"))
+
+
 def refuse_rows(rows: pl.DataFrame, fault: str, detail: pl.Expr) -> None:
     """Stop if there are any `rows`, listing the place and the detail of each."""
     if rows.height:

@@ -13,7 +13,7 @@ from dagster._core.definitions.asset_checks.asset_check_evaluation import AssetC
 
 from assets import freshness
 from assets.dagster_assets import RESULTS, as_failure
-from contracts.calendar import TIME_ZONE
+from contracts.calendar import TIME_ZONE, today
 from contracts.errors import GridshareError, bullets
 from pipelines.reset import publish_period
 from pipelines.run import run_study
@@ -89,7 +89,7 @@ def fetch_recent_days(context: dg.OpExecutionContext) -> None:
         folder, schedule, failures = how_it_was_run(output_folder())[0], _settings().schedule, []
         for dataset in schedule.datasets:
             try:
-                fetched = fetch(dataset, folder, freshness.today() - timedelta(schedule.days_back), freshness.today())
+                fetched = fetch(dataset, folder, today() - timedelta(schedule.days_back), today())
                 context.log.info(f"{dataset}: {len(fetched.new):,} new, {len(fetched.republished):,} republished")
             except GridshareError as error:
                 failures.append(f"{dataset}: {error}")

@@ -23,13 +23,6 @@ if TYPE_CHECKING:
 
 _GROUP = "security"
 _RESULTS = (m.WINTER_MARGINS, m.WINTER_MARGIN_COMPONENTS, m.WINTER_MARGIN_TERMS, m.WINTER_FORECAST)
-# What a later step reads and declares, to call `balance_of`.
-BALANCE = (m.WINTER_PLANT, m.WINTER_FORECAST, m.WINTER_INFLOWS, m.SCHEME_DERATINGS)
-
-
-def balance_of(context: Context) -> terms.Balance:
-    plant, demand, inflows, deratings = map(context.read, BALANCE)
-    return terms.Balance(plant, demand, inflows, deratings, context.values)
 
 
 def _unwanted(study: "Study") -> str | None:

@@ -17,7 +17,7 @@ from methods.regions.hv.verdicts import Rules, choose_boundaries
 from methods.regions.lv import Limits, split_lv
 from methods.regions.naming import Name, name_regions
 from methods.regions.overrides import read_overrides
-from methods.regions.timeline import HVDC_NAME
+from methods.regions.timeline import is_hvdc_link
 from methods.regions.window import WindowFlows
 
 Source = Literal["auto", "table", "book", "search"]
@@ -65,8 +65,7 @@ def derive(
 ) -> Derivation:
     """`flows` has a series for each HV branch. `renamed` gives the present names of those that had others."""
     network = network.with_columns(pl.col("connected") | pl.col("branch").is_in(flows.usually_used))
-    converters = (pl.col("from_kv") == method.hvdc_bus_kv) & (pl.col("to_kv") == method.hvdc_bus_kv)
-    link = network.filter(converters | pl.col("branch").str.contains(HVDC_NAME))
+    link = network.filter(is_hvdc_link(method.hvdc_bus_kv))
     directions = Directions(flows.series_mw, method.isolation_trimmed_share, method.negligible_mw)
     graph = HvGraph(network.join(link, on="branch", how="anti"), nodes, method.high_voltage_kv, directions.used)
     hv = [line.name for line in graph.lines + graph.idle]

@@ -17,6 +17,11 @@ from methods.sums import exact_sum
 HVDC_NAME = r"^(BEN_HAY|HAY_BEN)\d"
 
 
+def is_hvdc_link(hvdc_bus_kv: float) -> pl.Expr:
+    between_converters = (pl.col("from_kv") == hvdc_bus_kv) & (pl.col("to_kv") == hvdc_bus_kv)
+    return between_converters | pl.col("branch").str.contains(HVDC_NAME)
+
+
 @dataclass(frozen=True)
 class Span:
     """The trading periods that share a network and a list of interfaces."""
@@ -77,9 +82,8 @@ def place(span: Span, choices: Mapping[str, str], hvdc_bus_kv: float) -> tuple[p
     placement = span.layout.resolve(choices)
     days = span.periods["trading_date"]
     labels = {"layout_id": pl.lit(span.layout_id), "first_date": days.min(), "last_date": days.max()}
-    between_converters = (pl.col("from_kv") == hvdc_bus_kv) & (pl.col("to_kv") == hvdc_bus_kv)
     branches = placement.branches.join(span.branches.select("branch", "from_kv", "to_kv"), on="branch")
-    branches = branches.with_columns(hvdc=between_converters | pl.col("branch").str.contains(HVDC_NAME))
+    branches = branches.with_columns(hvdc=is_hvdc_link(hvdc_bus_kv))
     return placement.nodes.with_columns(**labels), branches.with_columns(**labels)
 
 

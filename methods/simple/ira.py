@@ -4,6 +4,7 @@ import polars as pl
 
 from contracts.calendar import capacity_year
 from contracts.simple import GROUP
+from methods.names import place_and_reason
 from methods.sums import exact_sum, total
 
 _MEMBER = ["customer", *GROUP]
@@ -13,9 +14,7 @@ def ira(energy: pl.DataFrame, coverage: pl.DataFrame, estimates: pl.DataFrame, b
     """Energy over the years that the used periods add up to, so that a gap is not read as no volume."""
     years = total(coverage["periods_used"] / coverage["periods_in_year"])
     partial = (coverage["periods_used"] < coverage["periods_in_year"]).any()
-    estimates = estimates.select(
-        *_MEMBER, estimate="ira_mwh", reason=pl.format("{}: {}", "place", "reason").fill_null(pl.col("place"))
-    )
+    estimates = estimates.select(*_MEMBER, estimate="ira_mwh", reason=place_and_reason())
     estimated = pl.col("estimate").is_not_null()
     return (
         energy.group_by(_MEMBER)

@@ -7,6 +7,7 @@ import polars as pl
 from contracts.base import PERIOD
 from contracts.calendar import capacity_year, periods_in_capacity_year, periods_in_day, trading_periods
 from contracts.errors import InputError, bullets
+from methods.names import place_and_reason
 from methods.sums import exact_sum
 
 
@@ -23,7 +24,7 @@ def check_user_weights(weights: pl.DataFrame) -> pl.DataFrame:
 
 def period_weights(ingested: pl.DataFrame, user: pl.DataFrame, first: date, last: date) -> pl.DataFrame:
     """1 with both flows and volumes, unless the user says otherwise; else 0, with the reason."""
-    user = user.with_columns(reason=pl.format("{}: {}", "place", "reason").fill_null(pl.col("place")))
+    user = user.with_columns(reason=place_and_reason())
     by_day = user.filter(pl.col("trading_period").is_null()).select("trading_date", "weight", "reason")
     no_flows, no_volumes = (pl.col(c).fill_null(0) == 0 for c in ("flow_intervals", "volume_intervals"))
     gap = (

@@ -18,7 +18,7 @@ from contracts.calendar import (
     periods_in_day,
 )
 from contracts.standard_iras import ANNUAL, MEASURES
-from methods.names import code, refuse_near_twins, refuse_rows
+from methods.names import code, place_and_reason, refuse_near_twins, refuse_rows
 from methods.simple import customers as holders
 from methods.simple.metered import METER
 from methods.simple.volumes import place_volumes, point_of_connection
@@ -168,7 +168,7 @@ def estimates_for(estimates: pl.DataFrame, bbi: str, unit: str) -> pl.DataFrame:
     return (
         rows.sort("bbi", nulls_last=True)
         .unique(MEMBER, keep="first")
-        .select(*MEMBER, estimate="amount", why=pl.format("{}: {}", "place", "reason").fill_null(pl.col("place")))
+        .select(*MEMBER, estimate="amount", why=place_and_reason())
     )
 
 

@@ -4,14 +4,13 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
 from threading import Event
-from zoneinfo import ZoneInfo
 
 from filelock import FileLock, Timeout
 
-from contracts.calendar import TIME_ZONE
+from contracts.calendar import today
 from contracts.errors import InputError, StoreError
 from warehouse.fetch.container import Container, RemoteError, Unavailable
 from warehouse.fetch.datasets import MARKET_OPENED, series_of
@@ -69,15 +68,15 @@ def fetch(
 
 
 def _requests(dataset: str, settings: Settings) -> list[Request]:
-    every, today = series_of(dataset), datetime.now(ZoneInfo(TIME_ZONE)).date()
-    first, last = (settings.window.first, settings.window.last) if every[0].period else (today, today)
+    every, now = series_of(dataset), today()
+    first, last = (settings.window.first, settings.window.last) if every[0].period else (now, now)
     if not first or not last:
         raise InputError(f"{dataset} is fetched by date. Give --from and --to, or set [window] in {FILE}.")
-    if first > today or last < MARKET_OPENED:
-        raise InputError(f"The market has no data from {first} to {last}. Give dates from {MARKET_OPENED} to {today}.")
+    if first > now or last < MARKET_OPENED:
+        raise InputError(f"The market has no data from {first} to {last}. Give dates from {MARKET_OPENED} to {now}.")
     folders = settings.fetch.folders.model_dump()
     requests = (
-        Request(series, folders[series.name], max(first, series.first, MARKET_OPENED), min(last, series.last, today))
+        Request(series, folders[series.name], max(first, series.first, MARKET_OPENED), min(last, series.last, now))
         for series in every
     )
     return [request for request in requests if request.first <= request.last]

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import polars as pl
 
+from contracts.calendar import TIME_ZONE
 from contracts.errors import InputError
 
 _HEAD_BYTES = 16_384
@@ -171,7 +172,7 @@ class Table:
         values = self.rows[column]
         if values.dtype.is_temporal():
             if getattr(values.dtype, "time_zone", None):
-                values = values.dt.convert_time_zone("Pacific/Auckland").dt.replace_time_zone(None)
+                values = values.dt.convert_time_zone(TIME_ZONE).dt.replace_time_zone(None)
             times = values.cast(pl.Datetime("us"))
         else:
             text = pl.col(column).cast(pl.String).str.strip_chars()
