@@ -26,7 +26,8 @@ from contracts.standard_market import (
 )
 from methods.assumptions import self_supply
 from methods.standard.market import benefits, periods
-from warehouse.sources.model_results import Batch, Names, Results
+from warehouse.sources.model_axes import Batch, Names
+from warehouse.sources.model_results import Results
 
 if TYPE_CHECKING:
     from assets.study import Study
@@ -76,7 +77,7 @@ class _Model:
 
         def note(_: int, batch: Batch) -> None:
             values = batch.values["binding"]
-            batch.rows.refuse(~np.isin(values, (-1, 0, 1)), "binding", "is not 1 (forwards), -1 (backwards) or 0")
+            batch.refuse(values != np.sign(values), "binding", "is not 1 (forwards), -1 (backwards) or 0")
             binding[batch.period, batch.name] = values
 
         _, present = self.constraints.total(axes, names, int, note, [COUNTERFACTUAL])
@@ -161,8 +162,8 @@ class _Model:
             for column in ("load_mwh", "deficit_mwh", "generation_mwh"):
                 if (values := batch.values.get(column)) is not None and values.min() < 0:
                     negative = (values < 0) & ~stores.take(batch.name)
-                    batch.rows.refuse(negative, column, "is negative, as only a battery's generation can be")
-            surplus.add(totals, batch.period, batch.name, batch.cell, batch.values)
+                    batch.refuse(negative, column, "is negative, as only a battery's generation can be")
+            surplus.add(totals, batch.period, batch.name, batch.values)
 
         totals, present = results.total(axes, names, surplus.nothing, add_to)
         if results is self.plant and (absent := items.filter(~present, status="existing")["plant"].to_list()):

@@ -17,7 +17,7 @@ from contracts.standard import MARKET_BENEFITS, MODELLED_LINKS
 from tests.real import real
 from tests.studies import gridshare, result, run_engine
 from warehouse.snapshot import Snapshot
-from warehouse.sources import model_file
+from warehouse.sources import model_axes, model_file
 
 KEYS = ["case", "scenario", "year", "sequence", "stage", "block"]
 PERIODS = list(product(["counterfactual", "factual"], ["High", "Low"], [2033, 2034], [1932, 1933], [1, 2], [1, 2]))
@@ -133,6 +133,7 @@ def test_loss_and_constraint_excess_counts_while_no_price_is_adjusted(tmp_path):
 def test_any_order_format_and_number_of_cores_gives_the_same_bits(tmp_path, monkeypatch, expected, form):
     monkeypatch.setattr(model_file, "_PIECE_ROWS", 30)
     monkeypatch.setattr(model_file, "_BATCH_ROWS", 17)
+    monkeypatch.setattr(model_axes, "_NARROWEST_GRID", 1)
     market = Market(tmp_path, {})
     for name, rows in results().items():
         rows = rows if form == "sorted Parquet" else rows.sample(fraction=1, shuffle=True, seed=2)
@@ -183,6 +184,9 @@ FAULTS = {
     "repeat in place of a row": ("nodes", cell("block", 1), "12: repeats nodes.csv, line 9"),
     "infinite": ("nodes", cell("load_mwh", float("inf")), "12: load_mwh is 'inf', which is not a finite number"),
     "blank": ("plant", cell("fuel_cost_nzd", None), "12: fuel_cost_nzd is blank, which is not a finite number"),
+    "negative deficit": ("nodes", cell("deficit_mwh", -1.0), "12: deficit_mwh is '-1.0', which is negative"),
+    "blank deficit": ("nodes", cell("deficit_mwh", None), "12: deficit_mwh is blank, which is not a finite number"),
+    "endless deficit": ("nodes", cell("deficit_mwh", float("inf")), "12: deficit_mwh is 'inf', which is not a finite"),
     "blank key": ("nodes", cell("stage", None), "12: stage is blank"),
     "unknown node": ("nodes", cell("node", "BBB2202"), "is an unknown node: model_regions.csv or model_branches.csv"),
     "unknown case": ("nodes", cell("case", "base"), "case is 'base', which is not counterfactual or factual"),
@@ -199,8 +203,10 @@ def reused(tmp_path_factory):
     return Market(tmp_path_factory.mktemp("faults"), {})
 
 
+@pytest.mark.parametrize("as_grid", [False, True])
 @pytest.mark.parametrize("fault", FAULTS)
-def test_faults_in_the_results_are_named(reused, fault):
+def test_faults_in_the_results_are_named(reused, monkeypatch, fault, as_grid):
+    monkeypatch.setattr(model_axes, "_NARROWEST_GRID", 1 if as_grid else 99)
     name, spoil, words = FAULTS[fault]
     for each, rows in results().items():
         (spoil(rows) if each == name else rows).write_csv(reused.folder / f"{each}.csv")

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +16,10 @@ from contracts.standard_market import PERIOD_KEY
 from warehouse.sources.cells import no_rows
 from warehouse.sources.tabular import Layout, Table, read_blocks
 
-_BATCH_ROWS = 2**16  # small enough to stay in the processor's cache
-_PIECE_ROWS = 2**21
+_BATCH_ROWS, _PIECE_ROWS = 2**20, 2**21
 _BLOCK_BYTES, _TOP_BYTES = 2**23, 2**10
 _WIDEST_RANGE = 2**12
+_ALL = slice(None)
 _WHOLE_NUMBERS = ("year", "stage", "block")
 _NAMES = ("node", "plant", "constraint")
 _NUMBER = re.compile(r"(\d{1,9})(?:\.0*)?", re.ASCII)
@@ -42,6 +42,13 @@ def _is_not(key: str, cell: object) -> bool:
     return typed(key, cell) is None
 
 
+@lru_cache(maxsize=2**10)
+def _one_cell(value: int | str) -> Any:
+    import pyarrow as pa
+
+    return pa.array([value]).dictionary_encode()
+
+
 @dataclass(frozen=True)
 class Rows:
     """Consecutive rows of a file, as Arrow arrays under our names. A key that never changes may have one cell."""
@@ -51,13 +58,15 @@ class Rows:
     first: int
     unit: str  # line or row
     height: int
+    _coded: dict[str, tuple[np.ndarray, Any]] = field(default_factory=dict)
 
     def place(self, row: int) -> str:
         return f"{self.file.file}, {self.unit} {self.first + row}"
 
-    def refuse(self, bad: np.ndarray, column: str, fault: str) -> None:
+    def refuse(self, bad: np.ndarray, column: str, fault: str, start: int = 0) -> None:
+        """`bad` marks some of the rows from `start` on."""
         if bad.any():
-            row, cells = int(bad.argmax()), self.columns[column]
+            row, cells = start + int(bad.argmax()), self.columns[column]
             value = cells[row % len(cells)].as_py()
             raise InputError(
                 f"{self.place(row)}: {self.file.headers[column]} is {'blank' if value is None else repr(str(value))}, "
@@ -68,45 +77,50 @@ class Rows:
         """A number for each cell, and the values that the numbers stand for, unless they are the values."""
         import pyarrow as pa
 
-        cells = self.columns[key]
-        if cells.null_count:
-            self.refuse(cells.is_null().to_numpy(zero_copy_only=False), key, "no key may be")
-        if pa.types.is_integer(cells.type):
-            return cells.to_numpy(), None
-        cells = cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()
-        return cells.indices.to_numpy(), cells.dictionary
+        if key not in self._coded:
+            cells = self.columns[key]
+            if cells.null_count:
+                self.refuse(cells.is_null().to_numpy(zero_copy_only=False), key, "no key may be")
+            if pa.types.is_integer(cells.type):
+                self._coded[key] = cells.to_numpy(), None
+            else:
+                cells = cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()
+                self._coded[key] = cells.indices.to_numpy(), cells.dictionary.to_numpy(zero_copy_only=False)
+        return self._coded[key]
 
-    def run_starts(self, keys: Sequence[str]) -> np.ndarray:
-        """The first row, and those in which any of the keys differs from the row before."""
+    def changes(self, keys: Sequence[str]) -> np.ndarray:
+        """Marks the first row, and those in which any of the keys differs from the row before."""
         changed = np.zeros(self.height, bool)
         for codes, _ in (self._codes(key) for key in keys if len(self.columns[key]) > 1):
-            changed[1 : len(codes)] |= codes[1:] != codes[:-1]
+            changed[1:] |= codes[1:] != codes[:-1]
         changed[0] = True
-        return np.flatnonzero(changed)
+        return changed
 
-    def look_up(self, key: str, number: Callable[[Any], int], rows: np.ndarray | None = None) -> np.ndarray:
-        """The `number` of each cell of a key, or of some rows. It is asked once for each value."""
-        codes, dictionary = self._codes(key)
-        codes = (codes if rows is None else codes.take(rows, mode="clip")).astype(np.int64)
-        if dictionary is not None:
-            labels = dictionary.to_numpy(zero_copy_only=False)
-        elif (most := int(codes.max())) - (least := int(codes.min())) < _WIDEST_RANGE:
-            labels, codes = range(least, most + 1), codes - least
-        else:
-            labels, codes = np.unique(codes, return_inverse=True)
+    def repeats(self, key: str, start: int, stop: int, every: int) -> bool:
+        codes, _ = self._codes(key)
+        return np.array_equal(codes[start + every : stop], codes[start : stop - every])
+
+    def look_up(self, key: str, number: Callable[[Any], int], rows: np.ndarray | slice = _ALL) -> np.ndarray:
+        """The `number` of each cell of a key, or of some rows. A key that has one cell gives one number."""
+        codes, labels = self._codes(key)
+        codes = codes[rows] if len(codes) > 1 else codes
+        if labels is None:
+            codes = codes.astype(np.int64, copy=False)
+            if (most := int(codes.max())) - (least := int(codes.min())) < _WIDEST_RANGE:
+                labels, codes = range(least, most + 1), codes - least
+            else:
+                labels, codes = np.unique(codes, return_inverse=True)
         return np.fromiter(map(number, labels), np.int64).take(codes, mode="clip")
 
     def numbers(self, column: str) -> np.ndarray:
+        """NaN where a cell is not one."""
         cells = self.columns[column]
         if cells.type != "double":
             cells = pl.Series(cells)
             plain = cells.dtype.is_numeric() or cells.dtype == pl.Boolean
             cells = (cells if plain else cells.cast(pl.String).str.strip_chars()).cast(pl.Float64, strict=False)
             cells = cells.to_arrow()
-        values: np.ndarray = cells.to_numpy(zero_copy_only=False)
-        if not (finite := np.isfinite(values)).all():
-            self.refuse(~finite, column, "is not a finite number")
-        return values
+        return np.asarray(cells.to_numpy(zero_copy_only=False))
 
 
 class ModelFile:
@@ -129,8 +143,8 @@ class ModelFile:
             why = str(error).strip().partition("\n")[0]
             raise InputError(f"{self.file}: cannot be read as a table of results ({why}). Export it again.") from error
 
-    def pieces(self) -> Iterator[Iterator[Rows]]:
-        """Parts of the file that can be read at the same time."""
+    def pieces(self, values: Sequence[str]) -> Iterator[Iterator[Rows]]:
+        """Parts of the file that can be read at the same time, with its keys and the columns of `values`."""
         if not self.is_parquet:
             yield self._blocks()
             return
@@ -142,21 +156,22 @@ class ModelFile:
         starts = sizes.cumsum() - sizes
         for piece in np.unique(starts // _PIECE_ROWS):
             groups = np.flatnonzero(starts // _PIECE_ROWS == piece)
-            yield self._row_groups(metadata, groups.tolist(), int(starts[groups[0]]) + 1)
+            yield self._row_groups(metadata, groups.tolist(), int(starts[groups[0]]) + 1, values)
 
-    def _row_groups(self, metadata: Any, groups: list[int], first: int) -> Iterator[Rows]:
+    def _row_groups(self, metadata: Any, groups: list[int], first: int, values: Sequence[str]) -> Iterator[Rows]:
         import pyarrow.parquet as pq
 
-        keys = [self.headers[key] for key in (*PERIOD_KEY, *_NAMES) if key in self.headers]
-        options = {"metadata": metadata, "read_dictionary": keys, "pre_buffer": False, "buffer_size": 2**20}
+        keys = {key: self.headers[key] for key in (*PERIOD_KEY, *_NAMES) if key in self.headers}
+        options = {"metadata": metadata, "read_dictionary": keys.values(), "pre_buffer": False, "buffer_size": 2**20}
         height, done = sum(metadata.row_group(group).num_rows for group in groups), 0
+        constants = [self._constants(metadata.row_group(group)) for group in groups]
+        wanted = [ours for ours in (*keys, *values) if not all(ours in same for same in constants)]
         with self._reading(), pq.ParquetFile(self.path, **options) as file:
             # polars decodes numbers twice as fast, but Arrow keeps names as a dictionary, and can stream a huge group.
-            numeric = [c.name for c in self._top.rows if c.dtype.is_numeric() and c.name not in _NAMES]
-            held = self._scan().slice(first - 1, height).select(numeric * (height <= 2 * _PIECE_ROWS)).collect()
-            for group in groups:
-                same = self._constants(metadata.row_group(group))
-                read = {ours: theirs for ours, theirs in self.headers.items() if ours not in (*same, *held.columns)}
+            numeric = [ours for ours in wanted if self._top.rows[ours].dtype.is_numeric() and ours not in _NAMES]
+            held = self._scan.slice(first - 1, height).select(numeric * (height <= 2 * _PIECE_ROWS)).collect()
+            for group, same in zip(groups, constants, strict=True):
+                read = {ours: self.headers[ours] for ours in wanted if ours not in (*same, *held.columns)}
                 for batch in file.iter_batches(_BATCH_ROWS, [group], list(read.values()), use_threads=False):
                     columns = {c.name: c.to_arrow() for c in held.slice(done, batch.num_rows) if c.name not in same}
                     columns |= same | {ours: batch[theirs] for ours, theirs in read.items()}
@@ -165,15 +180,10 @@ class ModelFile:
 
     def _constants(self, group: Any) -> dict[str, Any]:
         """The keys that a row group's statistics show to have one value, which saves decoding them."""
-        import pyarrow as pa
-
-        of = {chunk.path_in_schema: chunk.statistics for chunk in map(group.column, range(group.num_columns))}
-        stated = {key: of.get(self.headers[key]) for key in PERIOD_KEY}
-        return {
-            key: pa.array([it.min])
-            for key, it in stated.items()
-            if it and it.has_min_max and it.null_count == 0 and type(it.min) in (int, str) and it.min == it.max
-        }
+        of = {chunk.path_in_schema: chunk for chunk in map(group.column, range(group.num_columns))}
+        stated = {key: of[name].statistics for key in PERIOD_KEY if (name := self.headers[key]) in of}
+        bounds = {key: (it.min, it.max) for key, it in stated.items() if it and it.has_min_max and it.null_count == 0}
+        return {key: _one_cell(low) for key, (low, high) in bounds.items() if type(low) in (int, str) and low == high}
 
     def _blocks(self) -> Iterator[Rows]:
         tables = (table for _, table in read_blocks(self.path, self.file, self.layout, _BLOCK_BYTES))
@@ -185,27 +195,24 @@ class ModelFile:
             return Rows(self, columns, table.first_line or 1, "line", table.rows.height)
         return Rows(self, columns, table.numbering[0], "row", table.rows.height)
 
+    @cached_property
     def _scan(self) -> pl.LazyFrame:
+        """Kept, so that the file's footer is parsed once."""
         return pl.scan_parquet(self.path, glob=False).select(**self.headers)
 
     def _scans(self) -> Iterator[pl.LazyFrame]:
         if self.is_parquet:
-            yield self._scan()
+            yield self._scan
         else:
             yield from (table.rows.lazy() for _, table in read_blocks(self.path, self.file, self.layout, _BLOCK_BYTES))
 
-    def periods(self, chosen: pl.Expr) -> pl.DataFrame:
-        """A cell that is not a key is left for the pass that can give its line."""
+    def _distinct(self, chosen: pl.Expr, **more: pl.Expr) -> pl.DataFrame:
         with self._reading():
-            found = [
-                scan.filter(chosen).select(PERIOD_KEY).unique().collect(engine="streaming") for scan in self._scans()
-            ]
-        columns = []
-        for cells in pl.concat(found).drop_nulls().cast(pl.String):
-            values = {cell: typed(cells.name, cell) for cell in cells.unique()}
-            kind = pl.Int32 if cells.name in _WHOLE_NUMBERS else pl.String
-            columns.append(cells.replace_strict(values, default=None, return_dtype=kind).cast(kind))
-        return pl.DataFrame(columns).drop_nulls()
+            queries = (scan.filter(chosen).select(*PERIOD_KEY, **more).unique() for scan in self._scans())
+            return pl.concat([query.collect(engine="streaming") for query in queries])
+
+    def periods(self, chosen: pl.Expr) -> pl.DataFrame:
+        return _as_periods(self._distinct(chosen))
 
     def first(self, key: str) -> Any:
         """A key's cell in the first row, as it is written."""
@@ -213,9 +220,21 @@ class ModelFile:
         top.refuse(top.look_up(key, partial(_is_not, key)) > 0, key, f"is not {what}")
         return top.columns[key][0].as_py()
 
-    def periods_with(self, column: str) -> pl.DataFrame:
-        """Where it is above 0."""
+    def periods_with(self, column: str) -> tuple[pl.DataFrame, bool]:
+        """Where it is above 0; and whether every other cell is 0, with none blank, negative or infinite."""
         cells = pl.col(column)
         if not self._top.rows[column].dtype.is_numeric():
             cells = cells.cast(pl.String).str.strip_chars().cast(pl.Float64, strict=False)
-        return self.periods(cells > 0)
+        number = cells.cast(pl.Float64)
+        found = self._distinct(cells.ne_missing(0), sound=(number.is_finite() & (number > 0)).fill_null(False))
+        return _as_periods(found.filter("sound").drop("sound")), found["sound"].all()
+
+
+def _as_periods(keys: pl.DataFrame) -> pl.DataFrame:
+    """A cell that is not a key is left for the pass that can give its line."""
+    columns = []
+    for cells in keys.drop_nulls().cast(pl.String):
+        values = {cell: typed(cells.name, cell) for cell in cells.unique()}
+        kind = pl.Int32 if cells.name in _WHOLE_NUMBERS else pl.String
+        columns.append(cells.replace_strict(values, default=None, return_dtype=kind).cast(kind))
+    return pl.DataFrame(columns).drop_nulls()

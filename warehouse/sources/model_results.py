@@ -4,21 +4,22 @@ No table is ever held whole. That each has every row just once is known from a c
 and only a table that fails it is read again, to name the row.
 """
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from functools import cache, cached_property, reduce
+from dataclasses import replace
+from functools import cached_property, reduce
+from itertools import chain
 from operator import add
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
-from contracts.errors import InputError, suggestion
+from contracts.errors import InputError
 from contracts.standard_market import CASES, PERIOD_KEY
-from warehouse.sources.model_file import ModelFile, Rows, typed
+from warehouse.sources.model_axes import Axes, Batch, Names, Placer
+from warehouse.sources.model_file import ModelFile, Rows
 from warehouse.sources.tabular import Layout
 
 Total = TypeVar("Total")
@@ -57,73 +58,21 @@ CONSTRAINT_RESULTS = Layout(
 _MAY_BE_ABSENT = ("deficit_mwh", "lce_nzd")
 
 
-@dataclass(frozen=True)
-class Axes:
-    """The values of each key, sorted. Periods are numbered through them in the order of PERIOD_KEY."""
+class _Checksums:
+    """By case, scenario, year and name, the sum of a random mark for each row's period."""
 
-    values: Mapping[str, Sequence[Any]]
-    origin: str  # the row that they were found from, since a slip there makes every other row look wrong
+    def __init__(self, axes: Axes, names: int) -> None:
+        self._marks = np.random.default_rng(0).integers(0, 2**64, axes.periods_a_year, np.uint64)
+        self.sums, self.complete = np.zeros((*axes.shape[:3], names), np.uint64), self._marks.sum()
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(len(self.values[key]) for key in PERIOD_KEY)
-
-    @property
-    def periods(self) -> int:
-        """In one case."""
-        return math.prod(self.shape[1:])
-
-    @property
-    def periods_a_year(self) -> int:
-        return math.prod(self.shape[3:])
-
-    def period(self) -> pl.Expr:
-        """The number within its case of each row's period."""
-        number = pl.lit(0, pl.Int64)
-        for key in PERIOD_KEY[1:]:
-            values = self.values[key]
-            number = number * len(values) + pl.col(key).replace_strict(
-                values, range(len(values)), return_dtype=pl.Int64
-            )
-        return number
-
-    def words(self, place: Sequence[Any]) -> str:
-        """For places along the first few axes."""
-        case, *others = (self.values[key][at] for key, at in zip(PERIOD_KEY, place, strict=False))
-        return ", ".join(
-            [f"the {case}", *(f"{key} {value}" for key, value in zip(PERIOD_KEY[1:], others, strict=False))]
-        )
-
-
-@dataclass(frozen=True)
-class Names:
-    """The nodes, plant or constraints that a table may name."""
-
-    known: Sequence[str]
-    listed_in: str
-
-
-@dataclass(frozen=True)
-class Batch:
-    rows: Rows
-    period: np.ndarray
-    name: np.ndarray
-    cell: np.ndarray  # numbers the case, scenario, year and name
-    values: Mapping[str, np.ndarray]
-
-
-def _off_axis(key: str, value: object, known: Sequence[Any], listed_in: str, origin: str) -> str:
-    if value is None:
-        return f"is not a {key}"
-    if key not in PERIOD_KEY:
-        return f"is an unknown {key}: {listed_in} does not have it.{suggestion(str(value), known)}"
-    if key == "case":
-        return f"is not {' or '.join(CASES)}"
-    shown = ", ".join(map(str, known)) if len(known) <= 8 else f"{known[0]} to {known[-1]}"
-    return (
-        f"is not in all of the results. Every node, plant and constraint must cover the same {key}s: {shown}. "
-        f"Those follow from {origin}, so check that too"
-    )
+    def add(self, batch: Batch) -> None:
+        year = batch.period // len(self._marks)
+        marks = self._marks.take(batch.period - year * len(self._marks))
+        if year.ndim == 2:  # a grid, in which all the names have the same marks
+            starts = np.flatnonzero(np.concatenate([[True], year[1:, 0] != year[:-1, 0]]))
+            year, marks = year[starts], np.add.reduceat(marks, starts)
+        cell = year * self.sums.shape[-1] + batch.name
+        np.add.at(self.sums.ravel(), cell.ravel(), np.broadcast_to(marks, cell.shape).ravel())
 
 
 class Results:
@@ -138,6 +87,7 @@ class Results:
         for column in _MAY_BE_ABSENT:
             if len(having := {column in file.headers: file.file for file in self.files}) > 1:
                 raise InputError(f"{having[True]} has {column}, but {having[False]} does not. Give it in all or none.")
+        self._unread = set(filter(self.has, layout.optional))
 
     def __str__(self) -> str:
         more = f" and {len(self.files) - 1:,} more" if len(self.files) > 1 else ""
@@ -172,8 +122,10 @@ class Results:
     def deficits(self) -> pl.DataFrame:
         """The periods of each case in which some load is not supplied. `total` refuses any that is off the axes."""
         found = [file.periods_with("deficit_mwh") for file in self.files if self.has("deficit_mwh")]
+        if found and all(sound for _, sound in found):  # otherwise `total` reads it again, and names the row
+            self._unread.discard("deficit_mwh")
         on_axes = (pl.col(key).is_in(self.axes.values[key]) for key in PERIOD_KEY)
-        return pl.concat([self._periods.clear(), *found]).unique().filter(*on_axes)
+        return pl.concat([self._periods.clear(), *(periods for periods, _ in found)]).unique().filter(*on_axes)
 
     def total(
         self,
@@ -184,57 +136,33 @@ class Results:
         cases: Sequence[str] = CASES,
     ) -> tuple[Total, np.ndarray]:
         """The total of all the rows, and which names have any. Those must be complete in `cases`."""
-        marks = np.random.default_rng(0).integers(0, 2**64, axes.periods_a_year, np.uint64)
-        by_period = np.tile(marks, 2 * axes.periods // axes.periods_a_year)
-        shape, place = (*axes.shape[:3], len(names.known)), self._placer(axes, names)
+        values = [column for column in self.layout.optional if column in self._unread]
+        placer = Placer(axes, self.name, names, values)
+        running = [(nothing(), _Checksums(axes, len(names.known))) for _ in range(self.threads)]
 
-        def some(piece: Iterator[Rows]) -> tuple[Total, np.ndarray]:
-            total, checksums = nothing(), np.zeros(math.prod(shape), np.uint64)
-            for batch in map(place, piece):
-                np.add.at(checksums, batch.cell, by_period.take(batch.period, mode="clip"))
-                add_to(total, batch)
-            return total, checksums
+        def some(piece: Iterator[Rows]) -> None:
+            total, checksums = own = running.pop()  # there is one for each thread
+            try:
+                for batch in chain.from_iterable(map(placer.batches, piece)):
+                    checksums.add(batch)
+                    add_to(total, batch)
+            finally:
+                running.append(own)
 
         pool = ThreadPoolExecutor(self.threads)
         try:
-            total, checksums = reduce(lambda a, b: tuple(map(add, a, b)), pool.map(some, self._pieces()))
+            list(pool.map(some, self._pieces(values)))
         finally:
             pool.shutdown(cancel_futures=True)
-        checksums = checksums.reshape(shape)
-        present = np.asarray(checksums.any(axis=(0, 1, 2)))
-        wrong = (checksums != marks.sum()) & present & np.isin(CASES, cases)[:, None, None, None]
+        sums = reduce(add, (checksums.sums for _, checksums in running))
+        present = np.asarray(sums.any(axis=(0, 1, 2)))
+        wrong = (sums != running[0][1].complete) & present & np.isin(CASES, cases)[:, None, None, None]
         if wrong.any():
-            raise self._fault(axes, names, tuple(np.argwhere(wrong)[0]), checksums)
-        return total, present
+            raise self._fault(axes, names, tuple(np.argwhere(wrong)[0]), sums)
+        return reduce(add, (total for total, _ in running)), present
 
-    def _pieces(self) -> Iterator[Iterator[Rows]]:
-        return (piece for file in self.files for piece in file.pieces())
-
-    def _placer(self, axes: Axes, names: Names) -> Callable[[Rows], Batch]:
-        known = {**axes.values, self.name: names.known}
-
-        def numbering(key: str) -> Callable[[Any], int]:
-            found = {value: at for at, value in enumerate(known[key])}
-            return cache(lambda cell: found.get(typed(key, cell), -1))
-
-        numbers, columns = {key: numbering(key) for key in known}, list(filter(self.has, self.layout.optional))
-
-        def places(rows: Rows, key: str, starts: np.ndarray | None = None) -> np.ndarray:
-            if (found := rows.look_up(key, numbers[key], starts)).min() < 0:
-                off = rows.look_up(key, numbers[key]) < 0
-                value = typed(key, rows.columns[key][int(off.argmax())].as_py())
-                rows.refuse(off, key, _off_axis(key, value, known[key], names.listed_in, axes.origin))
-            return found
-
-        def place(rows: Rows) -> Batch:
-            # A period's rows usually come together, so it is worked out once for each run of them.
-            starts = rows.run_starts(PERIOD_KEY)
-            period = np.ravel_multi_index([places(rows, key, starts) for key in PERIOD_KEY], axes.shape)
-            lengths, name = np.diff(starts, append=rows.height), places(rows, self.name)
-            cell = (period // axes.periods_a_year * len(names.known)).repeat(lengths) + name
-            return Batch(rows, period.repeat(lengths), name, cell, {column: rows.numbers(column) for column in columns})
-
-        return place
+    def _pieces(self, values: Sequence[str]) -> Iterator[Iterator[Rows]]:
+        return (piece for file in self.files for piece in file.pieces(values))
 
     def _fault(self, axes: Axes, names: Names, cell: tuple[int, ...], checksums: np.ndarray) -> InputError:
         who, same = f"{self.name} {names.known[cell[3]]}", "scenarios, years, sequences, stages and blocks"
@@ -243,15 +171,16 @@ class Results:
             if not checksums[cell[:depth]].any():
                 return InputError(f"{self}: has no rows for {axes.words(cell[:depth])}. {remedy}")
         seen: dict[int, str] = {}
-        for piece in self._pieces():
-            for batch in map(self._placer(axes, names), piece):
-                for row in np.flatnonzero(batch.cell == np.ravel_multi_index(cell, checksums.shape)):
-                    period, here = int(batch.period[row]), batch.rows.place(int(row))
-                    if period in seen:
-                        when = axes.words(np.unravel_index(period, axes.shape))
-                        return InputError(f"{here}: repeats {seen[period]}, for {who} in {when}. Keep one of them.")
-                    seen[period] = here
         first = int(np.ravel_multi_index((*cell[:3], 0, 0, 0), axes.shape))
+        for batch in chain.from_iterable(map(Placer(axes, self.name, names, []).batches, chain(*self._pieces([])))):
+            own = (batch.period >= first) & (batch.period < first + axes.periods_a_year) & (batch.name == cell[3])
+            periods = np.broadcast_to(batch.period, own.shape)[own]
+            for row, period in zip(np.flatnonzero(own).tolist(), periods.tolist(), strict=True):
+                here = batch.rows.place(batch.start + row)
+                if period in seen:
+                    when = axes.words(np.unravel_index(period, axes.shape))
+                    return InputError(f"{here}: repeats {seen[period]}, for {who} in {when}. Keep one of them.")
+                seen[period] = here
         absent = [period for period in range(first, first + axes.periods_a_year) if period not in seen]
         when = axes.words(np.unravel_index(absent[0], axes.shape) if seen else cell[:3])
         more = f", nor for {len(absent) - 1:,} more periods of that year" if seen and absent[1:] else ""

@@ -6,6 +6,7 @@ numbers of small steps, which makes them the same in any order too.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -40,23 +41,37 @@ class Surplus:
     def nothing(self) -> Totals:
         return Totals(np.zeros((3, self._cells * _STATES), np.int64))
 
-    def add(
-        self, totals: Totals, period: np.ndarray, name: np.ndarray, cell: np.ndarray, values: Mapping[str, np.ndarray]
-    ) -> None:
+    def add(self, totals: Totals, period: np.ndarray, name: np.ndarray, values: Mapping[str, np.ndarray]) -> None:
+        """The values are a list of rows, or a grid with a column of periods and a row of names."""
         price, changed = self._prices.adjusted(values["price_nzd_per_mwh"], period)
         if "load_mwh" in values:
             energy = values["load_mwh"]
-            surplus = (self._prices.self_supply.take(period) - price) * energy
+            surplus = self._prices.self_supply.take(period) - price
+            surplus *= energy
         else:
             energy = values["generation_mwh"]  # negative while a battery charges, which makes that a cost (324)
             surplus = price * energy - values["fuel_cost_nzd"] - values["carbon_cost_nzd"]
-        place = cell * _STATES + self._states.take(period * self._states.shape[1] + self._regions.take(name))
         totals.prices_changed += changed
+        merge, period = self._like_periods(period[:, 0]) if period.ndim == 2 else (None, period)
+        state = self._states.take(period * self._states.shape[1] + self._regions.take(name))
+        place = ((period // self._periods_a_year * len(self._regions) + name) * _STATES + state).ravel()
         for total, amounts in zip(totals.sums, (energy, surplus, values.get("lce_nzd")), strict=True):
             if amounts is not None:
-                np.add.at(total, place, self._in_steps(amounts))
+                np.add.at(total, place, self._in_steps(amounts, merge).ravel())
 
-    def _in_steps(self, amounts: np.ndarray) -> np.ndarray:
+    def _like_periods(self, period: np.ndarray) -> tuple[Any, np.ndarray]:
+        """A matrix that adds together the periods whose rows go to the same totals, and one period of each kind."""
+        from scipy.sparse import csr_array  # slow to import
+
+        year, states = period // self._periods_a_year, self._states.take(period, axis=0).T
+        order = np.lexsort([*states, year])
+        year, states = year.take(order), states.take(order, axis=1)
+        differs = (year[1:] != year[:-1]) | (states[:, 1:] != states[:, :-1]).any(axis=0)
+        bounds = np.flatnonzero(np.concatenate([[True], differs, [True]]))
+        merge = csr_array((np.ones(len(order), np.int8), order, bounds), (len(bounds) - 1, len(order)))
+        return merge, period.take(order.take(bounds[:-1]))[:, None]
+
+    def _in_steps(self, amounts: np.ndarray, merge: Any) -> np.ndarray:
         if (largest := max(amounts.max(), -amounts.min())) * self._periods_a_year * _STEPS >= 2.0**63:
             raise InputError(
                 f"One row of the market model's results comes to {largest:.3g} dollars or MWh, which is too large "
@@ -64,6 +79,9 @@ class Surplus:
             )
         steps: np.ndarray = amounts * _STEPS
         np.rint(steps, out=steps)
+        if merge is not None:
+            # Floats add faster, and whole ones add exactly below 2**53.
+            steps = merge @ (steps if largest * _STEPS * len(steps) < 2.0**52 else steps.astype(np.int64))
         return steps.astype(np.int64)
 
 

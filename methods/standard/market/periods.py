@@ -116,9 +116,10 @@ class Prices:
 
     def adjusted(self, price: np.ndarray, period: np.ndarray) -> tuple[np.ndarray, int]:
         """Prices after paragraphs 142(a) and 145, and how many that changed."""
-        rows = np.flatnonzero(price >= self.short_from.take(period))
-        cost = self.self_supply.take(period[rows])
-        if changed := int(np.count_nonzero(price[rows] != cost)):
+        cells = np.flatnonzero(price >= self.short_from.take(period).min())  # few, and quick to find
+        high, period = price.take(cells), period.take(cells // (price.size // period.size))
+        cost = np.where(high >= self.short_from.take(period), self.self_supply.take(period), high)
+        if changed := int(np.count_nonzero(high != cost)):
             price = price.copy()
-            price[rows] = cost
+            price.put(cells, cost)
         return price, changed
