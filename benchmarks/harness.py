@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from pathlib import Path
+from tempfile import TemporaryFile
 
 import psutil
 
@@ -35,21 +36,24 @@ class Figure:
 class Usage:
     seconds: float
     peak_gb: float
+    printed: str
 
 
 def run_python(*arguments: object) -> Usage:
     """Time a fresh Python process, and sample the resident memory of it and its children."""
     started, peak = time.perf_counter(), 0
-    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, env=_AS_INSTALLED)
-    while process.poll() is None:
-        with suppress(psutil.Error):
-            top = psutil.Process(process.pid)
-            peak = max(peak, sum(p.memory_info().rss for p in [top, *top.children(recursive=True)]))
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(_POLL_SECONDS)
-    if process.returncode:
-        raise RuntimeError(f"{arguments} failed")
-    return Usage(time.perf_counter() - started, peak / 1e9)
+    with TemporaryFile() as printed:
+        process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=printed, env=_AS_INSTALLED)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                top = psutil.Process(process.pid)
+                peak = max(peak, sum(p.memory_info().rss for p in [top, *top.children(recursive=True)]))
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_POLL_SECONDS)
+        if process.returncode:
+            raise RuntimeError(f"{arguments} failed")
+        printed.seek(0)
+        return Usage(time.perf_counter() - started, peak / 1e9, printed.read().decode(errors="replace"))
 
 
 def gridshare(*arguments: object) -> Usage:

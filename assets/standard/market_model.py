@@ -1,5 +1,6 @@
 """From a market model's results, or benefits that are given, to market_benefits (paragraphs 312 to 325)."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -102,7 +103,7 @@ class _Model:
             )
         return effects
 
-    def prices(self) -> tuple[periods.Prices, pl.DataFrame]:
+    def prices(self, deficits: pl.DataFrame) -> tuple[periods.Prices, pl.DataFrame]:
         """And the rows of shortage_costs."""
         context, axes = self.context, self.axes
         supply = self_supply.SelfSupply.of(context.__getitem__)
@@ -111,7 +112,7 @@ class _Model:
         )
         if not self.nodes.has("deficit_mwh"):
             self.decide("Its results have no deficit_mwh, so shortages are not told apart (142 and 299).")
-        shortages = periods.shortage_periods(self.nodes.deficits(), context.read(BLOCKS), str(self.nodes))
+        shortages = periods.shortage_periods(deficits, context.read(BLOCKS), str(self.nodes))
         if shortages.height and context.read(BLOCKS)["peak"].is_null().all():
             self.warn("model_blocks.csv leaves peak blank throughout, so no shortage counts as at the peak (142, 299).")
         sequences, carbon = len(axes.values["sequence"]), context.read(CARBON_PRICE_PATH)
@@ -201,8 +202,10 @@ def market_terms(context: Context) -> tuple[pl.DataFrame, ...]:
     for bbi in context.read(MARKET_FILES).filter(pl.col("kind").is_in(MODEL_KINDS))["bbi"].unique().sort():
         try:
             model = _Model(context, bbi)
-            prices, own_costs = model.prices()
-            own_terms = model.terms(model.effects(), prices)
+            with ThreadPoolExecutor(1) as pool:
+                deficits, effects = pool.submit(model.nodes.deficits), model.effects()
+            prices, own_costs = model.prices(deficits.result())
+            own_terms = model.terms(effects, prices)
         except InputError as error:
             raise InputError(f"{bbi}: {error}") from error
         terms.append(MARKET_TERMS.conform(own_terms.with_columns(bbi=pl.lit(bbi))))

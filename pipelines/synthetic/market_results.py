@@ -22,8 +22,8 @@ def _grid(**axes: object) -> pl.DataFrame:
     return rows.drop("row")
 
 
-def write_market_study(folder: Path, sequences: int = SEQUENCES) -> None:
-    """A chain of nodes with three constraints. bbis.csv is written last."""
+def write_market_study(folder: Path, sequences: int = SEQUENCES, by_node: bool = False) -> None:
+    """A chain of nodes with three constraints. Each year's rows are by period, or by node. bbis.csv is last."""
     folder.mkdir(parents=True, exist_ok=True)
     random, nodes = np.random.default_rng(0), [f"N{number:03}2201" for number in range(NODES)]
     times = {"sequence": range(1932, 1932 + sequences), "stage": range(1, STAGES + 1), "block": range(1, BLOCKS + 1)}
@@ -37,15 +37,13 @@ def write_market_study(folder: Path, sequences: int = SEQUENCES) -> None:
     for year in years.iter_slices(1):
         factual = year["case"].item() == CASES[1]
         short = at_risk & np.repeat(random.random(loads.height // NODES) < (0.01 if factual else 0.1), NODES)
-        table = (
-            year.join(loads, how="cross", maintain_order="left_right")
-            .with_columns(
-                price_nzd_per_mwh=np.where(short, 600, random.gamma(6, 14 if factual else 15, loads.height).round(2)),
-                load_mwh=random.uniform(500, 6000, loads.height).round(1),
-                deficit_mwh=short * 25.0,
-            )
-            .to_arrow(compat_level=pl.CompatLevel.oldest())
+        rows = year.join(loads, how="cross", maintain_order="left_right").with_columns(
+            price_nzd_per_mwh=np.where(short, 600, random.gamma(6, 14 if factual else 15, loads.height).round(2)),
+            load_mwh=random.uniform(500, 6000, loads.height).round(1),
+            deficit_mwh=short * 25.0,
         )
+        rows = rows.sort("node", maintain_order=True) if by_node else rows
+        table = rows.to_arrow(compat_level=pl.CompatLevel.oldest())
         writer = writer or pq.ParquetWriter(folder / NODE_RESULTS, table.schema, compression="zstd")
         writer.write_table(table)
     if writer:
@@ -75,5 +73,5 @@ def write_market_study(folder: Path, sequences: int = SEQUENCES) -> None:
         },
     }
     (folder / "gridshare.toml").write_text("synthetic = true\n", encoding="utf-8")
-    for name, rows in tables.items():
-        pl.DataFrame(rows).write_csv(folder / f"{name}.csv")
+    for name, cells in tables.items():
+        pl.DataFrame(cells).write_csv(folder / f"{name}.csv")

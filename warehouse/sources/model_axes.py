@@ -13,7 +13,7 @@ from contracts.errors import suggestion
 from contracts.standard_market import CASES, PERIOD_KEY
 from warehouse.sources.model_file import Rows, typed
 
-_BATCH_CELLS = 2**17  # small enough to stay in the processor's cache
+_BATCH_CELLS = 2**18  # small enough to stay in the processor's cache
 _NARROWEST_GRID = 8  # with fewer names, adding like periods together saves nothing
 _Placed = tuple[int, np.ndarray, np.ndarray]  # a batch's start, periods and names
 

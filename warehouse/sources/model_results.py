@@ -32,6 +32,7 @@ _KEYS = {
     "block": ["block", "load_block"],
 }
 _MOST_PERIODS = 20_000_000
+_THREADS = 3  # one is usually waiting for polars to decode its rows; more would take up to 0.4 GB each
 
 
 def _named(*columns: str) -> dict[str, list[str]]:
@@ -138,7 +139,8 @@ class Results:
         """The total of all the rows, and which names have any. Those must be complete in `cases`."""
         values = [column for column in self.layout.optional if column in self._unread]
         placer = Placer(axes, self.name, names, values)
-        running = [(nothing(), _Checksums(axes, len(names.known))) for _ in range(self.threads)]
+        threads = _THREADS if self.threads > 1 else 1
+        running = [(nothing(), _Checksums(axes, len(names.known))) for _ in range(threads)]
 
         def some(piece: Iterator[Rows]) -> None:
             total, checksums = own = running.pop()  # there is one for each thread
@@ -149,7 +151,7 @@ class Results:
             finally:
                 running.append(own)
 
-        pool = ThreadPoolExecutor(self.threads)
+        pool = ThreadPoolExecutor(threads)
         try:
             list(pool.map(some, self._pieces(values)))
         finally:

@@ -15,6 +15,7 @@ from contracts.errors import InputError
 from methods.standard.market.periods import ALLEVIATED, EFFECTS, EXACERBATED, Prices
 
 _STEPS = 2.0**16  # in a dollar or a MWh
+_ENERGY, _SURPLUS, _EXCESS = range(3)
 _STATES = 2 * len(EFFECTS)  # each effect, outside and within a peak shortage
 
 
@@ -43,21 +44,31 @@ class Surplus:
 
     def add(self, totals: Totals, period: np.ndarray, name: np.ndarray, values: Mapping[str, np.ndarray]) -> None:
         """The values are a list of rows, or a grid with a column of periods and a row of names."""
-        price, changed = self._prices.adjusted(values["price_nzd_per_mwh"], period)
-        if "load_mwh" in values:
-            energy = values["load_mwh"]
-            surplus = self._prices.self_supply.take(period) - price
-            surplus *= energy
-        else:
-            energy = values["generation_mwh"]  # negative while a battery charges, which makes that a cost (324)
-            surplus = price * energy - values["fuel_cost_nzd"] - values["carbon_cost_nzd"]
-        totals.prices_changed += changed
+        surplus = self._surplus(values["price_nzd_per_mwh"], period, values)
+        cells, their_periods, price = self._prices.adjustments(values["price_nzd_per_mwh"], period)
+        if len(cells):
+            theirs = {column: values[column].take(cells) for column in values}
+            surplus.put(cells, self._surplus(price, their_periods, theirs))
+            totals.prices_changed += len(cells)
         merge, period = self._like_periods(period[:, 0]) if period.ndim == 2 else (None, period)
         state = self._states.take(period * self._states.shape[1] + self._regions.take(name))
         place = ((period // self._periods_a_year * len(self._regions) + name) * _STATES + state).ravel()
-        for total, amounts in zip(totals.sums, (energy, surplus, values.get("lce_nzd")), strict=True):
+        energy = values["load_mwh" if "load_mwh" in values else "generation_mwh"]
+        # The surplus goes first, so that the others can reuse its memory, which is in the processor's cache.
+        for total, amounts in ((_SURPLUS, surplus), (_ENERGY, energy), (_EXCESS, values.get("lce_nzd"))):
             if amounts is not None:
-                np.add.at(total, place, self._in_steps(amounts, merge).ravel())
+                np.add.at(totals.sums[total], place, self._in_steps(amounts, merge, scratch=surplus).ravel())
+
+    def _surplus(self, price: np.ndarray, period: np.ndarray, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        if "load_mwh" in values:
+            surplus = self._prices.self_supply.take(period) - price
+            surplus *= values["load_mwh"]
+        else:
+            # Generation is negative while a battery charges, which makes that a cost (324).
+            surplus = price * values["generation_mwh"]
+            surplus -= values["fuel_cost_nzd"]
+            surplus -= values["carbon_cost_nzd"]
+        return np.asarray(surplus)
 
     def _like_periods(self, period: np.ndarray) -> tuple[Any, np.ndarray]:
         """A matrix that adds together the periods whose rows go to the same totals, and one period of each kind."""
@@ -71,17 +82,16 @@ class Surplus:
         merge = csr_array((np.ones(len(order), np.int8), order, bounds), (len(bounds) - 1, len(order)))
         return merge, period.take(order.take(bounds[:-1]))[:, None]
 
-    def _in_steps(self, amounts: np.ndarray, merge: Any) -> np.ndarray:
+    def _in_steps(self, amounts: np.ndarray, merge: Any, scratch: np.ndarray) -> np.ndarray:
         if (largest := max(amounts.max(), -amounts.min())) * self._periods_a_year * _STEPS >= 2.0**63:
             raise InputError(
                 f"One row of the market model's results comes to {largest:.3g} dollars or MWh, which is too large "
                 "to be right. Check that quantities are in MWh, prices in $/MWh and costs in dollars."
             )
-        steps: np.ndarray = amounts * _STEPS
-        np.rint(steps, out=steps)
+        steps: np.ndarray = np.rint(np.multiply(amounts, _STEPS, out=scratch), out=scratch)
         if merge is not None:
             # Floats add faster, and whole ones add exactly below 2**53.
-            steps = merge @ (steps if largest * _STEPS * len(steps) < 2.0**52 else steps.astype(np.int64))
+            steps = merge @ (steps if (largest * _STEPS + 1) * len(steps) < 2.0**53 else steps.astype(np.int64))
         return steps.astype(np.int64)
 
 

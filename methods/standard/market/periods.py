@@ -114,12 +114,10 @@ class Prices:
         peak[:, period[shortages["capacity_shortage"].to_numpy() & ~factual]] = True
         return cls(cost.ravel(), short_from.ravel(), peak.ravel())
 
-    def adjusted(self, price: np.ndarray, period: np.ndarray) -> tuple[np.ndarray, int]:
-        """Prices after paragraphs 142(a) and 145, and how many that changed."""
+    def adjustments(self, price: np.ndarray, period: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The cells whose prices change under paragraphs 142(a) and 145, with their periods and new prices."""
         cells = np.flatnonzero(price >= self.short_from.take(period).min())  # few, and quick to find
         high, period = price.take(cells), period.take(cells // (price.size // period.size))
-        cost = np.where(high >= self.short_from.take(period), self.self_supply.take(period), high)
-        if changed := int(np.count_nonzero(high != cost)):
-            price = price.copy()
-            price.put(cells, cost)
-        return price, changed
+        cost = self.self_supply.take(period)
+        changed = (high >= self.short_from.take(period)) & (high != cost)
+        return cells[changed], period[changed], cost[changed]
