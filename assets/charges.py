@@ -72,8 +72,7 @@ def _periods(context: Context, bbis: pl.DataFrame) -> pl.DataFrame:
         "archives or vSPD results, with customers.csv; or give commissioned, for a BBI of a published period:",
         pl.col("bbi"),
     )
-    named = {name: period.model_dump() for name, period in context["periods"].items()}
-    known = periods.known_periods(context.values, named, None)
+    known = periods.known_periods(context.values, context["periods"], None)
     others = [{"period": name, **dates, "this_study": False} for name, dates in known.items()]
     return METHOD_PERIODS.frame([*others, {"period": periods.UNNAMED, "this_study": True}])
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 import polars as pl
 
 from assets.study import Study
-from contracts.errors import StoreError
+from contracts.errors import StoreError, some_of
 from contracts.market import SOURCE_FILES
 from contracts.simple import ALLOCATIONS
 from methods.simple.npb import movements
@@ -36,8 +36,7 @@ def _changes(study: Study, last: Snapshot | None) -> Iterator[str]:
         return
     with suppress(StoreError):
         for how, files in file_changes(last.tables.read(SOURCE_FILES), study.inventory).items():
-            more = f" and {len(files) - _MOST_NAMED:,} more" if len(files) > _MOST_NAMED else ""
-            yield from [f"{how} {', '.join(files[:_MOST_NAMED])}{more}"] if files else []
+            yield from [f"{how} {some_of(files, _MOST_NAMED)}"] if files else []
     for recorded in {manifest.step: manifest for manifest in last.manifests}.values():
         if step := study.graph.steps.get(recorded.step):
             if step.version != recorded.recipe.code_version:

@@ -20,8 +20,7 @@ from methods.simple import periods, sensitivity
 )
 def method_periods(context: Context) -> pl.DataFrame:
     """List the simple method periods, and mark the one that this study's factors are for."""
-    named = {name: period.model_dump() for name, period in context["periods"].items()}
-    known = periods.known_periods(context.values, named, context["run.period"])
+    known = periods.known_periods(context.values, context["periods"], context["run.period"])
     return periods.method_periods(known, context["run.period"], context.read(COVERAGE)["first_date"][0])
 
 

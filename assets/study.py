@@ -75,8 +75,7 @@ class Study:
 
     def _take_window_from_period(self) -> None:
         chosen, given = self.settings.run.period, self.settings.window
-        named = {name: period.model_dump() for name, period in self.settings.periods.items()}
-        periods = known_periods(self.parameters, named, chosen)
+        periods = known_periods(self.parameters, self.settings.periods, chosen)
         if chosen:
             dates = {
                 "first": given.first or periods[chosen]["data_from"],

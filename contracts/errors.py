@@ -1,6 +1,6 @@
 """The errors that a user is meant to read. Any other exception is a bug."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -23,6 +23,11 @@ class StoreError(GridshareError):
 def bullets(lines: Iterable[str]) -> str:
     """Lines as an indented list that follows a sentence."""
     return "".join(f"\n  - {line}" for line in lines)
+
+
+def some_of(names: Sequence[str], most: int) -> str:
+    """The first few, and how many more."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

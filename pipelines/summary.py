@@ -6,6 +6,7 @@ import polars as pl
 
 from assets.graph import GRAPH
 from assets.records import records
+from contracts.errors import some_of
 from contracts.market import SOURCE_FILES, SOURCES
 from contracts.simple import ALLOCATIONS, BBI_CHARGES, COVERAGE, IRA
 from methods.simple.npb import movements
@@ -60,10 +61,6 @@ def section(title: str, lines: Sequence[str], table: str | None = None, most: in
     return "\n  ".join([title, *lines[:most], *more]) if lines else ""
 
 
-def _some(names: Sequence[str], most: int = 4) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
-
-
 def _changes(outcome: Outcome) -> list[str]:
     entries = entry_files(outcome.snapshot.root)
     return list(Entry.load(entries[-1]).changes) if outcome.work and len(entries) > 1 else []
@@ -80,12 +77,12 @@ def _work(outcome: Outcome) -> Iterator[str]:
         if not own and not counts and not (work.removed and (step.ingest or step.group in _GIVEN)):
             followed.append(name)
             continue
-        months = f" for {_some(sorted(work.built))}" if step.monthly else ""
-        done = [f"built{months} ({_some(sorted(own or reasons), 3)}){counts}"] if work.built else []
+        months = f" for {some_of(sorted(work.built), 4)}" if step.monthly else ""
+        done = [f"built{months} ({some_of(sorted(own or reasons), 3)}){counts}"] if work.built else []
         done += [f"parts removed, as their inputs have gone: {len(work.removed):,}"] if work.removed else []
         yield f"{name}: {'; '.join(done)}"
     if followed:
-        yield f"{_some(followed, 3)}: brought up to date with their inputs"
+        yield f"{some_of(followed, 3)}: brought up to date with their inputs"
 
 
 def _skipped(outcome: Outcome) -> Iterator[str]:
@@ -106,7 +103,7 @@ def _skipped(outcome: Outcome) -> Iterator[str]:
     for name in sorted(asked & skipped.keys()):
         by_reason.setdefault(skipped[name], []).append(name)
     for reason, names in by_reason.items():
-        yield f"{_some(names)}: {reason}"
+        yield f"{some_of(names, 4)}: {reason}"
 
 
 def _unused(tables: Tables) -> Iterator[str]:
@@ -116,7 +113,7 @@ def _unused(tables: Tables) -> Iterator[str]:
         yield f"{file}: {reason}"
     known = unused.filter(pl.col("kind") != UNKNOWN).group_by("reason", maintain_order=True).agg("file")
     for reason, files in known.head(_MOST_LINES + 1).rows():
-        yield f"{_some(files, 1)}: {reason}"
+        yield f"{some_of(files, 1)}: {reason}"
 
 
 def _coverage(tables: Tables) -> Iterator[str]:

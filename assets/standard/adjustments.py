@@ -10,6 +10,7 @@ from assets.charges import GIVEN_ALLOCATIONS, factors_of, published_hashes
 from assets.checks import sums_to_one
 from assets.files import as_stored, user_table
 from assets.step import Context, step
+from contracts.errors import some_of
 from contracts.regions import CONNECTION_REGIONS
 from contracts.simple import BBI_REGIONS, COVERAGE, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
 from contracts.standard import BBI_METHODS, HISTORICAL, PRICE_QUANTITY, RESILIENCY, STANDARD_ALLOCATIONS
@@ -68,9 +69,7 @@ def allocation_history(context: Context) -> tuple[pl.DataFrame, ...]:
     bases = {bbi: basis for bbis, basis, _ in valued for bbi in bbis}
     adjusted = adjust(starting, years, events.in_order(rows), terms, bases)
     for (place, doubt), bbis in sorted(adjusted.doubts.items()):
-        names = sorted(set(bbis))
-        more = f" and {len(names) - _MOST_LISTED:,} more" if names[_MOST_LISTED:] else ""
-        context.warn(f"{place}, for {', '.join(names[:_MOST_LISTED])}{more}: {doubt}.")
+        context.warn(f"{place}, for {some_of(sorted(set(bbis)), _MOST_LISTED)}: {doubt}.")
     return terms, adjusted.effects, adjusted.history, adjusted.allocations
 
 

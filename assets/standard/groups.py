@@ -13,7 +13,7 @@ from assets.standard.scenarios import SCENARIOS
 from assets.step import Context, step
 from contracts import standard_groups
 from contracts.base import Contract
-from contracts.errors import InputError, bullets
+from contracts.errors import InputError, bullets, some_of
 from contracts.standard import (
     BBI_METHODS,
     MARKET_BENEFITS,
@@ -148,17 +148,13 @@ def _assumptions(context: Context, given: method.Inputs, result: method.Result) 
     if result.pvembd.filter(technology=GENERATION).height:
         yield "Generation that model_plant.csv does not describe is taken to exist, and to be of one technology (337)."
     loads = given.iras.join(result.pvembd, on="customer", how="semi").filter(side="demand")
-    if untyped := _some(loads.filter(pl.col("customer_type").is_null())["customer"].unique().sort().to_list()):
+    customers = loads.filter(pl.col("customer_type").is_null())["customer"].unique().sort().to_list()
+    if untyped := some_of(customers, _MOST_LISTED):
         yield f"Customers that customer_types.csv lacks are taken to be distributors (329, 336): {untyped}."
     if given.benefits["energy_mwh"].is_null().all():
         yield "With no modelled energy, a shared location's load growth is not told apart (329)."
     if result.outsiders:
-        yield f"Nodes whose locations have no modelled benefit are in no group: {_some(result.outsiders)}."
-
-
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_LISTED:,} more" if names[_MOST_LISTED:] else ""
-    return ", ".join(names[:_MOST_LISTED]) + more
+        yield f"Nodes whose locations have no modelled benefit are in no group: {some_of(result.outsiders, _MOST_LISTED)}."
 
 
 STEPS = (

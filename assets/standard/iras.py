@@ -17,7 +17,7 @@ from assets.standard.volumes import cmp_b_volumes, no_standard_bbis, standard_bb
 from assets.step import Context, one_part_if, step
 from contracts import standard_iras as tables
 from contracts.calendar import capacity_year
-from contracts.errors import InputError, bullets, suggestion
+from contracts.errors import InputError, bullets, some_of, suggestion
 from contracts.standard import BBI_METHODS
 from contracts.standard_iras import (
     ANNUAL,
@@ -251,9 +251,8 @@ def _warn_of_absent_rows(context: Context, volumes: _CmpB) -> None:
     ingested = context.scan(CMP_B_ENERGY).filter(pl.col("trading_date").is_between(volumes.first, volumes.last))
     absent = iras.absent_figures(volumes.table, ingested.select("node", "side").unique().collect())
     if listed := [f"{node} ({side}, {spans(years)})" for node, side, years in absent.rows()]:
-        more = f" and {len(listed) - _MOST_LISTED:,} more" if listed[_MOST_LISTED:] else ""
         context.warn(
-            f"{iras.TABLE} has no figure for {', '.join(listed[:_MOST_LISTED])}{more}, which count as having no volume "
+            f"{iras.TABLE} has no figure for {some_of(listed, _MOST_LISTED)}, which count as having no volume "
             "in those years. Add them, with 0 if that is right."
         )
 

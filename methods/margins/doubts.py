@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from contracts import security_margins as m
+from contracts.errors import some_of
 from methods.margins.cases import fed_by_inflows
 from methods.margins.terms import Balance
 from methods.margins.winter import gwh_per_mw
@@ -16,8 +17,7 @@ _MOST_CASES = 3
 
 def _cases(rows: pl.DataFrame) -> str:
     names = [f"{scenario} {year}" for scenario, year in rows.select(m.CASE).unique().sort(m.CASE).rows()]
-    more = len(names) - _MOST_CASES
-    return ", ".join(names[:_MOST_CASES]) + (f" and {more} more" if more > 0 else "")
+    return some_of(names, _MOST_CASES)
 
 
 def doubts(balance: Balance, components: pl.DataFrame, curve: pl.DataFrame) -> Iterator[str]:

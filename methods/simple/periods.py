@@ -18,8 +18,9 @@ PARAMETERS = tuple(f"first_period_{name}" for name in _DATES)
 Periods = dict[str, dict[str, date]]
 
 
-def known_periods(parameters: Mapping[str, Any], named: Periods, chosen: str | None) -> Periods:
+def known_periods(parameters: Mapping[str, Any], given: Mapping[str, Any], chosen: str | None) -> Periods:
     """The book's first period and the user's. One of the user's that starts on the same day replaces it."""
+    named: Periods = {name: dict(dates) for name, dates in given.items()}
     first = {name: parameters[f"first_period_{name}"] for name in _DATES}
     replaced = any(period["commissioned_from"] == first["commissioned_from"] for period in named.values())
     periods = ({} if replaced else {FIRST: first}) | named

@@ -16,7 +16,7 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
-from contracts.errors import InputError
+from contracts.errors import InputError, some_of
 from contracts.standard_market import CASES, PERIOD_KEY
 from warehouse.sources.model_axes import Axes, Batch, Names, Placer
 from warehouse.sources.model_file import ModelFile, Rows
@@ -91,8 +91,7 @@ class Results:
         self._unread = set(filter(self.has, layout.optional))
 
     def __str__(self) -> str:
-        more = f" and {len(self.files) - 1:,} more" if len(self.files) > 1 else ""
-        return self.files[0].file + more
+        return some_of([file.file for file in self.files], 1)
 
     def has(self, column: str) -> bool:
         return column in self.files[0].headers
