@@ -165,7 +165,7 @@ def _check_customers(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
 
 STEPS = (
     user_table(inputs.CUSTOMERS, _check_customers, parameters=("share_tolerance",)),
-    user_table(inputs.IRA_ESTIMATES, lambda _, rows: rows.with_columns(code("region"))),
+    user_table(inputs.IRA_ESTIMATES, lambda _, rows: rows.with_columns(code("region")), annual_mwh=("ira_mwh",)),
     customer_energy,
     ira,
     smf,

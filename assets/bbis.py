@@ -25,7 +25,13 @@ def bbi_methods(context: Context) -> pl.DataFrame:
 
 
 def _check(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
-    return apportioning.check_bbis(rows, context["share_tolerance"])
+    rows = apportioning.check_bbis(rows, context["share_tolerance"])
+    for place, bbi, cost, value in choice.dearer_than_their_value(rows).rows():
+        context.warn(
+            f"{place}: one year's covered cost of {bbi} (${cost:,.0f}) is more than its whole value (${value:,.0f}). "
+            "Both are in dollars, not millions, and the value chooses the method (222)."
+        )
+    return rows
 
 
-STEPS = (user_table(inputs.BBIS, _check, parameters=("share_tolerance",)), bbi_methods)
+STEPS = (user_table(inputs.BBIS, _check, parameters=("share_tolerance",), version=2), bbi_methods)

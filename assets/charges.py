@@ -11,7 +11,7 @@ from assets.files import as_stored
 from assets.step import Context, step
 from contracts.periods import METHOD_PERIODS
 from contracts.regions import BRANCH_REGIONS
-from contracts.simple import ALLOCATIONS, BBI_CHARGES, BBI_REGIONS, INTERFACE_FLOWS, SIMPLE_BBI_ALLOCATIONS
+from contracts.simple import ALLOCATIONS, BBI_CHARGES, BBI_REGIONS, COVERAGE, INTERFACE_FLOWS, SIMPLE_BBI_ALLOCATIONS
 from contracts.standard import BBI_METHODS, SIMPLE, STANDARD_ALLOCATIONS
 from contracts.standard_adjustments import ADJUSTED_ALLOCATIONS, HISTORICAL_ALLOCATIONS, STARTING_ALLOCATIONS
 from methods.names import likely_slips, refuse_near_twins, refuse_rows
@@ -87,6 +87,7 @@ def _periods(context: Context, bbis: pl.DataFrame) -> pl.DataFrame:
     settings=("periods",),
     checks=(sums_to_one(BBI_REGIONS, "share", apportioning.BBI_YEAR),),
     export=(BBI_REGIONS,),
+    version=2,
 )
 def bbi_regions(context: Context) -> tuple[pl.DataFrame, ...]:
     """Apportion each BBI between its investment regions, with the factors of the period that it belongs to."""
@@ -112,6 +113,8 @@ def bbi_regions(context: Context) -> tuple[pl.DataFrame, ...]:
         factors = factors_of(context, period)
         if frozen := period in published:
             context.decide(period, f"BBIs of the period {period} take its published factors, not this run's.")
+            if dates := periods.other_window(factors.read(METHOD_PERIODS), factors.read(COVERAGE)):
+                context.warn(f"The published period {period}, which its BBIs are billed by, rests on {dates}.")
         apportioned = apportion(rows, factors, context["high_voltage_kv"])
         regions.append(BBI_REGIONS.conform(apportioned.with_columns(period=pl.lit(period), published=frozen)))
         shares.append(SIMPLE_BBI_ALLOCATIONS.conform(charges.bbi_allocations(apportioned, factors.read(ALLOCATIONS))))

@@ -16,6 +16,7 @@ from contracts.network import NETWORK, NETWORK_NODES
 from contracts.periods import ALLOCATION_CHANGES, CHARGE_CHANGES, NODE_MOVES, REGION_CHANGES
 from contracts.regions import BRANCH_REGIONS, CONNECTION_REGIONS, INTERFACE_LIST, INTERFACES
 from contracts.simple import ALLOCATIONS, BBI_REGIONS, PERIOD_WEIGHTS, REGIONAL_NPB, SMF
+from contracts.standard_adjustments import ADJUSTED_ALLOCATIONS
 from methods.names import in_force
 from methods.parameters import parameter_values
 from methods.regions.carry import carry
@@ -104,6 +105,8 @@ def _bills(factors: list[Tables], allocations: list[pl.DataFrame], notes: list[s
         notes.append("There are no BBIs to compare in dollars; list them in bbis.csv.")
         return []
     notes.append("Dollars show the same BBIs under each study's factors. A BBI already commissioned keeps its own.")
+    if any(tables.rows(ADJUSTED_ALLOCATIONS.name) for tables in (factors[0], factors[-1])):
+        notes.append("Adjustment events are left out, so the dollars are not the charges that were billed.")
     return [
         charges.charges(charges.bbi_allocations(apportion(bbis, tables, high_voltage_kv), shares))
         .group_by(CHARGE_CHANGES.key)

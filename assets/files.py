@@ -9,7 +9,7 @@ import polars as pl
 
 from assets.step import Context, Step
 from contracts.base import Column, Contract
-from contracts.errors import InputError, bullets
+from contracts.errors import InputError, bullets, some_of
 from contracts.market import SOURCE_FILES
 from warehouse.files import sha256_of
 from warehouse.manifest import WHOLE, digest_of
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from assets.study import Study
 
 _PART_DIGITS = 16
+_LARGEST = "largest_annual_mwh"
 _KINDS = "the known kinds of file"
 _MAPPING = "the column names of "
 PLACE = Column("place", pl.String, "The file and line that the row is on")
@@ -101,12 +102,25 @@ def read_with_places(context: Context, file: str, contract: Contract) -> pl.Data
     return rows.with_columns(place=pl.lit(f"{file}, line ") + pl.col("line").cast(pl.String))
 
 
+def _warn_of_kwh(context: Context, rows: pl.DataFrame, column: str) -> None:
+    if places := rows.filter(pl.col(column) > context[_LARGEST])["place"].to_list():
+        context.warn(
+            f"{some_of(places, 1)}: {column} is over {context[_LARGEST]:,.0f} MWh a year, which is more than any one "
+            "customer's. It is used as it stands; check that it is not in kWh."
+        )
+
+
 def user_table(
     contract: Contract,
     check: Callable[[Context, pl.DataFrame], pl.DataFrame] | None = None,
+    *,
+    annual_mwh: tuple[str, ...] = (),
     **declared: Any,
 ) -> Step:
-    """The step that reads a table that users write. `check` refuses or tidies what the contract cannot."""
+    """The step that reads a table that users write. `check` refuses or tidies what the contract cannot.
+
+    `annual_mwh` names the columns that hold a year's volume, in which kWh would take nearly all of an allocation.
+    """
     kind, stored = user_kind(contract.name), as_stored(contract)
 
     def parts(study: "Study") -> dict[str, dict[str, str]] | str:
@@ -118,6 +132,8 @@ def user_table(
         rows = check(context, rows) if check else rows
         if contract.key and (twice := rows.filter(pl.struct(contract.key).is_duplicated())).height:
             raise InputError(f"These rows repeat one another. Keep one of each:{bullets(twice['place'])}")
+        for column in annual_mwh:
+            _warn_of_kwh(context, rows, column)
         return rows
 
     return Step(
@@ -128,6 +144,7 @@ def user_table(
         outputs=(stored,),
         lookups=(SOURCE_FILES,),
         parts=parts,
+        parameters=(*declared.pop("parameters", ()), *([_LARGEST] if annual_mwh else [])),
         settings=("tables", *declared.pop("settings", ())),
         **declared,
     )

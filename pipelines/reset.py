@@ -9,7 +9,7 @@ from assets.comparison import Comparison
 from contracts.errors import StoreError
 from contracts.periods import ALLOCATION_CHANGES, CHARGE_CHANGES, METHOD_PERIODS, NODE_MOVES, REGION_CHANGES
 from contracts.simple import ALLOCATIONS, COVERAGE
-from methods.simple.periods import own_period
+from methods.simple.periods import other_window, own_period
 from pipelines.summary import section
 from warehouse.exports import to_csv
 from warehouse.files import write_together
@@ -34,9 +34,8 @@ def publish_period(out: Path) -> str:
         f"Published the period {target.name} in {target}",
         f"Its factors rest on {used:,} trading periods of {data} data, from {first} to {end}. Its BBIs now keep them.",
     ]
-    window = periods.filter("this_study").select("data_from", "data_to").row(0)
-    if window[0] and window != (first, end):
-        lines.append(f"Warning: that is not the period's data window, which is {window[0]} to {window[1]}.")
+    if dates := other_window(periods, coverage):
+        lines.append(f"Warning: the period rests on {dates}. If that was not meant, remove that folder.")
     return "\n".join(lines)
 
 

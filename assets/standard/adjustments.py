@@ -54,6 +54,7 @@ Valued = Iterator[tuple[list[str], Basis, pl.DataFrame]]
     settings=("synthetic",),
     checks=(sums_to_one(ADJUSTED_ALLOCATIONS, "allocation", BBI_YEAR),),
     export=(ALLOCATION_HISTORY,),
+    version=2,
 )
 def allocation_history(context: Context) -> tuple[pl.DataFrame, ...]:
     """Apply the adjustment events in order to each BBI and pricing year."""
@@ -70,6 +71,11 @@ def allocation_history(context: Context) -> tuple[pl.DataFrame, ...]:
     adjusted = adjust(starting, years, events.in_order(rows), terms, bases)
     for (place, doubt), bbis in sorted(adjusted.doubts.items()):
         context.warn(f"{place}, for {some_of(sorted(set(bbis)), _MOST_LISTED)}: {doubt}.")
+    for place, customer, bbis in events.also_estimated(rows, adjusted.effects, _estimates(context)).rows():
+        context.warn(
+            f"{place}, for {some_of(bbis, _MOST_LISTED)}: {customer}'s starting IRA is an estimate. If that allows for "
+            "this plant already, it is counted twice: take it out of the estimate, or remove the event."
+        )
     return terms, adjusted.effects, adjusted.history, adjusted.allocations
 
 
@@ -77,6 +83,16 @@ def _customers(context: Context) -> set[str]:
     periods = [factors_of(context, period).read(IRA) for period in context.read(BBI_REGIONS)["period"].unique()]
     tables = [*periods, *map(context.read, (STARTING_ALLOCATIONS, *_NAMING))]
     return {name for table in tables for name in table["customer"].unique()}
+
+
+def _estimates(context: Context) -> pl.DataFrame:
+    """The bbi, customer and side of each starting IRA that is the user's estimate."""
+    found = [context.read(STANDARD_IRAS).filter("estimated")]
+    for (period,), regions in context.read(BBI_REGIONS).partition_by("period", as_dict=True).items():
+        found.append(
+            factors_of(context, period).read(IRA).filter(basis="estimate").join(regions.select("bbi"), how="cross")
+        )
+    return pl.concat(rows.select("bbi", "customer", "side") for rows in found)
 
 
 def _simple(context: Context, due: pl.DataFrame) -> Valued:
@@ -134,7 +150,7 @@ def _check_groups(context: Context, chosen: pl.DataFrame) -> pl.DataFrame:
 
 
 STEPS = (
-    user_table(ADJUSTMENTS, lambda _, rows: events.check_events(rows)),
+    user_table(ADJUSTMENTS, lambda _, rows: events.check_events(rows), annual_mwh=("ira_mwh",)),
     user_table(ADJUSTMENT_GROUPS, _check_groups, optional=(EVENTS,)),
     allocation_history,
 )

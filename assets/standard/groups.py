@@ -154,7 +154,8 @@ def _assumptions(context: Context, given: method.Inputs, result: method.Result) 
     if given.benefits["energy_mwh"].is_null().all():
         yield "With no modelled energy, a shared location's load growth is not told apart (329)."
     if result.outsiders:
-        yield f"Nodes whose locations have no modelled benefit are in no group: {some_of(result.outsiders, _MOST_LISTED)}."
+        outsiders = some_of(result.outsiders, _MOST_LISTED)
+        yield f"Nodes whose locations have no modelled benefit are in no group: {outsiders}."
 
 
 STEPS = (

@@ -52,6 +52,6 @@ STEPS = (
         optional=(BBI_METHODS,),
         parameters=("historical_sum_tolerance", "sum_tolerance"),
     ),
-    user_table(HISTORICAL_VOLUMES, lambda _, rows: historical.check_volumes(rows)),
+    user_table(HISTORICAL_VOLUMES, lambda _, rows: historical.check_volumes(rows), annual_mwh=("energy_mwh",)),
     benefit_factors,
 )

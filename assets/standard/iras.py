@@ -48,6 +48,7 @@ TABLES = (CUSTOMERS, ANNUAL_VOLUMES, ESTIMATES, CUSTOMER_TYPES, CMP_B_PERIODS, C
 PARAMETERS = ("cmp_b_years", "peak_periods_per_year")
 SETTINGS = ("simple.ira_basis",)
 _MOST_LISTED = 10
+_ANNUAL_MWH = ("offtake_mwh", "injection_mwh")
 
 
 class _CmpB:
@@ -262,8 +263,8 @@ def _with_nodes(_: Context, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 STEPS = (
-    user_table(tables.ANNUAL_VOLUMES, lambda _, rows: iras.check_annual_volumes(rows)),
-    user_table(tables.STANDARD_ESTIMATES, lambda _, rows: iras.check_amounts(rows)),
+    user_table(tables.ANNUAL_VOLUMES, lambda _, rows: iras.check_annual_volumes(rows), annual_mwh=_ANNUAL_MWH),
+    user_table(tables.STANDARD_ESTIMATES, lambda _, rows: iras.check_amounts(rows), annual_mwh=_ANNUAL_MWH),
     user_table(tables.CUSTOMER_TYPES, _with_nodes),
     user_table(tables.NODE_ISLANDS, _with_nodes),
     cmp_b_volumes,

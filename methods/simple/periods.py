@@ -51,6 +51,17 @@ def own_period(periods: pl.DataFrame) -> str:
     return str(periods.filter("this_study")["period"].item())
 
 
+def other_window(periods: pl.DataFrame, coverage: pl.DataFrame) -> str | None:
+    """A study's dates and its own period's, if they differ."""
+    first, last = periods.filter("this_study").select("data_from", "data_to").row(0)
+    used = coverage["first_date"][0], coverage["last_date"][-1]
+    return (
+        "data from {} to {}, not its window of {} to {}".format(*used, first, last)
+        if first and used != (first, last)
+        else None
+    )
+
+
 def with_periods(bbis: pl.DataFrame, periods: pl.DataFrame) -> pl.DataFrame:
     """Each row with its BBI's period. A BBI with no commissioning date is taken to be in the study's own."""
     starts = periods.drop_nulls("commissioned_from").select("period", "commissioned_from").sort("commissioned_from")

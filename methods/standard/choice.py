@@ -20,6 +20,16 @@ def terms_of(bbis: pl.DataFrame) -> pl.DataFrame:
     return bbis.group_by("bbi").agg(pl.col(TERMS).drop_nulls().first(), pl.col("place").min()).sort("bbi")
 
 
+def dearer_than_their_value(bbis: pl.DataFrame) -> pl.DataFrame:
+    """The first such row of each BBI: place, bbi, covered_cost_nzd and value_nzd."""
+    rows = bbis.select("place", "bbi", "covered_cost_nzd", pl.col("value_nzd").max().over("bbi"))
+    return (
+        rows.filter(pl.col("covered_cost_nzd") > pl.col("value_nzd"))
+        .sort("place")
+        .unique("bbi", keep="first", maintain_order=True)
+    )
+
+
 def choose_methods(
     terms: pl.DataFrame, high_value_nzd: float, return_years: float, unserved_gwh: float
 ) -> pl.DataFrame:

@@ -64,6 +64,14 @@ def check_customers(rows: pl.DataFrame, known: Iterable[str]) -> None:
     refuse_unknown(rows, "customer", {*names["customer"], *rows.filter(kind=NEW_CUSTOMER)["customer"]}, "customer")
 
 
+def also_estimated(rows: pl.DataFrame, effects: pl.DataFrame, estimates: pl.DataFrame) -> pl.DataFrame:
+    """The place, customer and BBIs of plant that changes an allocation whose IRA may allow for it already."""
+    changed = effects.filter(pl.col("change") != 0).select("bbi", "event")
+    plant = rows.filter(~pl.col("kind").is_in([NEW_CUSTOMER, EXIT])).join(changed, on="event")
+    found = plant.join(estimates, on=["bbi", "customer", "side"], how="semi")
+    return found.group_by("place", "customer").agg(pl.col("bbi").unique().sort()).sort("place")
+
+
 def _first_year(pricing_year: str | None) -> int | None:
     found = re.fullmatch(r"([12][0-9]{3}) ?[/-] ?([0-9]{2}|[0-9]{4})", pricing_year or "")
     return int(found[1]) if found and str(int(found[1]) + 1).endswith(found[2]) else None

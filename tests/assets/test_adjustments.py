@@ -7,6 +7,7 @@ import openpyxl
 import polars as pl
 import pytest
 
+from assets.comparison import compare
 from assets.explain import explain, explain_row
 from assets.verification import verify
 from contracts.errors import InputError
@@ -138,6 +139,32 @@ def test_events_apply_on_top_of_a_published_period_with_no_market_data(whole, tm
     assert shares(study, "Small") == pytest.approx(after(whole, "Small", "Dairy"))
     assert follows(explain(Snapshot.load(study.out), "Dairy", bbi="Small"))["charge_nzd"] > 0
     assert verify(study.out).faults == []
+
+
+def test_plant_is_warned_of_where_an_estimate_may_have_it_already(whole, tmp_path):
+    assert not any("counted twice" in text for text in whole.result("warnings")["warning"])
+    files = {
+        "adjustments.csv": EVENTS
+        + "Kiln,2027-06-01,plant arrives,Town,CCC1101,demand,700,,\n"
+        + "Shed,2027-06-01,plant leaves,Farm,CCC1101,demand,7,,\n"
+        + "Old shed,2019-06-01,plant leaves,Town,CCC1101,demand,7,,\n",
+        "adjustment_groups.csv": GROUPS + "Kiln,Big,Load,\nShed,Big,Load,\nOld shed,Big,Load,\n",
+        "ira_estimates.csv": "customer,region,side,ira_mwh\nTown,C_LV,demand,3e7\n",
+        "standard_ira_estimates.csv": "customer,node,offtake_mwh\nFarm,CCC1101,3e7\n",
+    }
+    study = made(tmp_path, SIMPLE + BIG, STANDARD | files)
+    study.add_case(datetime(2020, 6, 1))
+    study.run()
+    warnings = study.result("warnings")["warning"]
+    assert sorted(text.partition("'s")[0] for text in warnings if "counted twice" in text) == [
+        "adjustments.csv, line 2, for Small: Town",
+        "adjustments.csv, line 3, for Big: Farm",
+    ]
+    assert sum("estimates.csv, line 2" in text and "not in kWh" in text for text in warnings) == 2
+
+
+def test_a_comparison_says_that_it_leaves_events_out(whole):
+    assert any("events are left out" in note for note in compare(*[Snapshot.load(whole.out)] * 2).notes)
 
 
 def test_an_exit_answers_the_warning_of_a_customer_that_left(study):

@@ -28,6 +28,9 @@ def test_a_bbi_keeps_the_published_factors_of_its_period_for_life(study):
     study.add_case(EARLY, mill=10, town=90)
     study.run()
     assert mill_pays(study) == before == {"Old": 250.19}
+    assert any(
+        "first" in text and "not its window of 2016-09-01" in text for text in study.result("warnings")["warning"]
+    )
     assert "already published" in gridshare("publish", study.out).stderr
     assert "published period" in gridshare("run", study.folder, "--out", study.out / "published/first").stderr
 
