@@ -3,7 +3,7 @@
 import json
 import os
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from pathlib import Path
@@ -99,6 +99,11 @@ class Study:
 
     def take_as_current(self, steps: Collection[Step]) -> None:
         self._current |= {step.name for step in steps}
+
+    def take_as_built(self, step: Step, manifests: Iterable[Manifest]) -> None:
+        """In place of what the store has for the step."""
+        self._manifests[step.name] = {manifest.part: manifest for manifest in manifests}
+        self._current.add(step.name)
 
     def tables_of(self, steps: Collection[Step]) -> Tables:
         return Tables(self.store.root, (m for step in steps for m in self.manifests(step).values()))

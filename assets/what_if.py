@@ -21,18 +21,15 @@ class WhatIf(Study):
         super().__init__(graph, scratch, scratch)
         self._run = run
         self._recall_settings()
-        replaced = graph.maker[contract.name].name
-        affected = {replaced}
-        for step in graph.steps.values():
-            if any(before.name in affected for before in graph.before(step)):
-                affected.add(step.name)
-        self._current = set(graph.steps) - affected | {replaced}
-        self._manifests = {name: {} for name in graph.steps}
-        for manifest in run.manifests:
-            if manifest.step in self._current:
-                self._manifests[manifest.step][manifest.part] = manifest
+        replaced = graph.maker[contract.name]
         stored = self.store.put(contract.name, WHOLE, contract.conform(frame).sort(contract.key))
-        self._manifests[replaced] = {WHOLE: Manifest(replaced, WHOLE, Recipe(0, {}, {}), [stored])}
+        self.take_as_built(replaced, [Manifest(replaced.name, WHOLE, Recipe(0, {}, {}), [stored])])
+        affected = {replaced.name}
+        for step in graph.steps.values():
+            if step is replaced or any(before.name in affected for before in graph.before(step)):
+                affected.add(step.name)
+            else:
+                self.take_as_built(step, (manifest for manifest in run.manifests if manifest.step == step.name))
 
     def _recall_settings(self) -> None:
         recorded = self._run.tables.recorded_values()
