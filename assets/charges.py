@@ -116,6 +116,11 @@ def bbi_regions(context: Context) -> tuple[pl.DataFrame, ...]:
             if dates := periods.other_window(factors.read(METHOD_PERIODS), factors.read(COVERAGE)):
                 context.warn(f"The published period {period}, which its BBIs are billed by, rests on {dates}.")
         apportioned = apportion(rows, factors, context["high_voltage_kv"])
+        if moved := apportioned.filter("moved")["bbi"].unique().sort().to_list():
+            context.warn(
+                f"{', '.join(moved)}: on a branch whose ends changed region within the data, so apportioned as it lay "
+                "last (426, 427). If the earlier asset is meant, give investment_region in place of branch."
+            )
         regions.append(BBI_REGIONS.conform(apportioned.with_columns(period=pl.lit(period), published=frozen)))
         shares.append(SIMPLE_BBI_ALLOCATIONS.conform(charges.bbi_allocations(apportioned, factors.read(ALLOCATIONS))))
     return pl.concat(regions), pl.concat(shares)

@@ -41,7 +41,10 @@ def bbi_regions(
     investment_regions: list[str],
     high_voltage_kv: float,
 ) -> pl.DataFrame:
-    """`flows` is the total flow_mw from each region to each other over the window."""
+    """`flows` is the total flow_mw from each region to each other over the window.
+
+    A row is `moved` if it rests on a branch that lay in other regions earlier in the window.
+    """
     share = pl.col("share").fill_null(1.0)
     bbis = bbis.with_columns(share=share / exact_sum(share).over(BBI_YEAR))
     splits = _branch_splits(branch_regions, flows, high_voltage_kv)
@@ -62,22 +65,27 @@ def bbi_regions(
     )
     refuse_unknown(rows, "investment_region", investment_regions, "region")
     return rows.group_by(*BBI_YEAR, "covered_cost_nzd", "investment_region").agg(
-        exact_sum("share"), pl.col("rule").sort().str.join("; ")
+        exact_sum("share"), pl.col("rule").sort().str.join("; "), pl.col("moved").any()
     )
 
 
 def _branch_splits(branch_regions: pl.DataFrame, flows: pl.DataFrame, high_voltage_kv: float) -> pl.DataFrame:
-    """branch, investment_region, part and rule, on the latest layout that has the branch."""
+    """branch, investment_region, part, rule and moved, on the latest layout that has the branch."""
     located = branch_regions.drop_nulls(["from_region", "to_region"])
     high = pl.concat(
         located.filter(pl.col(f"{end}_kv") >= high_voltage_kv)[f"{end}_region"].alias("region")
         for end in ("from", "to")
     ).unique()
-    latest = located.sort("last_date", "from_region", "to_region").unique("branch", keep="last")
+    places = pl.concat_list("from_region", "to_region").list.sort().n_unique().over("branch")
+    latest = (
+        located.with_columns(moved=places > 1)
+        .sort("last_date", "from_region", "to_region")
+        .unique("branch", keep="last")
+    )
     link = pl.when("hvdc").then(pl.lit(HVDC))
     latest = latest.with_columns(a=link.otherwise("from_region"), b=link.otherwise("to_region"))
     ends = pl.concat(
-        latest.select("branch", investment_region=here, other=there) for here, there in ("ab", "ba")
+        latest.select("branch", "moved", investment_region=here, other=there) for here, there in ("ab", "ba")
     ).unique()
     ends = ends.join(
         flows.select(investment_region="to_region", other="from_region", received="flow_mw"),
@@ -96,6 +104,7 @@ def _branch_splits(branch_regions: pl.DataFrame, flows: pl.DataFrame, high_volta
     return ends.select(
         "branch",
         "investment_region",
+        "moved",
         part=pl.coalesce(pl.when(applies).then(part) for applies, part, _ in rules),
         rule=pl.coalesce(pl.when(applies).then(pl.format(rule, "branch")) for applies, _, rule in rules),
     )

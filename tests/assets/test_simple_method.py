@@ -137,3 +137,15 @@ def test_a_name_like_a_formula_stays_text_in_csv(study):
     study.write("customers.csv", CUSTOMERS.replace("Mill", "=1+1"))
     study.run()
     assert "'=1+1" in study.result("allocations")["customer"]
+
+
+def test_a_bbi_on_a_branch_that_changed_region_is_warned_of(study):
+    study.add_case()
+    moved = replace(GRID, branches=[*GRID.branches, Branch("SPUR.1", "CCC 110", "DDD 110")])
+    study.add_case(datetime(2024, 6, 2), grid=moved)
+    moved = replace(GRID, branches=[*GRID.branches, Branch("SPUR.1", "AAA 220", "DDD 220")])
+    study.add_case(datetime(2024, 6, 3), grid=moved)
+    study.write("bbis.csv", "bbi,covered_cost_nzd,branch\nSpur,10,SPUR.1\nLine,10,AAA_BBB.1\n")
+    study.run()
+    assert [text[:5] for text in study.result("warnings")["warning"] if "changed region within" in text] == ["Spur:"]
+    assert study.result("bbi_regions").filter(bbi="Spur")["investment_region"].to_list() == ["A_HV"]

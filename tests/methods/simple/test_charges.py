@@ -51,3 +51,17 @@ def test_a_bbi_on_a_branch_is_apportioned_by_paragraph_427(branch, expected):
     bbis = BBIS.frame([{"bbi": "X", "covered_cost_nzd": 1.0, "branch": branch}]).with_columns(place=pl.lit("here"))
     shares = bbi_regions(bbis, ENDS, FLOWS, ["A", "B", "C", "D", "HVDC"], 220)
     assert dict(shares.select("investment_region", "share").rows()) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("ends", "moved"), [(("A", "A"), True), (("B", "C"), True), (("D", "C"), False)])
+def test_a_branch_that_lay_in_other_regions_is_taken_as_it_lay_last_and_marked(ends, moved):
+    earlier = pl.DataFrame([("LV_LV", *ends, 110, 110, False, date(2020, 1, 1))], ENDS.schema, orient="row")
+    rows = [{"bbi": "X", "branch": "LV_LV"}, {"bbi": "Y", "branch": "INSIDE"}, {"bbi": "Z", "investment_region": "A"}]
+    bbis = BBIS.frame(rows).with_columns(place=pl.lit("here"))
+    shares = bbi_regions(bbis, pl.concat([ENDS, earlier]), FLOWS, ["A", "B", "C", "D"], 220)
+    assert sorted(shares.select("bbi", "investment_region", "moved").rows()) == [
+        ("X", "C", moved),
+        ("X", "D", moved),
+        ("Y", "D", False),
+        ("Z", "A", False),
+    ]
