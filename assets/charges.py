@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from assets.allocation import CUSTOMERS
 from assets.bbis import BBIS
 from assets.checks import sums_to_one
 from assets.files import as_stored
@@ -13,10 +14,15 @@ from contracts.periods import METHOD_PERIODS
 from contracts.regions import BRANCH_REGIONS
 from contracts.simple import ALLOCATIONS, BBI_CHARGES, BBI_REGIONS, COVERAGE, INTERFACE_FLOWS, SIMPLE_BBI_ALLOCATIONS
 from contracts.standard import BBI_METHODS, SIMPLE, STANDARD_ALLOCATIONS
-from contracts.standard_adjustments import ADJUSTED_ALLOCATIONS, HISTORICAL_ALLOCATIONS, STARTING_ALLOCATIONS
+from contracts.standard_adjustments import (
+    ADJUSTED_ALLOCATIONS,
+    ADJUSTMENTS,
+    HISTORICAL_ALLOCATIONS,
+    STARTING_ALLOCATIONS,
+)
 from methods.names import likely_slips, refuse_near_twins, refuse_rows
 from methods.simple import apportioning, charges, periods
-from methods.standard import bill, historical
+from methods.standard import bill, events, historical
 from methods.sums import exact_sum
 from warehouse.manifest import WHOLE
 from warehouse.published import FOLDER, open_published, published_periods, record_hash
@@ -25,7 +31,7 @@ from warehouse.tables import Tables
 if TYPE_CHECKING:
     from assets.study import Study
 
-GIVEN_ALLOCATIONS = as_stored(HISTORICAL_ALLOCATIONS)
+GIVEN_ALLOCATIONS, EVENTS = as_stored(HISTORICAL_ALLOCATIONS), as_stored(ADJUSTMENTS)
 
 
 def apportion(bbis: pl.DataFrame, factors: Tables, high_voltage_kv: float) -> pl.DataFrame:
@@ -170,15 +176,19 @@ def _check_customers(context: Context) -> None:
     group="charges",
     outputs=(BBI_CHARGES,),
     inputs=(STARTING_ALLOCATIONS,),
-    optional=(ADJUSTED_ALLOCATIONS,),
+    optional=(ADJUSTED_ALLOCATIONS, CUSTOMERS, EVENTS),
     parameters=("sum_tolerance",),
     checks=(sums_to_one(BBI_CHARGES, "allocation", apportioning.BBI_YEAR),),
     export=(BBI_CHARGES,),
+    version=2,
 )
 def bbi_charges(context: Context) -> pl.DataFrame:
     """Multiply each BBI's covered cost by its allocations, after any adjustment events, to the cent."""
     starting, adjusted = context.read(STARTING_ALLOCATIONS), context.read(ADJUSTED_ALLOCATIONS)
-    return charges.charges(bill.billed_allocations(starting, adjusted))
+    billed = bill.billed_allocations(starting, adjusted)
+    for place, name, day in events.billed_after_leaving(billed, context.read(CUSTOMERS), context.read(EVENTS)).rows():
+        context.warn(f"{place}: {name} has no node after {day}, but is still billed. Add its exit to adjustments.csv.")
+    return charges.charges(billed)
 
 
 STEPS = (bbi_regions, starting_allocations, bbi_charges)

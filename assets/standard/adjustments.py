@@ -6,7 +6,7 @@ import polars as pl
 
 from assets.allocation import CUSTOMERS
 from assets.bbis import BBIS
-from assets.charges import GIVEN_ALLOCATIONS, factors_of, published_hashes
+from assets.charges import EVENTS, GIVEN_ALLOCATIONS, factors_of, published_hashes
 from assets.checks import sums_to_one
 from assets.files import as_stored, user_table
 from assets.step import Context, step
@@ -33,7 +33,7 @@ from methods.standard.adjust import adjust
 from methods.standard.history import Basis
 from warehouse.manifest import WHOLE
 
-EVENTS, GROUPS = as_stored(ADJUSTMENTS), as_stored(ADJUSTMENT_GROUPS)
+GROUPS = as_stored(ADJUSTMENT_GROUPS)
 _FACTORS = (REGIONAL_NPB, SMF, INDIVIDUAL_NPB)
 _STANDARD = (STANDARD_GROUPS, STANDARD_MEMBERS, STANDARD_ALLOCATIONS)
 _NAMING = (CUSTOMERS, IRA, STANDARD_IRAS, GIVEN_ALLOCATIONS, BENEFIT_FACTORS)

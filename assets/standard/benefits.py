@@ -5,12 +5,12 @@ import polars as pl
 from assets.allocation import CUSTOMERS
 from assets.files import as_stored, user_table
 from assets.standard import iras
-from assets.standard.scenarios import SCENARIOS
+from assets.standard.scenarios import SCENARIOS, checked_scenarios, equal_weights, has_weights
 from assets.step import Context, step
 from contracts import standard_benefits as tables
 from contracts.base import Contract
 from contracts.errors import InputError, bullets
-from contracts.standard import BBI_METHODS, PRICE_QUANTITY, RESILIENCY
+from contracts.standard import BBI_METHODS, MARKET_BENEFITS, PRICE_QUANTITY, RESILIENCY
 from contracts.standard_benefits import (
     NONMARKET_GROUPS,
     NONMARKET_MEMBERS,
@@ -36,10 +36,21 @@ GIVEN = as_stored(tables.GIVEN_BENEFITS)
     group="standard",
     outputs=(NONMARKET_GROUPS, NONMARKET_MEMBERS, YEARLY_BENEFITS),
     inputs=(BBI_METHODS, STANDARD_IRAS),
-    optional=(RESILIENCY_REGIONS, BENEFIT_GROUPS, CURVES, OUTAGES, GIVEN, SCENARIOS, iras.NODE_ISLANDS, *iras.TABLES),
+    optional=(
+        RESILIENCY_REGIONS,
+        BENEFIT_GROUPS,
+        CURVES,
+        OUTAGES,
+        GIVEN,
+        SCENARIOS,
+        MARKET_BENEFITS,
+        iras.NODE_ISLANDS,
+        *iras.TABLES,
+    ),
     parameters=(*iras.PARAMETERS, *present_value.PARAMETERS),
     settings=iras.SETTINGS,
     export=(YEARLY_BENEFITS,),
+    version=2,
 )
 def nonmarket_groups(context: Context) -> tuple[pl.DataFrame, ...]:
     """Find the members and the regional NPB of each resiliency, reliability, ancillary service and other group."""
@@ -124,10 +135,15 @@ def _price_quantity(context: Context) -> tuple[pl.DataFrame, pl.DataFrame, pl.Da
     years = present_value.calculation_years(bbis, *(context[name] for name in present_value.PARAMETERS))
     valued = reliability.erbd(outages, context.read(CURVES))
     figures = pl.concat([valued, given.with_columns(outage=pl.lit(""))], how="diagonal")
-    weights = reliability.modelled_scenarios(figures, context.read(SCENARIOS))
-    yearly = reliability.in_present_value(
-        reliability.every_year(figures, years, weights), groups, members, years, weights
-    )
+    market = context.read(MARKET_BENEFITS).select("bbi", "scenario").unique()
+    weights = reliability.modelled_scenarios(figures, market, checked_scenarios(context))
+    spread = reliability.every_year(figures, years, weights)
+    for bbi, count in weights.group_by("bbi").len().sort("bbi").rows():
+        if not has_weights(context, bbi):
+            reliability.refuse_unused_blanks(figures.filter(bbi=bbi), spread, years)
+        for text in equal_weights(context, bbi, count):
+            context.decide(bbi, f"{bbi}: {text}")
+    yearly = reliability.in_present_value(spread, groups, members, years, weights)
 
     groups = groups.join(yearly.group_by(GROUP).agg(regional_npb=exact_sum("present_value_nzd")), on=GROUP).sort(GROUP)
     for bbi, group, value in groups.filter(pl.col("regional_npb") <= 0)["bbi", "group", "regional_npb"].rows():

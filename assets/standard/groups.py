@@ -1,15 +1,17 @@
 """From market benefits to regional customer groups (paragraphs 298 to 300 and 326 to 350)."""
 
 from collections.abc import Iterator
+from datetime import date
 from functools import cache
 from typing import Any
 
 import polars as pl
 
+from assets.allocation import CUSTOMERS
 from assets.files import as_stored, user_table
 from assets.standard import iras
 from assets.standard.model_plant import MODEL_PLANT
-from assets.standard.scenarios import SCENARIOS
+from assets.standard.scenarios import SCENARIOS, checked_scenarios, equal_weights
 from assets.step import Context, step
 from contracts import standard_groups
 from contracts.base import Contract
@@ -43,6 +45,7 @@ _MOST_LISTED = 10
     parameters=(*present_value.PARAMETERS, *method.PARAMETERS, *iras.PARAMETERS),
     settings=iras.SETTINGS,
     export=(MARKET_CLAUSES, PVEMBD, POTENTIAL_GROUPS),
+    version=2,
 )
 def market_groups(context: Context) -> tuple[pl.DataFrame, ...]:
     """Discount each market BBI's benefits, give them to customers, and form its regional customer groups."""
@@ -51,7 +54,7 @@ def market_groups(context: Context) -> tuple[pl.DataFrame, ...]:
     bbis = bbis.join(benefits, on="bbi", how="semi").sort("bbi")
     _check_names(context, benefits)
     years = present_value.calculation_years(bbis, *(context[name] for name in present_value.PARAMETERS))
-    weights = present_value.scenario_weights(benefits, context.read(SCENARIOS))
+    weights = present_value.scenario_weights(benefits, checked_scenarios(context))
     present_value.refuse_missing_years(benefits, years, weights, "the market model's results or the given benefits")
 
     found = [[contract.empty() for contract in _OUTPUTS]]
@@ -65,6 +68,12 @@ def market_groups(context: Context) -> tuple[pl.DataFrame, ...]:
         _check_beneficiaries(context, terms, result)
         for text in _assumptions(context, given, result):
             context.decide(bbi, f"{bbi}: {text}")
+        if result.outsiders and given.regions.height:
+            context.warn(
+                f"{bbi}: these nodes have volumes but are in no modelled region, so they pay nothing for its market "
+                f"benefits: {some_of(result.outsiders, _MOST_LISTED)}. Add any that the model has within another "
+                "node to model_regions.csv or model_branches.csv (331)."
+            )
         for text in result.warnings:
             context.warn(f"{bbi}: {text}")
         tables = (result.groups, result.members, result.clause, result.pvembd, result.potential, result.shares)
@@ -89,6 +98,7 @@ def _inputs(
         future=own(FUTURE_CONNECTIONS),
         regions=own(MODELLED_REGIONS),
         region_links=own(MODELLED_LINKS),
+        holders=context.read(CUSTOMERS).filter(pl.col("to_date").fill_null(date.max) >= terms["decision_date"]),
         asked_clause=terms["clause"],
         peaks=cache(lambda nodes: iras.coincident_peak(context, bbi, nodes)) if terms["peak"] else None,
         **{name: context[name] for name in method.PARAMETERS},
@@ -96,10 +106,8 @@ def _inputs(
 
 
 def _check_names(context: Context, benefits: pl.DataFrame) -> None:
-    """A misspelt name would leave a weight or a removal unapplied."""
-    scenarios, future = context.read(SCENARIOS), context.read(FUTURE_CONNECTIONS)
-    refuse_unknown(scenarios, "bbi", context.read(BBI_METHODS)["bbi"], "BBI")
-    refuse_unknown(scenarios, "leaving_customer", context.read(STANDARD_IRAS)["customer"].unique(), "customer")
+    """A misspelt name would leave a removal unapplied."""
+    future = context.read(FUTURE_CONNECTIONS)
     for column, what in (("bbi", "market BBI"), ("scenario", "scenario"), ("node", "modelled node")):
         refuse_unknown(future, column, benefits[column].unique(), what)
     refuse_rows(
@@ -135,8 +143,7 @@ def _assumptions(context: Context, given: method.Inputs, result: method.Result) 
     )
     if outside := set(given.benefits["year"].unique()) - set(given.years["year"]):
         yield f"Benefits of {present_value.spans(outside)} are outside the calculation period, and are left out."
-    if given.weights.height > 1 and context.read(SCENARIOS).filter(pl.col("bbi").fill_null(bbi) == bbi).is_empty():
-        yield f"Its {given.weights.height} scenarios weigh the same, as scenarios.csv gives it no weights (250)."
+    yield from equal_weights(context, bbi, given.weights.height)
     if given.weights.height == 1:
         yield "It has one market scenario, which takes all the weight (250)."
     for scenario, leavers in given.weights["scenario", "leavers"].rows():
@@ -153,7 +160,7 @@ def _assumptions(context: Context, given: method.Inputs, result: method.Result) 
         yield f"Customers that customer_types.csv lacks are taken to be distributors (329, 336): {untyped}."
     if given.benefits["energy_mwh"].is_null().all():
         yield "With no modelled energy, a shared location's load growth is not told apart (329)."
-    if result.outsiders:
+    if result.outsiders and given.regions.is_empty():
         outsiders = some_of(result.outsiders, _MOST_LISTED)
         yield f"Nodes whose locations have no modelled benefit are in no group: {outsiders}."
 

@@ -166,7 +166,7 @@ def peak_kvar(context: Context, bbi: str, nodes: Collection[str]) -> pl.DataFram
     parameters=("cmp_b_years", "recent_customer_years"),
     settings=(*SETTINGS, "synthetic"),
     export=(STANDARD_IRAS, CMP_B_COVERAGE),
-    version=2,
+    version=3,
 )
 def standard_iras(context: Context) -> tuple[pl.DataFrame, ...]:
     """Take each customer's mean annual offtake and injection over each BBI's CMP B, or the user's estimate."""
@@ -184,6 +184,7 @@ def standard_iras(context: Context) -> tuple[pl.DataFrame, ...]:
         _note_customers(context, volumes, found[-1])
         if iras.TABLE in volumes.record["source"]:
             _warn_of_absent_rows(context, volumes)
+        _warn_of_part_histories(context, volumes, found[-1])
         # Peaks can come from ingested volumes in a year whose totals are given.
         peaks = context.read(CMP_B_PERIODS).filter(pl.col("trading_date").is_between(volumes.first, volumes.last))
         kinds = [*volumes.record["data"].unique(), *peaks["data"].unique().to_list() * _is_peak(bbis, bbi)]
@@ -255,6 +256,29 @@ def _warn_of_absent_rows(context: Context, volumes: _CmpB) -> None:
         context.warn(
             f"{iras.TABLE} has no figure for {some_of(listed, _MOST_LISTED)}, which count as having no volume "
             "in those years. Add them, with 0 if that is right."
+        )
+
+
+def _warn_of_part_histories(context: Context, volumes: _CmpB, found: pl.DataFrame) -> None:
+    """Years are counted by customer, so one that has had a node for only some of them gets too little, or too much."""
+    customers, point = context.read(CUSTOMERS), point_of_connection(pl.col("node"))
+    estimated = found.filter("estimated").with_columns(point)
+    absent = iras.absent_customers(volumes.table, customers).join(estimated, on=iras.MEMBER, how="anti")
+    if listed := [
+        f"{name} at {node} ({side}, {spans(years)})" for name, node, side, years in absent.sort(iras.MEMBER).rows()
+    ]:
+        context.warn(
+            f"{volumes.bbi}: {iras.TABLE} has no figure for {some_of(listed, _MOST_LISTED)}, so those years count as "
+            "0. Add them, with 0 if that is right. For a customer that connected later, give its from_date in "
+            "customers.csv, or an estimate in standard_ira_estimates.csv (357)."
+        )
+    changes = iras.handovers(customers, volumes.first, volumes.decided)
+    changes = changes.join(estimated, on=["customer", "node"], how="anti", maintain_order="left")
+    if listed := ["{} from {} to {} after {}".format(*change) for change in changes.rows()]:
+        context.warn(
+            f"{volumes.bbi}: these changed hands since CMP B began: {some_of(listed, _MOST_LISTED)}. Volumes stay with "
+            "the customer that had them, so a node can count twice or hardly at all. Give both customers' "
+            "IRAs there in standard_ira_estimates.csv (357)."
         )
 
 

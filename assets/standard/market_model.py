@@ -168,7 +168,7 @@ class _Model:
 
         totals, present = results.total(axes, names, surplus.nothing, add_to)
         if results is self.plant and (absent := items.filter(~present, status="existing")["plant"].to_list()):
-            self.warn(f"{results} has no rows for the existing plant {', '.join(absent)}, which get no benefit.")
+            self.warn(f"{results} has no rows for the existing plant {', '.join(absent)}, which add no benefit.")
         if results is self.nodes and (absent := items.filter(~present)["node"].to_list()):
             self.decide(f"{results} has no rows for {', '.join(absent)}, which are taken to have no load.")
         keys = (

@@ -1,9 +1,34 @@
 """Reading scenarios.csv, which market and reliability benefits share."""
 
+import polars as pl
+
 from assets.files import as_stored, user_table
+from assets.step import Context
 from contracts import standard_scenarios
+from contracts.standard import BBI_METHODS
+from contracts.standard_iras import STANDARD_IRAS
+from methods.names import refuse_unknown
 from methods.standard.present_value import check_scenarios
 
 SCENARIOS = as_stored(standard_scenarios.SCENARIOS)
+
+
+def checked_scenarios(context: Context) -> pl.DataFrame:
+    """A misspelt name would leave a weight, or a customer's leaving, unapplied."""
+    scenarios = context.read(SCENARIOS)
+    refuse_unknown(scenarios, "bbi", context.read(BBI_METHODS)["bbi"], "BBI")
+    refuse_unknown(scenarios, "leaving_customer", context.read(STANDARD_IRAS)["customer"].unique(), "customer")
+    return scenarios
+
+
+def has_weights(context: Context, bbi: str) -> bool:
+    return bbi in context.read(SCENARIOS)["bbi"].fill_null(bbi)
+
+
+def equal_weights(context: Context, bbi: str, count: int) -> list[str]:
+    """What to record, if they were assumed."""
+    assumed = count > 1 and not has_weights(context, bbi)
+    return [f"Its {count} scenarios weigh the same, as scenarios.csv gives it no weights (250)."] * assumed
+
 
 STEPS = (user_table(standard_scenarios.SCENARIOS, lambda _, rows: check_scenarios(rows)),)

@@ -17,6 +17,7 @@ from methods.simple.volumes import point_of_connection
 from methods.sums import exact_sum
 
 _ROW = [*BBI_YEAR, "place"]
+_NONE = pl.col("group").str.to_lowercase() == NO_GROUP
 
 
 def _worth(ira: str) -> pl.Expr:
@@ -83,16 +84,14 @@ def standard_terms(
     rows: pl.DataFrame, chosen: pl.DataFrame, groups: pl.DataFrame, members: pl.DataFrame, npb: pl.DataFrame
 ) -> pl.DataFrame:
     """Paragraphs 357 to 359 and 370 to 372. `chosen` is adjustment_groups.csv."""
-    _refuse_unassigned(rows, chosen, groups)
     # A future group has no members to show its unit, but supply groups' IRAs are always annual injection (353).
     unit = pl.when(side="supply").then(pl.lit(ANNUAL)).otherwise(pl.lit("the unit of its notional IRA"))
     groups = groups.join(members.group_by(GROUP_KEY).agg(pl.max("ira_unit")), on=GROUP_KEY, how="left")
     groups = groups.with_columns(pl.col("ira_unit").fill_null(unit))
     own = members.group_by(*GROUP_KEY, "customer").agg(own_ira=exact_sum("ira"))
     volumes = rows.group_by(*BBI_YEAR, "event", "customer", "side").agg(exact_sum("ira_mwh"))
-    joined = _with_groups(chosen, groups).join(
-        rows.select(*BBI_YEAR, "event", "customer").unique(), on=["bbi", "event"]
-    )
+    assigned = _with_groups(chosen.filter(~_NONE), groups)
+    joined = assigned.join(rows.select(*BBI_YEAR, "event", "customer").unique(), on=["bbi", "event"])
     joined = joined.join(volumes, on=[*BBI_YEAR, "event", "customer", "side"], how="left").sort("place")
     once = joined.unique("place", maintain_order=True)
     refuse_rows(
@@ -100,6 +99,7 @@ def standard_terms(
         "These groups are on a side on which their event has no row in adjustments.csv. Add one, or change the group:",
         pl.format("{} is a {} group", "group", "side"),
     )
+    _refuse_unassigned(rows, assigned, chosen.filter(_NONE), groups)
     refuse_rows(
         once.filter(pl.col("ira").is_null(), pl.col("ira_unit") != ANNUAL),
         "The event's ira_mwh cannot stand for these groups' IRAs. Give ira:",
@@ -122,27 +122,30 @@ def standard_terms(
     )
 
 
-def _refuse_unassigned(rows: pl.DataFrame, chosen: pl.DataFrame, groups: pl.DataFrame) -> None:
-    """Which group a newcomer belongs in is a judgement (190, 368), and a guess would move everyone's charges."""
-    offered = rows.join(groups, on=["bbi", "side"]).join(chosen, on=["event", "bbi"], how="anti")
+def _refuse_unassigned(rows: pl.DataFrame, assigned: pl.DataFrame, none: pl.DataFrame, groups: pl.DataFrame) -> None:
+    """Which group a newcomer belongs in is a judgement (190, 368), and a guess would move everyone's charges.
+
+    A row of `none` answers for whichever of an event's sides has no group.
+    """
+    key = ["event", "bbi"]
+    sides = rows.join(assigned, on=[*key, "side"], how="anti")
+    refuse_rows(
+        none.join(rows, on=key, how="semi").join(sides, on=key, how="anti").sort("place"),
+        f"These rows say {NO_GROUP}, but another row gives the event a group of the same BBI. Remove one:",
+        pl.format("{} in {}", *key),
+    )
+    offered = sides.join(groups, on=["bbi", "side"]).join(none, on=key, how="anti")
     refuse_rows(
         offered.group_by("event", "bbi")
         .agg(pl.col("place").min(), pl.col("group").unique().sort())
         .sort("place", "bbi"),
         "Say which groups of these BBIs each event joins or leaves (paragraph 190), in adjustment_groups.csv "
-        f"(columns event, bbi, group). Write {NO_GROUP} if it is in none:",
+        f"(columns event, bbi, group). Write {NO_GROUP} if it is in none, or in none on one of its sides:",
         pl.format("{} in {}, which has {}", "event", "bbi", pl.col("group").list.join("; ")),
     )
 
 
 def _with_groups(chosen: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
-    none = pl.col("group").str.to_lowercase() == NO_GROUP
-    refuse_rows(
-        chosen.filter(none, pl.len().over("event", "bbi") > 1),
-        f"These rows say {NO_GROUP}, but another row gives the event a group of the same BBI. Remove one:",
-        pl.format("{} in {}", "event", "bbi"),
-    )
-    chosen = chosen.filter(~none)
     for (bbi,), named in sorted(chosen.partition_by("bbi", as_dict=True).items()):
         refuse_unknown(named, "group", groups.filter(bbi=bbi)["group"].unique(), f"group of {bbi}")
     found = chosen.rename({"benefit": "asked"}).join(groups, on=["bbi", "group"])

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 
@@ -75,6 +75,20 @@ def also_estimated(rows: pl.DataFrame, effects: pl.DataFrame, estimates: pl.Data
 def _first_year(pricing_year: str | None) -> int | None:
     found = re.fullmatch(r"([12][0-9]{3}) ?[/-] ?([0-9]{2}|[0-9]{4})", pricing_year or "")
     return int(found[1]) if found and str(int(found[1]) + 1).endswith(found[2]) else None
+
+
+def billed_after_leaving(billed: pl.DataFrame, customers: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """The place, customer and to_date of those that pay for days after their last node ends, and have no exit."""
+    ends = customers.group_by("customer").agg(pl.col("place").max(), pl.col("to_date").fill_null(date.max).max())
+    last_days = {
+        name: date(year + 1, _APRIL, 1) - timedelta(1)
+        for name in billed["pricing_year"].drop_nulls().unique()
+        if (year := _first_year(name))
+    }
+    last_day = pl.col("pricing_year").replace_strict(last_days, default=None, return_dtype=pl.Date)
+    paying = billed.filter(pl.col("allocation") > 0).group_by("customer").agg(until=last_day.max())
+    left = ends.join(paying, on="customer").join(rows.filter(kind=EXIT), on="customer", how="anti")
+    return left.filter(pl.col("to_date") < pl.col("until")).select("place", "customer", "to_date").sort("customer")
 
 
 def billed_days(bbis: pl.DataFrame) -> pl.DataFrame:

@@ -196,6 +196,32 @@ def absent_figures(table: pl.DataFrame, ingested: pl.DataFrame) -> pl.DataFrame:
     return absent.group_by("node", "side").agg("capacity_year").sort("node", "side")
 
 
+def absent_customers(table: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFrame:
+    """The years in which the table has a node's side for other customers, but not for one that it has in other years.
+
+    Years outside a customer's dates in customers.csv are accounted for.
+    """
+    given = _long(table.drop_nulls("customer"), ANNUAL, "capacity_year").with_columns(point_of_connection(code("node")))
+    cells = given.filter(pl.col("amount") > 0).select(MEMBER).unique()
+    cells = cells.join(given.select("node", "side", "capacity_year").unique(), on=["node", "side"])
+    dates = customers.group_by("customer").agg(
+        first=capacity_year(pl.col("from_date").fill_null(date.min).min()),
+        last=capacity_year(pl.col("to_date").fill_null(date.max).max()),
+    )
+    absent = cells.join(given, on=cells.columns, how="anti").join(dates, on="customer", how="left")
+    absent = absent.filter(pl.col("capacity_year").is_between("first", "last").fill_null(True))
+    return absent.group_by(MEMBER).agg("capacity_year").sort(MEMBER)
+
+
+def handovers(customers: pl.DataFrame, first: date, decision_date: date) -> pl.DataFrame:
+    """The point of connection (`node`), `giver`, `customer` and `to_date` of each change of hands since `first`."""
+    ends = customers.group_by("node", giver="customer").agg(pl.col("to_date").fill_null(date.max).max())
+    ends = ends.filter(pl.col("to_date").is_between(first, decision_date, closed="left"))
+    taken = ends.join(customers.select("node", "customer", "from_date"), on="node")
+    taken = taken.filter(pl.col("from_date") > pl.col("to_date"))
+    return taken.select(point_of_connection(pl.col("node")), "giver", "customer", "to_date").unique().sort(pl.all())
+
+
 def departed(customers: pl.DataFrame, decision_date: date) -> list[str]:
     last = customers.group_by("customer").agg(pl.col("to_date").fill_null(date.max).max())
     return sorted(last.filter(pl.col("to_date") < decision_date)["customer"])

@@ -7,7 +7,7 @@ import polars as pl
 
 from contracts.errors import InputError, bullets
 from contracts.standard_iras import ANNUAL
-from methods.standard import amalgamation, attribution, clauses, potential, present_value
+from methods.standard import amalgamation, attribution, clauses, market_doubts, potential, present_value
 from methods.standard.attribution import ITEM
 from methods.sums import exact_sum
 
@@ -27,6 +27,7 @@ class Inputs:
     future: pl.DataFrame
     regions: pl.DataFrame
     region_links: pl.DataFrame
+    holders: pl.DataFrame | None = None  # the node and customer of the rows of customers.csv that have not ended
     asked_clause: int | None = None
     peaks: Callable[[tuple[str, ...]], pl.DataFrame] | None = None  # of a peak BBI: coincident offtake at some nodes
     large_plant_mw: float
@@ -43,7 +44,7 @@ class Result:
     potential: pl.DataFrame
     groups: pl.DataFrame
     members: pl.DataFrame
-    outsiders: list[str]  # nodes with an IRA, at locations that have no benefits
+    outsiders: list[str]  # nodes with an IRA, at locations that have neither benefits nor a modelled region
     warnings: list[str] = field(default_factory=list)
 
 
@@ -55,6 +56,11 @@ def market_groups(given: Inputs) -> Result:
     items = attribution.describe_items(benefits, given.plant, given.regions, given.large_plant_mw)
     links = attribution.link_iras(items, given.iras)
     attribution.refuse_unheld(items, links, given.iras)
+    doubts = [
+        *market_doubts.absent_rows(benefits, items),
+        *market_doubts.other_holders(items, links, given.iras, given.holders),
+        *market_doubts.unbuilt_within_nodes(items, given.plant, given.future, given.large_plant_mw),
+    ]
     shares = attribution.share_out(attribution.future_fractions(benefits, given.future), items, links, counted)
     shares = present_value.discounted(shares, given.years, given.weights)
     values = (
@@ -76,7 +82,9 @@ def market_groups(given: Inputs) -> Result:
     grouped = pl.concat([existing, future], how="diagonal")
     groups = potential.potential_groups(grouped).with_columns(unit=unit)
     positive = groups.filter(pl.col("pvmrnpb") > 0)
-    members = potential.memberships(grouped, links).join(positive, on="potential_group", how="semi")
+    unmodelled = potential.unmodelled_members(given.iras, items, links, given.regions, given.plant)
+    members = pl.concat([potential.memberships(grouped, links), unmodelled], how="diagonal")
+    members = members.join(positive, on="potential_group", how="semi")
     sized = _with_iras(positive, _measured(members, "potential_group", given), potential.notional_iras(grouped, shares))
     if unsized := sized.filter(pl.col("ira").is_null())["potential_group"].sort().to_list():
         warnings.append(
@@ -103,7 +111,8 @@ def market_groups(given: Inputs) -> Result:
         "shortage_npb_nzd": shortage.a,
         "all_npb_nzd": shortage.b,
     }
-    modelled = attribution.connection_location(pl.col("node")).is_in(items["location"].implode())
+    location = attribution.connection_location(pl.col("node"))
+    modelled = location.is_in(pl.concat([items["location"], given.regions.select(location).to_series()]).implode())
     return Result(
         clause=pl.DataFrame([record]),
         shares=shares,
@@ -112,7 +121,7 @@ def market_groups(given: Inputs) -> Result:
         groups=_final(kept),
         members=_measured(members.join(kept.select("potential_group", "group"), on="potential_group"), "group", given),
         outsiders=given.iras.filter(~modelled, pl.col("ira") > 0)["node"].unique().sort().to_list(),
-        warnings=warnings,
+        warnings=[*doubts, *warnings],
     )
 
 

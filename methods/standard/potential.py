@@ -5,10 +5,14 @@
 
 import polars as pl
 
-from methods.standard.attribution import GENERATION, ITEM
+from contracts.standard_iras import BATTERY, DISTRIBUTOR
+from contracts.standard_market import EXISTING
+from methods.simple.volumes import point_of_connection
+from methods.standard.attribution import GENERATION, ITEM, connection_location
 from methods.sums import exact_sum
 
 _PLACE = ["customer", "location", "modelled_region"]
+_INDUSTRIAL, _NON_INDUSTRIAL = "industrial load", "non-industrial load"
 _SIDE = pl.col("group_side")
 
 
@@ -54,8 +58,8 @@ def group_existing(values: pl.DataFrame, links: pl.DataFrame, embedded_share: fl
         .when("embedded")
         .then(pl.lit("load with embedded generation"))
         .when("distributor")
-        .then(pl.lit("non-industrial load"))
-        .otherwise(pl.lit("industrial load"))
+        .then(pl.lit(_NON_INDUSTRIAL))
+        .otherwise(pl.lit(_INDUSTRIAL))
     )
     netted = pl.format("Netted into the customer's {} at this location (335)", _SIDE)
     return values.join(places, on=_PLACE).select(
@@ -102,6 +106,37 @@ def memberships(grouped: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
         joined.filter(pl.col("ira_side") == _SIDE, pl.col("fraction") > 0)
         .group_by("potential_group", "customer", "ira", "basis", node="ira_node", side=_SIDE)
         .agg(exact_sum("fraction"))
+    )
+
+
+def unmodelled_members(
+    iras: pl.DataFrame, items: pl.DataFrame, links: pl.DataFrame, regions: pl.DataFrame, plant: pl.DataFrame
+) -> pl.DataFrame:
+    """As `memberships`, for customers in a modelled region where the model has nothing of theirs.
+
+    A group is all the customers at its region's GXPs or GIPs (331), so they share its benefit, though they add none.
+    """
+    node, kind = pl.col("node"), pl.col("customer_type").fill_null(DISTRIBUTOR)
+    location = connection_location(node).alias("location")
+    held = iras.filter(pl.col("ira") > 0, (kind != BATTERY) | (pl.col("side") == "supply")).with_columns(location)
+    held = held.join(links, on=["customer", "location"], how="anti")
+    # At a location a customer is on one side (335), and with no benefits to compare, that of its greater IRA.
+    supplies = (_on("supply", pl.col("ira")) > _on("demand", pl.col("ira"))).over("customer", "location")
+    held = held.filter((pl.col("side") == "supply") == supplies)
+    placed = held.join(regions.select("modelled_region", location, listed="node"), on="location")
+    same_point = point_of_connection(node).str.starts_with(point_of_connection(pl.col("listed")))
+    placed = placed.sort(node != pl.col("listed"), ~same_point, "listed").unique(["customer", "node"], keep="first")
+    technologies = plant.filter(status=EXISTING).join(items, on="plant", how="anti").group_by(location)
+    largest = technologies.agg(pl.col("technology").sort_by("capacity_mw", "technology").last())
+    name = (
+        pl.when(side="supply")
+        .then(pl.coalesce("technology", pl.when(kind == BATTERY).then(kind), pl.lit(GENERATION)))
+        .when(kind == DISTRIBUTOR)
+        .then(pl.lit(_NON_INDUSTRIAL))
+        .otherwise(pl.lit(_INDUSTRIAL))
+    )
+    return placed.join(largest, on="location", how="left").select(
+        "customer", "ira", "basis", "node", "side", potential_group=_named(name), fraction=pl.lit(1.0)
     )
 
 

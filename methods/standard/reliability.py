@@ -5,6 +5,7 @@ import polars as pl
 from contracts.errors import InputError, bullets
 from methods.names import refuse_near_twins, refuse_rows
 from methods.standard import present_value
+from methods.standard.market.given import ONLY_SCENARIO
 from methods.standard.membership import GROUP
 from methods.sums import exact_sum
 
@@ -39,9 +40,13 @@ def kept() -> pl.Expr:
     return (1 - pl.col("new_mwh") / pl.col("group_mwh")).fill_null(1.0).alias("kept")
 
 
-def modelled_scenarios(rows: pl.DataFrame, scenarios: pl.DataFrame) -> pl.DataFrame:
-    """The weights of each BBI's scenarios. A BBI whose rows name none is the same in all, so it needs only one."""
+def modelled_scenarios(rows: pl.DataFrame, market: pl.DataFrame, scenarios: pl.DataFrame) -> pl.DataFrame:
+    """The weights of each BBI's scenarios, which include those of its `market` benefits (268).
+
+    A BBI whose rows name none is the same in all, so it needs only one.
+    """
     named = rows.select("bbi", "scenario").drop_nulls()
+    named = pl.concat([named, market.filter(pl.col("scenario") != ONLY_SCENARIO).join(named, on="bbi", how="semi")])
     unnamed = rows.select("bbi").unique().join(named, on="bbi", how="anti")
     alone = unnamed.with_columns(scenario=pl.lit(_ONLY_SCENARIO))
     return pl.concat(
@@ -70,6 +75,20 @@ def every_year(rows: pl.DataFrame, years: pl.DataFrame, weights: pl.DataFrame) -
         own = spread.filter(bbi=bbi, group=group, outage=outage)
         present_value.refuse_missing_years(own, years, weights.filter(bbi=bbi), source)
     return spread
+
+
+def refuse_unused_blanks(rows: pl.DataFrame, spread: pl.DataFrame, years: pl.DataFrame) -> None:
+    """Where only the rows name the scenarios, a base case that is left blank would be dropped for its variants."""
+    in_period = pl.col("year").is_null() | pl.col("year").is_in(
+        years.join(rows, on="bbi", how="semi")["year"].implode()
+    )
+    blank = rows.filter(pl.col("scenario").is_null(), in_period)
+    refuse_rows(
+        blank.filter(~pl.col("place").is_in(spread["place"].implode()).any().over(_STREAM)).sort("place"),
+        "A blank scenario stands for the scenarios that have no row of their own, and these rows leave none. Name "
+        "their scenario, or list all the scenarios in scenarios.csv:",
+        pl.format("{}, {}", *GROUP),
+    )
 
 
 def erbd(outages: pl.DataFrame, curves: pl.DataFrame) -> pl.DataFrame:

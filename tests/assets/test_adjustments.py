@@ -182,6 +182,16 @@ def no_market(tmp_path_factory):
     return tmp_path_factory.mktemp("no_market")
 
 
+def test_none_answers_for_an_events_other_side_and_a_customer_with_no_node_left_needs_an_exit(tmp_path):
+    files = with_events(DAIRY + DAIRY.replace("demand", "supply"), "Dairy,Big,Load,\nDairy,Big,none,\n")
+    customers = "node,customer,share,to_date\nCCC1101,Town,1,2028-03-31\nDDD1101,Farm,1,2028-03-30\n"
+    study = made(tmp_path, BIG, STANDARD | files | {"customers.csv": customers})
+    study.run()
+    assert shares(study, "Big")["Dairy"] == pytest.approx(131_760 / 531_760)
+    (warning,) = (text for text in study.result("warnings")["warning"] if "still billed" in text)
+    assert warning.startswith("customers.csv, line 3: Farm has no node after 2028-03-30")
+
+
 def with_events(events, groups="Dairy,Big,Load,\n"):
     return {"adjustments.csv": EVENTS + events, "adjustment_groups.csv": GROUPS + groups}
 
@@ -202,6 +212,8 @@ def with_events(events, groups="Dairy,Big,Load,\n"):
         (with_events(DAIRY.replace("distributor", "")), "one of distributor, generator, industrial"),
         (with_events(DAIRY.replace("distributor,", "distributor,AAA2201")), "no comparator"),
         (with_events(DAIRY, ""), "Dairy in Big, which has Load"),
+        (with_events(DAIRY + DAIRY.replace("demand", "supply")), "Dairy in Big, which has Solar"),
+        (with_events(DAIRY, "Dairy,Big,Load,\nDairy,Big,none,\n"), "line 3: Dairy in Big"),
         (with_events(DAIRY, "Dairy,Big,Lode,\n"), "Did you mean Load"),
         (with_events(DAIRY, "Dairy,Big,Solar,\n"), "Solar is a supply group"),
         (with_events("A,2027-05-01,exit,Town,,,,,\nB,2027-06-01,exit,Farm,,,,,\n", ""), "Big has no beneficiaries"),

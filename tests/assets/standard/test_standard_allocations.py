@@ -194,6 +194,41 @@ C = GROUPS + "X,C,reliability,demand,CCC1101,,,\n"
 RELIABLE = {"need": "reliability", "benefit_groups": C, "group_benefits": GIVEN + "X,C,,,1,,\n"}
 
 
+def test_other_benefits_are_weighed_over_the_market_benefits_scenarios(x):
+    market = "bbi,scenario,year,node,side,benefit_nzd\n" + "".join(f"X,{s},2026,BBB2201,demand,1\n" for s in "ABCD")
+    x.given(**RELIABLE | {"group_benefits": GIVEN + "X,C,,,100,,\nX,C,D,,900,,\n"}, node_benefits=market).allocate()
+    assert x.by("group", "regional_npb", STANDARD_GROUPS, benefit="reliability") == {"C": 300}
+    assert x.said("decision").count("4 scenarios weigh the same") == 1
+
+
+@pytest.mark.parametrize("seller_stays", [False, True])
+def test_a_node_that_changed_hands_is_warned_of_until_it_is_estimated(x, seller_stays):
+    held = "node,customer,share,from_date,to_date\nAAA2201,Hydro,1,,\nBBB2201,Mill,1,,\nCCC1101,Town,1,,2022-08-31\n"
+    held += "CCC1101,Mill,1,2022-09-01,\n" + "DDD1101,Town,1,,\n" * seller_stays
+    volumes = "capacity_year,node,offtake_mwh\n" + "".join(f"{year},CCC1101,100\n" for year in range(2019, 2024))
+    x.given(customers=held, annual_volumes=volumes).allocate()
+    assert "CCC1101 from Town to Mill after 2022-08-31" in x.said("warning")
+    x.write("standard_ira_estimates.csv", "customer,node,offtake_mwh\nMill,CCC1101,100\nTown,CCC1101,0\n")
+    assert x.allocate() == {"Mill": 1} and "changed hands" not in x.said("warning")
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("customers.csv", "node,customer,share,from_date\nDDD1101,Late,1,2023-09-01\n"),
+        ("standard_ira_estimates.csv", "customer,node,offtake_mwh\nLate,CCC1101,100\n"),
+    ],
+)
+def test_a_customer_with_only_some_years_at_a_shared_node_is_warned_of_until_that_is_explained(x, name, text):
+    x.given().add("annual_volumes.csv", "2023,CCC1101,Late,100,,,\n")
+    x.allocate()
+    assert "no figure for Late at CCC1101 (demand, 2019 to 2022)" in x.said("warning")
+    x.write(name, text)
+    x.allocate()
+    assert x.by("customer", "ira", STANDARD_IRAS, customer="Late") == {"Late": 100}
+    assert "no figure for" not in x.said("warning")
+
+
 @pytest.mark.parametrize(
     ("given", "message"),
     [
@@ -211,6 +246,9 @@ RELIABLE = {"need": "reliability", "benefit_groups": C, "group_benefits": GIVEN 
         (RELIABLE | {"group_benefits": GIVEN + "X,C,,,-1,,\n"}, "no beneficiaries"),
         (RELIABLE | {"group_benefits": GIVEN + "X,C,,2026,1,,\n", "terms": "3,0,"}, "for C.*no 2027 to 2028"),
         (RELIABLE | {"group_benefits": GIVEN + "X,C,A,,1,,\nX,C,,2026,1,,\n"}, "both apply"),
+        (RELIABLE | {"group_benefits": GIVEN + "X,C,,,1,,\nX,C,Growth,,9,,\n"}, "leave none.*line 2: X, C"),
+        (RELIABLE | {"scenarios": "bbi,scenario,weight\nXx,Growth,1\n"}, "unknown BBI Xx"),
+        (RELIABLE | {"scenarios": "scenario,weight,leaving_customer\nGrowth,1,Mil\n"}, "unknown customer Mil"),
         (RELIABLE | {"group_benefits": GIVEN + "X,C,,,1,,5\n"}, "new_mwh is a part of group_mwh"),
         (RELIABLE | {"benefit_groups": C.replace("CCC1101", "AAA2201")}, "no member has an IRA"),
         (RELIABLE | {"duration_curves": "curve,hours,mw\nc,1,5\n"}, "c has 1.0 hours"),

@@ -190,6 +190,76 @@ def test_embedded_generation_with_no_injection_goes_with_its_hosts_offtake():
     assert result.members["customer", "ira"].rows() == [("Town", 10)]
 
 
+def holders(**nodes):
+    return pl.DataFrame({"node": list(nodes.values()), "customer": list(nodes)})
+
+
+@pytest.mark.parametrize("neighbour", [TOWN[0], ira("Hydro", "AAA2201", 5, "supply")])
+@pytest.mark.parametrize("name", ["Farm", ""])
+def test_generation_whose_customer_has_no_ira_does_not_go_to_its_neighbour(neighbour, name):
+    given = [generation("AAA1101", 8, plant=name)], [neighbour], [plant("Farm", "AAA1101", "wind")]
+    with pytest.raises(InputError, match=f"is Gen's by customers.csv, but would go to {neighbour['customer']}"):
+        run(*given, holders=holders(Gen="AAA1101", Other="AAA0111"))
+    result = run(given[0], [neighbour, ira("Gen", "AAA1101", 1, "supply")], given[2], holders=holders(Gen="AAA1101"))
+    assert result.pvembd.filter(customer="Gen")["pvembd"].item() > 0
+
+
+def test_a_load_or_plant_that_goes_to_a_neighbour_is_warned_of():
+    (warning,) = run([load("AAA1101", 8)], TOWN, holders=holders(Mill="AAA1101")).warnings
+    assert "AAA1101 (demand) to Town, not Mill" in warning
+    # A model may put a location's load at its generator's node.
+    iras = [*TOWN, ira("Gen", "AAA2201", 1, "supply")]
+    assert not run([load("AAA2201", 8)], iras, holders=holders(Gen="AAA2201")).warnings
+    farm, benefits = plant("Farm", "AAA1101", "wind"), [generation("AAA1101", 8, plant="Farm")]
+    assert "taken to be embedded" in run(benefits, TOWN, [farm]).warnings[0]
+    assert not run(benefits, TOWN, [farm | {"customer": "Town"}]).warnings
+
+
+@pytest.mark.parametrize("row", [load, generation])
+def test_a_node_may_lack_a_year_with_a_warning_but_not_a_scenario(row):
+    whole = [load("AAA0331", 1, scenario=name, year=year) for name in ("Low", "High") for year in (2031, 2032)]
+    iras = [*TOWN, ira("Mill", "BBB0331", 1, row("")["side"])]
+    first_year = [row("BBB0331", 1, scenario=name) for name in ("Low", "High")]
+    assert "BBB0331 (" in (warning := run(whole + first_year, iras, life=2).warnings[0]) and ") in 2032" in warning
+    with pytest.raises(InputError, match=r"BBB0331 \(\w+\): no 2031 in High"):
+        run(whole + first_year[:1], iras, life=2)
+
+
+def test_unbuilt_plant_within_a_nodes_generation_is_warned_of_until_it_is_removed():
+    benefits, iras = [generation("AAA2201", 9, energy_mwh=10)], [ira("Gen", "AAA2201", 1, "supply")]
+    plants = [plant("New", "AAA2201", "wind", "proposed"), plant("Small", "AAA2201", "wind", "proposed", 9)]
+    assert "no benefit is removed for New at AAA2201 (328)" in run(benefits, iras, plants).warnings[0]
+    assert not run(benefits, iras, plants, [{"node": "AAA2201", "side": "supply", "energy_mwh": 5}]).warnings
+
+
+def test_a_group_is_all_its_regions_customers_whether_or_not_the_model_has_their_nodes():
+    benefits = [load("AAA0331", 100), generation("GGG2201", 10, plant="Mills")]
+    plants = [plant("Mills", "GGG2201", "wind"), plant("Unmodelled", "HHH2201", "wind")]
+    iras = [
+        *TOWN,
+        ira("Gen", "GGG2201", 4, "supply"),
+        ira("Village", "BBB0331", 30),
+        ira("Village", "BBB0331", 1, "supply"),
+        ira("Mill", "BBB0111", 5, kind="industrial"),
+        ira("Store", "BBB0111", 5, kind="battery"),
+        ira("Breeze", "HHH2201", 6, "supply"),
+        ira("Breeze", "HHH2201", 1),
+        ira("South", "CCC0331", 7),
+        ira("Nowhere", "DDD0331", 7),
+    ]
+    regions = dict.fromkeys(["AAA0331", "BBB220", "GGG2201", "HHH2201"], "R") | {"CCC0331": "S"}
+    result = run(benefits, iras, plants, regions=regions)
+    assert sorted(result.members["group", "customer", "ira"].rows()) == [
+        ("R: non-industrial load", "Town", 10),
+        ("R: non-industrial load", "Village", 30),
+        ("R: wind", "Breeze", 6),
+        ("R: wind", "Gen", 4),
+    ]
+    assert npb(result) == {"R: non-industrial load": 100, "R: wind": 10} and result.outsiders == ["DDD0331"]
+    with_zero = run([*benefits, load("BBB0331", 0)], iras, plants, regions=regions | {"BBB0331": "R"})
+    assert with_zero.members.sort("customer").equals(result.members.sort("customer"))
+
+
 def test_an_ira_is_split_between_the_technologies_behind_it():
     benefits = [
         generation("AAA220", 9, plant="Mills", energy_mwh=30),
