@@ -168,6 +168,11 @@ def _check_edges(_: Context, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _check_constraints(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
+    refuse_rows(
+        rows.filter(pl.col("kind").is_null(), pl.col("constraint").str.contains("(?i)hvdc")),
+        "A blank kind means ac, and the HVDC link has other periods of benefit (paragraph 314). Give kind:",
+        pl.col("constraint"),
+    )
     rows = _check_edges(context, rows).with_columns(pl.col("kind").fill_null("ac"))
     refuse_near_twins(rows, "constraint")
     refuse_rows(
@@ -185,7 +190,7 @@ def _check_regions(_: Context, rows: pl.DataFrame) -> pl.DataFrame:
 
 STEPS = (
     user_table(tables.MODEL_BRANCHES, _check_edges),
-    user_table(tables.MODEL_CONSTRAINTS, _check_constraints),
+    user_table(tables.MODEL_CONSTRAINTS, _check_constraints, version=2),
     user_table(tables.MODEL_REGIONS, _check_regions),
     user_table(tables.MODEL_LINKS),
     user_table(tables.MODEL_BLOCKS),

@@ -95,11 +95,12 @@ class _Model:
                 f"In {doubtful:,} of {axes.periods:,} periods, a region is downstream of one binding constraint and "
                 "upstream of another. Under clause 51, its prices then count as neither alleviated nor exacerbated."
             )
-        parallel = self.sides.group_by("modelled_region").agg(pl.col("position").abs().filter(~pl.col("hvdc")).max())
-        if names_of := sorted(parallel.filter(position=0)["modelled_region"]):
+        regions = self.regions["modelled_region"].unique().sort().to_numpy()
+        if effects.any() and (idle := np.compress(~effects.any(axis=0), regions).tolist()):
             self.warn(
-                f"{', '.join(names_of)}: parallel to every modelled constraint, or not connected to one, so with no "
-                "periods of benefit. If that is wrong, state the regions in model_regions.csv and model_links.csv."
+                f"{', '.join(idle)}: no periods of benefit, being parallel to the constraints that bind, beyond a "
+                "binding HVDC link, or not connected. If that is wrong, state the regions in model_regions.csv and "
+                "model_links.csv."
             )
         return effects
 
@@ -190,11 +191,11 @@ def _no_results(study: "Study") -> str | None:
     inputs=(MARKET_FILES, BBI_METHODS),
     optional=(MODELLED_REGIONS, CONSTRAINT_SIDES, MODEL_PLANT, BLOCKS, CARBON_PRICE_PATH),
     lookups=(SOURCES,),
-    parameters=(*self_supply.PARAMETERS, "standard_method_rate", "shortage_price_share"),
+    parameters=(*self_supply.PARAMETERS, "standard_method_rate", "shortage_price_share", "least_deficit_mwh"),
     settings=("columns",),
     parts=one_part_if(_no_results),
     export=(SHORTAGE_COSTS,),
-    version=2,
+    version=3,
 )
 def market_terms(context: Context) -> tuple[pl.DataFrame, ...]:
     """Stream each BBI's market model results, and total them for each load and plant by scenario and year."""
@@ -203,7 +204,7 @@ def market_terms(context: Context) -> tuple[pl.DataFrame, ...]:
         try:
             model = _Model(context, bbi)
             with ThreadPoolExecutor(1) as pool:
-                deficits, effects = pool.submit(model.nodes.deficits), model.effects()
+                deficits, effects = pool.submit(model.nodes.deficits, context["least_deficit_mwh"]), model.effects()
             prices, own_costs = model.prices(deficits.result())
             own_terms = model.terms(effects, prices)
         except InputError as error:

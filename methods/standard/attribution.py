@@ -52,11 +52,27 @@ def describe_items(benefits: pl.DataFrame, plant: pl.DataFrame, regions: pl.Data
     )
 
 
+def in_regions(iras: pl.DataFrame, regions: pl.DataFrame) -> pl.DataFrame:
+    """IRAs with their location, and the `ira_region` of the nearest node there that has a modelled region.
+
+    It is `listed` if that is the IRA's own node or point of connection.
+    """
+    node, near = pl.col("node"), pl.col("near")
+    location = connection_location(node).alias("location")
+    nearby = regions.select(location, near="node", ira_region="modelled_region")
+    found = iras.with_columns(location).join(nearby, on="location", how="left")
+    found = found.with_columns(
+        listed=point_of_connection(node).str.starts_with(point_of_connection(near)).fill_null(False)
+    )
+    return found.sort(node != near, ~pl.col("listed"), near).unique(["customer", "node", "side"], keep="first")
+
+
 def link_iras(items: pl.DataFrame, iras: pl.DataFrame) -> pl.DataFrame:
     """Each item's customers with their `stake` in it, and the `fraction` of each IRA that goes with the item.
 
     An IRA goes to the nearest items on its own side, and an item takes the nearest IRAs. Those can be of the other
-    side if it gets no others: embedded generation has only its host's offtake to go by.
+    side if it gets no others: embedded generation has only its host's offtake to go by. An IRA that is
+    listed in another region is a last resort (331). `iras` are from `in_regions`.
     """
     node, ira_node = pl.col("node"), pl.col("ira_node")
     same_point = point_of_connection(ira_node).str.starts_with(point_of_connection(node))
@@ -66,6 +82,8 @@ def link_iras(items: pl.DataFrame, iras: pl.DataFrame) -> pl.DataFrame:
         "customer",
         "ira",
         "basis",
+        "location",
+        apart=pl.when("listed").then("ira_region"),
         ira_node="node",
         ira_side="side",
         distributor=kind == DISTRIBUTOR,
@@ -73,8 +91,10 @@ def link_iras(items: pl.DataFrame, iras: pl.DataFrame) -> pl.DataFrame:
     )
     pairs = (
         items.filter(~pl.col("unbuilt"))
-        .join(held.with_columns(location=connection_location(ira_node)), on="location")
+        .join(held, on="location")
         .filter(pl.col("owner").is_null() | (pl.col("owner") == pl.col("customer")))
+        .with_columns(apart=(pl.col("apart") != pl.col("modelled_region")).fill_null(False))
+        .filter(~pl.col("apart") | pl.col("apart").all().over(*ITEM, "ira_side"))
         .with_columns(distance=pl.when(node == ira_node).then(0).when(same_point).then(1).otherwise(2))
         .filter(~pl.col("idle") | (pl.col("energy") > 0) | (same_side & (distance == 0)))
     )

@@ -10,15 +10,28 @@ import polars as pl
 from contracts.errors import InputError, bullets, some_of
 from contracts.standard_market import EXISTING
 from methods.simple.volumes import point_of_connection
-from methods.standard.attribution import ITEM, connection_location
+from methods.standard.attribution import GENERATION, ITEM, connection_location
+from methods.standard.iras import MEMBER
+from methods.standard.potential import greater_sides
 from methods.standard.present_value import spans
 
 _MOST_LISTED = 10
 _NAME = pl.when(pl.col("plant") == "").then(pl.format("{} ({})", "node", "side")).otherwise("plant").alias("name")
 
 
+def _lines(rows: pl.DataFrame, text: pl.Expr) -> list[str]:
+    return rows.select(text).to_series().unique().sort().to_list()
+
+
 def _real(items: pl.DataFrame) -> pl.DataFrame:
     return items.filter(~pl.col("idle"), status=EXISTING).with_columns(_NAME)
+
+
+def _unowned(items: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
+    """The items that name no customer, with those that they go to."""
+    takers = links.group_by(ITEM).agg(each_taker=pl.col("customer").unique().sort())
+    found = _real(items).filter(pl.col("owner").is_null()).join(takers, on=ITEM)
+    return found.with_columns(takers=pl.col("each_taker").list.join(" and "))
 
 
 def absent_rows(benefits: pl.DataFrame, items: pl.DataFrame) -> Iterator[str]:
@@ -40,8 +53,7 @@ def other_holders(
     items: pl.DataFrame, links: pl.DataFrame, iras: pl.DataFrame, holders: pl.DataFrame | None
 ) -> Iterator[str]:
     """A station built since CMP B has no IRA, so the nearest IRA, which is its neighbour's, would take its benefit."""
-    takers = links.group_by(ITEM).agg(takers=pl.col("customer").unique().sort().str.join(" and "))
-    open_ = _real(items).filter(pl.col("owner").is_null()).join(takers, on=ITEM)
+    open_ = _unowned(items, links)
     missed = open_.clear().with_columns(customer=pl.lit(""))
     if holders is not None:
         node, held = pl.col("node"), pl.col("held")
@@ -49,32 +61,68 @@ def other_holders(
             holders.select("customer", held="node", location=connection_location(node)), on="location"
         ).filter(point_of_connection(held).str.starts_with(point_of_connection(node)))
         found = found.filter((held == node) | ~(held == node).any().over(ITEM))
-        present = iras.filter(pl.col("ira") > 0).select("customer", location=connection_location(node), present=True)
-        found = found.join(present.unique(), on=["customer", "location"], how="left")
-        missed = found.filter(pl.col("present").is_null().all().over(ITEM))
+        sides = iras.filter(pl.col("ira") > 0).group_by("customer", "location").agg(sides="side")
+        # A model may put a location's load at its generator's node, so for a load an IRA on either side will do.
+        has_ira = (
+            pl.when(side="supply")
+            .then(pl.col("sides").list.contains("supply"))
+            .otherwise(pl.col("sides").is_not_null())
+        )
+        present = has_ira.fill_null(False) | pl.col("each_taker").list.contains(pl.col("customer"))
+        missed = found.join(sides, on=["customer", "location"], how="left").filter(~present.any().over(ITEM))
     text = pl.format("{} is {}'s by customers.csv, but would go to {}", "name", "customer", "takers")
     if (generation := missed.filter(side="supply")).height:
         raise InputError(
-            "The customer of this generation has no IRA at its location. Add one in standard_ira_estimates.csv "
-            "(paragraph 357), or say whose it is in customers.csv or model_plant.csv:"
-            + bullets(generation.select(text).to_series().unique().sort())
+            "The customer of this generation has no injection at its location. Add an IRA in "
+            "standard_ira_estimates.csv (paragraph 357), correct the node, or say whose it is in customers.csv or "
+            "model_plant.csv:" + bullets(_lines(generation, text))
         )
-    if (
-        listed := missed.select(pl.format("{} to {}, not {}", "name", "takers", "customer"))
-        .to_series()
-        .unique()
-        .sort()
-        .to_list()
-    ):
+    if listed := _lines(missed, pl.format("{} to {}, not {}", "name", "takers", "customer")):
         yield (
             "The customers of some loads have no IRA there, so the benefit goes to a neighbour: "
             f"{some_of(listed, _MOST_LISTED)}. Give estimates in standard_ira_estimates.csv (357)."
         )
     hosted = open_.filter(pl.col("plant") != "").join(links.filter(ira_side="supply"), on=ITEM, how="anti")
-    if listed := hosted.select(pl.format("{} to {}", "name", "takers")).to_series().sort().to_list():
+    if listed := _lines(hosted, pl.format("{} to {}", "name", "takers")):
         yield (
-            f"Plant with no injection at its location is taken to be embedded, and goes with the offtake there: "
+            "Plant with no injection at its location is taken to be embedded, and goes with the offtake there: "
             f"{some_of(listed, _MOST_LISTED)}. Give its customer in model_plant.csv."
+        )
+
+
+def shared_plant(items: pl.DataFrame, links: pl.DataFrame) -> Iterator[str]:
+    """The book shares out loads by IRA (329), but a plant's benefit is its own customer's (319)."""
+    shared = _unowned(items, links).filter(pl.col("plant") != "", pl.col("each_taker").list.len() > 1)
+    text = pl.format("{} between {}", "plant", "takers")
+    if (mixed := shared.filter(pl.len().over("location") > 1)).height:
+        raise InputError(
+            "Several plant and several customers are at one location, so each customer would take a part of the "
+            f"others' benefit. Give these their customer in model_plant.csv:{bullets(_lines(mixed, text))}"
+        )
+    if listed := _lines(shared, text):
+        yield f"Plant with no customer in model_plant.csv is shared by IRA: {some_of(listed, _MOST_LISTED)}."
+
+
+def left_out(iras: pl.DataFrame, links: pl.DataFrame, unmodelled: pl.DataFrame, groups: pl.DataFrame) -> Iterator[str]:
+    """IRAs with no modelled row that have no share of a group, though their region and side benefit (331)."""
+    gaining = groups.filter(pl.col("pvmrnpb") > 0, ~pl.col("future")).select("modelled_region", "side")
+    text = pl.format("{} at {} ({})", "customer", "node", "side")
+    greater = (
+        greater_sides(iras).rename({"ira_region": "modelled_region"}).join(gaining, on=gaining.columns, how="semi")
+    )
+    linked = links.select("customer", "location", side="ira_side")
+    lesser_only = greater.join(linked, on=linked.columns, how="anti").join(unmodelled, on=MEMBER, how="anti")
+    if listed := _lines(lesser_only, text):
+        yield (
+            f"The model has no row for {some_of(listed, _MOST_LISTED)}, but has one on the other side. So each is "
+            "grouped by its lesser IRA there (335), and the greater counts for nothing. Add the missing rows."
+        )
+    untyped = unmodelled.filter(pl.col("potential_group").str.ends_with(f": {GENERATION}"))
+    untyped = untyped.join(groups, on="potential_group", how="anti").join(gaining, on=gaining.columns, how="semi")
+    if listed := _lines(untyped, text):
+        yield (
+            f"The technology of {some_of(listed, _MOST_LISTED)} is not known, so it is in none of its region's "
+            "groups (337). Add its plant to model_plant.csv."
         )
 
 
@@ -85,7 +133,7 @@ def unbuilt_within_nodes(
     whole = _real(items).filter(plant="", side="supply").join(future, on=["node", "side"], how="anti")
     unbuilt = plant.filter(pl.col("status") != EXISTING, pl.col("capacity_mw") >= large_mw)
     within = unbuilt.join(items, on="plant", how="anti").join(whole, on="node", how="semi")
-    if listed := within.select(pl.format("{} at {}", "plant", "node")).to_series().sort().to_list():
+    if listed := _lines(within, pl.format("{} at {}", "plant", "node")):
         yield (
             f"Generation is given by node, so no benefit is removed for {some_of(listed, _MOST_LISTED)} "
             "(328). If the node's figures include that plant, list it in future_connections.csv."

@@ -54,11 +54,13 @@ def market_groups(given: Inputs) -> Result:
     allowed = clauses.clauses_allowed(benefits)
 
     items = attribution.describe_items(benefits, given.plant, given.regions, given.large_plant_mw)
-    links = attribution.link_iras(items, given.iras)
+    iras = attribution.in_regions(given.iras, given.regions)
+    links = attribution.link_iras(items, iras)
     attribution.refuse_unheld(items, links, given.iras)
     doubts = [
         *market_doubts.absent_rows(benefits, items),
-        *market_doubts.other_holders(items, links, given.iras, given.holders),
+        *market_doubts.other_holders(items, links, iras, given.holders),
+        *market_doubts.shared_plant(items, links),
         *market_doubts.unbuilt_within_nodes(items, given.plant, given.future, given.large_plant_mw),
     ]
     shares = attribution.share_out(attribution.future_fractions(benefits, given.future), items, links, counted)
@@ -82,7 +84,8 @@ def market_groups(given: Inputs) -> Result:
     grouped = pl.concat([existing, future], how="diagonal")
     groups = potential.potential_groups(grouped).with_columns(unit=unit)
     positive = groups.filter(pl.col("pvmrnpb") > 0)
-    unmodelled = potential.unmodelled_members(given.iras, items, links, given.regions, given.plant)
+    unmodelled = potential.unmodelled_members(iras, items, links, given.plant)
+    doubts += market_doubts.left_out(iras, links, unmodelled, groups)
     members = pl.concat([potential.memberships(grouped, links), unmodelled], how="diagonal")
     members = members.join(positive, on="potential_group", how="semi")
     sized = _with_iras(positive, _measured(members, "potential_group", given), potential.notional_iras(grouped, shares))
@@ -111,8 +114,7 @@ def market_groups(given: Inputs) -> Result:
         "shortage_npb_nzd": shortage.a,
         "all_npb_nzd": shortage.b,
     }
-    location = attribution.connection_location(pl.col("node"))
-    modelled = location.is_in(pl.concat([items["location"], given.regions.select(location).to_series()]).implode())
+    modelled = pl.col("location").is_in(items["location"].implode()) | pl.col("ira_region").is_not_null()
     return Result(
         clause=pl.DataFrame([record]),
         shares=shares,
@@ -120,7 +122,7 @@ def market_groups(given: Inputs) -> Result:
         potential=pl.concat([kept, dropped], how="diagonal"),
         groups=_final(kept),
         members=_measured(members.join(kept.select("potential_group", "group"), on="potential_group"), "group", given),
-        outsiders=given.iras.filter(~modelled, pl.col("ira") > 0)["node"].unique().sort().to_list(),
+        outsiders=iras.filter(~modelled, pl.col("ira") > 0)["node"].unique().sort().to_list(),
         warnings=[*doubts, *warnings],
     )
 

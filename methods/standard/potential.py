@@ -7,8 +7,8 @@ import polars as pl
 
 from contracts.standard_iras import BATTERY, DISTRIBUTOR
 from contracts.standard_market import EXISTING
-from methods.simple.volumes import point_of_connection
 from methods.standard.attribution import GENERATION, ITEM, connection_location
+from methods.standard.iras import MEMBER
 from methods.sums import exact_sum
 
 _PLACE = ["customer", "location", "modelled_region"]
@@ -109,23 +109,29 @@ def memberships(grouped: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def greater_sides(iras: pl.DataFrame) -> pl.DataFrame:
+    """The IRAs in modelled regions that are on their customer's greater side there. A battery's offtake is no load."""
+    is_load = pl.col("side") == "demand"
+    held = iras.drop_nulls("ira_region").filter(
+        pl.col("ira") > 0, ~(pl.col("customer_type").eq_missing(BATTERY) & is_load)
+    )
+    supplies = (_on("supply", pl.col("ira")) > _on("demand", pl.col("ira"))).over("customer", "location", "ira_region")
+    return held.filter(is_load != supplies)
+
+
 def unmodelled_members(
-    iras: pl.DataFrame, items: pl.DataFrame, links: pl.DataFrame, regions: pl.DataFrame, plant: pl.DataFrame
+    iras: pl.DataFrame, items: pl.DataFrame, links: pl.DataFrame, plant: pl.DataFrame
 ) -> pl.DataFrame:
     """As `memberships`, for customers in a modelled region where the model has nothing of theirs.
 
     A group is all the customers at its region's GXPs or GIPs (331), so they share its benefit, though they add none.
     """
-    node, kind = pl.col("node"), pl.col("customer_type").fill_null(DISTRIBUTOR)
-    location = connection_location(node).alias("location")
-    held = iras.filter(pl.col("ira") > 0, (kind != BATTERY) | (pl.col("side") == "supply")).with_columns(location)
-    held = held.join(links, on=["customer", "location"], how="anti")
-    # At a location a customer is on one side (335), and with no benefits to compare, that of its greater IRA.
-    supplies = (_on("supply", pl.col("ira")) > _on("demand", pl.col("ira"))).over("customer", "location")
-    held = held.filter((pl.col("side") == "supply") == supplies)
-    placed = held.join(regions.select("modelled_region", location, listed="node"), on="location")
-    same_point = point_of_connection(node).str.starts_with(point_of_connection(pl.col("listed")))
-    placed = placed.sort(node != pl.col("listed"), ~same_point, "listed").unique(["customer", "node"], keep="first")
+    kind, location = (
+        pl.col("customer_type").fill_null(DISTRIBUTOR),
+        connection_location(pl.col("node")).alias("location"),
+    )
+    placed = greater_sides(iras).rename({"ira_region": "modelled_region"}).join(links, on=_PLACE, how="anti")
+    placed = placed.join(links.select("customer", node="ira_node", side="ira_side"), on=MEMBER, how="anti")
     technologies = plant.filter(status=EXISTING).join(items, on="plant", how="anti").group_by(location)
     largest = technologies.agg(pl.col("technology").sort_by("capacity_mw", "technology").last())
     name = (
@@ -136,7 +142,14 @@ def unmodelled_members(
         .otherwise(pl.lit(_INDUSTRIAL))
     )
     return placed.join(largest, on="location", how="left").select(
-        "customer", "ira", "basis", "node", "side", potential_group=_named(name), fraction=pl.lit(1.0)
+        "customer",
+        "ira",
+        "basis",
+        "node",
+        "side",
+        "modelled_region",
+        potential_group=_named(name),
+        fraction=pl.lit(1.0),
     )
 
 

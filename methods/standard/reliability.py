@@ -79,15 +79,16 @@ def every_year(rows: pl.DataFrame, years: pl.DataFrame, weights: pl.DataFrame) -
 
 def refuse_unused_blanks(rows: pl.DataFrame, spread: pl.DataFrame, years: pl.DataFrame) -> None:
     """Where only the rows name the scenarios, a base case that is left blank would be dropped for its variants."""
-    in_period = pl.col("year").is_null() | pl.col("year").is_in(
-        years.join(rows, on="bbi", how="semi")["year"].implode()
-    )
-    blank = rows.filter(pl.col("scenario").is_null(), in_period)
+    blank = rows.filter(pl.col("scenario").is_null()).join(years.select("bbi", "year"), on="bbi", suffix="_of")
+    blank = blank.filter(pl.col("year").fill_null(pl.col("year_of")) == pl.col("year_of")).with_columns(year="year_of")
+    used = spread.join(blank, on=[*_STREAM, "place"], how="semi")
     refuse_rows(
-        blank.filter(~pl.col("place").is_in(spread["place"].implode()).any().over(_STREAM)).sort("place"),
+        blank.join(used, on=[*_STREAM, "year"], how="anti")
+        .sort("place", "year")
+        .unique("place", keep="first", maintain_order=True),
         "A blank scenario stands for the scenarios that have no row of their own, and these rows leave none. Name "
         "their scenario, or list all the scenarios in scenarios.csv:",
-        pl.format("{}, {}", *GROUP),
+        pl.format("{}, {} in {}", *GROUP, "year"),
     )
 
 

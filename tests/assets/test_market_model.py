@@ -160,6 +160,28 @@ def test_without_constraints_or_deficits_only_clause_52_is_given(tmp_path):
     assert nulls.row(0) == (1, 0, 1)
 
 
+def test_a_solvers_rounding_is_no_shortage(tmp_path, expected):
+    frames = results()
+    noise = np.random.default_rng(0).choice([-1e-9, 0, 1e-9], frames["nodes"].height)
+    frames["nodes"] = frames["nodes"].with_columns(pl.col("deficit_mwh") + noise)
+    assert Market(tmp_path, frames).benefits().equals(expected)
+
+
+@pytest.mark.parametrize("spur", ["", f"spur,{NORTH},DDD2201,\n"])
+def test_a_region_with_no_periods_of_benefit_is_warned_of_whatever_else_is_constrained(tmp_path, spur):
+    frames, ring = results(shortages=False), f"{SOUTH},{NORTH}\n{NORTH},DDD2201\n"
+    binding = frames["constraints"].filter(constraint="line")
+    slack = [binding.with_columns(constraint=pl.lit("spur"), binding=pl.lit(0, pl.Int64))] * bool(spur)
+    tables = {
+        "model_branches": TABLES["model_branches"] + ring,
+        "model_constraints": f"constraint,from_node,to_node,kind\nline,{MIDDLE},{NORTH},\n{spur}",
+    }
+    market = Market(tmp_path, frames | {"constraints": pl.concat([binding, *slack])}, **tables)
+    market.benefits()
+    warnings = market.study.tables_of(GRAPH.steps.values()).notes("warning")
+    assert any(f"{SOUTH} region" in note.text and "no periods of benefit" in note.text for note in warnings)
+
+
 def cell(column, value, row=10):
     return lambda rows: rows.with_columns(
         pl.when(pl.int_range(pl.len()) == row).then(pl.lit(value)).otherwise(column).alias(column)
@@ -233,6 +255,7 @@ GIVEN = f"year,node,side,benefit_mwh\n2033,{NORTH},demand,5\n2033,{SOUTH.lower()
     [
         (True, {"model_blocks": None}, "List every load block in model_blocks.csv"),
         (True, {"model_constraints": None}, "has no modelled regions"),
+        (True, {"model_constraints": f"constraint,from_node,to_node\nHVDC,{SOUTH},{MIDDLE}\n"}, "Give kind"),
         (True, {"node_benefits": GIVEN}, "also has a market model's results"),
         (True, {"bbis": TABLES["bbis"] + "Other,1,90000000,market\n"}, "but for which BBI?"),
         (False, {"node_benefits": GIVEN.replace(NORTH, "CCD2201")}, "line 2: unknown node CCD2201. Did you mean CCC"),

@@ -220,13 +220,14 @@ class ModelFile:
         top.refuse(top.look_up(key, partial(_is_not, key)) > 0, key, f"is not {what}")
         return top.columns[key][0].as_py()
 
-    def periods_with(self, column: str) -> tuple[pl.DataFrame, bool]:
-        """Where it is above 0; and whether every other cell is 0, with none blank, negative or infinite."""
+    def periods_with(self, column: str, least: float) -> tuple[pl.DataFrame, bool]:
+        """Where it is above `least`; and whether every other cell is within that of 0, with none blank or infinite."""
         cells = pl.col(column)
         if not self._top.rows[column].dtype.is_numeric():
             cells = cells.cast(pl.String).str.strip_chars().cast(pl.Float64, strict=False)
         number = cells.cast(pl.Float64)
-        found = self._distinct(cells.ne_missing(0), sound=(number.is_finite() & (number > 0)).fill_null(False))
+        not_zero = cells.ne_missing(0) & number.is_between(-least, least).ne_missing(True)
+        found = self._distinct(not_zero, sound=(number.is_finite() & (number > 0)).fill_null(False))
         return _as_periods(found.filter("sound").drop("sound")), found["sound"].all()
 
 

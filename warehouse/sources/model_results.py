@@ -119,9 +119,9 @@ class Results:
             raise InputError(f"{self}: has too many values ({counts}). Number stages and blocks anew in each year.")
         return axes
 
-    def deficits(self) -> pl.DataFrame:
+    def deficits(self, least_mwh: float) -> pl.DataFrame:
         """The periods of each case in which some load is not supplied. `total` refuses any that is off the axes."""
-        found = [file.periods_with("deficit_mwh") for file in self.files if self.has("deficit_mwh")]
+        found = [file.periods_with("deficit_mwh", least_mwh) for file in self.files if self.has("deficit_mwh")]
         if found and all(sound for _, sound in found):  # otherwise `total` reads it again, and names the row
             self._unread.discard("deficit_mwh")
         on_axes = (pl.col(key).is_in(self.axes.values[key]) for key in PERIOD_KEY)

@@ -247,6 +247,13 @@ def test_a_customer_with_only_some_years_at_a_shared_node_is_warned_of_until_tha
         (RELIABLE | {"group_benefits": GIVEN + "X,C,,2026,1,,\n", "terms": "3,0,"}, "for C.*no 2027 to 2028"),
         (RELIABLE | {"group_benefits": GIVEN + "X,C,A,,1,,\nX,C,,2026,1,,\n"}, "both apply"),
         (RELIABLE | {"group_benefits": GIVEN + "X,C,,,1,,\nX,C,Growth,,9,,\n"}, "leave none.*line 2: X, C"),
+        *(
+            (
+                RELIABLE | {"group_benefits": f"{GIVEN}{base}X,C,High,2027,9,,\n", "terms": "2,0,"},
+                "leave none.*C in 2027",
+            )
+            for base in ("X,C,,,1,,\n", "X,C,,2026,1,,\nX,C,,2027,1,,\n")
+        ),
         (RELIABLE | {"scenarios": "bbi,scenario,weight\nXx,Growth,1\n"}, "unknown BBI Xx"),
         (RELIABLE | {"scenarios": "scenario,weight,leaving_customer\nGrowth,1,Mil\n"}, "unknown customer Mil"),
         (RELIABLE | {"group_benefits": GIVEN + "X,C,,,1,,5\n"}, "new_mwh is a part of group_mwh"),

@@ -260,6 +260,49 @@ def test_a_group_is_all_its_regions_customers_whether_or_not_the_model_has_their
     assert with_zero.members.sort("customer").equals(result.members.sort("customer"))
 
 
+def test_an_ira_on_the_other_side_does_not_excuse_a_generators_lack_of_one():
+    iras = [ira("Hydro", "AAA2201", 5, "supply"), ira("Gen", "AAA2202", 0.1)]
+    with pytest.raises(InputError, match=r"is Gen's by customers\.csv, but would go to Hydro"):
+        run([generation("AAA2202", 8)], iras, holders=holders(Gen="AAA2202"))
+
+
+@pytest.mark.parametrize("row", [load, generation])
+def test_a_benefit_stays_in_its_region_where_a_substation_is_in_two(row):
+    side, regions = row("")["side"], {"AAA2201": "Main", "AAA1101": "Small"}
+    iras = [ira("Large", "AAA2201", 9, side), ira("Little", "AAA1101", 1, side)]
+    result = run([row("AAA1101", 5)], iras, regions=regions)
+    assert by_customer(result) == {"Little": 5} and result.members["customer"].to_list() == ["Little"]
+    assert by_customer(run([row("AAA1101", 5)], iras[:1], regions=regions)) == {"Large": 5}
+
+
+def test_plant_at_a_shared_node_needs_its_customer():
+    benefits = [generation("AAA2201", 10, plant="W"), generation("AAA2201", -5, plant="G")]
+    iras = [ira("Wind", "AAA2201", 1, "supply"), ira("Gas", "AAA2201", 9, "supply")]
+    wind, gas = plant("W", "AAA2201", "wind"), plant("G", "AAA2201", "thermal peaker")
+    with pytest.raises(InputError, match="W between Gas and Wind"):
+        run(benefits, iras, [wind, gas])
+    assert "W between Gas and Wind" in run(benefits[:1], iras, [wind]).warnings[0]
+    owned = run(benefits, iras, [wind | {"customer": "Wind"}, gas | {"customer": "Gas"}])
+    assert by_customer(owned) == {"Wind": 10, "Gas": -5} and not owned.warnings
+
+
+@pytest.mark.parametrize(("greater", "lesser"), [(load, generation), (generation, load)])
+def test_a_customer_that_is_modelled_only_on_its_lesser_side_is_warned_of(greater, lesser):
+    side, other = greater("")["side"], lesser("")["side"]
+    iras = [ira("A", "AAA2201", 100, side), ira("B", "BBB2201", 100, side), ira("B", "BBB2201", 1, other)]
+    (warning,) = run([greater("AAA2201", 9), lesser("BBB2201", -1)], iras).warnings
+    assert f"no row for B at BBB2201 ({side})" in warning
+
+
+def test_an_unmodelled_generator_of_unknown_technology_is_warned_of():
+    iras = [ira("A", "AAA2201", 1, "supply"), ira("B", "BBB2201", 1, "supply")]
+    regions = dict.fromkeys(["AAA2201", "BBB2201"], "R")
+    result = run([generation("AAA2201", 9, plant="W")], iras, [plant("W", "AAA2201", "wind")], regions=regions)
+    assert "technology of B at BBB2201" in result.warnings[0]
+    by_node = run([generation("AAA2201", 9)], iras, regions=regions)
+    assert sorted(by_node.members["customer"]) == ["A", "B"] and not by_node.warnings
+
+
 def test_an_ira_is_split_between_the_technologies_behind_it():
     benefits = [
         generation("AAA220", 9, plant="Mills", energy_mwh=30),
@@ -393,6 +436,7 @@ def test_invariants(seed):
     nodes = [f"{letter * 3}220" for letter in "ABCDEFGH"]
     plants = [
         plant(f"{node} {at}", node, random.choice(["wind", "solar"]), random.choice(["existing", "proposed"]))
+        | {"customer": ("Town", "Mill", None)[at * random.integers(1, 3)]}
         for node in nodes
         for at in range(2)
     ]
