@@ -226,9 +226,9 @@ class ModelFile:
         if not self._top.rows[column].dtype.is_numeric():
             cells = cells.cast(pl.String).str.strip_chars().cast(pl.Float64, strict=False)
         number = cells.cast(pl.Float64)
-        not_zero = cells.ne_missing(0) & number.is_between(-least, least).ne_missing(True)
-        found = self._distinct(not_zero, sound=(number.is_finite() & (number > 0)).fill_null(False))
-        return _as_periods(found.filter("sound").drop("sound")), found["sound"].all()
+        sound = (number.is_finite() & (number >= -least)).fill_null(False)
+        found = self._distinct(cells.ne_missing(0), sound=sound, above=number > least)
+        return _as_periods(found.filter("sound", "above").select(PERIOD_KEY)), found["sound"].all()
 
 
 def _as_periods(keys: pl.DataFrame) -> pl.DataFrame:
