@@ -11,6 +11,7 @@ ISLAND = Column("island", pl.String, "North or South Island", isin=ISLANDS)
 AREA = Column("area", pl.String, "New Zealand, or the South Island alone", isin=AREAS)
 MONTH_OF_YEAR = Column("month", pl.Int16, "Calendar month, whose first day the figure is for", ge=1, le=12)
 WEEK = Column("week", pl.Int16, "Week of the year from 1 January; the 52nd takes the odd days", ge=1, le=52)
+WEEK_DAYS = Column("days", pl.Int16, "Days in the week", ge=7, le=9)
 INFLOW_YEAR = Column("year", pl.Int32, "Calendar year of the inflows")
 STORAGE = Column("storage_gwh", pl.Float64, "Energy in storage")
 SYNTHETIC = Column("synthetic", pl.Boolean, "Whether it rests on synthetic data")
@@ -22,7 +23,7 @@ INFLOW_ENERGY = Contract(
         ISLAND,
         INFLOW_YEAR,
         WEEK,
-        Column("days", pl.Int16, "Days in the week", ge=7, le=9),
+        WEEK_DAYS,
         Column("storable_gwh", pl.Float64, "Energy that flows into a lake that can hold it"),
         Column("uncontrolled_gwh", pl.Float64, "Energy that must be used as it comes, or spilt"),
         SYNTHETIC,

@@ -5,7 +5,7 @@ import polars as pl
 from contracts.assumptions import SITE
 from contracts.base import Column, Contract
 from contracts.carried import CITATION, carried
-from contracts.security import INFLOW_YEAR, ISLAND, SYNTHETIC, WEEK
+from contracts.security import INFLOW_YEAR, ISLAND, SYNTHETIC, WEEK, WEEK_DAYS
 
 BOOK, DERIVED, JADE = SOURCES = ("book", "derived", "jade")
 LAKES = "storage"
@@ -45,7 +45,7 @@ SITE_INFLOWS = Contract(
         SITE,
         INFLOW_YEAR,
         WEEK,
-        Column("days", pl.Int16, "Days in the week", ge=7, le=9),
+        WEEK_DAYS,
         Column("flow_cumecs", pl.Float64, "Mean inflow; it can be negative"),
         Column("energy_gwh", pl.Float64, "What it would make down the river, if none were spilt"),
         SYNTHETIC,

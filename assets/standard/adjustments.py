@@ -1,6 +1,7 @@
 """Adjustment events, applied to the starting allocations of every method (paragraphs 357, 361, 421 and 440)."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import polars as pl
 
@@ -32,6 +33,7 @@ from methods.standard import event_terms, events
 from methods.standard.adjust import adjust
 from methods.standard.history import Basis
 from warehouse.manifest import WHOLE
+from warehouse.tables import Tables
 
 GROUPS = as_stored(ADJUSTMENT_GROUPS)
 _FACTORS = (REGIONAL_NPB, SMF, INDIVIDUAL_NPB)
@@ -61,17 +63,18 @@ def allocation_history(context: Context) -> tuple[pl.DataFrame, ...]:
     rows, starting = context.read(EVENTS), context.read(STARTING_ALLOCATIONS)
     if context["synthetic"]:  # made-up events make made-up allocations, even from market data
         starting = starting.with_columns(data=pl.lit("synthetic"))
-    events.check_customers(rows, _customers(context))
+    periods = list(_periods(context))
+    events.check_customers(rows, _customers(context, periods))
     years = events.billed_days(context.read(BBIS) if rows.height else BBIS.empty())
     due = rows.drop_nulls("ira_mwh").join(years, how="cross").filter(pl.col("date") < pl.col("end"))
     due = due.join(context.read(BBI_METHODS).select("bbi", "method"), on="bbi")
-    valued = [*_simple(context, due), *_standard(context, due), *_historical(context, due)]
+    valued = [*_simple(periods, due), *_standard(context, due), *_historical(context, due)]
     terms = pl.concat([EVENT_TERMS.empty(), *(terms for _, _, terms in valued)])
     bases = {bbi: basis for bbis, basis, _ in valued for bbi in bbis}
     adjusted = adjust(starting, years, events.in_order(rows), terms, bases)
     for (place, doubt), bbis in sorted(adjusted.doubts.items()):
         context.warn(f"{place}, for {some_of(sorted(set(bbis)), _MOST_LISTED)}: {doubt}.")
-    for place, customer, bbis in events.also_estimated(rows, adjusted.effects, _estimates(context)).rows():
+    for place, customer, bbis in events.also_estimated(rows, adjusted.effects, _estimates(context, periods)).rows():
         context.warn(
             f"{place}, for {some_of(bbis, _MOST_LISTED)}: {customer}'s starting IRA is an estimate. If that allows for "
             "this plant already, it is counted twice: take it out of the estimate, or remove the event."
@@ -79,29 +82,39 @@ def allocation_history(context: Context) -> tuple[pl.DataFrame, ...]:
     return terms, adjusted.effects, adjusted.history, adjusted.allocations
 
 
-def _customers(context: Context) -> set[str]:
-    periods = [factors_of(context, period).read(IRA) for period in context.read(BBI_REGIONS)["period"].unique()]
-    tables = [*periods, *map(context.read, (STARTING_ALLOCATIONS, *_NAMING))]
+class _Period(NamedTuple):
+    """A simple method period that bills some BBIs."""
+
+    name: str
+    regions: pl.DataFrame  # its BBIs' rows of bbi_regions
+    factors: Tables
+    iras: pl.DataFrame
+
+
+def _periods(context: Context) -> Iterator[_Period]:
+    for (name,), regions in sorted(context.read(BBI_REGIONS).partition_by("period", as_dict=True).items()):
+        factors = factors_of(context, name)
+        yield _Period(name, regions, factors, factors.read(IRA))
+
+
+def _customers(context: Context, periods: list[_Period]) -> set[str]:
+    tables = [*(period.iras for period in periods), *map(context.read, (STARTING_ALLOCATIONS, *_NAMING))]
     return {name for table in tables for name in table["customer"].unique()}
 
 
-def _estimates(context: Context) -> pl.DataFrame:
+def _estimates(context: Context, periods: list[_Period]) -> pl.DataFrame:
     """The bbi, customer and side of each starting IRA that is the user's estimate."""
-    found = [context.read(STANDARD_IRAS).filter("estimated")]
-    for (period,), regions in context.read(BBI_REGIONS).partition_by("period", as_dict=True).items():
-        found.append(
-            factors_of(context, period).read(IRA).filter(basis="estimate").join(regions.select("bbi"), how="cross")
-        )
+    simple = (p.iras.filter(basis="estimate").join(p.regions.select("bbi"), how="cross") for p in periods)
+    found = [context.read(STANDARD_IRAS).filter("estimated"), *simple]
     return pl.concat(rows.select("bbi", "customer", "side") for rows in found)
 
 
-def _simple(context: Context, due: pl.DataFrame) -> Valued:
-    for (period,), regions in sorted(context.read(BBI_REGIONS).partition_by("period", as_dict=True).items()):
-        factors = factors_of(context, period)
+def _simple(periods: list[_Period], due: pl.DataFrame) -> Valued:
+    for period, regions, factors, _ in periods:
         npb, smf, individual = map(factors.read, _FACTORS)
-        names = pl.concat([npb["region"], factors.read(CONNECTION_REGIONS)["region"]])
+        nodes = factors.read(CONNECTION_REGIONS)
         rows = due.join(regions, on="bbi", how="semi")
-        rows = event_terms.in_regions(rows, factors.read(CONNECTION_REGIONS), names, period)
+        rows = event_terms.in_regions(rows, nodes, pl.concat([npb["region"], nodes["region"]]), period)
         window = factors.read(COVERAGE)
         basis = Basis(_BY_IRA.format("421 to 423"), window["first_date"][0], window["last_date"][-1])
         yield regions["bbi"].to_list(), basis, event_terms.simple_terms(rows, regions, npb, smf, individual)

@@ -135,7 +135,7 @@ def _price_quantity(context: Context) -> tuple[pl.DataFrame, pl.DataFrame, pl.Da
     years = present_value.calculation_years(bbis, *(context[name] for name in present_value.PARAMETERS))
     valued = reliability.erbd(outages, context.read(CURVES))
     figures = pl.concat([valued, given.with_columns(outage=pl.lit(""))], how="diagonal")
-    market = context.read(MARKET_BENEFITS).select("bbi", "scenario").unique()
+    market = context.scan(MARKET_BENEFITS).select("bbi", "scenario").unique().collect()
     weights = reliability.modelled_scenarios(figures, market, checked_scenarios(context))
     spread = reliability.every_year(figures, years, weights)
     for bbi, count in weights.group_by("bbi").len().sort("bbi").rows():

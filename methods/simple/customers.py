@@ -47,6 +47,20 @@ def check_customers(customers: pl.DataFrame, share_tolerance: float) -> pl.DataF
     return customers
 
 
+def tenures(customers: pl.DataFrame, *also_by: str) -> pl.DataFrame:
+    """Each customer's first from_date, last to_date and a place. A blank date is the earliest or latest there is."""
+    return customers.group_by("customer", *also_by).agg(
+        pl.col("place").max(),
+        pl.col("from_date").fill_null(date.min).min(),
+        pl.col("to_date").fill_null(date.max).max(),
+    )
+
+
+def without_exits(customers: pl.DataFrame, exits: pl.DataFrame) -> pl.DataFrame:
+    """The place, customer and last to_date of those that have no exit event."""
+    return tenures(customers).join(exits, on="customer", how="anti").select("place", "customer", "to_date")
+
+
 def customer_energy(daily: pl.DataFrame, customers: pl.DataFrame, customers_file: str) -> pl.DataFrame:
     """Energy by customer, group, node and capacity year. Every node with volume must be accounted for."""
     daily = _merge_like_days(daily, customers)

@@ -6,6 +6,7 @@ import polars as pl
 
 from contracts.errors import suggestion
 from methods.names import refuse_rows
+from methods.simple.customers import without_exits
 from methods.simple.volumes import UNNAMED_UNITS, point_of_connection
 
 Doubts = Iterator[tuple[str, str]]  # the place, and the doubt
@@ -24,12 +25,8 @@ def customer_rows(
     )
     for place, name in stray.select("place", "node").rows():
         yield place, f"the study has no node {name}, so the row is not used.{suggestion(name, known_nodes)}"
-    ends = customers.group_by("customer").agg(
-        pl.col("place").max(), pl.col("to_date").max(), open=pl.col("to_date").has_nulls()
-    )
-    left = ends.filter(~pl.col("open"), pl.col("to_date") < coverage["last_date"][-1])
-    left = left.join(exits, on="customer", how="anti")
-    for customer, place, day, _ in left.join(ira.filter(pl.col("ira_mwh") > 0), on="customer", how="semi").rows():
+    left = without_exits(customers, exits).filter(pl.col("to_date") < coverage["last_date"][-1])
+    for place, customer, day in left.join(ira.filter(pl.col("ira_mwh") > 0), on="customer", how="semi").rows():
         yield (
             place,
             f"{customer} left on {day}, but its volumes still give it an allocation. Add its exit to adjustments.csv.",

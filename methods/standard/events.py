@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date, timedelta
+from datetime import date
 
 import polars as pl
 
 from contracts.standard_adjustments import EXIT, KINDS, NEW_CUSTOMER
 from methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
+from methods.simple.customers import without_exits
 from methods.standard.historical import customer_type
 
 _APRIL = 4
@@ -77,18 +78,19 @@ def _first_year(pricing_year: str | None) -> int | None:
     return int(found[1]) if found and str(int(found[1]) + 1).endswith(found[2]) else None
 
 
+def _first_day(rows: pl.DataFrame) -> pl.Expr:
+    """Of each row's pricing_year; null if that is not written as one."""
+    years = {name: _first_year(name) for name in rows["pricing_year"].drop_nulls().unique()}
+    april = {name: date(year, _APRIL, 1) for name, year in years.items() if year}
+    return pl.col("pricing_year").replace_strict(april, default=None, return_dtype=pl.Date)
+
+
 def billed_after_leaving(billed: pl.DataFrame, customers: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     """The place, customer and to_date of those that pay for days after their last node ends, and have no exit."""
-    ends = customers.group_by("customer").agg(pl.col("place").max(), pl.col("to_date").fill_null(date.max).max())
-    last_days = {
-        name: date(year + 1, _APRIL, 1) - timedelta(1)
-        for name in billed["pricing_year"].drop_nulls().unique()
-        if (year := _first_year(name))
-    }
-    last_day = pl.col("pricing_year").replace_strict(last_days, default=None, return_dtype=pl.Date)
+    last_day = _first_day(billed).dt.offset_by("1y").dt.offset_by("-1d")
     paying = billed.filter(pl.col("allocation") > 0).group_by("customer").agg(until=last_day.max())
-    left = ends.join(paying, on="customer").join(rows.filter(kind=EXIT), on="customer", how="anti")
-    return left.filter(pl.col("to_date") < pl.col("until")).select("place", "customer", "to_date").sort("customer")
+    left = without_exits(customers, rows.filter(kind=EXIT)).join(paying, on="customer")
+    return left.filter(pl.col("to_date") < pl.col("until")).drop("until").sort("customer")
 
 
 def billed_days(bbis: pl.DataFrame) -> pl.DataFrame:
@@ -96,9 +98,7 @@ def billed_days(bbis: pl.DataFrame) -> pl.DataFrame:
 
     A year runs from 1 April, or from the BBI's commissioning date if that is within it.
     """
-    years = {name: _first_year(name) for name in bbis["pricing_year"].drop_nulls().unique()}
-    april = {name: date(year, _APRIL, 1) for name, year in years.items() if year}
-    start = pl.col("pricing_year").replace_strict(april, default=None, return_dtype=pl.Date)
+    start = _first_day(bbis)
     bbis = bbis.with_columns(pl.col("commissioned").max().over("bbi"), start=start, end=start.dt.offset_by("1y"))
     refuse_rows(
         bbis.filter(pl.col("start").is_null()),

@@ -204,18 +204,17 @@ def absent_customers(table: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFra
     given = _long(table.drop_nulls("customer"), ANNUAL, "capacity_year").with_columns(point_of_connection(code("node")))
     cells = given.filter(pl.col("amount") > 0).select(MEMBER).unique()
     cells = cells.join(given.select("node", "side", "capacity_year").unique(), on=["node", "side"])
-    dates = customers.group_by("customer").agg(
-        first=capacity_year(pl.col("from_date").fill_null(date.min).min()),
-        last=capacity_year(pl.col("to_date").fill_null(date.max).max()),
+    dates = holders.tenures(customers).select(
+        "customer", first=capacity_year(pl.col("from_date")), last=capacity_year(pl.col("to_date"))
     )
     absent = cells.join(given, on=cells.columns, how="anti").join(dates, on="customer", how="left")
     absent = absent.filter(pl.col("capacity_year").is_between("first", "last").fill_null(True))
-    return absent.group_by(MEMBER).agg("capacity_year").sort(MEMBER)
+    return absent.group_by(MEMBER).agg("capacity_year")
 
 
 def handovers(customers: pl.DataFrame, first: date, decision_date: date) -> pl.DataFrame:
     """The point of connection (`node`), `giver`, `customer` and `to_date` of each change of hands since `first`."""
-    ends = customers.group_by("node", giver="customer").agg(pl.col("to_date").fill_null(date.max).max())
+    ends = holders.tenures(customers, "node").select("node", "to_date", giver="customer")
     ends = ends.filter(pl.col("to_date").is_between(first, decision_date, closed="left"))
     taken = ends.join(customers.select("node", "customer", "from_date"), on="node")
     taken = taken.filter(pl.col("from_date") > pl.col("to_date"))
@@ -223,8 +222,7 @@ def handovers(customers: pl.DataFrame, first: date, decision_date: date) -> pl.D
 
 
 def departed(customers: pl.DataFrame, decision_date: date) -> list[str]:
-    last = customers.group_by("customer").agg(pl.col("to_date").fill_null(date.max).max())
-    return sorted(last.filter(pl.col("to_date") < decision_date)["customer"])
+    return sorted(holders.tenures(customers).filter(pl.col("to_date") < decision_date)["customer"])
 
 
 def mean_iras(
@@ -240,7 +238,7 @@ def mean_iras(
     A peak does not grow with the time connected, so `whole_years` counts all of the year of connection.
     """
     first_year = amounts.group_by("customer").agg(pl.col("capacity_year").min())
-    connected = customers.group_by("customer").agg(since=pl.col("from_date").fill_null(date.min).min())
+    connected = holders.tenures(customers).select("customer", since="from_date")
     since = pl.col("since").fill_null(date.min)
     # Volumes from before the date in customers.csv show that the customer was there.
     earlier = pl.col("first_year") < capacity_year(since)

@@ -12,7 +12,6 @@ from contracts.standard_market import EXISTING
 from methods.simple.volumes import point_of_connection
 from methods.standard.attribution import GENERATION, ITEM, connection_location
 from methods.standard.iras import MEMBER
-from methods.standard.potential import greater_sides
 from methods.standard.present_value import spans
 
 _MOST_LISTED = 10
@@ -49,27 +48,21 @@ def absent_rows(benefits: pl.DataFrame, items: pl.DataFrame) -> Iterator[str]:
         yield f"These have no row, and so no benefit: {some_of(gaps, _MOST_LISTED)}. Add them, with 0 if that is right."
 
 
-def other_holders(
-    items: pl.DataFrame, links: pl.DataFrame, iras: pl.DataFrame, holders: pl.DataFrame | None
-) -> Iterator[str]:
+def other_holders(items: pl.DataFrame, links: pl.DataFrame, iras: pl.DataFrame, holders: pl.DataFrame) -> Iterator[str]:
     """A station built since CMP B has no IRA, so the nearest IRA, which is its neighbour's, would take its benefit."""
     open_ = _unowned(items, links)
-    missed = open_.clear().with_columns(customer=pl.lit(""))
-    if holders is not None:
-        node, held = pl.col("node"), pl.col("held")
-        found = open_.join(
-            holders.select("customer", held="node", location=connection_location(node)), on="location"
-        ).filter(point_of_connection(held).str.starts_with(point_of_connection(node)))
-        found = found.filter((held == node) | ~(held == node).any().over(ITEM))
-        sides = iras.filter(pl.col("ira") > 0).group_by("customer", "location").agg(sides="side")
-        # A model may put a location's load at its generator's node, so for a load an IRA on either side will do.
-        has_ira = (
-            pl.when(side="supply")
-            .then(pl.col("sides").list.contains("supply"))
-            .otherwise(pl.col("sides").is_not_null())
-        )
-        present = has_ira.fill_null(False) | pl.col("each_taker").list.contains(pl.col("customer"))
-        missed = found.join(sides, on=["customer", "location"], how="left").filter(~present.any().over(ITEM))
+    node, held = pl.col("node"), pl.col("held")
+    found = open_.join(
+        holders.select("customer", held="node", location=connection_location(node)), on="location"
+    ).filter(point_of_connection(held).str.starts_with(point_of_connection(node)))
+    found = found.filter((held == node) | ~(held == node).any().over(ITEM))
+    sides = iras.filter(pl.col("ira") > 0).group_by("customer", "location").agg(sides="side")
+    # A model may put a location's load at its generator's node, so for a load an IRA on either side will do.
+    has_ira = (
+        pl.when(side="supply").then(pl.col("sides").list.contains("supply")).otherwise(pl.col("sides").is_not_null())
+    )
+    present = has_ira.fill_null(False) | pl.col("each_taker").list.contains(pl.col("customer"))
+    missed = found.join(sides, on=["customer", "location"], how="left").filter(~present.any().over(ITEM))
     text = pl.format("{} is {}'s by customers.csv, but would go to {}", "name", "customer", "takers")
     if (generation := missed.filter(side="supply")).height:
         raise InputError(
@@ -103,13 +96,13 @@ def shared_plant(items: pl.DataFrame, links: pl.DataFrame) -> Iterator[str]:
         yield f"Plant with no customer in model_plant.csv is shared by IRA: {some_of(listed, _MOST_LISTED)}."
 
 
-def left_out(iras: pl.DataFrame, links: pl.DataFrame, unmodelled: pl.DataFrame, groups: pl.DataFrame) -> Iterator[str]:
+def left_out(
+    greater: pl.DataFrame, links: pl.DataFrame, unmodelled: pl.DataFrame, groups: pl.DataFrame
+) -> Iterator[str]:
     """IRAs with no modelled row that have no share of a group, though their region and side benefit (331)."""
     gaining = groups.filter(pl.col("pvmrnpb") > 0, ~pl.col("future")).select("modelled_region", "side")
     text = pl.format("{} at {} ({})", "customer", "node", "side")
-    greater = (
-        greater_sides(iras).rename({"ira_region": "modelled_region"}).join(gaining, on=gaining.columns, how="semi")
-    )
+    greater = greater.join(gaining, on=gaining.columns, how="semi")
     linked = links.select("customer", "location", side="ira_side")
     lesser_only = greater.join(linked, on=linked.columns, how="anti").join(unmodelled, on=MEMBER, how="anti")
     if listed := _lines(lesser_only, text):

@@ -27,7 +27,7 @@ class Inputs:
     future: pl.DataFrame
     regions: pl.DataFrame
     region_links: pl.DataFrame
-    holders: pl.DataFrame | None = None  # the node and customer of the rows of customers.csv that have not ended
+    holders: pl.DataFrame  # the node and customer of the rows of customers.csv that have not ended
     asked_clause: int | None = None
     peaks: Callable[[tuple[str, ...]], pl.DataFrame] | None = None  # of a peak BBI: coincident offtake at some nodes
     large_plant_mw: float
@@ -84,8 +84,9 @@ def market_groups(given: Inputs) -> Result:
     grouped = pl.concat([existing, future], how="diagonal")
     groups = potential.potential_groups(grouped).with_columns(unit=unit)
     positive = groups.filter(pl.col("pvmrnpb") > 0)
-    unmodelled = potential.unmodelled_members(iras, items, links, given.plant)
-    doubts += market_doubts.left_out(iras, links, unmodelled, groups)
+    greater = potential.greater_sides(iras)
+    unmodelled = potential.unmodelled_members(greater, items, links, given.plant)
+    doubts += market_doubts.left_out(greater, links, unmodelled, groups)
     members = pl.concat([potential.memberships(grouped, links), unmodelled], how="diagonal")
     members = members.join(positive, on="potential_group", how="semi")
     sized = _with_iras(positive, _measured(members, "potential_group", given), potential.notional_iras(grouped, shares))

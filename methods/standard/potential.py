@@ -116,21 +116,20 @@ def greater_sides(iras: pl.DataFrame) -> pl.DataFrame:
         pl.col("ira") > 0, ~(pl.col("customer_type").eq_missing(BATTERY) & is_load)
     )
     supplies = (_on("supply", pl.col("ira")) > _on("demand", pl.col("ira"))).over("customer", "location", "ira_region")
-    return held.filter(is_load != supplies)
+    return held.filter(is_load != supplies).rename({"ira_region": "modelled_region"})
 
 
 def unmodelled_members(
-    iras: pl.DataFrame, items: pl.DataFrame, links: pl.DataFrame, plant: pl.DataFrame
+    greater: pl.DataFrame, items: pl.DataFrame, links: pl.DataFrame, plant: pl.DataFrame
 ) -> pl.DataFrame:
     """As `memberships`, for customers in a modelled region where the model has nothing of theirs.
 
     A group is all the customers at its region's GXPs or GIPs (331), so they share its benefit, though they add none.
+    `greater` is from `greater_sides`.
     """
-    kind, location = (
-        pl.col("customer_type").fill_null(DISTRIBUTOR),
-        connection_location(pl.col("node")).alias("location"),
-    )
-    placed = greater_sides(iras).rename({"ira_region": "modelled_region"}).join(links, on=_PLACE, how="anti")
+    kind = pl.col("customer_type").fill_null(DISTRIBUTOR)
+    location = connection_location(pl.col("node")).alias("location")
+    placed = greater.join(links, on=_PLACE, how="anti")
     placed = placed.join(links.select("customer", node="ira_node", side="ira_side"), on=MEMBER, how="anti")
     technologies = plant.filter(status=EXISTING).join(items, on="plant", how="anti").group_by(location)
     largest = technologies.agg(pl.col("technology").sort_by("capacity_mw", "technology").last())

@@ -88,7 +88,7 @@ class Results:
         for column in _MAY_BE_ABSENT:
             if len(having := {column in file.headers: file.file for file in self.files}) > 1:
                 raise InputError(f"{having[True]} has {column}, but {having[False]} does not. Give it in all or none.")
-        self._unread = set(filter(self.has, layout.optional))
+        self._to_stream = list(filter(self.has, layout.optional))  # less deficit_mwh, once `deficits` has checked it
 
     def __str__(self) -> str:
         return some_of([file.file for file in self.files], 1)
@@ -123,7 +123,7 @@ class Results:
         """The periods of each case in which some load is not supplied. `total` refuses any that is off the axes."""
         found = [file.periods_with("deficit_mwh", least_mwh) for file in self.files if self.has("deficit_mwh")]
         if found and all(sound for _, sound in found):  # otherwise `total` reads it again, and names the row
-            self._unread.discard("deficit_mwh")
+            self._to_stream = [column for column in self._to_stream if column != "deficit_mwh"]
         on_axes = (pl.col(key).is_in(self.axes.values[key]) for key in PERIOD_KEY)
         return pl.concat([self._periods.clear(), *(periods for periods, _ in found)]).unique().filter(*on_axes)
 
@@ -136,8 +136,7 @@ class Results:
         cases: Sequence[str] = CASES,
     ) -> tuple[Total, np.ndarray]:
         """The total of all the rows, and which names have any. Those must be complete in `cases`."""
-        values = [column for column in self.layout.optional if column in self._unread]
-        placer = Placer(axes, self.name, names, values)
+        placer = Placer(axes, self.name, names, self._to_stream)
         threads = _THREADS if self.threads > 1 else 1
         running = [(nothing(), _Checksums(axes, len(names.known))) for _ in range(threads)]
 
@@ -152,7 +151,7 @@ class Results:
 
         pool = ThreadPoolExecutor(threads)
         try:
-            list(pool.map(some, self._pieces(values)))
+            list(pool.map(some, self._pieces(self._to_stream)))
         finally:
             pool.shutdown(cancel_futures=True)
         sums = reduce(add, (checksums.sums for _, checksums in running))

@@ -44,6 +44,12 @@ def scenario(name, weight, leaver=None, year=None, bbi=None):
     return {"bbi": bbi, "scenario": name, "weight": weight, "place": "here"} | leaving
 
 
+def holders(**nodes):
+    return pl.DataFrame(
+        {"node": list(nodes.values()), "customer": list(nodes)}, {"node": pl.String, "customer": pl.String}
+    )
+
+
 def region_links(*links):
     return MODELLED_LINKS.frame([{"region_a": a, "region_b": b, "hvdc": hvdc} for a, b, hvdc in links])
 
@@ -64,7 +70,7 @@ def run(benefits, iras, plants=(), future=(), scenarios=(), regions=None, links=
         future=FUTURE_CONNECTIONS.frame([row | {"place": "here"} for row in future]),
         regions=MODELLED_REGIONS.frame([{"node": n, "modelled_region": r} for n, r in regions.items()]),
         region_links=region_links(*links),
-        **{name: parameter_values()[name] for name in PARAMETERS} | more,
+        **{name: parameter_values()[name] for name in PARAMETERS} | {"holders": holders()} | more,
     )
     return market_groups(given)
 
@@ -188,10 +194,6 @@ def test_embedded_generation_with_no_injection_goes_with_its_hosts_offtake():
     result = run(benefits, [*TOWN, ira("Hydro", "AAA2201", 1, "supply")])
     assert npb(result) == {"R: load with embedded generation": 7}
     assert result.members["customer", "ira"].rows() == [("Town", 10)]
-
-
-def holders(**nodes):
-    return pl.DataFrame({"node": list(nodes.values()), "customer": list(nodes)})
 
 
 @pytest.mark.parametrize("neighbour", [TOWN[0], ira("Hydro", "AAA2201", 5, "supply")])
