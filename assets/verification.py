@@ -3,9 +3,13 @@
 import os
 import pkgutil
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
+
+import duckdb
+import polars as pl
 
 from assets.charges import published_hashes
 from assets.graph import GRAPH
@@ -19,9 +23,10 @@ from warehouse.hash_cache import HashCache
 from warehouse.inventory import take_inventory
 from warehouse.manifest import BrokenSeal, Manifest, seal, unseal
 from warehouse.marker import how_it_was_run
-from warehouse.published import published_periods
+from warehouse.published import published_periods, record_hash
 from warehouse.snapshot import Snapshot
 from warehouse.store import MARKER
+from warehouse.tables import Tables
 from warehouse.views import connect
 
 
@@ -29,6 +34,7 @@ from warehouse.views import connect
 class Verdict:
     faults: list[str] = field(default_factory=list)
     passed: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # worth knowing, and no reason to fail
 
 
 def verify(root: Path, folder: Path | None = None) -> Verdict:
@@ -49,16 +55,19 @@ def verify(root: Path, folder: Path | None = None) -> Verdict:
     verdict.passed.append(
         f"Re-hashed {len(stored):,} tables' files, {len(run.manifests):,} manifests and {len(exports)} results."
     )
+    _foreign_files(run, verdict)
     if not damaged:
         verdict.faults += _lineage(run)
+        _versions(run, verdict)
         _sources(run, folder, verdict)
         _arithmetic(run, verdict)
     for name, period in published_periods(root).items():
         try:
-            faults = verify(period).faults
+            within = verify(period)
         except GridshareError as error:
-            faults = [str(error)]
-        verdict.faults += [f"in the published period {name}, {fault}" for fault in faults]
+            within = Verdict([str(error)])
+        verdict.faults += [f"in the published period {name}, {fault}" for fault in within.faults]
+        verdict.notes += [f"in the published period {name}, {note}" for note in within.notes]
         verdict.passed.append(f"Checked the published period {name} in the same way.")
     return verdict
 
@@ -112,23 +121,43 @@ def _strays(root: Path, known: dict[str, str]) -> Iterator[str]:
             yield f"altered: {file}"
 
 
+def _foreign_files(run: Snapshot, verdict: Verdict) -> None:
+    """Only a file that could pass for a result fails. Opening the workbook or keeping a note must not."""
+    for path in sorted((run.root / "results").rglob("*")):
+        if path.is_dir() or (file := path.relative_to(run.root).as_posix()) in run.exports:
+            continue
+        if path.suffix.lower() in (".csv", ".xlsx") and not path.name.startswith(("~$", ".")):
+            verdict.faults.append(f"not written by the run: {file} could pass for a result. Move it out of results/.")
+        else:
+            verdict.notes.append(f"not written by the run: {file} was not checked.")
+
+
+def _versions(run: Snapshot, verdict: Verdict) -> None:
+    built = {
+        m.step: m.recipe.code_version - GRAPH.steps[m.step].version for m in run.manifests if m.step in GRAPH.steps
+    }
+    if earlier := [step for step, lead in built.items() if lead < 0]:
+        advice = "It stays as it was published." if _is_published(run.root) else "Run the study again for today's."
+        verdict.notes.append(
+            f"made by an earlier version: {', '.join(earlier)}. That is no alteration, and the rules of that version "
+            f"were used to check it. {advice}"
+        )
+    if later := [step for step, lead in built.items() if lead > 0]:
+        verdict.faults.append(f"made by a later version: {', '.join(later)}. Upgrade Gridshare to check it.")
+
+
 def _lineage(run: Snapshot) -> Iterator[str]:
-    tables, stale, frozen = run.tables, {}, _is_published(run.root)
-    for manifest in run.manifests:
-        # A published period keeps the code that made it; the recomputation still tests its results.
-        if not frozen and (step := GRAPH.steps.get(manifest.step)) and step.version != manifest.recipe.code_version:
-            stale[manifest.step] = "was built by another version of its code"
-        for name in _moved_inputs(run, manifest):
-            stale[manifest.step] = f"was built from another {name}"
-    yield from (f"stale: {step} {why}" for step, why in stale.items())
-    for name, contract in GRAPH.contracts.items():
+    periods = published_hashes(run.root)
+    stale = {manifest.step: name for manifest in run.manifests for name in _moved_inputs(run, manifest, periods)}
+    yield from (f"stale: {step} was built from another {name}" for step, name in stale.items())
+    for name in run.tables.names:
+        # As it was stored, since a table's contract may have gained columns since.
         export = run.exports.get(f"results/{name}.csv")
-        if export and name in tables and sha256_of(to_csv(tables.read(contract))) != export.sha256:
+        if export and sha256_of(to_csv(run.tables.named(name))) != export.sha256:
             yield f"altered: results/{name}.csv is not the stored table {name}"
 
 
-def _moved_inputs(run: Snapshot, manifest: Manifest) -> Iterator[str]:
-    periods = published_hashes(run.root)
+def _moved_inputs(run: Snapshot, manifest: Manifest, periods: dict[str, str]) -> Iterator[str]:
     for name, digest in manifest.recipe.inputs.items():
         if name in GRAPH.contracts:
             month = run.tables.part(name, manifest.part)
@@ -156,11 +185,29 @@ def _sources(run: Snapshot, given: Path | None, verdict: Verdict) -> None:
     verdict.passed.append(f"Re-hashed {now.height:,} source files in {folder}.")
 
 
+def _periods_at_hand(run: Snapshot) -> Iterator[tuple[str, Tables]]:
+    """The published periods that the run billed by. A published period's own are beside it."""
+    home = run.root.resolve().parent.parent if _is_published(run.root) else run.root
+    used = {digest for manifest in run.manifests for digest in manifest.recipe.inputs.values()}
+    for name, folder in published_periods(home).items():
+        if record_hash(folder) in used:
+            with suppress(StoreError):  # its own check says so
+                yield name, Snapshot.load(folder).tables
+
+
 def _arithmetic(run: Snapshot, verdict: Verdict) -> None:
     absent = {name: contract.empty() for name, contract in GRAPH.contracts.items() if name not in run.tables}
-    values = run.tables.recorded_values()
+    values, periods, wrong = run.tables.recorded_values(), dict(_periods_at_hand(run)), set[str]()
     with connect(run.tables, absent) as db:
-        for module in pkgutil.iter_modules(recompute.__path__):
+        for name in (module.name for module in pkgutil.iter_modules(recompute.__path__) if module.name[0] != "_"):
             with db.cursor() as own:  # so that its working tables are its own
-                audit = recompute.Audit(own, run.tables, values, verdict.faults, verdict.passed)
-                import_module(f"{recompute.__name__}.{module.name}").recompute(audit)
+                audit = recompute.Audit(own, run.tables, values, verdict.faults, verdict.passed, wrong, periods)
+                try:
+                    import_module(f"{recompute.__name__}.{name}").recompute(audit)
+                except (duckdb.Error, pl.exceptions.PolarsError, StoreError, OSError) as error:
+                    verdict.faults.append(f"unchecked: the tables for {name} cannot be worked again. {error}")
+    # A wrong table makes the next one look wrong too, so the first in the graph's order is the one to look at.
+    for step in GRAPH.steps.values():
+        tables = [table.name for table in step.outputs if table.name in wrong]
+        if tables and wrong.isdisjoint(table.name for table in step.upstream):
+            verdict.faults.append(f"at fault: the step {step.name}, whose {tables[0]} is wrong for its inputs")

@@ -20,6 +20,8 @@ def verify(out: Path, folder: Path | None) -> None:
 
     verdict = verification.verify(out, folder)
     click.echo("\n".join(verdict.passed))
+    if verdict.notes:
+        click.echo(f"These do not stop it verifying:{bullets(verdict.notes)}")
     if verdict.faults:
         raise GridshareError(
             f"{out} does not verify. Restore these, or run the study again:{bullets(dict.fromkeys(verdict.faults))}"

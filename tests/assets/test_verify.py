@@ -86,7 +86,8 @@ def test_wrong_arithmetic_is_caught_though_every_hash_is_right(study, step, colu
     study.add_case()
     graph = Graph(replace(s, build=wrong) if s.name == step else s for s in GRAPH.steps.values())
     publish(Study(graph, study.folder, study.out))
-    assert any(fault.startswith("allocations: ") for fault in verify(study.out).faults)
+    (blamed,) = (fault for fault in verify(study.out).faults if fault.startswith("at fault: "))
+    assert f"the step {step}," in blamed
 
 
 def test_the_history_lists_every_run_and_keeps_replaced_results(twice_run, copy):
@@ -120,6 +121,27 @@ def test_a_query_can_only_read_the_tables(twice_run, query):
     assert files_in(twice_run.out) == before
 
 
-def test_new_code_makes_a_run_stale_but_not_a_published_period(twice_run, monkeypatch):
+def test_an_earlier_version_is_no_alteration_and_a_later_one_cannot_be_checked(twice_run, monkeypatch):
     monkeypatch.setitem(GRAPH.steps, "smf", replace(GRAPH.steps["smf"], version=99))
-    assert verify(twice_run.out).faults == ["stale: smf was built by another version of its code"]
+    told = gridshare("verify", twice_run.out)
+    assert told.exit_code == 0 and told.stdout.count("made by an earlier version: smf.") == 2
+    assert "altered" not in told.output
+    monkeypatch.setitem(GRAPH.steps, "smf", replace(GRAPH.steps["smf"], version=0))
+    assert "made by a later version: smf. Upgrade Gridshare to check it." in verify(twice_run.out).faults
+
+
+@pytest.mark.parametrize(
+    ("file", "exit_code"),
+    [
+        ("results/allocations_final.csv", 1),
+        ("results/old/allocations.XLSX", 1),
+        ("published/unnamed/results/charges.csv", 1),
+        ("results/~$allocations.xlsx", 0),
+        ("results/notes.txt", 0),
+    ],
+)
+def test_a_file_that_the_run_did_not_write_is_named_and_fails_if_it_could_pass_for_a_result(copy, file, exit_code):
+    (path := copy / "out" / file).parent.mkdir(exist_ok=True)
+    path.write_text("mine")
+    told = gridshare("verify", copy / "out")
+    assert told.exit_code == exit_code and f"not written by the run: {file[file.index('results/') :]}" in told.output

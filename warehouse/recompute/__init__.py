@@ -1,17 +1,25 @@
 """A second, plain implementation of each method, for `gridshare verify`.
 
-It is SQL over the stored tables, and this room cannot import `methods`, so it shares no arithmetic with the
-pipeline. Each module here has `recompute(audit)`, and is found by being here.
+It works each step again from that step's stored inputs, so a wrong table is named and not only what follows from it.
+This room cannot import `methods`, so it shares no arithmetic with the pipeline. Each module here has
+`recompute(audit)` and is found by being here, unless its name starts with an underscore.
 """
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import polars as pl
+
+from contracts.base import Contract
 from warehouse.tables import Tables
 
 if TYPE_CHECKING:
     import duckdb
+
+_TOLERANCE = 1e-9
+_ROUNDING = 1e-12  # of a value's size: a double cannot hold a year's MWh to the tolerance
 
 
 @dataclass
@@ -21,24 +29,77 @@ class Audit:
     values: Mapping[str, Any]  # the parameters and settings that the run recorded
     faults: list[str] = field(default_factory=list)
     passed: list[str] = field(default_factory=list)
+    wrong: set[str] = field(default_factory=set)  # the tables that do not follow from their inputs
+    periods: Mapping[str, Tables] = field(default_factory=dict)  # the published periods that are at hand
 
-    def compare(self, table: str, column: str, sql: str, tolerance: float = 1e-9, where: str = "true") -> None:
+    def version(self, step: str) -> int:
+        """The version of the code that built a step, and so the rule that its tables are held to."""
+        return max((m.recipe.code_version for m in self.tables.manifests if m.step == step), default=0)
+
+    def month(self, contract: Contract, month: str) -> pl.LazyFrame:
+        """One part of a table. It has been hashed already."""
+        stored = self.tables.part(contract.name, month)
+        return pl.scan_parquet(self.tables.present(stored), glob=False) if stored else contract.empty().lazy()
+
+    def compare(self, table: str, column: str, sql: str, tolerance: float = _TOLERANCE, where: str = "true") -> None:
         """`sql` gives some key columns of `table`, and `column`. A row that one side lacks is 0 there."""
         self.db.execute(f"CREATE OR REPLACE TEMP TABLE again AS {sql}")
         key = [name for name in self.db.table("again").columns if name != column]
         names = ", ".join(f'"{name}"' for name in key)
-        gaps = self.db.sql(
+        pairs = self.db.sql(
             f"""SELECT {names}, coalesce(sum(was), 0) AS stored, coalesce(sum(now), 0) AS fresh FROM (
                   SELECT {names}, "{column}"::DOUBLE AS was, NULL::DOUBLE AS now FROM {table} WHERE {where}
-                  UNION ALL SELECT {names}, NULL, "{column}" FROM again)
-                GROUP BY ALL ORDER BY abs(coalesce(sum(was), 0) - coalesce(sum(now), 0)) DESC, {names}"""
+                  UNION ALL SELECT {names}, NULL, "{column}" FROM again) GROUP BY ALL"""
         ).pl()
-        wrong = gaps.filter(~((gaps["stored"] - gaps["fresh"]).abs() <= tolerance))
-        if wrong.height:
-            *place, stored, fresh = wrong.row(0)
-            self.faults.append(
-                f"{table}: {wrong.height:,} values of {column} do not follow from the stored inputs. For "
-                f"{', '.join(map(str, place))} it is {stored!r}, and recomputes as {fresh!r}."
-            )
-        else:
-            self.passed.append(f"Recomputed {gaps.height:,} values of {table}.{column}, within {tolerance:.2g}.")
+        self._judge(table, column, [_gaps(pairs, tolerance)], tolerance)
+
+    def compare_each(self, table: str, columns: Iterable[str], sql: str, where: str = "true") -> None:
+        """`sql` gives some key columns of `table`, and all of `columns`."""
+        self.db.execute(f"CREATE OR REPLACE TEMP TABLE all_again AS {sql}")
+        for column in (names := list(columns)):
+            self.compare(table, column, f"SELECT * EXCLUDE ({', '.join(names)}), {column} FROM all_again", where=where)
+
+    def compare_months(self, again: Callable[[str], Mapping[Contract, pl.DataFrame]], *tables: Contract) -> None:
+        """For tables too large to hold. `again` gives one month's rows of those that it works out from `tables`."""
+        found = defaultdict(list)
+        for month in sorted({month for table in tables for month in self.tables.parts(table.name)}):
+            for contract, rows in again(month).items():
+                stored, fresh = self.month(contract, month).collect(), contract.conform(rows)
+                for column in (name for name in fresh.columns if name not in contract.key):
+                    found[contract.name, column].append(_gaps(_paired(stored, fresh, contract, column), _TOLERANCE))
+        for (table, column), gaps in found.items():
+            self._judge(table, column, gaps, _TOLERANCE)
+
+    def _judge(self, table: str, column: str, gaps: list[tuple[int, int, pl.DataFrame]], tolerance: float) -> None:
+        compared, wrong, worst = zip(*gaps, strict=True)
+        if not sum(wrong):
+            self.passed.append(f"Recomputed {sum(compared):,} values of {table}.{column}, within {tolerance:.2g}.")
+            return
+        *place, stored, fresh = _worst(pl.concat(worst)).row(0)
+        self.wrong.add(table)
+        self.faults.append(
+            f"{table}: {sum(wrong):,} values of {column} do not follow from the stored inputs. For "
+            f"{', '.join(map(str, place))} it is {stored!r}, and recomputes as {fresh!r}."
+        )
+
+
+_GAP = (pl.col("stored") - pl.col("fresh")).abs()
+
+
+def _paired(stored: pl.DataFrame, fresh: pl.DataFrame, contract: Contract, column: str) -> pl.DataFrame:
+    key = list(contract.key)
+    was, now = stored.select(*key, stored=column), fresh.select(*key, fresh=column)
+    if was.select(key).equals(now.select(key)):  # the usual case, and many times quicker than matching rows
+        return was.with_columns(now["fresh"]).with_columns(pl.col("stored", "fresh").fill_null(0))
+    return pl.concat([was, now], how="diagonal").group_by(key).sum()
+
+
+def _gaps(pairs: pl.DataFrame, tolerance: float) -> tuple[int, int, pl.DataFrame]:
+    """How many values there are, how many are wrong, and the worst."""
+    size = pl.min_horizontal(pl.col("stored", "fresh").abs())
+    wrong = pairs.filter(~_GAP.is_between(0, tolerance + _ROUNDING * size))
+    return pairs.height, wrong.height, _worst(wrong)
+
+
+def _worst(wrong: pl.DataFrame) -> pl.DataFrame:
+    return wrong.sort(-_GAP, pl.exclude("stored", "fresh")).head(1)
