@@ -14,7 +14,13 @@ _THRESHOLDS = ("high_value_nzd", "hilp_return_years", "hilp_unserved_gwh")
 
 
 @step(
-    group="charges", outputs=(BBI_METHODS,), inputs=(BBIS,), parameters=_THRESHOLDS, export=(BBI_METHODS,), decides=True
+    group="charges",
+    outputs=(BBI_METHODS,),
+    inputs=(BBIS,),
+    parameters=_THRESHOLDS,
+    export=(BBI_METHODS,),
+    decides=True,
+    version=2,
 )
 def bbi_methods(context: Context) -> pl.DataFrame:
     """Choose each BBI's method from its value and its need."""
@@ -34,4 +40,4 @@ def _check(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
     return rows
 
 
-STEPS = (user_table(inputs.BBIS, _check, parameters=("share_tolerance",), version=2), bbi_methods)
+STEPS = (user_table(inputs.BBIS, _check, parameters=("share_tolerance",), version=3), bbi_methods)

@@ -37,7 +37,8 @@ MODEL_PLANT = Contract(
             "status",
             pl.String,
             "Blank means existing. Committed and proposed plant does not exist yet (paragraph 328); "
-            "proposed plant awaits its final decision, so it is new (paragraph 298)",
+            "proposed plant awaits its final decision, so it is new (paragraph 298). Either is a placeholder at "
+            "0.1 MW or less (paragraph 189)",
             nullable=True,
             isin=STATUSES,
         ),
@@ -155,13 +156,14 @@ MARKET_TERMS = Contract(
         Column("counterfactual_surplus_nzd", pl.Float64, "The same in the counterfactual", True),
         Column("lce_change_nzd", pl.Float64, "Change in its loss and constraint excess, where that counts", True),
         Column("shortage_benefit_nzd", pl.Float64, "Change in surplus in the counterfactual's peak shortages", True),
+        Column("injection_mwh", pl.Float64, "Generation in the factual, before any charging is taken off", True),
     ),
     key=MARKET_BENEFITS.key,
 )
 
 SHORTAGE_COSTS = Contract(
     "shortage_costs",
-    "The cost of self-supply in each modelled year that has a shortage (paragraphs 142 to 147).",
+    "The cost of self-supply in each modelled region and year that has a shortage (paragraphs 142 to 147).",
     (
         BBI,
         SCENARIO,
@@ -169,8 +171,9 @@ SHORTAGE_COSTS = Contract(
         Column("capacity_shortage", pl.Boolean, "True for shortages in peak blocks, false for the others"),
         Column("hours", pl.Float64, "Hours of such shortage in either case, as a mean over the sequences", gt=0),
         Column("cost_nzd_per_mwh", pl.Float64, "The lower of the deficit cost and a diesel generator's LRMC", ge=0),
+        replace(MODELLED_REGION, description="The modelled region that is short", nullable=True),
     ),
-    key=("bbi", "scenario", "year", "capacity_shortage"),
+    key=("bbi", "scenario", "year", "capacity_shortage", "modelled_region"),
 )
 
 # The long tables of a market model's results are read in place, so they have Layouts rather than contracts.

@@ -3,7 +3,7 @@
 from assets.explain.derivation import NZD, Derivation, derived, heading
 from assets.explain.registry import explains_table
 from assets.explain.run import Row, Run
-from contracts.standard import MARKET_BENEFITS
+from contracts.standard import MARKET_BENEFITS, MODELLED_REGIONS
 from contracts.standard_market import GIVEN_BENEFITS, MARKET_TERMS, SHORTAGE_COSTS
 
 _MWH = "MWh"
@@ -51,10 +51,12 @@ def _dollars(run: Run, row: Row, terms: Row) -> Derivation:
     children = [_change(terms, "surplus_nzd", f"Change in {surplus}")]
     if terms["lce_change_nzd"] is not None:
         children.append(_term(terms, "lce_change_nzd", "Change in loss and constraint excess (325)"))
+    (place,) = run.rows(MODELLED_REGIONS, bbi=row["bbi"], node=row["node"])
     notes = [
         f"{'Capacity' if cost['capacity_shortage'] else 'Energy'} shortages last {cost['hours']:,.4g} hours, in "
         f"which self-supply costs ${cost['cost_nzd_per_mwh']:,.2f}/MWh (142)."
         for cost in run.rows(SHORTAGE_COSTS, bbi=row["bbi"], scenario=row["scenario"], year=row["year"])
+        if cost.get("modelled_region") in (None, place["modelled_region"])  # an earlier version's held everywhere
     ]
     if peak := row["shortage_benefit_nzd"]:
         notes.append(f"Of this, {peak:,.2f} NZD is in the counterfactual's peak shortages (299).")

@@ -27,6 +27,7 @@ from contracts.standard import (
 )
 from contracts.standard_groups import MARKET_CLAUSES, MARKET_SHARES, POTENTIAL_GROUPS, PVEMBD
 from contracts.standard_iras import STANDARD_IRAS
+from contracts.standard_market import MARKET_TERMS
 from methods.names import code, refuse_rows, refuse_unknown
 from methods.standard import market_groups as method
 from methods.standard import present_value
@@ -41,16 +42,18 @@ _MOST_LISTED = 10
     group="standard",
     outputs=_OUTPUTS,
     inputs=(MARKET_BENEFITS, BBI_METHODS, STANDARD_IRAS),
-    optional=(MODELLED_REGIONS, MODELLED_LINKS, MODEL_PLANT, SCENARIOS, FUTURE_CONNECTIONS, *iras.TABLES),
+    optional=(MODELLED_REGIONS, MODELLED_LINKS, MODEL_PLANT, SCENARIOS, FUTURE_CONNECTIONS, MARKET_TERMS, *iras.TABLES),
     parameters=(*present_value.PARAMETERS, *method.PARAMETERS, *iras.PARAMETERS),
     settings=iras.SETTINGS,
     export=(MARKET_CLAUSES, PVEMBD, POTENTIAL_GROUPS),
-    version=2,
+    version=3,
 )
 def market_groups(context: Context) -> tuple[pl.DataFrame, ...]:
     """Discount each market BBI's benefits, give them to customers, and form its regional customer groups."""
     bbis = context.read(BBI_METHODS).filter(method=PRICE_QUANTITY)
     benefits = context.read(MARKET_BENEFITS).join(bbis, on="bbi", how="semi")
+    injection = context.read(MARKET_TERMS).select(*MARKET_TERMS.key, "injection_mwh")
+    benefits = benefits.join(injection, on=MARKET_TERMS.key, how="left", maintain_order="left")
     bbis = bbis.join(benefits, on="bbi", how="semi").sort("bbi")
     _check_names(context, benefits)
     years = present_value.calculation_years(bbis, *(context[name] for name in present_value.PARAMETERS))
@@ -139,7 +142,7 @@ def _assumptions(context: Context, given: method.Inputs, result: method.Result) 
     yield clause["reason"]
     yield (
         f"Benefits of {first} to {clause['last_year']} are discounted to {first - 1} at "
-        f"{clause['discount_rate'] * 100:g}% a year (23 to 35)."
+        f"{clause['discount_rate'] * 100:g}% a year (23 to 36)."
     )
     if outside := set(given.benefits["year"].unique()) - set(given.years["year"]):
         yield f"Benefits of {present_value.spans(outside)} are outside the calculation period, and are left out."

@@ -11,7 +11,7 @@ from assets.standard.market_inputs import BLOCKS, MODEL_KINDS, MODEL_LAYOUTS, ha
 from assets.standard.model_plant import MODEL_PLANT
 from assets.step import Context, one_part_if, step
 from contracts.assumptions import CARBON_PRICE_PATH
-from contracts.errors import InputError, bullets
+from contracts.errors import InputError, bullets, some_of
 from contracts.market import SOURCES
 from contracts.standard import BBI_METHODS, MARKET_BENEFITS, MODELLED_REGIONS
 from contracts.standard_market import (
@@ -26,12 +26,15 @@ from contracts.standard_market import (
     SHORTAGE_COSTS,
 )
 from methods.assumptions import self_supply
-from methods.standard.market import benefits, periods
+from methods.standard.market import benefits, periods, shortages
+from methods.standard.present_value import EFFECTIVE
 from warehouse.sources.model_axes import Batch, Names
 from warehouse.sources.model_results import Results
 
 if TYPE_CHECKING:
     from assets.study import Study
+
+_MOST_LISTED = 10
 
 
 class _Model:
@@ -39,6 +42,7 @@ class _Model:
 
     def __init__(self, context: Context, bbi: str) -> None:
         self.context, self.bbi = context, bbi
+        self.beyond_shortages: set[str] = set()
         nodes, self.plant, self.constraints = (self._results(layout.kind) for layout in MODEL_LAYOUTS)
         if nodes is None:
             raise InputError(
@@ -47,7 +51,9 @@ class _Model:
             )
         self.nodes, self.axes = nodes, nodes.axes
         self.sides = context.read(CONSTRAINT_SIDES).filter(bbi=bbi)
-        self.regions = context.read(MODELLED_REGIONS).filter(bbi=bbi)
+        self.given = context.read(BBI_METHODS).filter(bbi=bbi)
+        number = pl.col("modelled_region").rank("dense").cast(pl.Int64) - 1
+        self.regions = context.read(MODELLED_REGIONS).filter(bbi=bbi).with_columns(region=number)
         if self.regions.is_empty():
             raise InputError(
                 f"{nodes} has no modelled regions (paragraph 306). Give model_constraints.csv and "
@@ -104,34 +110,36 @@ class _Model:
             )
         return effects
 
-    def prices(self, deficits: pl.DataFrame) -> tuple[periods.Prices, pl.DataFrame]:
+    def prices(self, deficits: pl.DataFrame) -> tuple[shortages.Prices, pl.DataFrame]:
         """And the rows of shortage_costs."""
         context, axes = self.context, self.axes
         supply = self_supply.SelfSupply.of(context.__getitem__)
-        rate = (
-            context.read(BBI_METHODS).filter(bbi=self.bbi)["discount_rate"].fill_null(context["standard_method_rate"])
-        )
+        rate = self.given["discount_rate"].fill_null(context["standard_method_rate"])
         if not self.nodes.has("deficit_mwh"):
             self.decide("Its results have no deficit_mwh, so shortages are not told apart (142 and 299).")
-        shortages = periods.shortage_periods(deficits, context.read(BLOCKS), str(self.nodes))
-        if shortages.height and context.read(BLOCKS)["peak"].is_null().all():
+        short = shortages.shortage_periods(
+            deficits.join(self.regions, on="node"), context.read(BLOCKS), str(self.nodes)
+        )
+        if short.height and context.read(BLOCKS)["peak"].is_null().all():
             self.warn("model_blocks.csv leaves peak blank throughout, so no shortage counts as at the peak (142, 299).")
         sequences, carbon = len(axes.values["sequence"]), context.read(CARBON_PRICE_PATH)
-        costs = periods.shortage_costs(shortages, sequences, supply, carbon, rate.item())
-        shortages = shortages.join(costs, on=["scenario", "year", "capacity_shortage"])
-        shortages = shortages.with_columns(period=axes.period(), factual=pl.col("case") == FACTUAL)
-        share = context["shortage_price_share"]
-        return periods.Prices.of(axes.periods, shortages, supply.energy_deficit_nzd_per_mwh, share), costs
+        costs = shortages.shortage_costs(short, sequences, supply, carbon, rate.item())
+        short = short.join(costs, on=shortages.COST_KEY)
+        short = short.with_columns(period=axes.period() + axes.periods * (pl.col("case") == FACTUAL).cast(pl.Int64))
+        shape, shares = (
+            (axes.periods, self.regions["region"].n_unique()),
+            map(context.__getitem__, shortages.PARAMETERS),
+        )
+        return shortages.Prices(shape, short, supply.energy_deficit_nzd_per_mwh, *shares), costs
 
-    def terms(self, effects: np.ndarray, prices: periods.Prices) -> pl.DataFrame:
-        regions = self.regions.with_columns(region=pl.col("modelled_region").rank("dense").cast(pl.Int64) - 1)
-        loads = regions.with_columns(plant=pl.lit(""), side=pl.lit("demand"), stores=False)
+    def terms(self, effects: np.ndarray, prices: shortages.Prices) -> pl.DataFrame:
+        loads = self.regions.with_columns(plant=pl.lit(""), side=pl.lit("demand"), stores=False)
         listed = "model_regions.csv or model_branches.csv"
         found = [self._terms(self.nodes, loads, listed, effects, prices)]
         if self.plant is None:
             self.warn("It has no results by plant, so no generator is counted as a beneficiary.")
         else:
-            plant = self.context.read(MODEL_PLANT).join(regions, on="node").sort("plant")
+            plant = self.context.read(MODEL_PLANT).join(self.regions, on="node").sort("plant")
             plant = plant.with_columns(side=pl.lit("supply"), stores=pl.col("technology") == BATTERY)
             found.append(self._terms(self.plant, plant, "model_plant.csv", effects, prices))
 
@@ -140,20 +148,37 @@ class _Model:
         changed = sum(count for _, count in found)
         if changed:
             self.decide(f"{changed:,} prices are set to the cost of self-supply (142, 145 and clause 49(6)).")
+        if beyond := sorted(self.beyond_shortages):
+            self.warn(
+                f"Prices at {some_of(beyond, _MOST_LISTED)} rise to the level of a shortage while only other modelled "
+                "regions are short, so they are not raised to the cost of self-supply (142). If the shortage does "
+                f"reach them, give them their part of deficit_mwh in {self.nodes}."
+            )
         unknown["lce_change_nzd"] = not self._counts_excess(changed)
         blanks = (pl.lit(None, pl.Float64).alias(column) for column, blank in unknown.items() if blank)
         return pl.concat(rows for rows, _ in found).with_columns(blanks)
 
     def _counts_excess(self, prices_changed: int) -> bool:
+        last, day = self.context["lce_exempt_to"], self.given.select(EFFECTIVE).item()
+        exempt = day is not None and day <= last
         if not any(results and results.has("lce_nzd") for results in (self.nodes, self.plant)):
-            self.decide("Its results have no lce_nzd, so changes in loss and constraint excess are not counted (325).")
+            absent = "Its results have no lce_nzd, so changes in loss and constraint excess are not counted"
+            if exempt or prices_changed or (self.constraints and self.given["clause"].item() != 52):
+                self.decide(f"{absent} (325).")
+            else:
+                self.warn(f"{absent}. Clause 52 needs them unless it was commissioned by {last} (325). Add lce_nzd.")
             return False
         if prices_changed:
             self.warn("Its lce_nzd is left out, as paragraph 325 says once prices have been adjusted.")
-        return not prices_changed
+        elif exempt:
+            self.warn(
+                f"Its lce_nzd is left out, as paragraph 325 exempts a BBI that was commissioned by {last}. To count "
+                f"it, set lce_exempt_to to a date before {day}, under [parameters] in gridshare.toml."
+            )
+        return not (prices_changed or exempt)
 
     def _terms(
-        self, results: Results, items: pl.DataFrame, listed_in: str, effects: np.ndarray, prices: periods.Prices
+        self, results: Results, items: pl.DataFrame, listed_in: str, effects: np.ndarray, prices: shortages.Prices
     ) -> tuple[pl.DataFrame, int]:
         """And the number of prices that were changed."""
         axes, names = self.axes, Names(items[results.name].to_list(), listed_in)
@@ -168,6 +193,7 @@ class _Model:
             surplus.add(totals, batch.period, batch.name, batch.values)
 
         totals, present = results.total(axes, names, surplus.nothing, add_to)
+        self.beyond_shortages.update(surplus.add_shortage_prices(totals, items["node"], loads=results is self.nodes))
         if results is self.plant and (absent := items.filter(~present, status="existing")["plant"].to_list()):
             self.warn(f"{results} has no rows for the existing plant {', '.join(absent)}, which add no benefit.")
         if results is self.nodes and (absent := items.filter(~present)["node"].to_list()):
@@ -191,11 +217,17 @@ def _no_results(study: "Study") -> str | None:
     inputs=(MARKET_FILES, BBI_METHODS),
     optional=(MODELLED_REGIONS, CONSTRAINT_SIDES, MODEL_PLANT, BLOCKS, CARBON_PRICE_PATH),
     lookups=(SOURCES,),
-    parameters=(*self_supply.PARAMETERS, "standard_method_rate", "shortage_price_share", "least_deficit_mwh"),
+    parameters=(
+        *self_supply.PARAMETERS,
+        *shortages.PARAMETERS,
+        "standard_method_rate",
+        "least_deficit_mwh",
+        "lce_exempt_to",
+    ),
     settings=("columns",),
     parts=one_part_if(_no_results),
     export=(SHORTAGE_COSTS,),
-    version=3,
+    version=4,
 )
 def market_terms(context: Context) -> tuple[pl.DataFrame, ...]:
     """Stream each BBI's market model results, and total them for each load and plant by scenario and year."""

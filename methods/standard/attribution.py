@@ -24,8 +24,13 @@ def connection_location(node: pl.Expr) -> pl.Expr:
     return pl.coalesce(node.str.extract(r"^([A-Z]{3})\d"), point_of_connection(node))
 
 
-def describe_items(benefits: pl.DataFrame, plant: pl.DataFrame, regions: pl.DataFrame, large_mw: float) -> pl.DataFrame:
-    """Each item with its location, region, technology, owner, size and whether it is `unbuilt` large plant."""
+def describe_items(
+    benefits: pl.DataFrame, plant: pl.DataFrame, regions: pl.DataFrame, large_mw: float, placeholder_mw: float
+) -> pl.DataFrame:
+    """Each item with its location, region, technology, owner and size.
+
+    It is `unbuilt`, and so nobody's, if it does not exist yet and is large plant (328) or a `placeholder` (189).
+    """
     is_zero = pl.all_horizontal(pl.col("benefit_mwh", "benefit_nzd").fill_null(0) == 0)
     items = benefits.group_by(ITEM).agg(energy=exact_sum(pl.col("energy_mwh").abs()), idle=is_zero.all())
     # Generation that is given by node takes the technology of the plant there, if that is all of one kind.
@@ -45,9 +50,12 @@ def describe_items(benefits: pl.DataFrame, plant: pl.DataFrame, regions: pl.Data
             + bullets(f"unknown node {n}.{suggestion(n, regions['node'])}" for n in lost["node"].unique().sort())
         )
     has_energy = (pl.col("energy") > 0).any()
+    to_come, mw = pl.col("status") != EXISTING, pl.col("capacity_mw")
+    placeholder = to_come & (mw <= placeholder_mw)
     return items.drop_nulls("modelled_region").with_columns(
         technology=pl.when(side="supply").then(pl.coalesce("technology", "sole", pl.lit(GENERATION))),
-        unbuilt=(pl.col("status") != EXISTING) & (pl.col("capacity_mw") >= large_mw),
+        placeholder=placeholder,
+        unbuilt=placeholder | (to_come & (mw >= large_mw)),
         size=pl.when(has_energy).then("energy").otherwise(pl.col("capacity_mw").fill_null(1)),
     )
 

@@ -17,7 +17,15 @@ def terms_of(bbis: pl.DataFrame) -> pl.DataFrame:
             f"A BBI has one {term}. These rows differ:",
             pl.format("{} has {}", "bbi", term),
         )
-    return bbis.group_by("bbi").agg(pl.col(TERMS).drop_nulls().first(), pl.col("place").min()).sort("bbi")
+    terms = bbis.group_by("bbi").agg(pl.col(TERMS).drop_nulls().first(), pl.col("place").min()).sort("bbi")
+    effective, full = pl.col("effective_commissioned"), pl.col("commissioned")
+    refuse_rows(
+        terms.filter(effective.is_not_null(), (effective > full).fill_null(True)),
+        "A BBI gives all its principal benefits by the time that its last asset is commissioned (paragraph 36). "
+        "Give that date as commissioned, and an effective_commissioned that is no later:",
+        pl.format("{} is effective on {}", "bbi", effective),
+    )
+    return terms
 
 
 def dearer_than_their_value(bbis: pl.DataFrame) -> pl.DataFrame:

@@ -131,3 +131,23 @@ def unbuilt_within_nodes(
             f"Generation is given by node, so no benefit is removed for {some_of(listed, _MOST_LISTED)} "
             "(328). If the node's figures include that plant, list it in future_connections.csv."
         )
+
+
+def likely_placeholders(items: pl.DataFrame, placeholder_mw: float) -> Iterator[str]:
+    """A blank status means existing, which would give a placeholder's benefit to its neighbour."""
+    tiny = _real(items).filter(pl.col("capacity_mw") <= placeholder_mw, pl.col("owner").is_null())
+    if listed := _lines(tiny, pl.col("plant")):
+        yield (
+            f"{some_of(listed, _MOST_LISTED)}: as small as a placeholder (189), but taken to exist. In "
+            "model_plant.csv, give a placeholder the status proposed, and real plant its customer."
+        )
+
+
+def against_their_groups(existing: pl.DataFrame) -> Iterator[str]:
+    """A customer can so pay for a BBI that it loses by, or not pay for one that it gains by."""
+    if listed := _lines(existing.filter("opposed"), pl.format("{} at {}", "customer", "location")):
+        yield (
+            f"With load and generation netted, the benefit of {some_of(listed, _MOST_LISTED)} has the opposite sign "
+            "to that of the region's other customers. Only one of the same sign is grouped apart (336(c), 337(j)), "
+            "so each is in its ordinary group, and pays as that group does."
+        )

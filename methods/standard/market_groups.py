@@ -11,7 +11,7 @@ from methods.standard import amalgamation, attribution, clauses, market_doubts, 
 from methods.standard.attribution import ITEM
 from methods.sums import exact_sum
 
-PARAMETERS = ("large_plant_mw", "clause_test_share", "embedded_share", "amalgamation_share")
+PARAMETERS = ("large_plant_mw", "placeholder_plant_mw", "clause_test_share", "embedded_share", "amalgamation_share")
 _VALUES = (*clauses.COLUMN.values(), clauses.SHORTAGE)
 
 
@@ -19,7 +19,7 @@ _VALUES = (*clauses.COLUMN.values(), clauses.SHORTAGE)
 class Inputs:
     """The BBI's own rows of each table."""
 
-    benefits: pl.DataFrame
+    benefits: pl.DataFrame  # with the injection_mwh of market_terms, where there is one
     years: pl.DataFrame
     weights: pl.DataFrame
     iras: pl.DataFrame
@@ -31,6 +31,7 @@ class Inputs:
     asked_clause: int | None = None
     peaks: Callable[[tuple[str, ...]], pl.DataFrame] | None = None  # of a peak BBI: coincident offtake at some nodes
     large_plant_mw: float
+    placeholder_plant_mw: float
     clause_test_share: float
     embedded_share: float
     amalgamation_share: float
@@ -53,7 +54,9 @@ def market_groups(given: Inputs) -> Result:
     benefits = given.benefits.join(given.years, on="year", how="semi").join(counted, on="scenario", how="semi")
     allowed = clauses.clauses_allowed(benefits)
 
-    items = attribution.describe_items(benefits, given.plant, given.regions, given.large_plant_mw)
+    items = attribution.describe_items(
+        benefits, given.plant, given.regions, given.large_plant_mw, given.placeholder_plant_mw
+    )
     iras = attribution.in_regions(given.iras, given.regions)
     links = attribution.link_iras(items, iras)
     attribution.refuse_unheld(items, links, given.iras)
@@ -62,6 +65,7 @@ def market_groups(given: Inputs) -> Result:
         *market_doubts.other_holders(items, links, iras, given.holders),
         *market_doubts.shared_plant(items, links),
         *market_doubts.unbuilt_within_nodes(items, given.plant, given.future, given.large_plant_mw),
+        *market_doubts.likely_placeholders(items, given.placeholder_plant_mw),
     ]
     shares = attribution.share_out(attribution.future_fractions(benefits, given.future), items, links, counted)
     shares = present_value.discounted(shares, given.years, given.weights)
@@ -86,6 +90,7 @@ def market_groups(given: Inputs) -> Result:
     positive = groups.filter(pl.col("pvmrnpb") > 0)
     greater = potential.greater_sides(iras)
     unmodelled = potential.unmodelled_members(greater, items, links, given.plant)
+    doubts += market_doubts.against_their_groups(existing)
     doubts += market_doubts.left_out(greater, links, unmodelled, groups)
     members = pl.concat([potential.memberships(grouped, links), unmodelled], how="diagonal")
     members = members.join(positive, on="potential_group", how="semi")
@@ -93,7 +98,8 @@ def market_groups(given: Inputs) -> Result:
     if unsized := sized.filter(pl.col("ira").is_null())["potential_group"].sort().to_list():
         warnings.append(
             f"No notional IRA (358) can be had for {', '.join(unsized)}, with no positive modelled energy. Such a "
-            "future group is left out, which matters when a new customer would join it."
+            "future group is left out, which matters when a new customer would join it. In node_benefits.csv, "
+            "give what it injects as its energy_mwh."
         )
 
     kept = amalgamation.in_dollars(sized, clause).drop_nulls("ira")

@@ -50,8 +50,21 @@ def group_existing(values: pl.DataFrame, links: pl.DataFrame, embedded_share: fl
         .then(load.abs() > embedded_share * generation.abs())
         .otherwise(generation.abs() > embedded_share * load.abs()),
     )
+    # 336(c), 337(j): it is grouped apart only with the same sign as the other customers on its side.
+    own, peers = exact_sum(pl.when(supplies).then(generation).otherwise(load)), ["modelled_region", "group_side"]
+    others = own.over(peers) - own.over(*peers, "customer")
+    opposed = pl.col("embedded") & (pl.col("location_net") * others < 0)
+    # 335 would put this customer on the other side, where it has no IRA. It must not share in this side's benefit.
+    outweighed = pl.when(supplies).then(load.abs() > generation.abs()).otherwise(generation.abs() > load.abs())
+    places = places.with_columns(
+        embedded=pl.col("embedded") & ~opposed, outweighed=opposed & outweighed, opposed=opposed & ~outweighed
+    )
     kind = (
-        pl.when(_SIDE == "supply", "embedded")
+        pl.when(_SIDE == "supply", "outweighed")
+        .then(pl.lit("generation outweighed by embedded load"))
+        .when("outweighed")
+        .then(pl.lit("load outweighed by embedded generation"))
+        .when(_SIDE == "supply", "embedded")
         .then(pl.lit("generation with embedded load"))
         .when(_SIDE == "supply")
         .then(pl.coalesce("technology", "main", pl.lit(GENERATION)))
@@ -62,12 +75,14 @@ def group_existing(values: pl.DataFrame, links: pl.DataFrame, embedded_share: fl
         .otherwise(pl.lit(_INDUSTRIAL))
     )
     netted = pl.format("Netted into the customer's {} at this location (335)", _SIDE)
+    why = pl.lit(". It is not grouped apart, as the region's other customers have the other sign (336(c), 337(j))")
     return values.join(places, on=_PLACE).select(
         *values.columns,
         "location_net",
         "group_side",
+        "opposed",
         potential_group=_named(kind),
-        treatment=pl.when(pl.col("side") != _SIDE).then(netted),
+        treatment=pl.when(pl.col("side") != _SIDE).then(netted + pl.when("opposed").then(why).otherwise(pl.lit(""))),
     )
 
 
@@ -79,11 +94,14 @@ def group_future(values: pl.DataFrame, existing: pl.DataFrame, mostly_new: bool)
     joinable = _named(pl.col("technology")).is_in(existing["potential_group"].implode())
     apart = (pl.col("plant") != "") & (~joinable | mostly_new)
     why = "most of generation's benefit is new plant's (338(a))" if mostly_new else "it has no group to join (338(b))"
+    what = pl.when("placeholder").then(pl.lit("is a placeholder (189 to 191)")).otherwise(pl.lit("does not exist yet"))
     return values.with_columns(
         group_side="side",
         potential_group=pl.when(apart).then(_named(pl.format("future {}", "technology"))),
         treatment=pl.when(apart)
-        .then(pl.lit(f"In a future group, as it does not exist yet and {why}"))
+        .then(pl.format("In a future group, as it {} and {}", what, pl.lit(why)))
+        .when("placeholder")
+        .then(pl.lit("Removed, as it is a placeholder and its region already has a group of its technology (191)"))
         .otherwise(pl.lit("Removed, as it does not exist yet (328)")),
     )
 
@@ -153,10 +171,12 @@ def unmodelled_members(
 
 
 def notional_iras(grouped: pl.DataFrame, shares: pl.DataFrame) -> pl.DataFrame:
-    """358: a future group's modelled output in a year, over the scenarios and years in which it has any."""
+    """358: a future group's modelled injection in a year, over the scenarios and years in which it has any."""
     plant = grouped.filter(pl.col("customer").is_null()).drop_nulls("potential_group").select(*ITEM, "potential_group")
     yearly = shares.join(plant, on=ITEM).group_by("potential_group", "scenario", "year", "weight")
-    running = yearly.agg(exact_sum("energy_mwh")).filter(pl.col("energy_mwh") > 0, pl.col("weight") > 0)
+    running = yearly.agg(energy_mwh=exact_sum(pl.coalesce("injection_mwh", "energy_mwh"))).filter(
+        pl.col("energy_mwh") > 0, pl.col("weight") > 0
+    )
     return running.group_by("potential_group").agg(
         ira=exact_sum(pl.col("energy_mwh") * pl.col("weight")) / exact_sum("weight")
     )

@@ -1,4 +1,4 @@
-"""The calculation period, scenario weights and present values (paragraphs 23 to 35, 250, 268, 269 and 327)."""
+"""The calculation period, scenario weights and present values (paragraphs 23 to 36, 250, 268, 269 and 327)."""
 
 from collections.abc import Iterable
 from itertools import groupby
@@ -6,11 +6,14 @@ from itertools import groupby
 import polars as pl
 
 from contracts.errors import InputError, bullets, suggestion
+from contracts.inputs import ASSET_CLASSES
 from methods.names import refuse_near_twins, refuse_rows
 from methods.standard.market.given import ONLY_SCENARIO
 from methods.sums import exact_sum
 
-PARAMETERS = ("standard_method_rate", "calculation_period_years")  # in the order of calculation_years
+_LIVES = [f"{name.replace(' ', '_')}_life_years" for name in ASSET_CLASSES]
+PARAMETERS = ("standard_method_rate", "calculation_period_years", *_LIVES)  # in the order of calculation_years
+EFFECTIVE = pl.coalesce("effective_commissioned", "commissioned")  # the effective full commissioning date (36)
 _SCENARIO = ["bbi", "scenario"]
 
 
@@ -34,20 +37,21 @@ def check_scenarios(scenarios: pl.DataFrame) -> pl.DataFrame:
     return scenarios
 
 
-def calculation_years(bbis: pl.DataFrame, default_rate: float, longest_years: int) -> pl.DataFrame:
-    """`bbi, year, t, discount_rate, discount_factor` for rows of bbi_methods. Time zero is the commissioning year."""
+def calculation_years(bbis: pl.DataFrame, default_rate: float, longest_years: int, *lives: int) -> pl.DataFrame:
+    """`bbi, year, t, discount_rate, discount_factor` for rows of bbi_methods. Time zero is EFFECTIVE's year."""
     if (undated := bbis.filter(pl.col("commissioned").is_null())).height:
         raise InputError(
             "The calculation period starts on the first 1 January after a BBI is commissioned (paragraph 35). "
             f"Give commissioned in bbis.csv for:{bullets(undated['bbi'].sort())}"
         )
-    length = pl.min_horizontal("life_years", longest_years)
+    standard_life = pl.col("asset_class").replace_strict(ASSET_CLASSES, lives, return_dtype=pl.Int32)
+    length = pl.min_horizontal("life_years", standard_life, longest_years)
     return (
         bbis.with_columns(pl.col("discount_rate").fill_null(default_rate), t=pl.int_ranges(1, length + 1))
         .explode("t")
         .select(
             "bbi",
-            (pl.col("commissioned").dt.year() + pl.col("t")).cast(pl.Int32).alias("year"),
+            (EFFECTIVE.dt.year() + pl.col("t")).cast(pl.Int32).alias("year"),
             pl.col("t").cast(pl.Int32),
             "discount_rate",
             discount_factor=1 / (1 + pl.col("discount_rate")) ** pl.col("t").cast(pl.Float64),
@@ -100,8 +104,9 @@ def refuse_missing_years(rows: pl.DataFrame, years: pl.DataFrame, weights: pl.Da
     missing = needed.join(rows, on=[*_SCENARIO, "year"], how="anti").group_by(*_SCENARIO, "first", "last").agg("year")
     if missing.height:
         raise InputError(
-            f"Years of the calculation period (paragraphs 34 and 35) are missing from {source}. Add them, or "
-            "correct commissioned or life_years in bbis.csv, which set the period:"
+            f"Years of the calculation period (paragraphs 34 to 36) are missing from {source}. Add them, or "
+            "correct what sets the period in bbis.csv, which is commissioned or effective_commissioned, and "
+            "life_years or asset_class:"
             + bullets(
                 f"{bbi}, scenario {scenario}: no {spans(absent)}, of the period {first} to {last}"
                 for bbi, scenario, first, last, absent in missing.sort(_SCENARIO).rows()

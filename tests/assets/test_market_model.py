@@ -89,14 +89,14 @@ def by_hand(frames, with_excess):
     for row in [*frames["nodes"].to_dicts(), *frames["plant"].to_dicts()]:
         period, load, sign = when(row), "load_mwh" in row, 1 if row["case"] == "factual" else -1
         cost = 600
-        if period in either:
+        if period in either and row["node"] == NORTH:
             length, deficit_cost = {1: (100, 10_000), 2: (4280, 600)}[row["block"]]
             hours = sum(length for other in either if other[:2] == period[:2] and other[-1] == row["block"]) / 2
             fixed = 2e6 * 0.07 / (1 - 1.07**-30) + 18_200
             carbon = {2033: 151.25, 2034: 155.79}[row["year"]]
             cost = min(deficit_cost, fixed / hours + 13.8 + 9 * (24 + 0.074 * carbon))
         price = row["price_nzd_per_mwh"]
-        price = cost if (row["case"], period) in short and price >= 540 else min(price, cost)
+        price = cost if (row["case"], period) in short and row["node"] == NORTH and price >= 540 else min(price, cost)
         mwh = row["load_mwh" if load else "generation_mwh"]
         surplus = (cost - price) * mwh if load else price * mwh - row["fuel_cost_nzd"] - row["carbon_cost_nzd"]
         line, link = binds[period, "line"], binds[period, "link"]
@@ -274,9 +274,10 @@ def test_benefits_can_be_given_directly(tmp_path):
 
 
 def test_a_row_is_explained_and_verified(tmp_path):
+    frames, free = results(), pl.when(case="factual", node=MIDDLE).then(0).otherwise("price_nzd_per_mwh")
     market = Market(
         tmp_path,
-        results(),
+        frames | {"nodes": frames["nodes"].with_columns(price_nzd_per_mwh=free)},  # so that someone gains
         bbis="bbi,covered_cost_nzd,value_nzd,need,commissioned,life_years,decision_date\n"
         "Upgrade,100,90000000,market,2032-05-01,2,2030-10-01\n",
         customers=f"node,customer,share\n{SOUTH},Hydro,1\n{MIDDLE},Mill,1\n{NORTH},Town,1\n",

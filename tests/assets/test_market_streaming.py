@@ -10,7 +10,7 @@ import pytest
 from contracts.errors import InputError
 from contracts.standard_market import CASES, PERIOD_KEY
 from methods.standard.market.benefits import Surplus
-from methods.standard.market.periods import Prices
+from methods.standard.market.shortages import Prices
 from warehouse.sources import model_axes, model_file
 from warehouse.sources.model_results import NODE_RESULTS, Results
 
@@ -31,8 +31,12 @@ class Model:
             load_mwh=random.uniform(0, largest_mwh, rows.height),
             lce_nzd=random.normal(0, 1e3, rows.height),
         )
-        cost = random.choice([600.0, 4000.0], PERIODS)
-        self.prices = Prices(cost, np.where(random.random(PERIODS) < 0.2, 540, cost), random.random(PERIODS) < 0.2)
+        # Each of a few periods has a deficit in one region, in one case. Its nodes do not say which of them has it.
+        self.short = {int(period): int(random.integers(2)) for period in random.choice(PERIODS // 2, 20)}
+        self.short = {period + PERIODS // 2 * int(random.integers(2)): region for period, region in self.short.items()}
+        deficits = pl.DataFrame({"period": list(self.short), "region": list(self.short.values())})
+        deficits = deficits.with_columns(node=pl.lit(""), capacity_shortage=True, cost_nzd_per_mwh=4000.0)
+        self.prices = Prices((PERIODS // 2, 2), deficits, 600.0, 0.9, 0.01)
         self.effects = random.integers(0, 3, (PERIODS // 2, 2), np.int8)
         self.regions = random.integers(0, 2, len(NODES))
 
@@ -50,18 +54,25 @@ class Model:
             self.grids += batch.period.ndim == 2
             surplus.add(totals, batch.period, batch.name, batch.values)
 
-        return results.total(results.axes, model_axes.Names(NODES, "the test"), surplus.nothing, add_to)[0]
+        totals, _ = results.total(results.axes, model_axes.Names(NODES, "the test"), surplus.nothing, add_to)
+        surplus.add_shortage_prices(totals, pl.Series(NODES), loads=True)
+        return totals
 
     def plain_sums(self):
-        sums, changed = np.zeros((3, PERIODS // A_YEAR, len(NODES), 2, 3), np.int64), 0
+        sums, changed = np.zeros((4, PERIODS // A_YEAR, len(NODES), 2, 3), np.int64), 0
         for row, (*_, given, load, excess) in enumerate(self.rows.rows()):
             period, node = divmod(row, len(NODES))
-            cost = self.prices.self_supply[period]
-            price = cost if given >= self.prices.short_from[period] else given
-            state = int(self.prices.peak_shortage[period]), self.effects[period % (PERIODS // 2), self.regions[node]]
-            sums[:, period // A_YEAR, node, *state] += [round(STEPS * x) for x in (load, (cost - price) * load, excess)]
+            twin, region = (period + PERIODS // 2) % PERIODS, self.regions[node]
+            cost = 4000 if region in (self.short.get(period), self.short.get(twin)) else 600
+            other = self.rows["price_nzd_per_mwh"][twin * len(NODES) + node]
+            raised = self.short.get(period) == region and given >= 540 and other < 0.99 * given
+            price = cost if raised else min(given, cost)
+            state = int(min(period, twin) in self.short), self.effects[min(period, twin), region]
+            measures = load, (cost - min(given, cost)) * load, excess, 0
+            sums[1, period // A_YEAR, node, *state] -= round(STEPS * ((price - min(given, cost)) * load))
+            sums[:, period // A_YEAR, node, *state] += [round(STEPS * each) for each in measures]
             changed += price != given
-        return sums.reshape(3, -1), changed
+        return sums.reshape(4, -1), changed
 
 
 @pytest.mark.parametrize("order", ["by period", "by node", "two rows swapped", "shuffled"])

@@ -3,7 +3,14 @@
 Whose each benefit is, and which group it is in, are taken as stored. The shares must leave no benefit out.
 """
 
+from contracts.inputs import ASSET_CLASSES
 from warehouse.recompute import Audit
+
+# The union supplies the columns that an earlier version did not store.
+BBI_TERMS = """(
+    SELECT *, year(coalesce(effective_commissioned, commissioned)) AS time_zero FROM (
+        FROM bbi_methods UNION ALL BY NAME
+        SELECT NULL::DATE AS effective_commissioned, '' AS asset_class WHERE false))"""
 
 _WEIGHTS = """
     WITH given AS (
@@ -18,12 +25,14 @@ _CUSTOMER_WEIGHTS = """
         SELECT *, CASE WHEN list_contains(leavers, customer) THEN 0 ELSE weight END AS own
         FROM (SELECT DISTINCT bbi, customer FROM market_shares) JOIN scenario_weights USING (bbi))"""
 
-_DISCOUNTED = """
+_DISCOUNTED = f"""
     SELECT b.*, CASE c.clause WHEN 51 THEN benefit_mwh ELSE benefit_nzd END AS benefit,
-           pow(1 + coalesce(m.discount_rate, $rate), year(commissioned) - b.year) AS factor
-    FROM market_benefits b JOIN market_clauses c USING (bbi) JOIN bbi_methods m USING (bbi)
+           pow(1 + coalesce(m.discount_rate, $rate), time_zero - b.year) AS factor
+    FROM market_benefits b JOIN market_clauses c USING (bbi) JOIN {BBI_TERMS} m USING (bbi)
     JOIN scenario_weights USING (bbi, scenario)
-    WHERE weight > 0 AND b.year - year(commissioned) BETWEEN 1 AND least(life_years, $years)"""
+    WHERE weight > 0
+      AND b.year - time_zero
+          BETWEEN 1 AND least(life_years, ($lives::INT[])[list_position($classes, asset_class)], $years)"""
 
 _PVEMBD = """
     SELECT s.bbi, s.customer, node, plant, side, sum({benefit} * share * factor * w.weight) AS {column}
@@ -49,6 +58,9 @@ def recompute(audit: Audit) -> None:
     db.execute(f"CREATE OR REPLACE TEMP TABLE scenario_weights AS {_WEIGHTS}")
     db.execute(f"CREATE OR REPLACE TEMP TABLE customer_weights AS {_CUSTOMER_WEIGHTS}")
     period = {"rate": audit.values["standard_method_rate"], "years": audit.values["calculation_period_years"]}
+    # An earlier version recorded no lives, and needs none.
+    lives = [audit.values.get(f"{name.replace(' ', '_')}_life_years") for name in ASSET_CLASSES]
+    period |= {"classes": list(ASSET_CLASSES), "lives": lives}
     db.execute(f"CREATE OR REPLACE TEMP TABLE discounted AS {_DISCOUNTED}", period)
     largest = db.sql("SELECT max(greatest(abs(pvembd), abs(pvembd_nzd), 1)) FROM pvembd").pl().item()
     tolerance = float(f"{largest * 1e-10:.0e}")

@@ -1,6 +1,7 @@
 """The standard methods again: annual IRAs, reliability and given benefits, and from groups to allocations."""
 
 from warehouse.recompute import Audit
+from warehouse.recompute.market_groups import BBI_TERMS
 
 _KEY = 'bbi, benefit, "group"'
 _RELATIVE = 1e-9
@@ -43,8 +44,8 @@ CREATE TEMP TABLE yearly AS
   future AS (SELECT bbi, "group", notional_ira FROM input_benefit_groups WHERE notional_ira IS NOT NULL)
   SELECT {_KEY}, outage, scenario, year,
          nzd * if(notional_ira IS NULL, 1 - coalesce(new, 0), 1) * weight
-           / pow(1 + coalesce(discount_rate, $rate), year - year(commissioned)) AS present_value_nzd
-  FROM yearly_benefits JOIN figures USING (place) JOIN bbi_methods USING (bbi) LEFT JOIN future USING (bbi, "group")
+           / pow(1 + coalesce(discount_rate, $rate), year - time_zero) AS present_value_nzd
+  FROM yearly_benefits JOIN figures USING (place) JOIN {BBI_TERMS} USING (bbi) LEFT JOIN future USING (bbi, "group")
 """
 
 _GROUPS = f"""

@@ -220,15 +220,15 @@ class ModelFile:
         top.refuse(top.look_up(key, partial(_is_not, key)) > 0, key, f"is not {what}")
         return top.columns[key][0].as_py()
 
-    def periods_with(self, column: str, least: float) -> tuple[pl.DataFrame, bool]:
-        """Where it is above `least`; and whether every other cell is within that of 0, with none blank or infinite."""
+    def periods_with(self, column: str, least: float, name: str) -> tuple[pl.DataFrame, bool]:
+        """When and for which `name` it is above `least`; and whether all other cells are numbers within that of 0."""
         cells = pl.col(column)
         if not self._top.rows[column].dtype.is_numeric():
             cells = cells.cast(pl.String).str.strip_chars().cast(pl.Float64, strict=False)
         number = cells.cast(pl.Float64)
         sound = (number.is_finite() & (number >= -least)).fill_null(False)
-        found = self._distinct(cells.ne_missing(0), sound=sound, above=number > least)
-        return _as_periods(found.filter("sound", "above").select(PERIOD_KEY)), found["sound"].all()
+        found = self._distinct(cells.ne_missing(0), sound=sound, above=number > least, **{name: pl.col(name)})
+        return _as_periods(found.filter("sound", "above").select(*PERIOD_KEY, name)), found["sound"].all()
 
 
 def _as_periods(keys: pl.DataFrame) -> pl.DataFrame:

@@ -120,12 +120,15 @@ class Results:
         return axes
 
     def deficits(self, least_mwh: float) -> pl.DataFrame:
-        """The periods of each case in which some load is not supplied. `total` refuses any that is off the axes."""
-        found = [file.periods_with("deficit_mwh", least_mwh) for file in self.files if self.has("deficit_mwh")]
+        """The periods and nodes of each case whose load is not all supplied. `total` refuses any off the axes."""
+        found = [
+            file.periods_with("deficit_mwh", least_mwh, self.name) for file in self.files if self.has("deficit_mwh")
+        ]
         if found and all(sound for _, sound in found):  # otherwise `total` reads it again, and names the row
             self._to_stream = [column for column in self._to_stream if column != "deficit_mwh"]
         on_axes = (pl.col(key).is_in(self.axes.values[key]) for key in PERIOD_KEY)
-        return pl.concat([self._periods.clear(), *(periods for periods, _ in found)]).unique().filter(*on_axes)
+        none = self._periods.with_columns(pl.lit("").alias(self.name)).clear()
+        return pl.concat([none, *(periods for periods, _ in found)]).unique().filter(*on_axes)
 
     def total(
         self,

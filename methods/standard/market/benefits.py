@@ -5,29 +5,32 @@ numbers of small steps, which makes them the same in any order too.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from contracts.errors import InputError
-from methods.standard.market.periods import ALLEVIATED, EFFECTS, EXACERBATED, Prices
+from methods.standard.market.periods import ALLEVIATED, EFFECTS, EXACERBATED
+from methods.standard.market.shortages import Prices
 
 _STEPS = 2.0**16  # in a dollar or a MWh
-_ENERGY, _SURPLUS, _EXCESS = range(3)
+_ENERGY, _SURPLUS, _EXCESS, _INJECTION = _MEASURES = range(4)
 _STATES = 2 * len(EFFECTS)  # each effect, outside and within a peak shortage
+_HIGH = pl.Schema({"period": pl.Int64, "name": pl.Int64, "price": pl.Float64, "cost": pl.Float64, "mwh": pl.Float64})
 
 
 @dataclass
 class Totals:
-    """Energy, surplus and loss and constraint excess, each by case, scenario year, name and state."""
+    """Energy, surplus, loss and constraint excess and injection, each by case, scenario year, name and state."""
 
     sums: np.ndarray
     prices_changed: int = 0
+    high: list[pl.DataFrame] = field(default_factory=list)  # rows that wait for the other case's
 
     def __add__(self, other: "Totals") -> "Totals":
-        return Totals(self.sums + other.sums, self.prices_changed + other.prices_changed)
+        return Totals(self.sums + other.sums, self.prices_changed + other.prices_changed, self.high + other.high)
 
 
 class Surplus:
@@ -40,28 +43,53 @@ class Surplus:
         self._cells = len(states) // periods_a_year * len(regions)
 
     def nothing(self) -> Totals:
-        return Totals(np.zeros((3, self._cells * _STATES), np.int64))
+        return Totals(np.zeros((len(_MEASURES), self._cells * _STATES), np.int64))
 
     def add(self, totals: Totals, period: np.ndarray, name: np.ndarray, values: Mapping[str, np.ndarray]) -> None:
         """The values are a list of rows, or a grid with a column of periods and a row of names."""
-        surplus = self._surplus(values["price_nzd_per_mwh"], period, values)
-        cells, their_periods, price = self._prices.adjustments(values["price_nzd_per_mwh"], period)
-        if len(cells):
+        prices, price, loads = self._prices, values["price_nzd_per_mwh"], "load_mwh" in values
+        energy = values["load_mwh" if loads else "generation_mwh"]
+        surplus = self._surplus(price, prices.usual_cost, values)
+        if len(cells := prices.unusual(price, period)):
             theirs = {column: values[column].take(cells) for column in values}
-            surplus.put(cells, self._surplus(price, their_periods, theirs))
-            totals.prices_changed += len(cells)
+            when, who = period.take(cells // (price.size // period.size)), name.take(cells % name.size)
+            given, cost = theirs["price_nzd_per_mwh"], prices.cost(when, self._regions.take(who))
+            surplus.put(cells, self._surplus(np.minimum(given, cost), cost, theirs))
+            totals.prices_changed += int(np.count_nonzero(given > cost))
+            high, rows = prices.high(given, when), {"period": when, "name": who, "price": given, "cost": cost}
+            rows["mwh"] = energy.take(cells)
+            totals.high.append(pl.DataFrame({column: each[high] for column, each in rows.items()}, _HIGH))
         merge, period = self._like_periods(period[:, 0]) if period.ndim == 2 else (None, period)
-        state = self._states.take(period * self._states.shape[1] + self._regions.take(name))
-        place = ((period // self._periods_a_year * len(self._regions) + name) * _STATES + state).ravel()
-        energy = values["load_mwh" if "load_mwh" in values else "generation_mwh"]
+        place = self._place(period, name)
         # The surplus goes first, so that the others can reuse its memory, which is in the processor's cache.
-        for total, amounts in ((_SURPLUS, surplus), (_ENERGY, energy), (_EXCESS, values.get("lce_nzd"))):
+        measures = {_SURPLUS: surplus, _ENERGY: energy, _EXCESS: values.get("lce_nzd")}
+        for total, amounts in (measures | {_INJECTION: None if loads else energy.clip(0)}).items():
             if amounts is not None:
                 np.add.at(totals.sums[total], place, self._in_steps(amounts, merge, scratch=surplus).ravel())
 
-    def _surplus(self, price: np.ndarray, period: np.ndarray, values: Mapping[str, np.ndarray]) -> np.ndarray:
+    def add_shortage_prices(self, totals: Totals, nodes: pl.Series, loads: bool) -> pl.Series:
+        """Once all the rows are in, raise the prices that a shortage set to the cost of self-supply (142(a)).
+
+        `nodes` has the node of each name. Gives those whose prices rose as high in another region's capacity shortage.
+        """
+        high = pl.concat([pl.DataFrame(schema=_HIGH), *totals.high])
+        high = high.with_columns(node=nodes.gather(high["name"]), region=self._regions.take(high["name"].to_numpy()))
+        raised = self._prices.raised(high)
+        if (own := raised.filter("here", pl.col("price") < pl.col("cost"))).height:
+            more = own.select((pl.col("cost") - pl.col("price")) * pl.col("mwh") * (-1 if loads else 1)).to_series()
+            place = self._place(own["period"].to_numpy(), own["name"].to_numpy())
+            np.add.at(totals.sums[_SURPLUS], place, self._in_steps(more.to_numpy(), None, np.empty(own.height)))
+            totals.prices_changed += own.height
+        beyond = raised.filter(~pl.col("here"))
+        return beyond["node"].filter(self._prices.peak_shortage.take(beyond["period"].to_numpy())).unique()
+
+    def _place(self, period: np.ndarray, name: np.ndarray) -> np.ndarray:
+        state = self._states.take(period * self._states.shape[1] + self._regions.take(name))
+        return np.ravel((period // self._periods_a_year * len(self._regions) + name) * _STATES + state)
+
+    def _surplus(self, price: np.ndarray, cost: np.ndarray | float, values: Mapping[str, np.ndarray]) -> np.ndarray:
         if "load_mwh" in values:
-            surplus = self._prices.self_supply.take(period) - price
+            surplus = cost - price
             surplus *= values["load_mwh"]
         else:
             # Generation is negative while a battery charges, which makes that a cost (324).
@@ -97,8 +125,8 @@ class Surplus:
 
 def terms(totals: Totals, sequences: int) -> pl.DataFrame:
     """The measures of market_terms, in order of scenario year and name. Inflow sequences weigh the same."""
-    by_state = totals.sums.reshape(3, 2, -1, 2, len(EFFECTS))
-    energy, surplus, excess = by_state.sum(axis=(3, 4))
+    by_state = totals.sums.reshape(len(_MEASURES), 2, -1, 2, len(EFFECTS))
+    energy, surplus, excess, injection = by_state.sum(axis=(3, 4))
     counterfactual, at_peak = by_state[0, 0].sum(axis=1), by_state[1, :, :, 1].sum(axis=2)
     columns = {
         "factual_mwh": energy[1],
@@ -109,6 +137,7 @@ def terms(totals: Totals, sequences: int) -> pl.DataFrame:
         "counterfactual_surplus_nzd": surplus[0],
         "lce_change_nzd": excess[1] - excess[0],
         "shortage_benefit_nzd": at_peak[1] - at_peak[0],
+        "injection_mwh": injection[1],
     }
     means = {column: steps / _STEPS / sequences for column, steps in columns.items()}
     return pl.DataFrame(means).with_columns(sequences=sequences)

@@ -57,12 +57,14 @@ def region_links(*links):
 def run(benefits, iras, plants=(), future=(), scenarios=(), regions=None, links=(), life=1, rate=0.0, **more):
     benefits = MARKET_BENEFITS.frame(benefits)
     terms = {"bbi": "B", "commissioned": date(2030, 1, 1), "life_years": life, "discount_rate": rate}
-    years = present_value.calculation_years(BBI_METHODS.frame([terms]), 0.07, 20)
+    years = present_value.calculation_years(
+        BBI_METHODS.frame([terms]), *map(parameter_values().get, present_value.PARAMETERS)
+    )
     weights = present_value.scenario_weights(benefits, present_value.check_scenarios(SCENARIOS.frame(list(scenarios))))
     present_value.refuse_missing_years(benefits, years, weights, "the benefits")
     regions = dict.fromkeys(benefits["node"], "R") if regions is None else regions
     given = Inputs(
-        benefits=benefits,
+        benefits=benefits.with_columns(injection_mwh=pl.lit(None, pl.Float64)),
         years=years,
         weights=weights,
         iras=STANDARD_IRAS.frame(iras),
@@ -187,6 +189,39 @@ def test_the_example_of_335():
 def test_nothing_is_netted_across_locations():
     result = run([load("AAA0331", 5), generation("BBB2201", -9)], [*TOWN, ira("Town", "BBB2201", 1, "supply")])
     assert npb(result) == {"R: non-industrial load": 5}
+
+
+@pytest.mark.parametrize(
+    ("own", "other", "ordinary", "apart"),
+    [
+        (load, generation, "non-industrial load", "load with embedded generation"),
+        (generation, load, "generation", "generation with embedded load"),
+    ],
+)
+@pytest.mark.parametrize(("gross", "embedded"), [(10, -4), (10, -15), (-10, 4), (-10, 15)])
+@pytest.mark.parametrize("peer", [100, -100])
+def test_only_a_customer_of_its_neighbours_sign_is_grouped_apart(own, other, ordinary, apart, gross, embedded, peer):
+    side, net = own("")["side"], gross + embedded
+    benefits = [own("AAA0331", gross), other("AAA0331", embedded), own("BBB0331", peer), own("CCC0331", -9 * peer)]
+    iras = [ira(name, f"{name * 3}0331", 1, side) for name in "ABC"]
+    result = run(benefits, iras, regions={"AAA0331": "R", "BBB0331": "R", "CCC0331": "Far"})
+    same = (net > 0) == (peer > 0)
+    expected = {f"R: {apart}": net, f"R: {ordinary}": peer} if same else {f"R: {ordinary}": peer + net}
+    if outweighed := not same and abs(embedded) > abs(gross):  # 335 takes it out of this side's groups
+        expected = {f"R: {apart.replace('with', 'outweighed by')}": net, f"R: {ordinary}": peer}
+    assert dict(result.potential.filter(modelled_region="R")["potential_group", "pvmrnpb"].rows()) == expected
+    assert any("A at AAA has the opposite sign" in text for text in result.warnings) != (same or outweighed)
+
+
+def test_a_customer_that_loses_neither_pays_with_nor_offsets_one_that_gains():
+    benefits = [load("AAA0331", 10), generation("AAA0331", -4), load("BBB0331", 10), generation("BBB0331", -30)]
+    result = run(benefits, [*TOWN, ira("Mill", "BBB0331", 10)])
+    assert npb(result) == {"R: load with embedded generation": 6} and result.members["customer"].item() == "Town"
+
+
+def test_a_customers_own_other_site_is_not_another_customer():
+    benefits = [load("AAA0331", 10), generation("AAA0331", -4), load("BBB0331", -50)]
+    assert npb(run(benefits, [*TOWN, ira("Town", "BBB0331", 1)])) == {"R: load with embedded generation": 6}
 
 
 def test_embedded_generation_with_no_injection_goes_with_its_hosts_offtake():
@@ -329,6 +364,44 @@ def test_unbuilt_large_plant_is_removed_unless_it_forms_a_future_group():
     for result, name in ((run_with_new_plant(50, "solar"), "solar"), (run_with_new_plant(101), "wind")):
         assert dict(result.groups["group", "notional_ira"].rows()) == {"R: wind": None, f"R: future {name}": 40}
         assert result.members["group", "ira"].rows() == [("R: wind", 50)]
+
+
+def run_with_placeholder(technology, node="AAA220", status="proposed", **more):
+    benefits = [generation("AAA220", 90, plant="Old", energy_mwh=900), generation(node, 3, plant="Tiny", energy_mwh=2)]
+    plants = [plant("Old", "AAA220", "geothermal"), plant("Tiny", node, technology, status, 0.1) | more]
+    return run(benefits, [ira("Gen", "AAA2201", 50, "supply"), ira("Town", "BBB0331", 5)], plants)
+
+
+@pytest.mark.parametrize("technology", ["thermal peaker", "wind", "solar", "battery"])
+@pytest.mark.parametrize(
+    "where", [{}, {"node": "BBB220"}, {"node": "ZZZ220"}, {"customer": "Gen"}, {"status": "committed"}]
+)
+def test_a_placeholder_is_a_future_group_whoever_is_beside_it(technology, where):
+    result = run_with_placeholder(technology, **where)
+    assert sorted(result.groups["group", "regional_npb", "notional_ira"].rows()) == [
+        (f"R: future {technology}", 3, 2),
+        ("R: geothermal", 90, None),
+    ]
+    assert result.members["customer", "ira"].rows() == [("Gen", 50)] and not result.warnings
+
+
+def test_a_placeholder_adds_nothing_to_a_group_that_exists():
+    assert npb(run_with_placeholder("geothermal")) == {"R: geothermal": 90}
+
+
+def test_existing_plant_of_a_placeholders_size_is_warned_of_until_it_has_a_customer():
+    assert "Tiny: as small as a placeholder" in run_with_placeholder("wind", status="existing").warnings[0]
+    assert not run_with_placeholder("wind", status="existing", customer="Gen").warnings
+
+
+def test_a_future_battery_that_is_given_by_year_needs_its_injection():
+    plants = [plant("Cell", "AAA0331", "battery", "proposed", 0.1)]
+    net, gross = (
+        run([load("AAA0331", 5), generation("AAA0331", 3, plant="Cell", energy_mwh=mwh)], TOWN, plants)
+        for mwh in (-1, 9)
+    )
+    assert "give what it injects as its energy_mwh" in net.warnings[0]
+    assert gross.groups["notional_ira"].max() == 9 and not gross.warnings
 
 
 @pytest.mark.parametrize(
