@@ -1,5 +1,6 @@
 """Finding the market's solved intervals in the source files, and choosing one case for each."""
 
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,13 +10,15 @@ from assets import solved_tables
 from assets.files import files_of_kind, listing_digest
 from assets.solved_tables import SOLVED_TABLES as SOLVED_TABLES
 from assets.solved_tables import solved_rows as solved_rows
-from assets.step import Context, one_part_if, step
+from assets.step import Context, step
 from contracts.base import PERIOD
-from contracts.errors import InputError
+from contracts.errors import InputError, some_of
 from contracts.market import ARCHIVE, ARCHIVE_INTERVALS, CASES, NODAL, SOURCE_FILES
-from methods.simple import completeness
-from methods.simple.cases import choose_cases, in_window
-from warehouse.manifest import WHOLE
+from contracts.standard import BBI_METHODS, PRICE_QUANTITY, RESILIENCY
+from methods.simple import completeness, periods
+from methods.simple.cases import choose_cases, with_dates, with_networks
+from methods.standard import iras
+from warehouse.manifest import WHOLE, digest_of
 from warehouse.sources.spd.archive import Archive
 from warehouse.sources.spd.index import index_archive, is_case_archive
 
@@ -69,8 +72,32 @@ def _index(context: Context, file: str, sha256: str) -> list[dict[str, Any]]:
     return [interval | common for interval in intervals]
 
 
-def _no_market_data(study: "Study") -> str | None:
-    return None if any(study.tables_of([study.graph.maker[c.name]]).rows(c.name) for c in INDEXES) else "no market data"
+def cmp_b_dates(study: "Study") -> list[tuple[date, date]]:
+    """The first and last day of each standard method BBI's CMP B (356). One with no decision_date has none yet."""
+    days = study.read(BBI_METHODS).filter(pl.col("method").is_in([RESILIENCY, PRICE_QUANTITY]))["decision_date"]
+    return sorted({iras.dates_of(iras.cmp_b(day, study.parameters["cmp_b_years"])) for day in days.drop_nulls()})
+
+
+def _beyond_the_period(study: "Study") -> list[tuple[date, date]]:
+    """--period narrows what is read to its window, but a CMP B keeps its own years."""
+    given = study.given_window
+    if not study.settings.run.period or study.settings.simple.ira_basis != "market":
+        return []
+    return [(max(a, given.first or a), min(b, given.last or b)) for a, b in cmp_b_dates(study)]
+
+
+def _if_market_data(study: "Study") -> dict[str, dict[str, str]] | str:
+    if not any(study.tables_of([study.graph.maker[c.name]]).rows(c.name) for c in INDEXES):
+        return "no market data"
+    spans = [f"{first} to {last}" for first, last in _beyond_the_period(study)]
+    return {WHOLE: {"the years of CMP B": digest_of(spans)} if spans else {}}
+
+
+def periods_of(context: Context, chosen: pl.DataFrame) -> pl.DataFrame:
+    """The simple method periods, with the one that these cases are for."""
+    known = periods.known_periods(context.values, context["periods"], context["run.period"])
+    own = context["run.period"] or periods.period_for(known, context["window"].first, chosen)
+    return periods.method_periods(known, own)
 
 
 @step(
@@ -78,11 +105,12 @@ def _no_market_data(study: "Study") -> str | None:
     outputs=(CASES,),
     inputs=(SOURCE_FILES,),
     optional=INDEXES,
-    parts=one_part_if(_no_market_data),
+    lookups=(BBI_METHODS,),
+    parts=_if_market_data,
     split_by_month=(CASES,),
-    settings=("window",),
-    parameters=_WHOLE_GRID,
-    version=2,
+    settings=("window", "periods", "run.period"),
+    parameters=(*_WHOLE_GRID, *periods.PARAMETERS),
+    version=3,
 )
 def cases(context: Context) -> pl.DataFrame:
     """Choose one case for each interval in the window: the firmest type, then the latest run."""
@@ -93,9 +121,19 @@ def cases(context: Context) -> pl.DataFrame:
         [completeness.with_shortfall(index, *limits) if "points" in index else index for index in indexes],
         how="diagonal",
     )
-    first, last = context["window"].first, context["window"].last
-    chosen = choose_cases(intervals, first, last)
-    chosen = _without_partial_volumes(context, chosen, in_window(intervals.filter(kind=NODAL), first, last))
+    dated, window = with_dates(intervals), context["window"]
+    spans = [(window.first or date.min, window.last or date.max), *_beyond_the_period(context.study)]
+    wanted = pl.any_horizontal(pl.col("trading_date").is_between(*span) for span in spans)
+    if (unread := dated.filter(~wanted)["trading_date"]).len():
+        context.decide("window", f"The data of {periods.days_in_words(unread)} is outside the window, and is left out.")
+    read = dated.filter(wanted)
+    chosen = _without_partial_volumes(context, choose_cases(read), read.filter(kind=NODAL))
+    chosen = with_networks(chosen, dated.filter(kind=ARCHIVE), *periods.own_window(periods_of(context, chosen)))
+    if (borrowed := chosen.filter("from_outside")["network_file"].unique().sort()).len():
+        context.decide(
+            "networks",
+            f"The window has no case archive, so its flows use the network of {some_of(borrowed.to_list(), 3)}.",
+        )
     for what, given in (("flows", "has_flows"), ("volumes", "has_volumes")):
         counts = chosen.filter(given).group_by("kind").agg(pl.struct(PERIOD).n_unique()).sort("kind").rows()
         if len(counts) > 1:

@@ -7,12 +7,24 @@ import polars as pl
 
 from assets.allocation import CUSTOMERS
 from assets.bbis import BBIS
+from assets.branches import billed_branches, on_branches, place_branches
 from assets.checks import sums_to_one
+from assets.derivation import USER_INTERFACES
 from assets.files import as_stored
 from assets.step import Context, step
-from contracts.periods import METHOD_PERIODS
+from contracts.metered import IRA_COVERAGE
+from contracts.network import NETWORK
+from contracts.periods import BBI_BRANCHES, BRANCH_SIGHTINGS, METHOD_PERIODS
 from contracts.regions import BRANCH_REGIONS
-from contracts.simple import ALLOCATIONS, BBI_CHARGES, BBI_REGIONS, COVERAGE, INTERFACE_FLOWS, SIMPLE_BBI_ALLOCATIONS
+from contracts.simple import (
+    ALLOCATIONS,
+    BBI_CHARGES,
+    BBI_REGIONS,
+    COVERAGE,
+    INTERFACE_FLOWS,
+    PERIOD_WEIGHTS,
+    SIMPLE_BBI_ALLOCATIONS,
+)
 from contracts.standard import BBI_METHODS, SIMPLE, STANDARD_ALLOCATIONS
 from contracts.standard_adjustments import (
     ADJUSTED_ALLOCATIONS,
@@ -20,8 +32,8 @@ from contracts.standard_adjustments import (
     HISTORICAL_ALLOCATIONS,
     STARTING_ALLOCATIONS,
 )
-from methods.names import likely_slips, refuse_near_twins, refuse_rows
-from methods.simple import apportioning, charges, periods
+from methods.names import likely_slips, refuse_near_twins, refuse_rows, refuse_unknown
+from methods.simple import apportioning, branches, charges, periods
 from methods.standard import bill, events, historical
 from methods.sums import exact_sum
 from warehouse.manifest import WHOLE
@@ -32,19 +44,25 @@ if TYPE_CHECKING:
     from assets.study import Study
 
 GIVEN_ALLOCATIONS, EVENTS = as_stored(HISTORICAL_ALLOCATIONS), as_stored(ADJUSTMENTS)
+_FACTORS = (METHOD_PERIODS, PERIOD_WEIGHTS, COVERAGE, IRA_COVERAGE, ALLOCATIONS, BRANCH_REGIONS, INTERFACE_FLOWS)
 
 
-def apportion(bbis: pl.DataFrame, factors: Tables, high_voltage_kv: float) -> pl.DataFrame:
-    """The BBIs' investment regions, by one period's regions and flows."""
+def apportion(bbis: pl.DataFrame, placed: pl.DataFrame, factors: Tables, high_voltage_kv: float) -> pl.DataFrame:
+    """The BBIs' investment regions, by one period's regions and flows. `placed` has their branches."""
     flows = factors.scan(INTERFACE_FLOWS).group_by("from_region", "to_region").agg(exact_sum("flow_mw"))
-    ends = factors.scan(BRANCH_REGIONS).drop("layout_id", "basis")
-    return apportioning.bbi_regions(
-        bbis,
-        ends.group_by(pl.exclude("last_date")).agg(pl.col("last_date").max()).collect(),
-        flows.collect(),
-        factors.read(ALLOCATIONS)["investment_region"].unique().to_list(),
-        high_voltage_kv,
+    located = factors.scan(BRANCH_REGIONS).drop_nulls(["from_region", "to_region"])
+    high = pl.concat(
+        located.filter(pl.col(f"{end}_kv") >= high_voltage_kv).select(region=f"{end}_region").unique()
+        for end in ("from", "to")
     )
+    regions = factors.read(ALLOCATIONS)["investment_region"].unique().to_list()
+    return apportioning.bbi_regions(bbis, placed, flows.collect(), regions, high.collect()["region"])
+
+
+def not_its_window(factors: Tables) -> str | None:
+    """By the threshold that the factors were made with, so that publishing and billing agree."""
+    known, coverage, of_iras = map(factors.read, (METHOD_PERIODS, COVERAGE, IRA_COVERAGE))
+    return periods.not_its_window(known, coverage, of_iras, factors.recorded_values()["least_coverage"])
 
 
 def published_hashes(root: Path) -> dict[str, str]:
@@ -68,68 +86,105 @@ def _if_any_is_simple(study: "Study") -> dict[str, dict[str, str]] | str:
     return {WHOLE: published_hashes(study.store.root)}
 
 
-def _periods(context: Context, bbis: pl.DataFrame) -> pl.DataFrame:
-    """A study with no market data has no period of its own, but can bill the BBIs of published ones."""
-    if context.has(ALLOCATIONS):
-        return context.read(METHOD_PERIODS)
+def _with_periods(context: Context, bbis: pl.DataFrame, published: list[str]) -> pl.DataFrame:
+    """A study with no flows has no period of its own, but can bill the BBIs of published ones."""
+    if has_factors := context.has(ALLOCATIONS):
+        known = context.read(METHOD_PERIODS)
+    else:
+        known = periods.method_periods(periods.known_periods(context.values, context["periods"], None), periods.UNNAMED)
+    billed = pl.concat([BBI_REGIONS.empty(), *(factors_of(context, name).read(BBI_REGIONS) for name in published)])
+    bbis, own = periods.with_periods(bbis, known, billed["bbi", "period"], published), periods.own_period(known)
+    lacking = bbis.filter(~pl.col("period").is_in([own] * has_factors + published))
     refuse_rows(
-        bbis.filter(pl.col("commissioned").max().over("bbi").is_null()),
+        lacking.filter(period=periods.UNNAMED) if not has_factors else lacking.clear(),
         "These simple method BBIs need factors, and the study has no market data to make them from. Add SPD case "
         "archives or vSPD results, with customers.csv; or give commissioned, for a BBI of a published period:",
         pl.col("bbi"),
     )
-    known = periods.known_periods(context.values, context["periods"], None)
-    others = [{"period": name, **dates, "this_study": False} for name, dates in known.items()]
-    return METHOD_PERIODS.frame([*others, {"period": periods.UNNAMED, "this_study": True}])
-
-
-@step(
-    group="charges",
-    outputs=(BBI_REGIONS, SIMPLE_BBI_ALLOCATIONS),
-    inputs=(BBIS, BBI_METHODS),
-    optional=(METHOD_PERIODS, ALLOCATIONS, BRANCH_REGIONS, INTERFACE_FLOWS),
-    parts=_if_any_is_simple,
-    parameters=("high_voltage_kv", "sum_tolerance", "simple_method_period_years", *periods.PARAMETERS),
-    settings=("periods",),
-    checks=(sums_to_one(BBI_REGIONS, "share", apportioning.BBI_YEAR),),
-    export=(BBI_REGIONS,),
-    version=2,
-)
-def bbi_regions(context: Context) -> tuple[pl.DataFrame, ...]:
-    """Apportion each BBI between its investment regions, with the factors of the period that it belongs to."""
-    low_value = context.read(BBIS).join(context.read(BBI_METHODS).filter(method=SIMPLE), on="bbi", how="semi")
-    known, published = _periods(context, low_value), published_periods(context.study.store.root)
-    bbis, own = periods.with_periods(low_value, known), periods.own_period(known)
     lack = (
         f"This study is for the period {own}, and these BBIs keep the factors of another (paragraph 209)."
-        if context.has(ALLOCATIONS)
-        else "This study has no market data, so these BBIs need their period's published factors (paragraph 209)."
+        if has_factors
+        else "This study has no market data with flows, so these BBIs need their period's published factors (209)."
     )
     refuse_rows(
-        bbis.filter(~pl.col("period").is_in([own, *published])),
+        lacking,
         f"{lack} Run and publish that period, or copy its folder into {FOLDER}/ in the output folder. Periods are "
         "named under [periods] in gridshare.toml:",
         pl.format("{} was commissioned in the period {}", "bbi", "period"),
     )
     if late := periods.overdue(bbis, known, context["simple_method_period_years"]):
         context.warn(f"{', '.join(late)}: commissioned long after the last named period began. Is a period missing?")
+    for (period,), rows in sorted(bbis.filter(pl.col("commissioned").is_null()).group_by("period")):
+        if period != own:
+            names = ", ".join(rows["bbi"].unique().sort())
+            why = "where an earlier publication or the first pricing year puts it"
+            context.decide(
+                str(period), f"{names}: with no commissioning date, each stays in the period {period}, {why}."
+            )
+    return bbis
 
-    regions, shares = [BBI_REGIONS.empty()], [SIMPLE_BBI_ALLOCATIONS.empty()]
+
+def _branches(context: Context, bbis: pl.DataFrame, factors: Tables, frozen: bool) -> pl.DataFrame:
+    """Where each BBI's branch is. One that the published period billed stays where that put it."""
+    found = place_branches(bbis, factors, context.read(BRANCH_SIGHTINGS), context.read(USER_INTERFACES))
+    kept = billed_branches(factors).join(on_branches(bbis), on=branches.KEY, how="semi", nulls_equal=True)
+    kept = kept if frozen else kept.clear()
+    if differ := branches.placed_elsewhere(found, kept):
+        context.warn(
+            f"{', '.join(differ)}: apportioned as when the period was published, though the branch as it was "
+            "commissioned lies in other regions (427). To change that, give investment_region in place of branch."
+        )
+    found = found.join(kept, on=["bbi", "branch"], how="anti")
+    placed = pl.concat([found.with_columns(kept=False), kept.with_columns(kept=True)], how="diagonal")
+    rows = bbis.drop_nulls("branch")
+    if (unknown := rows.join(placed, on=["bbi", "branch"], how="anti")).height:
+        names = factors.scan(BRANCH_REGIONS).drop_nulls(branches.PLACE).select("branch").unique().collect()
+        refuse_unknown(unknown, "branch", names["branch"], "branch")
+    refuse_rows(
+        rows.join(placed.drop_nulls("fault"), on=["bbi", "branch"]).sort("place"),
+        "Branch names are reused, and these cannot be placed as they were when their BBIs were commissioned (427). "
+        "Give investment_region in place of branch, or add a case archive of the commissioning date:",
+        pl.format("{} on {}, commissioned on {}: {}", "bbi", "branch", "commissioned", "fault"),
+    )
+    if moved := found.filter("moved")["bbi"].unique().sort().to_list():
+        context.warn(
+            f"{', '.join(moved)}: on a branch whose ends changed region within the data, so apportioned as it lay "
+            "last (426, 427). If an earlier asset is meant, give commissioned, or investment_region in place of branch."
+        )
+    return BBI_BRANCHES.conform(placed)
+
+
+@step(
+    group="charges",
+    outputs=(BBI_REGIONS, SIMPLE_BBI_ALLOCATIONS, BBI_BRANCHES),
+    inputs=(BBIS, BBI_METHODS),
+    optional=(*_FACTORS, BRANCH_SIGHTINGS, USER_INTERFACES),
+    lookups=(NETWORK,),  # the layouts' ids hold its hashes
+    parts=_if_any_is_simple,
+    parameters=("high_voltage_kv", "sum_tolerance", "simple_method_period_years", *periods.PARAMETERS),
+    settings=("periods",),
+    checks=(sums_to_one(BBI_REGIONS, "share", apportioning.BBI_YEAR),),
+    export=(BBI_REGIONS,),
+    version=3,
+)
+def bbi_regions(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Apportion each BBI between its investment regions, with the factors of the period that it belongs to."""
+    low_value = context.read(BBIS).join(context.read(BBI_METHODS).filter(method=SIMPLE), on="bbi", how="semi")
+    published = list(published_periods(context.study.store.root))
+    bbis = _with_periods(context, low_value, published)
+    regions, shares, placed = [BBI_REGIONS.empty()], [SIMPLE_BBI_ALLOCATIONS.empty()], [BBI_BRANCHES.empty()]
     for (period,), rows in sorted(bbis.partition_by("period", as_dict=True).items()):
         factors = factors_of(context, period)
         if frozen := period in published:
             context.decide(period, f"BBIs of the period {period} take its published factors, not this run's.")
-            if dates := periods.other_window(factors.read(METHOD_PERIODS), factors.read(COVERAGE)):
-                context.warn(f"The published period {period}, which its BBIs are billed by, rests on {dates}.")
-        apportioned = apportion(rows, factors, context["high_voltage_kv"])
-        if moved := apportioned.filter("moved")["bbi"].unique().sort().to_list():
-            context.warn(
-                f"{', '.join(moved)}: on a branch whose ends changed region within the data, so apportioned as it lay "
-                "last (426, 427). If the earlier asset is meant, give investment_region in place of branch."
-            )
+        if doubt := not_its_window(factors):
+            remedy = "They are published." if frozen else "Add the rest of the window's data before publishing them."
+            context.warn(f"{doubt} BBIs are billed by them. {remedy}")
+        placed.append(_branches(context, rows, factors, frozen))
+        apportioned = apportion(rows, placed[-1], factors, context["high_voltage_kv"])
         regions.append(BBI_REGIONS.conform(apportioned.with_columns(period=pl.lit(period), published=frozen)))
         shares.append(SIMPLE_BBI_ALLOCATIONS.conform(charges.bbi_allocations(apportioned, factors.read(ALLOCATIONS))))
-    return pl.concat(regions), pl.concat(shares)
+    return pl.concat(regions), pl.concat(shares), pl.concat(placed)
 
 
 @step(

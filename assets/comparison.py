@@ -7,14 +7,16 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from assets.bbis import BBIS
-from assets.charges import apportion
+from assets.branches import place_branches
+from assets.charges import apportion, not_its_window
+from assets.derivation import USER_INTERFACES
 from assets.graph import GRAPH
 from assets.what_if import WhatIf
 from contracts.base import Contract
 from contracts.errors import InputError, StoreError, message_of
 from contracts.network import NETWORK, NETWORK_NODES
-from contracts.periods import ALLOCATION_CHANGES, CHARGE_CHANGES, NODE_MOVES, REGION_CHANGES
-from contracts.regions import BRANCH_REGIONS, CONNECTION_REGIONS, INTERFACE_LIST, INTERFACES
+from contracts.periods import ALLOCATION_CHANGES, BRANCH_SIGHTINGS, CHARGE_CHANGES, NODE_MOVES, REGION_CHANGES
+from contracts.regions import CONNECTION_REGIONS, INTERFACE_LIST, INTERFACES
 from contracts.simple import ALLOCATIONS, BBI_REGIONS, PERIOD_WEIGHTS, REGIONAL_NPB, SMF
 from contracts.standard_adjustments import ADJUSTED_ALLOCATIONS
 from methods.names import in_force
@@ -41,7 +43,8 @@ def compare(old: Snapshot, new: Snapshot) -> Comparison:
     regions = comparison.region_changes(old.tables.read(INTERFACES), new.tables.read(INTERFACES), moves)
     # A branch renamed or built between the same regions redraws nothing.
     redrawn = moves.height > 0 or (regions["change"] != "redrawn").any()
-    notes: list[str] = []
+    doubts = {"old": not_its_window(old.tables), "new": not_its_window(new.tables)}
+    notes = [f"In the {which} study: {doubt}" for which, doubt in doubts.items() if doubt]
     with TemporaryDirectory() as scratch:
         between = _in_new_regions(old, new, Path(scratch)) if redrawn else old.tables
         new_flows = npb.allocations(npb.individual_npb(new.tables.read(REGIONAL_NPB), between.read(SMF)))
@@ -94,9 +97,11 @@ def _bills(factors: list[Tables], allocations: list[pl.DataFrame], notes: list[s
     source = factors[-1] if factors[-1].rows(BBI_REGIONS.name) else factors[0]
     bbis = source.read(BBIS).join(source.read(BBI_REGIONS), on="bbi", how="semi")
     high_voltage_kv = parameter_values()["high_voltage_kv"]
-    stages = list(zip(factors, allocations, strict=True))
+    evidence = source.read(BRANCH_SIGHTINGS), source.read(USER_INTERFACES)
+    placed = [place_branches(bbis, tables, *evidence).filter(pl.col("fault").is_null()) for tables in factors]
+    stages = list(zip(factors, placed, allocations, strict=True))
     # A BBI whose region or branch one stage lacks has no charge there to compare.
-    lacking = {bbi for tables, shares in stages for bbi in _unplaced(bbis, tables, shares)}
+    lacking = {bbi for _, branches, shares in stages for bbi in _unplaced(bbis, branches, shares)}
     if lacking:
         notes.append(
             f"Left out of the dollars, since only one study has their region or branch: {', '.join(sorted(lacking))}."
@@ -108,14 +113,13 @@ def _bills(factors: list[Tables], allocations: list[pl.DataFrame], notes: list[s
     if any(tables.rows(ADJUSTED_ALLOCATIONS.name) for tables in (factors[0], factors[-1])):
         notes.append("Adjustment events are left out, so the dollars are not the charges that were billed.")
     return [
-        charges.charges(charges.bbi_allocations(apportion(bbis, tables, high_voltage_kv), shares))
+        charges.charges(charges.bbi_allocations(apportion(bbis, branches, tables, high_voltage_kv), shares))
         .group_by(CHARGE_CHANGES.key)
         .agg(pl.col("charge_nzd").sum())
-        for tables, shares in stages
+        for tables, branches, shares in stages
     ]
 
 
-def _unplaced(bbis: pl.DataFrame, tables: Tables, allocations: pl.DataFrame) -> list[str]:
-    branches = tables.scan(BRANCH_REGIONS).drop_nulls(["from_region", "to_region"]).select("branch").unique().collect()
-    known = pl.col("investment_region").is_in(allocations["investment_region"].implode())
-    return bbis.filter(~pl.coalesce(known, pl.col("branch").is_in(branches["branch"].implode())))["bbi"].to_list()
+def _unplaced(bbis: pl.DataFrame, branches: pl.DataFrame, allocations: pl.DataFrame) -> list[str]:
+    rest = bbis.join(branches, on=["bbi", "branch"], how="anti")
+    return rest.join(allocations, on="investment_region", how="anti")["bbi"].to_list()

@@ -1,14 +1,15 @@
 """What the results rest on: which files were used, and what each trading period weighs."""
 
 from collections.abc import Iterator
+from datetime import date
 from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.cases import INDEXES
+from assets.cases import INDEXES, cmp_b_dates
 from assets.files import INPUT_PREFIX, as_stored, files_of_kind, user_table
 from assets.plan import notes_digest
-from assets.step import Check, Context, Frames, Step, one_part_if, step
+from assets.step import Check, Context, Frames, Step, step
 from contracts import inputs
 from contracts.base import PERIOD
 from contracts.calendar import period_of
@@ -25,9 +26,10 @@ from contracts.market import (
     SOURCES,
 )
 from contracts.network import NETWORK
+from contracts.periods import METHOD_PERIODS
 from contracts.regions import BRANCH_REGIONS, PERIOD_LAYOUTS
 from contracts.simple import COVERAGE, PERIOD_WEIGHTS
-from methods.simple import completeness, weights
+from methods.simple import completeness, periods, weights
 from warehouse.manifest import WHOLE
 from warehouse.sources import hydrology
 from warehouse.sources.kinds import UNKNOWN, user_kind
@@ -122,39 +124,59 @@ def _asks_for_another_method(study: "Study") -> bool:
     return bool(study.settings.model_fields_set & _OTHER_SECTIONS or kinds & set(study.read(SOURCE_FILES)["kind"]))
 
 
-def _nothing_to_allocate(study: "Study") -> str | None:
-    """Without customers, market files may be there for another method; flows or volumes alone are only ingested."""
+def nothing_to_allocate(study: "Study") -> str | None:
+    """Market files may be there for another method; flows or volumes alone are only ingested."""
+    tables = study.tables_of([study.graph.maker[ARC_FLOWS.name]])
     if files_of_kind(study, user_kind(inputs.CUSTOMERS.name)).height:
-        return None
+        volumes_serve = cmp_b_dates(study) or _asks_for_another_method(study)
+        return (
+            "no arc flows, which the simple method needs" if volumes_serve and not tables.rows(ARC_FLOWS.name) else None
+        )
     if _asks_for_another_method(study):
         return "no customers.csv, which the simple method needs; the study asks for another method"
-    tables = study.tables_of([study.graph.maker[ARC_FLOWS.name]])
     return next(
         (f"no {c.name} and no customers.csv" for c in (ARC_FLOWS, NODAL_VOLUMES) if not tables.rows(c.name)),
         None,
     )
 
 
+def _window(context: Context, days: pl.Series) -> tuple[date, date]:
+    """The dates asked for, or else those with data, but never any outside the period's own window (381)."""
+    known, asked = context.read(METHOD_PERIODS), context["window"]
+    own, (start, end) = periods.own_period(known), periods.own_window(known)
+    inside = days.filter(days.is_between(start, end))
+    first, last = max(asked.first or inside[0], start), min(asked.last or inside[-1], end)
+    if first > last:
+        raise InputError(
+            f"The window of the period {own} is {start} to {end}, and the dates asked for are all outside it. "
+            "Change --from and --to, or --period."
+        )
+    for side, left in (("before", days.filter(days < start)), ("after", days.filter(days > end))):
+        if left.len():
+            text = f"The data of {periods.days_in_words(left)} is left out of the factors of the period {own}, since "
+            text += f"it is {side} that period's window of {start} to {end} (paragraph 381)."
+            context.decide("window", text)
+            if not context["run.period"]:
+                context.warn(f"{text} Pass --period {own} if that is meant, or name another period in gridshare.toml.")
+    return first, last
+
+
 @step(
     group="market",
-    parts=one_part_if(_nothing_to_allocate),
     outputs=(PERIOD_WEIGHTS, COVERAGE),
-    inputs=(INGESTED_PERIODS,),
+    inputs=(INGESTED_PERIODS, METHOD_PERIODS),
     optional=(USER_WEIGHTS,),
-    lookups=(SOURCES,),
     split_by_month=(PERIOD_WEIGHTS,),
-    settings=("window",),
+    settings=("window", "run.period"),
     parameters=("least_coverage",),
     checks=(Check(COVERAGE, "coverage", "Most of the window has data", _thin_coverage, blocking=False),),
     export=(PERIOD_WEIGHTS, COVERAGE),
+    version=2,
 )
 def period_weights(context: Context) -> tuple[pl.DataFrame, ...]:
     """Weigh every trading period in the window, and say why any has no weight."""
-    ingested, window = context.read(INGESTED_PERIODS), context["window"]
-    first, last = (
-        window.first or ingested["trading_date"][0],
-        window.last or ingested["trading_date"][-1],
-    )
+    ingested = context.read(INGESTED_PERIODS)
+    first, last = _window(context, ingested["trading_date"])
     weighed = weights.period_weights(ingested, context.read(USER_WEIGHTS), first, last)
     coverage = weights.coverage(weighed)
     if not coverage["periods_used"].sum():
@@ -179,11 +201,11 @@ def missing_flows(context: Context) -> pl.DataFrame:
     tabled = context.read(CASES).filter(pl.col("kind").is_in(FLOW_TABLE_KINDS)).select(*PERIOD, "file")
     if tabled.is_empty():
         return MISSING_FLOWS.empty()
-    periods = tabled.join(context.read(PERIOD_LAYOUTS), on=PERIOD)
-    networks = periods.join(context.read(INGESTED_PERIODS), on=PERIOD).select("layout_id", "network_id").unique()
+    layouts = tabled.join(context.read(PERIOD_LAYOUTS), on=PERIOD)
+    networks = layouts.join(context.read(INGESTED_PERIODS), on=PERIOD).select("layout_id", "network_id").unique()
     in_service = networks.join(context.read(NETWORK).filter("connected"), on="network_id")
     branches = context.read(BRANCH_REGIONS).join(in_service, on=["layout_id", "branch"], how="semi")
-    missing = completeness.missing_flows(context.read(ARC_FLOWS), periods, branches)
+    missing = completeness.missing_flows(context.read(ARC_FLOWS), layouts, branches)
     if missing.height:
         context.warn(
             f"In {context.part}, the table of arc flows has no row for {', '.join(missing['branch'].unique().sort())} "

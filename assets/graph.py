@@ -19,6 +19,7 @@ _STAGES = (
     "doubts",
     "periods",
     "bbis",
+    "branches",
     "standard.assumptions",
     "standard.iras",
     "standard.scenarios",

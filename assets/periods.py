@@ -3,25 +3,31 @@
 import polars as pl
 
 from assets.allocation import ESTIMATES
-from assets.step import Context, step
+from assets.cases import periods_of
+from assets.coverage import nothing_to_allocate
+from assets.step import Context, one_part_if, step
+from contracts.market import CASES, INGESTED_PERIODS, SOURCES
 from contracts.metered import IRA_COVERAGE
 from contracts.periods import ALLOCATIONS_BY_YEAR, METHOD_PERIODS
 from contracts.simple import ALLOCATIONS, COVERAGE, CUSTOMER_ENERGY, MONTHLY_SMC
+from contracts.standard import BBI_METHODS
 from methods.simple import periods, sensitivity
 
 
 @step(
     group="charges",
     outputs=(METHOD_PERIODS,),
-    inputs=(COVERAGE,),
+    inputs=(CASES,),
+    lookups=(SOURCES, INGESTED_PERIODS, BBI_METHODS),
+    parts=one_part_if(nothing_to_allocate),
     parameters=periods.PARAMETERS,
-    settings=("periods", "run.period"),
+    settings=("periods", "run.period", "window"),
     export=(METHOD_PERIODS,),
+    version=2,
 )
 def method_periods(context: Context) -> pl.DataFrame:
     """List the simple method periods, and mark the one that this study's factors are for."""
-    known = periods.known_periods(context.values, context["periods"], context["run.period"])
-    return periods.method_periods(known, context["run.period"], context.read(COVERAGE)["first_date"][0])
+    return periods_of(context, context.read(CASES))
 
 
 @step(

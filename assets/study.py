@@ -75,6 +75,7 @@ class Study:
 
     def _take_window_from_period(self) -> None:
         chosen, given = self.settings.run.period, self.settings.window
+        self.given_window = given  # the user's own dates, which bound a CMP B too
         periods = known_periods(self.parameters, self.settings.periods, chosen)
         if chosen:
             dates = {

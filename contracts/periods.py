@@ -4,8 +4,11 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import CUSTOMER, NODE, REGION, Column, Contract
-from contracts.simple import ALLOCATION, BASIS, CAPACITY_YEAR, INVESTMENT_REGION, METHOD_PERIOD, PRICING_YEAR
+from contracts.base import BRANCH, CUSTOMER, NODE, REGION, TRADING_DATE, Column, Contract
+from contracts.market import FILE
+from contracts.network import NETWORK
+from contracts.regions import FROM_REGION, TO_REGION
+from contracts.simple import ALLOCATION, BASIS, BBI, CAPACITY_YEAR, INVESTMENT_REGION, METHOD_PERIOD, PRICING_YEAR
 
 METHOD_PERIODS = Contract(
     "method_periods",
@@ -18,6 +21,37 @@ METHOD_PERIODS = Contract(
         Column("this_study", pl.Boolean, "Whether this study's factors are that period's"),
     ),
     key=("period",),
+)
+
+BRANCH_SIGHTINGS = Contract(
+    "branch_sightings",
+    "The branches of bbis.csv, as the case archives on either side of each commissioning date have them.",
+    (
+        BRANCH,
+        TRADING_DATE,
+        FILE,
+        *(column for column in NETWORK.columns if column.name.endswith(("_station", "_kv"))),
+        Column("from_end", pl.String, "The from end's station and voltage, in words"),
+        Column("to_end", pl.String, "The to end's station and voltage, in words"),
+    ),
+    key=("branch", "trading_date"),
+)
+
+BBI_BRANCHES = Contract(
+    "bbi_branches",
+    "Each simple method BBI's branch as it was when commissioned, in the regions of the BBI's period (401, 427).",
+    (
+        BBI,
+        BRANCH,
+        Column("commissioned", pl.Date, "When the BBI was commissioned", nullable=True),
+        replace(FROM_REGION, description="Region at one end"),
+        replace(TO_REGION, description="Region at the other end"),
+        Column("hvdc", pl.Boolean, "Whether it is one of the HVDC link's branches"),
+        Column("asset", pl.String, "The stations and voltages that it joined", nullable=True),
+        Column("seen_on", pl.Date, "The date of the network that shows this; blank if as it lay last", nullable=True),
+        Column("kept", pl.Boolean, "Whether the published period billed it, and so settles where it is"),
+    ),
+    key=("bbi", "branch"),
 )
 
 ALLOCATIONS_BY_YEAR = Contract(

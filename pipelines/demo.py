@@ -3,10 +3,12 @@
 from pathlib import Path
 
 from contracts.errors import StoreError
-from pipelines.synthetic.demo import write_demo_study
+from pipelines.synthetic.demo import FIRST_DAY, LAST_DAY, write_demo_study
 from warehouse.files import writing
 
 _OWN = ".gridshare-demo"
+# The demo's data runs past the book's first window, so it gives that period a window of its own.
+_PERIOD = f"[periods.first]\ncommissioned_from = 2019-07-24\ndata_from = {FIRST_DAY}\ndata_to = {LAST_DAY}\n"
 
 
 def prepare_demo(out: Path) -> Path:
@@ -20,5 +22,6 @@ def prepare_demo(out: Path) -> Path:
             folder.mkdir(parents=True, exist_ok=True)
             marker.touch()
             write_demo_study(folder)
+            (folder / "gridshare.toml").write_text(_PERIOD, encoding="utf-8")
             marker.write_bytes(b"complete\n")
     return folder

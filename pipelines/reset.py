@@ -1,41 +1,46 @@
 """The end of a reset: publishing a period, and comparing it with the one before."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import polars as pl
 
+from assets.charges import not_its_window
 from assets.comparison import Comparison
 from contracts.errors import StoreError
 from contracts.periods import ALLOCATION_CHANGES, CHARGE_CHANGES, METHOD_PERIODS, NODE_MOVES, REGION_CHANGES
 from contracts.simple import ALLOCATIONS, COVERAGE
-from methods.simple.periods import other_window, own_period
+from methods.simple.periods import own_period
 from pipelines.summary import section
 from warehouse.exports import to_csv
 from warehouse.files import write_together
-from warehouse.published import freeze
+from warehouse.published import freeze, published_periods
 from warehouse.snapshot import Snapshot
 from warehouse.store import Store
 
 _LARGEST = 8
 
 
-def publish_period(out: Path) -> str:
+def publish_period(out: Path, ask: Callable[[str], object] | None = None) -> str:
+    """`ask` is told of any doubt about the period before it is frozen, and raises to stop that."""
     Snapshot.load(out)  # before the lock, which would make the folder
     with Store(out).locked():
         last = Snapshot.load(out)
         if ALLOCATIONS.name not in last.tables:
             raise StoreError(f"{out} has no simple method allocations to publish. Run it on market data first.")
         periods, coverage = last.tables.read(METHOD_PERIODS), last.tables.read(COVERAGE)
-        target = freeze(last, own_period(periods))
+        period, doubt = own_period(periods), not_its_window(last.tables)
+        if doubt and ask and period not in published_periods(out):
+            ask(doubt)
+        target = freeze(last, period)
     first, end, used = coverage["first_date"][0], coverage["last_date"][-1], int(coverage["periods_used"].sum())
     data = last.tables.read(ALLOCATIONS)["data"][0]
     lines = [
         f"Published the period {target.name} in {target}",
         f"Its factors rest on {used:,} trading periods of {data} data, from {first} to {end}. Its BBIs now keep them.",
     ]
-    if dates := other_window(periods, coverage):
-        lines.append(f"Warning: the period rests on {dates}. If that was not meant, remove that folder.")
+    if doubt:
+        lines.append(f"Warning: {doubt} If that was not meant, remove that folder.")
     return "\n".join(lines)
 
 

@@ -10,6 +10,7 @@ from contracts.errors import some_of
 from contracts.market import SOURCE_FILES, SOURCES
 from contracts.simple import ALLOCATIONS, BBI_CHARGES, COVERAGE, IRA
 from methods.simple.npb import movements
+from methods.simple.periods import FACTORS_OF
 from pipelines.run import Outcome
 from warehouse.history import Entry, entry_files
 from warehouse.sources.kinds import UNKNOWN
@@ -39,6 +40,8 @@ def summary(outcome: Outcome) -> str:
         outcome.snapshot.root,
         [f"{name}.csv" for name in _MAIN_RESULTS if name in tables and tables.rows(name)],
     )
+    # Only the first few are shown, and thin factors put every charge in doubt.
+    warnings = sorted(notes["warnings"]["warning"], key=lambda text: not text.startswith(FACTORS_OF))
     sections = [
         section("Changes", _changes(outcome)),
         section("Work", list(_work(outcome)) or ["Nothing has changed, so nothing was rebuilt."], None, 20),
@@ -46,7 +49,7 @@ def summary(outcome: Outcome) -> str:
         section("Files not used", list(_unused(tables)), "sources"),
         section("Coverage", list(_coverage(tables))),
         section("Decisions", notes["decisions"]["decision"].to_list(), "decisions"),
-        section("Warnings", notes["warnings"]["warning"].to_list(), "warnings"),
+        section("Warnings", warnings, "warnings"),
         section("Allocations that moved", list(_moved(outcome))),
         section("Largest allocations", list(_largest(tables))),
         section("Largest charges, summed over BBIs and pricing years", list(_charges(tables))),

@@ -7,8 +7,11 @@ from assets.explain.run import Row, Run, TradingPeriod
 from contracts import inputs
 from contracts.calendar import PERIOD_HOURS
 from contracts.errors import StoreError
+from contracts.periods import BBI_BRANCHES
 from contracts.regions import BRANCH_REGIONS
 from contracts.simple import BBI_REGIONS, INTERFACE_FLOWS, SIMPLE_BBI_ALLOCATIONS
+from methods.simple.branches import as_they_lay_last
+from methods.simple.periods import FACTORS_OF
 from methods.sums import total
 from warehouse.published import FOLDER, open_published, record_hash
 
@@ -33,6 +36,7 @@ def bbi_allocation(run: Run, share: Share, period: TradingPeriod | None) -> Deri
     ]
     frozen = f"The BBI keeps the factors of the period {name} (209), so what follows is from {FOLDER}/{name}."
     notes = [] if share.allocation else [f"{share.customer} has no allocation in any of the BBI's regions."]
+    warnings = run.notes("warning", BBI_REGIONS.name)
     return derived(
         "Allocation of the BBI, by the simple method",
         "sum",
@@ -42,7 +46,7 @@ def bbi_allocation(run: Run, share: Share, period: TradingPeriod | None) -> Deri
         paragraph="426",
         table=SIMPLE_BBI_ALLOCATIONS.name,
         decisions=[frozen] if published else [],
-        notes=notes + [f"Warning: {text}" for text in run.notes("warning", BBI_REGIONS.name) if share.bbi in text],
+        notes=notes + [f"Warning: {text}" for text in warnings if share.bbi in text or f"{FACTORS_OF} {name} " in text],
         facts={"period": name, "published": published},
     )
 
@@ -72,20 +76,33 @@ def _region_share(run: Run, factors: Run, region: Row, given: list[Row]) -> Deri
         if row["investment_region"] == region["investment_region"]:
             terms.append(term)
         elif row["branch"] and (rule := next((r for r in rules if f": {row['branch']} " in r), None)):
-            part = _part(run, factors, region["investment_region"], row["branch"], rule)
-            terms.append(derived(f"On {row['branch']}", "product", [term, part]))
+            part = _part(run, factors, region["investment_region"], row, rule)
+            terms.append(derived(f"On {row['branch']}", "product", [term, part], notes=_as_read(run, row)))
     label = "The region's share of the cost"
     return derived(label, "sum", terms, region["share"], unit=SHARE, paragraph="426", table=BBI_REGIONS.name)
 
 
-def _part(run: Run, factors: Run, here: str, branch: str, rule: str) -> Derivation:
+def _as_read(run: Run, given: Row) -> list[str]:
+    notes = []
+    for row in run.rows(BBI_BRANCHES, bbi=given["bbi"], branch=given["branch"]):
+        if row["seen_on"]:
+            notes.append(
+                "The BBI was commissioned on {commissioned}. On {seen_on} the branch ran from {asset}.".format(**row)
+            )
+        if row["kept"]:
+            notes.append("The branch stays in the regions that it had when the period was published.")
+    return notes
+
+
+def _part(run: Run, factors: Run, here: str, given: Row, rule: str) -> Derivation:
     paragraph, why = rule.split(": ", 1)
     label, cited = f"The region's part, as {why}", run.settings("high_voltage_kv") if paragraph != "426" else []
     if paragraph != "427(a)":
         return Derivation(label, 0.5 if paragraph == "427(c)" else 1.0, paragraph=paragraph, parameters=cited)
-    ends = factors.read(BRANCH_REGIONS).filter(branch=branch).drop_nulls(["from_region", "to_region"])
-    latest = ends.sort("last_date", "from_region", "to_region").select("from_region", "to_region").row(-1)
-    (there,) = set(latest) - {here}
+    # A run by an earlier release has no bbi_branches, and took each branch as it lay last.
+    placed = run.read(BBI_BRANCHES).filter(bbi=given["bbi"], branch=given["branch"])
+    ends = placed if placed.height else as_they_lay_last(factors.read(BRANCH_REGIONS).filter(branch=given["branch"]))
+    (there,) = set(ends.select("from_region", "to_region").row(0)) - {here}
     received, sent = _energy(factors, there, here), _energy(factors, here, there)
     return derived(
         label,

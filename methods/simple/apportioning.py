@@ -7,6 +7,7 @@ from methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
 from methods.sums import exact_sum
 
 BBI_YEAR = ["bbi", "pricing_year"]
+_ON_BRANCH = ["bbi", "branch"]
 
 
 def check_bbis(bbis: pl.DataFrame, share_tolerance: float) -> pl.DataFrame:
@@ -35,22 +36,15 @@ def check_locations(bbis: pl.DataFrame) -> None:
 
 
 def bbi_regions(
-    bbis: pl.DataFrame,
-    branch_regions: pl.DataFrame,
-    flows: pl.DataFrame,
-    investment_regions: list[str],
-    high_voltage_kv: float,
+    bbis: pl.DataFrame, branches: pl.DataFrame, flows: pl.DataFrame, investment_regions: list[str], high: pl.Series
 ) -> pl.DataFrame:
-    """`flows` is the total flow_mw from each region to each other over the window.
+    """`branches` has the regions at the ends of each BBI's branch, and `high` names the HV regions.
 
-    A row is `moved` if it rests on a branch that lay in other regions earlier in the window.
+    `flows` is the total flow_mw from each region to each other over the window.
     """
     share = pl.col("share").fill_null(1.0)
     bbis = bbis.with_columns(share=share / exact_sum(share).over(BBI_YEAR))
-    splits = _branch_splits(branch_regions, flows, high_voltage_kv)
-    on_branches = bbis.drop_nulls("branch").drop("investment_region")
-    refuse_unknown(on_branches, "branch", splits["branch"].unique(), "branch")
-    on_branches = on_branches.join(splits, on="branch")
+    on_branches = bbis.drop("investment_region").join(_branch_splits(branches, flows, high), on=_ON_BRANCH)
     refuse_rows(
         on_branches.filter(pl.col("part").is_nan()).unique("place").sort("place"),
         "No power crossed these HV interfaces, so paragraph 427(a) cannot split them. Give regions and shares:",
@@ -65,27 +59,16 @@ def bbi_regions(
     )
     refuse_unknown(rows, "investment_region", investment_regions, "region")
     return rows.group_by(*BBI_YEAR, "covered_cost_nzd", "investment_region").agg(
-        exact_sum("share"), pl.col("rule").sort().str.join("; "), pl.col("moved").any()
+        exact_sum("share"), pl.col("rule").sort().str.join("; ")
     )
 
 
-def _branch_splits(branch_regions: pl.DataFrame, flows: pl.DataFrame, high_voltage_kv: float) -> pl.DataFrame:
-    """branch, investment_region, part, rule and moved, on the latest layout that has the branch."""
-    located = branch_regions.drop_nulls(["from_region", "to_region"])
-    high = pl.concat(
-        located.filter(pl.col(f"{end}_kv") >= high_voltage_kv)[f"{end}_region"].alias("region")
-        for end in ("from", "to")
-    ).unique()
-    places = pl.concat_list("from_region", "to_region").list.sort().n_unique().over("branch")
-    latest = (
-        located.with_columns(moved=places > 1)
-        .sort("last_date", "from_region", "to_region")
-        .unique("branch", keep="last")
-    )
+def _branch_splits(branches: pl.DataFrame, flows: pl.DataFrame, high: pl.Series) -> pl.DataFrame:
+    """The investment_region, part and rule of each BBI's branch."""
     link = pl.when("hvdc").then(pl.lit(HVDC))
-    latest = latest.with_columns(a=link.otherwise("from_region"), b=link.otherwise("to_region"))
+    branches = branches.with_columns(a=link.otherwise("from_region"), b=link.otherwise("to_region"))
     ends = pl.concat(
-        latest.select("branch", "moved", investment_region=here, other=there) for here, there in ("ab", "ba")
+        branches.select(*_ON_BRANCH, investment_region=here, other=there) for here, there in ("ab", "ba")
     ).unique()
     ends = ends.join(
         flows.select(investment_region="to_region", other="from_region", received="flow_mw"),
@@ -97,14 +80,13 @@ def _branch_splits(branch_regions: pl.DataFrame, flows: pl.DataFrame, high_volta
     rules = [
         (pl.col("investment_region") == pl.col("other"), pl.lit(1.0), "426: {} is within one region"),
         # The book says only "in proportion to the total flows"; we give each region what it receives.
-        (here_high & there_high, received / received.sum().over("branch"), "427(a): {} joins HV regions"),
+        (here_high & there_high, received / received.sum().over(_ON_BRANCH), "427(a): {} joins HV regions"),
         (here_high != there_high, there_high.cast(pl.Float64), "427(b): {} joins an HV and an LV region"),
-        (pl.lit(True), 1 / pl.len().over("branch"), "427(c): {} joins LV regions"),
+        (pl.lit(True), 1 / pl.len().over(_ON_BRANCH), "427(c): {} joins LV regions"),
     ]
     return ends.select(
-        "branch",
+        *_ON_BRANCH,
         "investment_region",
-        "moved",
         part=pl.coalesce(pl.when(applies).then(part) for applies, part, _ in rules),
         rule=pl.coalesce(pl.when(applies).then(pl.format(rule, "branch")) for applies, _, rule in rules),
     )

@@ -14,7 +14,7 @@ from contracts.market import ARCHIVE, CASE_TYPES, FLOW_TABLE_KINDS, NODAL
 _CASE = ["start_utc", "from_archive", "run_time", "case_id"]  # in the order that decides the winner
 
 
-def choose_cases(intervals: pl.DataFrame, first: date | None, last: date | None) -> pl.DataFrame:
+def choose_cases(intervals: pl.DataFrame) -> pl.DataFrame:
     """One case an interval: final pricing before dispatch before a forecast, then the latest run.
 
     A period takes only its firmest type, since a half-hour solve covers the five-minute ones within it.
@@ -23,7 +23,7 @@ def choose_cases(intervals: pl.DataFrame, first: date | None, last: date | None)
     nodal, flow_table = pl.col("kind") == NODAL, pl.col("kind").is_in(FLOW_TABLE_KINDS)
     # Volumes of part of the grid give way to any of the whole, but never to another source's.
     is_whole = pl.col("shortfall").is_null()
-    candidates = in_window(intervals, first, last).filter(is_whole | ~(nodal & is_whole).any().over(PERIOD))
+    candidates = intervals.filter(is_whole | ~(nodal & is_whole).any().over(PERIOD))
     candidates = candidates.with_columns(
         volumes_given=nodal.any().over(PERIOD), flows_given=flow_table.any().over(PERIOD)
     )
@@ -32,14 +32,12 @@ def choose_cases(intervals: pl.DataFrame, first: date | None, last: date | None)
         .with_columns(pl.col("has_flows") & ~pl.col("flows_given"), pl.col("has_volumes") & ~pl.col("volumes_given"))
         .filter(pl.col("has_flows") | pl.col("has_volumes"))
     )
-    chosen = pl.concat(_best(rows) for rows in (others, candidates.filter(nodal), candidates.filter(flow_table)))
-    return _with_networks(chosen, intervals.filter(kind=ARCHIVE)).sort("start_utc", "has_volumes", "has_flows")
+    return pl.concat(_best(rows) for rows in (others, candidates.filter(nodal), candidates.filter(flow_table)))
 
 
-def in_window(intervals: pl.DataFrame, first: date | None, last: date | None) -> pl.DataFrame:
+def with_dates(intervals: pl.DataFrame) -> pl.DataFrame:
     """With each interval's trading date and period."""
-    dated = intervals.with_columns(*period_of(pl.col("start_utc")))
-    return dated.filter(pl.col("trading_date").is_between(first or date.min, last or date.max))
+    return intervals.with_columns(*period_of(pl.col("start_utc")))
 
 
 def _best(candidates: pl.DataFrame) -> pl.DataFrame:
@@ -76,8 +74,11 @@ def _refuse_rivals(chosen: pl.DataFrame) -> None:
         )
 
 
-def _with_networks(chosen: pl.DataFrame, archived: pl.DataFrame) -> pl.DataFrame:
-    """A table of flows has no network, so each of its days borrows the nearest archive's."""
+def with_networks(chosen: pl.DataFrame, archived: pl.DataFrame, first: date, last: date) -> pl.DataFrame:
+    """A table of flows has no network, so each of its days borrows the nearest archive's.
+
+    A day from `first` to `last`, the period's window, borrows `from_outside` it only if it has no archive.
+    """
     borrows = pl.col("has_flows") & (pl.col("kind") != ARCHIVE)
     days = chosen.filter(borrows).group_by("trading_date").agg(pl.col("start_utc").min()).sort("start_utc")
     if days.height and archived.is_empty():
@@ -88,11 +89,16 @@ def _with_networks(chosen: pl.DataFrame, archived: pl.DataFrame) -> pl.DataFrame
     networks = (
         archived.sort("start_utc", "run_time", "sha256", "file", descending=[False, True, False, False])
         .unique("start_utc", keep="first", maintain_order=True)
-        .select("start_utc", network_file="file", network_sha256="sha256", network_member="member")
+        .select("start_utc", "trading_date", network_file="file", network_sha256="sha256", network_member="member")
     )
-    nearest = days.join_asof(networks, on="start_utc", strategy="nearest").drop("start_utc")
+    inside = pl.col("trading_date").is_between(first, last)
+    own = networks.filter(inside)
+    nearest = pl.concat(
+        some.join_asof(lenders.drop("trading_date"), on="start_utc", strategy="nearest").drop("start_utc")
+        for some, lenders in ((days.filter(inside), own if own.height else networks), (days.filter(~inside), networks))
+    )
     return chosen.join(nearest, on="trading_date", how="left").with_columns(
-        pl.when(borrows).then(pl.col("^network_.*$")).name.keep()
+        pl.when(borrows).then(pl.col("^network_.*$")).name.keep(), from_outside=borrows & inside & own.is_empty()
     )
 
 

@@ -78,7 +78,7 @@ def _first_year(pricing_year: str | None) -> int | None:
     return int(found[1]) if found and str(int(found[1]) + 1).endswith(found[2]) else None
 
 
-def _first_day(rows: pl.DataFrame) -> pl.Expr:
+def first_day(rows: pl.DataFrame) -> pl.Expr:
     """Of each row's pricing_year; null if that is not written as one."""
     years = {name: _first_year(name) for name in rows["pricing_year"].drop_nulls().unique()}
     april = {name: date(year, _APRIL, 1) for name, year in years.items() if year}
@@ -87,7 +87,7 @@ def _first_day(rows: pl.DataFrame) -> pl.Expr:
 
 def billed_after_leaving(billed: pl.DataFrame, customers: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     """The place, customer and to_date of those that pay for days after their last node ends, and have no exit."""
-    last_day = _first_day(billed).dt.offset_by("1y").dt.offset_by("-1d")
+    last_day = first_day(billed).dt.offset_by("1y").dt.offset_by("-1d")
     paying = billed.filter(pl.col("allocation") > 0).group_by("customer").agg(until=last_day.max())
     left = without_exits(customers, rows.filter(kind=EXIT)).join(paying, on="customer")
     return left.filter(pl.col("to_date") < pl.col("until")).drop("until").sort("customer")
@@ -98,7 +98,7 @@ def billed_days(bbis: pl.DataFrame) -> pl.DataFrame:
 
     A year runs from 1 April, or from the BBI's commissioning date if that is within it.
     """
-    start = _first_day(bbis)
+    start = first_day(bbis)
     bbis = bbis.with_columns(pl.col("commissioned").max().over("bbi"), start=start, end=start.dt.offset_by("1y"))
     refuse_rows(
         bbis.filter(pl.col("start").is_null()),

@@ -1,5 +1,6 @@
 """gridshare publish and compare."""
 
+import sys
 from pathlib import Path
 
 import click
@@ -9,11 +10,15 @@ from pipelines.commands import FOLDER
 
 @click.command(short_help="Freeze a period's regions and factors.")
 @click.argument("out", metavar="DIR", type=FOLDER)
-def publish(out: Path) -> None:
+@click.option("--yes", is_flag=True, help="Do not ask, even if the factors do not rest on the period's whole window.")
+def publish(out: Path, yes: bool) -> None:
     """Freeze the regions and factors in the output folder DIR as those of its simple method period."""
     from pipelines.reset import publish_period
 
-    click.echo(publish_period(out))
+    def ask(doubt: str) -> None:
+        click.confirm(f"{doubt} Its BBIs would keep them for life. Publish?", abort=True, err=True)
+
+    click.echo(publish_period(out, ask if sys.stdin.isatty() and not yes else None))
 
 
 @click.command(short_help="Show what changed between two studies, and why.")

@@ -71,7 +71,8 @@ def test_every_customer_of_the_real_studies(name, tmp_path):
 
 def test_the_demo(tmp_path):
     write_demo_study(tmp_path / "in", first=date(2021, 8, 31), last=date(2021, 9, 1))
-    run_engine(tmp_path / "in", tmp_path / "out")
+    window = {"commissioned_from": "2019-07-24", "data_from": "2021-08-31", "data_to": "2021-09-01"}
+    run_engine(tmp_path / "in", tmp_path / "out", periods={"first": window})
     tree = assert_reproduced(tmp_path / "out")
     assert_true_sources(tree, tmp_path / "in")
     assert len(labelled(tree, "Source files for this period")["children"]) == 7  # six dispatch cases, and the network

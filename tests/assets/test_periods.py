@@ -36,9 +36,9 @@ def test_a_bbi_keeps_the_published_factors_of_its_period_for_life(study):
 
     study.add_case(datetime(2024, 6, 1), mill=80, town=20)
     study.write("gridshare.toml", PERIODS)
-    study.write("bbis.csv", BBIS + "New,1000,B_HV,2024-04-01\nUndated,1000,B_HV,\n")
+    study.write("bbis.csv", BBIS + "New,1000,B_HV,2024-04-01\n")
     study.run(run={"period": "second"}, window={"from": "2024-06-01"})
-    assert mill_pays(study) == pytest.approx({"Old": 250.19, "New": 500.375, "Undated": 500.375}, abs=0.006)
+    assert mill_pays(study) == pytest.approx({"Old": 250.19, "New": 500.375}, abs=0.006)
     assert {name: data for name, data in files_in(study.out / "published").items() if ".lock" not in name} == frozen
 
     (study.out / "published/first/manifests/last-run.json").write_text("{}")

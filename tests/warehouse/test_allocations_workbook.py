@@ -25,8 +25,8 @@ BBIS = """bbi,pricing_year,covered_cost_nzd,investment_region,share,commissioned
 Old,,1000,B_HV,,2020-01-31
 =2+2,2024/25,{0},B_HV,0.3,
 =2+2,2024/25,{0},C_LV,0.7,
-=2+2,2025/26,777.77,A_HV,,
-No year,,5000.01,C_LV,,
+=2+2,2025/26,777.77,A_HV,,2024-04-01
+No year,,5000.01,C_LV,,2024-04-01
 """
 PERIODS = "[periods.second]\ncommissioned_from = 2024-04-01\ndata_from = 2021-09-01\ndata_to = 2024-08-31\n"
 COMPUTED = {SMF: "smf", INDIVIDUAL_NPB: "individual_npb", ALLOCATIONS: "allocation", BBI_CHARGES: "charge_nzd"}

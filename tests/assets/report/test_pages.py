@@ -32,7 +32,7 @@ def reset(tmp_path_factory):
         "gridshare.toml",
         "[periods.second]\ncommissioned_from = 2024-04-01\ndata_from = 2021-09-01\ndata_to = 2024-08-31\n",
     )
-    study.write("bbis.csv", f"{bbis}{BBI},2024/25,1000,B_HV,\n{BBI},2025/26,2000,B_HV,\n")
+    study.write("bbis.csv", f"{bbis}{BBI},2024/25,1000,B_HV,2024-04-01\n{BBI},2025/26,2000,B_HV,\n")
     study.run(run={"period": "second"}, window={"from": "2024-06-01"})
     gridshare("compare", study.out / "published/first", study.out)
     return study

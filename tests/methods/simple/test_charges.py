@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from contracts.inputs import BBIS
 from methods.simple.apportioning import bbi_regions
+from methods.simple.branches import as_they_lay_last
 from methods.simple.charges import charges
 
 
@@ -33,6 +34,7 @@ ENDS = pl.DataFrame(
     schema=["branch", "from_region", "to_region", "from_kv", "to_kv", "hvdc"],
     orient="row",
 ).with_columns(last_date=date(2024, 6, 1))
+HIGH = pl.Series(["A", "B"])
 FLOWS = pl.DataFrame({"from_region": ["A", "B"], "to_region": ["B", "A"], "flow_mw": [900.0, 100.0]})
 
 
@@ -49,19 +51,13 @@ FLOWS = pl.DataFrame({"from_region": ["A", "B"], "to_region": ["B", "A"], "flow_
 )
 def test_a_bbi_on_a_branch_is_apportioned_by_paragraph_427(branch, expected):
     bbis = BBIS.frame([{"bbi": "X", "covered_cost_nzd": 1.0, "branch": branch}]).with_columns(place=pl.lit("here"))
-    shares = bbi_regions(bbis, ENDS, FLOWS, ["A", "B", "C", "D", "HVDC"], 220)
+    shares = bbi_regions(bbis, ENDS.with_columns(bbi=pl.lit("X")), FLOWS, ["A", "B", "C", "D", "HVDC"], HIGH)
     assert dict(shares.select("investment_region", "share").rows()) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("ends", "moved"), [(("A", "A"), True), (("B", "C"), True), (("D", "C"), False)])
 def test_a_branch_that_lay_in_other_regions_is_taken_as_it_lay_last_and_marked(ends, moved):
     earlier = pl.DataFrame([("LV_LV", *ends, 110, 110, False, date(2020, 1, 1))], ENDS.schema, orient="row")
-    rows = [{"bbi": "X", "branch": "LV_LV"}, {"bbi": "Y", "branch": "INSIDE"}, {"bbi": "Z", "investment_region": "A"}]
-    bbis = BBIS.frame(rows).with_columns(place=pl.lit("here"))
-    shares = bbi_regions(bbis, pl.concat([ENDS, earlier]), FLOWS, ["A", "B", "C", "D"], 220)
-    assert sorted(shares.select("bbi", "investment_region", "moved").rows()) == [
-        ("X", "C", moved),
-        ("X", "D", moved),
-        ("Y", "D", False),
-        ("Z", "A", False),
-    ]
+    last = as_they_lay_last(pl.concat([ENDS, earlier]))
+    assert last.filter(branch="LV_LV")["from_region", "to_region", "moved"].rows() == [("C", "D", moved)]
+    assert last["moved"].sum() == moved
