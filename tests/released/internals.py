@@ -1,0 +1,50 @@
+"""All that these tests know of Gridshare's internal modules. When a module moves, only this file follows it."""
+
+import os
+from unittest.mock import patch
+
+from assets.files import INPUT_PREFIX, PLACE
+from assets.graph import GRAPH
+from contracts.carried import override_of
+from methods.parameters import parameter_values
+from pipelines.automation import STUDY_VARIABLE
+from pipelines.definitions import definitions
+from tests.studies import SmallStudy, files_in, gridshare, run_engine
+from warehouse.deployment_settings import BROKER_VARIABLE, STORAGE_VARIABLE
+from warehouse.settings import Settings
+
+__all__ = ["Settings", "SmallStudy", "definitions", "files_in", "gridshare", "parameter_values", "run_engine"]
+
+
+def stored_table_names():
+    return sorted(GRAPH.contracts)
+
+
+def exported_columns():
+    """Of every table that some study could write to results/."""
+    return {table.name: list(table.dtypes) for step in GRAPH.steps.values() for table in step.export}
+
+
+def user_tables():
+    """The columns of each table that users write, as (name, whether it is required, its choices)."""
+    tables = {n.removeprefix(INPUT_PREFIX): t for n, t in GRAPH.contracts.items() if n.startswith(INPUT_PREFIX)}
+    tables |= {table.name: override_of(table) for step in GRAPH.steps.values() for table in step.overridable}
+    return {
+        name: [(column.name, not column.nullable, column.isin) for column in table.columns if column is not PLACE]
+        for name, table in tables.items()
+    }
+
+
+def mappable_columns():
+    """The keys that [columns.<layout>] takes in gridshare.toml."""
+    return {
+        layout.name: [*layout.required, *layout.optional] for step in GRAPH.steps.values() for layout in step.layouts
+    }
+
+
+def environment_variables():
+    """What each stands for. Those of the cluster count only if they still win over the file."""
+    cluster = Settings.model_validate({"cluster": {"broker": "file", "storage": "file"}}).cluster
+    variables = {BROKER_VARIABLE: "cluster.broker", STORAGE_VARIABLE: "cluster.storage"}
+    with patch.dict(os.environ, variables):
+        return cluster.addresses() | {STUDY_VARIABLE: "the output folder that Dagster serves"}
