@@ -2,34 +2,46 @@
 
 import polars as pl
 
-from contracts.regions import BRANCH_REGIONS
+from contracts.regions import BRANCH_REGIONS, PERIOD_LAYOUTS
 from contracts.simple import ALLOCATIONS, INTERFACE_FLOWS
 from warehouse.recompute import Audit
 
-# A branch is read as it lay last. A region is HV if any branch has an end in it at that voltage.
+# A branch is read as it lay last in its period. Where its commissioning date can make a difference, its ends are
+# taken from bbi_branches, which the first release did not have. A region is HV if it has a branch end at that voltage.
 _REGIONS = """
 WITH rows AS (
   SELECT bbi, pricing_year, investment_region, branch, covered_cost_nzd,
          coalesce(share, 1) / sum(coalesce(share, 1)) OVER (PARTITION BY bbi, pricing_year) AS share
   FROM input_bbis SEMI JOIN (FROM bbi_methods WHERE method = 'simple') USING (bbi) WHERE {where}),
-lay AS (SELECT DISTINCT ON (upper(branch)) * FROM branches WHERE coalesce(from_region, to_region) IS NOT NULL
-        AND upper(branch) IN (SELECT upper(branch) FROM rows) ORDER BY last_date DESC),
+last AS (
+  SELECT DISTINCT ON (branch) branch, from_region, to_region, hvdc,
+         count(DISTINCT (from_region, to_region)) OVER (PARTITION BY branch) = 1 AS steady
+  FROM (SELECT * REPLACE (upper(branch) AS branch) FROM branches WHERE coalesce(from_region, to_region) IS NOT NULL)
+  WHERE branch IN (SELECT upper(branch) FROM rows) ORDER BY last_date DESC),
+given AS (
+  SELECT bbi, upper(branch) AS branch, from_region, to_region, hvdc FROM bbi_branches WHERE kept OR seen_on IS NOT NULL
+    AND NOT (seen_on IN (FROM days) AND upper(branch) IN (SELECT branch FROM last WHERE steady))),
+lay AS (
+  FROM given UNION ALL SELECT bbi, branch, from_region, to_region, hvdc
+  FROM (SELECT DISTINCT bbi, upper(branch) AS branch FROM rows) JOIN last USING (branch)
+  ANTI JOIN given USING (bbi, branch)),
 hv AS (SELECT from_region AS region FROM branches WHERE from_kv >= {kv}
        UNION SELECT to_region FROM branches WHERE to_kv >= {kv}),
 ends AS (
-  SELECT branch, hvdc, unnest([from_region, to_region]) AS region, unnest([to_region, from_region]) AS other FROM lay),
+  SELECT *, unnest([from_region, to_region]) AS region, unnest([to_region, from_region]) AS other
+  FROM lay),
 claims AS (
-  SELECT branch, if(hvdc, 'HVDC', e.region) AS region,
+  SELECT bbi, branch, if(hvdc, 'HVDC', e.region) AS region,
          CASE WHEN hvdc OR e.region = other OR hv.region IS NULL THEN 1
               WHEN other IN (FROM hv) THEN coalesce(received, 0) ELSE 0 END AS claim
-  FROM ends e LEFT JOIN hv USING (region) LEFT JOIN received ON (to_region, from_region) = (e.region, other)
+  FROM ends e LEFT JOIN hv USING (region) LEFT JOIN received r ON (r.to_region, r.from_region) = (e.region, other)
   WHERE e.region IS NOT NULL OR hvdc),
 parts AS (
-  SELECT branch, region, coalesce(claim / nullif(sum(claim) OVER whole, 0), 1 / count(*) OVER whole) AS part
-  FROM claims WINDOW whole AS (PARTITION BY branch))
-SELECT bbi, pricing_year, covered_cost_nzd, coalesce(p.region, a.investment_region) AS investment_region,
+  SELECT bbi, branch, region, coalesce(claim / nullif(sum(claim) OVER whole, 0), 1 / count(*) OVER whole) AS part
+  FROM claims WINDOW whole AS (PARTITION BY bbi, branch))
+SELECT r.bbi, pricing_year, covered_cost_nzd, coalesce(p.region, a.investment_region) AS investment_region,
        share * coalesce(part, 1) AS share
-FROM rows r LEFT JOIN parts p ON upper(p.branch) = upper(r.branch)
+FROM rows r LEFT JOIN parts p ON (p.bbi, p.branch) = (r.bbi, upper(r.branch))
 LEFT JOIN (SELECT DISTINCT investment_region FROM factors) a ON upper(a.investment_region) = upper(r.investment_region)
 """
 
@@ -62,9 +74,15 @@ def recompute(audit: Audit) -> None:
         where = "bbi NOT IN (SELECT bbi FROM bbi_regions WHERE published)"
         if period:
             where = "bbi IN (SELECT bbi FROM bbi_regions WHERE published AND period = getvariable('period'))"
-        flows = tables.scan(INTERFACE_FLOWS).group_by("from_region", "to_region").agg(received=pl.sum("flow_mw"))
-        branches = tables.scan(BRANCH_REGIONS)
-        for name, rows in (("received", flows), ("branches", branches), ("factors", tables.scan(ALLOCATIONS))):
+        factors = {
+            "received": tables.scan(INTERFACE_FLOWS)
+            .group_by("from_region", "to_region")
+            .agg(received=pl.sum("flow_mw")),
+            "branches": tables.scan(BRANCH_REGIONS),
+            "days": tables.scan(PERIOD_LAYOUTS).select("trading_date").unique(),
+            "factors": tables.scan(ALLOCATIONS),
+        }
+        for name, rows in factors.items():
             db.register(name, rows.collect().to_arrow())
         regions = _REGIONS.format(where=where, kv=float(audit.values["high_voltage_kv"]))
         audit.compare("bbi_regions", "share", regions, where=where)
