@@ -1,16 +1,18 @@
 """From each method's allocations to every BBI's charges (paragraphs 209, 362, 374 and 425 to 427)."""
 
+from collections.abc import Iterator
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.allocation import CUSTOMERS
 from assets.bbis import BBIS
 from assets.branches import billed_branches, on_branches, place_branches
 from assets.checks import sums_to_one
 from assets.derivation import USER_INTERFACES
 from assets.files import as_stored
+from assets.membership import CUSTOMERS, EVENTS
 from assets.step import Context, step
 from contracts.metered import IRA_COVERAGE
 from contracts.network import NETWORK
@@ -28,12 +30,12 @@ from contracts.simple import (
 from contracts.standard import BBI_METHODS, SIMPLE, STANDARD_ALLOCATIONS
 from contracts.standard_adjustments import (
     ADJUSTED_ALLOCATIONS,
-    ADJUSTMENTS,
     HISTORICAL_ALLOCATIONS,
     STARTING_ALLOCATIONS,
 )
+from contracts.standard_iras import CMP_B_COVERAGE
 from methods.names import likely_slips, refuse_near_twins, refuse_rows, refuse_unknown
-from methods.simple import apportioning, branches, charges, periods
+from methods.simple import apportioning, branches, charges, membership_doubts, periods
 from methods.standard import bill, events, historical
 from methods.sums import exact_sum
 from warehouse.manifest import WHOLE
@@ -43,7 +45,7 @@ from warehouse.tables import Tables
 if TYPE_CHECKING:
     from assets.study import Study
 
-GIVEN_ALLOCATIONS, EVENTS = as_stored(HISTORICAL_ALLOCATIONS), as_stored(ADJUSTMENTS)
+GIVEN_ALLOCATIONS = as_stored(HISTORICAL_ALLOCATIONS)
 _FACTORS = (METHOD_PERIODS, PERIOD_WEIGHTS, COVERAGE, IRA_COVERAGE, ALLOCATIONS, BRANCH_REGIONS, INTERFACE_FLOWS)
 
 
@@ -231,19 +233,45 @@ def _check_customers(context: Context) -> None:
     group="charges",
     outputs=(BBI_CHARGES,),
     inputs=(STARTING_ALLOCATIONS,),
-    optional=(ADJUSTED_ALLOCATIONS, CUSTOMERS, EVENTS),
+    optional=(ADJUSTED_ALLOCATIONS, CUSTOMERS, EVENTS, BBI_REGIONS, COVERAGE, CMP_B_COVERAGE),
     parameters=("sum_tolerance",),
     checks=(sums_to_one(BBI_CHARGES, "allocation", apportioning.BBI_YEAR),),
     export=(BBI_CHARGES,),
-    version=2,
+    version=3,
 )
 def bbi_charges(context: Context) -> pl.DataFrame:
     """Multiply each BBI's covered cost by its allocations, after any adjustment events, to the cent."""
     starting, adjusted = context.read(STARTING_ALLOCATIONS), context.read(ADJUSTED_ALLOCATIONS)
     billed = bill.billed_allocations(starting, adjusted)
-    for place, name, day in events.billed_after_leaving(billed, context.read(CUSTOMERS), context.read(EVENTS)).rows():
-        context.warn(f"{place}: {name} has no node after {day}, but is still billed. Add its exit to adjustments.csv.")
+    for text in _unlisted_events(context, starting, billed):
+        context.warn(text)
     return charges.charges(billed)
+
+
+def _unlisted_events(context: Context, starting: pl.DataFrame, billed: pl.DataFrame) -> Iterator[str]:
+    """The dates in customers.csv change no allocation once it is made. Only an event does (361)."""
+    customers, rows = context.read(CUSTOMERS), context.read(EVENTS)
+    ends = context.read(CMP_B_COVERAGE)["last_date"].to_list()
+    unchecked = list(ends)  # each IRA step warns of its own window, but a published period's is not run again
+    for name, published in context.read(BBI_REGIONS).select("period", "published").unique().rows():
+        window = factors_of(context, name).read(COVERAGE)
+        ends.append(window["last_date"][-1])
+        unchecked.append(window["first_date"][0] if published else ends[-1])
+    first, last = min(unchecked, default=date.min), min(ends, default=date.max)
+    passed = membership_doubts.handovers(customers, rows).join(events.last_billed_days(starting), on="customer")
+    yield from membership_doubts.unsold(passed.filter(pl.col("date").is_between(first, "until", closed="right")))
+    for place, name, day in events.billed_after_leaving(billed, customers, rows).rows():
+        yield (
+            f"{place}: {name} has no node after {day}, but is still billed. If it closed, add its exit to "
+            "adjustments.csv, and the other customers will share its part."
+        )
+    unbilled = membership_doubts.latecomers(customers, rows, last).join(billed, on="customer", how="anti")
+    until = events.last_billed_days(billed)["until"].max() or date.min
+    for place, name, day in unbilled.filter(pl.col("from_date") <= until).rows():
+        yield (
+            f"{place}: {name} connected on {day}, after the data behind the allocations ends, so it pays nothing. Add "
+            "it to adjustments.csv as a new customer, with its expected yearly MWh."
+        )
 
 
 STEPS = (bbi_regions, starting_allocations, bbi_charges)

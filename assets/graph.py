@@ -15,6 +15,7 @@ _STAGES = (
     "boundaries",
     "regions",
     "contributions",
+    "membership",
     "allocation",
     "doubts",
     "periods",

@@ -2,16 +2,16 @@
 
 import polars as pl
 
-from assets.allocation import ESTIMATES
 from assets.cases import periods_of
 from assets.coverage import nothing_to_allocate
 from assets.step import Context, one_part_if, step
 from contracts.market import CASES, INGESTED_PERIODS, SOURCES
 from contracts.metered import IRA_COVERAGE
 from contracts.periods import ALLOCATIONS_BY_YEAR, METHOD_PERIODS
-from contracts.simple import ALLOCATIONS, COVERAGE, CUSTOMER_ENERGY, MONTHLY_SMC
+from contracts.simple import ALLOCATIONS, COVERAGE, MEMBER_ENERGY, MEMBERSHIPS, MONTHLY_SMC, USED_ESTIMATES
 from contracts.standard import BBI_METHODS
 from methods.simple import periods, sensitivity
+from methods.simple.membership import Members
 
 
 @step(
@@ -33,19 +33,20 @@ def method_periods(context: Context) -> pl.DataFrame:
 @step(
     group="allocation",
     outputs=(ALLOCATIONS_BY_YEAR,),
-    inputs=(MONTHLY_SMC, CUSTOMER_ENERGY, COVERAGE, IRA_COVERAGE, ALLOCATIONS),
-    optional=(ESTIMATES,),
+    inputs=(MONTHLY_SMC, MEMBERSHIPS, MEMBER_ENERGY, USED_ESTIMATES, COVERAGE, IRA_COVERAGE, ALLOCATIONS),
+    version=2,
     parameters=("demand_factor",),
     settings=("simple.demand_scaling",),
     export=(ALLOCATIONS_BY_YEAR,),
 )
 def allocations_by_year(context: Context) -> pl.DataFrame:
     """Work the allocations again from each capacity year alone."""
-    smc, energy, coverage, counted, estimates, whole = map(
-        context.read, (MONTHLY_SMC, CUSTOMER_ENERGY, COVERAGE, IRA_COVERAGE, ESTIMATES, ALLOCATIONS)
+    smc, coverage, counted, estimates, whole = map(
+        context.read, (MONTHLY_SMC, COVERAGE, IRA_COVERAGE, USED_ESTIMATES, ALLOCATIONS)
     )
+    members = Members(context.read(MEMBERSHIPS), context.read(MEMBER_ENERGY))
     scaling = context["demand_factor"], context["simple.demand_scaling"]
-    years = sensitivity.allocations_by_year(smc, energy, coverage, counted, estimates, whole, *scaling)
+    years = sensitivity.allocations_by_year(smc, members, coverage, counted, estimates, whole, *scaling)
     return pl.concat([ALLOCATIONS_BY_YEAR.empty(), *map(ALLOCATIONS_BY_YEAR.conform, years)])
 
 

@@ -98,6 +98,8 @@ class Contract:
         # pandera checks no values on a LazyFrame, and an environment variable can switch it off.
         if not isinstance(frame, pl.DataFrame):
             raise TypeError("a contract validates a DataFrame")
+        if frame.is_empty() and frame.schema == pl.Schema(self.dtypes):
+            return  # as most months of a sparse study are, and pandera costs the same for no rows
         try:
             with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
                 self.schema.validate(frame)

@@ -162,6 +162,54 @@ CUSTOMER_ENERGY = Contract(
     key=("customer", *GROUP, "node", "capacity_year"),
 )
 
+_HELD_AS = Column("held_as", pl.String, "The customer itself, or the seller whose history it bought")
+MEMBER, RECENT, LEFT = STATUSES = ("member", "recent", "left")
+
+MEMBERSHIPS = Contract(
+    "memberships",
+    "When each customer was a member of each region's groups, by capacity year. Its IRAs are divided by these years.",
+    (
+        CUSTOMER,
+        REGION,
+        _HELD_AS,
+        CAPACITY_YEAR,
+        Column("first_date", pl.Date, "Its first day as a member in that year"),
+        Column("last_date", pl.Date, "Its last day as a member in that year"),
+        Column("periods_used", pl.Int32, "Trading periods with data on its days as a member", ge=0),
+        Column("periods_in_year", pl.Int32, "Trading periods in the whole capacity year", gt=0),
+        Column("status", pl.String, "At the end of the window: member, recent (421) or left", isin=STATUSES),
+    ),
+    key=("customer", "region", "held_as", "capacity_year"),
+)
+
+MEMBER_ENERGY = Contract(
+    "member_energy",
+    "The rows of customer_energy, with what a customer bought kept apart from what it had of its own.",
+    (CUSTOMER, REGION, SIDE, NODE, _HELD_AS, CAPACITY_YEAR, ENERGY),
+    key=("customer", *GROUP, "node", "held_as", "capacity_year"),
+)
+
+USED_ESTIMATES = Contract(
+    "used_estimates",
+    "The estimates that stand in for measured IRAs, from ira_estimates.csv or from a new customer event (421).",
+    (
+        CUSTOMER,
+        REGION,
+        SIDE,
+        replace(_HELD_AS, description="The part that it replaces; blank for the whole IRA", nullable=True),
+        Column("estimate", pl.Float64, "MWh a year", ge=0),
+        Column("why", pl.String, "The row that gives it"),
+    ),
+    key=("customer", *GROUP, "held_as"),
+)
+
+IRA_PARTS = Contract(
+    "ira_parts",
+    "Each IRA by node. An estimate is spread over the nodes as the energy that it replaces was.",
+    (CUSTOMER, REGION, SIDE, replace(NODE, description="Blank for an estimate alone", nullable=True), IRA_MWH),
+    key=("customer", *GROUP, "node"),
+)
+
 IRA = Contract(
     "ira",
     "Each customer's intra-regional allocator in each group (paragraphs 419 to 421).",
@@ -171,7 +219,7 @@ IRA = Contract(
         SIDE,
         IRA_MWH,
         Column("energy_mwh", pl.Float64, "Measured energy over the periods used", ge=0),
-        Column("years", pl.Float64, "Capacity years that those periods add up to", gt=0),
+        Column("years", pl.Float64, "Capacity years of data in which it was a member", gt=0),
         Column("partial", pl.Boolean, "Whether it was annualised from less than whole capacity years"),
         Column("basis", pl.String, "market or metered volumes, or the user's estimate"),
         Column("reason", pl.String, "Where an estimate comes from", nullable=True),

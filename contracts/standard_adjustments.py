@@ -9,14 +9,17 @@ from contracts.inputs import REASON
 from contracts.simple import ALLOCATION, BASIS, BBI, COVERED_COST, PRICING_YEAR
 from contracts.standard import CUSTOMER_GROUP, METHODS
 
-# Events of one date are applied in this order, so that a sale never leaves a BBI with nobody to pay for it.
-NEW_CUSTOMER, PLANT_ARRIVES, PLANT_LEAVES, EXIT = KINDS = ("new customer", "plant arrives", "plant leaves", "exit")
+# Events of one date are applied in this order, so that a BBI is never left with nobody to pay for it.
+KINDS = ("new customer", "plant arrives", "sale", "rename", "plant leaves", "exit")
+NEW_CUSTOMER, PLANT_ARRIVES, SALE, RENAME, PLANT_LEAVES, EXIT = KINDS
+SUCCESSIONS = (SALE, RENAME)
 NO_GROUP = "none"
 APPENDIX_A = "Appendix A"
 
 _EVENT = Column("event", pl.String, "The event's name")
 _DATE = Column("date", pl.Date, "The first day on which it has effect")
 _KIND = Column("kind", pl.String, "What happens", isin=KINDS)
+_SUCCESSOR = Column("successor", pl.String, "The buyer in a sale, or the new name in a rename", nullable=True)
 _LOCATION = Column("location", pl.String, "Connection location")
 _TYPE = Column("customer_type", pl.String, "The type of customer, such as generator or distributor (paragraph 443)")
 _ENERGY = Column("energy_mwh", pl.Float64, "Mean annual injection or offtake over CMP D, or an estimate of it", gt=0)
@@ -62,7 +65,7 @@ BENEFIT_FACTORS = Contract(
 
 ADJUSTMENTS = Contract(
     "adjustments",
-    "Adjustment events (paragraph 361): a row for each location and side of an event, or one row for an exit.",
+    "Adjustment events (paragraph 361): a row for each location and side, or one row for a whole customer.",
     (
         _EVENT,
         _DATE,
@@ -74,6 +77,7 @@ ADJUSTMENTS = Contract(
         replace(_TYPE, description="For historical BBIs: the type of its comparators (443)", nullable=True),
         Column("comparator_location", pl.String, "Where its comparators are, if not at location", nullable=True),
         REASON,
+        _SUCCESSOR,
     ),
     key=("event", "location", "side"),
 )
@@ -128,6 +132,20 @@ EVENT_TERMS = Contract(
     key=("bbi", "pricing_year", "event", "group", "through", "place"),
 )
 
+EVENT_HOLDINGS = Contract(
+    "event_holdings",
+    "Where the starting allocation of each customer that an event names comes from, by group and location.",
+    (
+        BBI,
+        PRICING_YEAR,
+        CUSTOMER,
+        CUSTOMER_GROUP,
+        replace(_LOCATION, description="Blank if the IRA or allocation was given with no location", nullable=True),
+        replace(ALLOCATION, description="This part of the customer's starting allocation"),
+    ),
+    key=("bbi", "pricing_year", "customer", "group", "location"),
+)
+
 EVENT_EFFECTS = Contract(
     "event_effects",
     "What each event up to the end of a pricing year does to each BBI. NPB is a share of the BBI's starting NPB.",
@@ -144,6 +162,7 @@ EVENT_EFFECTS = Contract(
         _YEAR_SHARE,
         Column("data_to", pl.Date, "The last day of the data behind the starting IRAs", nullable=True),
         _RULE,
+        replace(_SUCCESSOR, description="Who gains what the customer loses, in a sale or a rename"),
     ),
     key=("bbi", "pricing_year", "step"),
 )

@@ -51,7 +51,10 @@ class Tables:
     def read(self, contract: Contract, part: str | None = None) -> pl.DataFrame:
         """A table or one part of it; empty if it is absent."""
         files = self.parts(contract.name).values() if part is None else [self.part(contract.name, part)]
-        return pl.concat([self.read_file(stored) for stored in files if stored] or [contract.empty()])
+        rows = pl.concat([self.read_file(stored) for stored in files if stored] or [contract.empty()])
+        # A table that an earlier version stored lacks the nullable columns that have been added since.
+        added = [pl.lit(None, c.dtype).alias(c.name) for c in contract.columns if c.nullable and c.name not in rows]
+        return rows.with_columns(added) if added else rows
 
     def named(self, table: str) -> pl.DataFrame:
         """A table that is present, as it was stored."""

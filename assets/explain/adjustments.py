@@ -14,6 +14,7 @@ from contracts.standard_adjustments import (
     APPENDIX_A,
     BENEFIT_FACTORS,
     EVENT_EFFECTS,
+    EVENT_HOLDINGS,
     EVENT_TERMS,
     EXIT,
     HISTORICAL_ALLOCATIONS,
@@ -32,7 +33,9 @@ def after_events(run: Run, share: Share, period: TradingPeriod | None, method: M
     effects = run.rows(EVENT_EFFECTS, **key)
     changes = [effect for effect in effects if effect["change"]]
     idle = [
-        f"{_title(row)}. {row['rule']}." for row in effects if not row["change"] and row["customer"] == share.customer
+        f"{_title(row)}. {row['rule']}."
+        for row in effects
+        if not row["change"] and share.customer in (row["customer"], row["successor"])
     ]
     if not changes:
         node = method(run, share, period)
@@ -73,12 +76,24 @@ def _after(share: Share, starting: Derivation, changes: list[Row], nodes: list[D
     if not changes:
         return starting
     own = [node for effect, node in zip(changes, nodes, strict=True) if effect["customer"] == share.customer]
+    own += [
+        _bought(effect, node)
+        for effect, node in zip(changes, nodes, strict=True)
+        if effect["successor"] == share.customer
+    ]
     npb = derived("Its NPB, as a share of the starting NPB", "sum", [starting, *own])
     if abs(npb.value or 0) < 1e-12:  # what is left of an arrival that was undone
         npb = replace(npb, value=0.0)
-    whole = [Derivation("Everyone's starting NPB", 1.0), *nodes]
+    whole = [
+        Derivation("Everyone's starting NPB", 1.0),
+        *(n for effect, n in zip(changes, nodes, strict=True) if not effect["successor"]),
+    ]
     everyone = derived("Everyone's NPB", "sum", whole, changes[-1]["total"], table=EVENT_EFFECTS.name)
     return derived(f"Allocation from {changes[-1]['date']}", "ratio", [npb, everyone], unit=SHARE)
+
+
+def _bought(effect: Row, given_up: Derivation) -> Derivation:
+    return replace(given_up, label=f"From {effect['customer']}: {given_up.label}", value=-effect["change"])
 
 
 def _change(run: Run, effect: Row) -> Derivation:
@@ -86,6 +101,12 @@ def _change(run: Run, effect: Row) -> Derivation:
     node = Derivation(
         _title(effect), effect["change"], table=EVENT_EFFECTS.name, notes=[effect["rule"], f"Given in {places}"]
     )
+    if effect["successor"]:
+        parts = run.rows(EVENT_HOLDINGS, **{name: effect[name] for name in ("bbi", "pricing_year", "customer")})
+        listed = "; ".join(
+            f"{p['allocation']:.4%} from {p['location'] or 'an estimate'} in {p['group']}" for p in parts
+        )
+        return replace(node, notes=[*node.notes, *[f"{effect['customer']} started with {listed}"] * bool(parts)])
     if effect["kind"] == EXIT:
         return node
     terms = run.rows(EVENT_TERMS, bbi=effect["bbi"], pricing_year=effect["pricing_year"], event=effect["event"])

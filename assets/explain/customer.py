@@ -40,6 +40,7 @@ def explain(
         name for table in (IRA, STARTING_ALLOCATIONS, BBI_CHARGES) for name in run.read(table)["customer"].unique()
     ]
     named += [row["customer"] for table in (inputs.CUSTOMERS, ADJUSTMENTS) for row in run.user_rows(table)]
+    named += [row["successor"] for row in run.user_rows(ADJUSTMENTS) if row["successor"]]
     customer = resolve(customer, named, "customer")
     if bbi is not None:
         bbi = resolve(bbi, run.read(BBI_CHARGES)["bbi"], "BBI")

@@ -16,13 +16,18 @@ from contracts.simple import (
     CUSTOMER_ENERGY,
     INDIVIDUAL_NPB,
     IRA,
+    LEFT,
+    MEMBER_ENERGY,
+    MEMBERSHIPS,
     MONTHLY_SMC,
     PERIOD_SMC,
     PERIOD_WEIGHTS,
+    RECENT,
     REGIONAL_NPB,
     SMC,
     SMF,
 )
+from contracts.standard_adjustments import ADJUSTMENTS
 from methods.sums import total
 
 MWH = "MWh"
@@ -66,6 +71,10 @@ def _why_none(run: Run, customer: str, groups: list[Row]) -> str:
         return f"none of its groups ({names}) supplied that region or took from it in any period with weight (407)"
     if run.rows(IRA, customer=customer):
         return "its IRA is 0, so it is in no group (422)"
+    if left := sorted({row["region"] for row in run.rows(MEMBERSHIPS, customer=customer, status=LEFT)}):
+        return f"it was no longer a customer in {', '.join(left)} on the window's last day, so it has no IRA (ours)"
+    if heirs := sorted({row["customer"] for row in run.rows(MEMBERSHIPS, held_as=customer)} - {customer}):
+        return f"its history passed to {', '.join(heirs)} in a sale"
     return "it has no net injection or offtake in the periods used, and no estimate in ira_estimates.csv (419 to 421)"
 
 
@@ -170,49 +179,77 @@ def _smf(run: Run, member: Row) -> Derivation:
 
 
 def _ira(run: Run, ira: Row) -> Derivation:
-    basis = run.read(IRA_COVERAGE)["basis"][0]
-    flow = "injection" if ira["side"] == "supply" else "offtake"
-    rows = run.rows(CUSTOMER_ENERGY, customer=ira["customer"], region=ira["region"], side=ira["side"])
-    holdings = run.user_rows(inputs.CUSTOMERS, customer=ira["customer"])
-    energy = derived(
-        f"Net {flow}, from {basis} volumes",
-        "sum",
-        [_node_energy(node, list(years), holdings) for node, years in groupby(rows, lambda row: row["node"])],
-        ira["energy_mwh"],
-        unit=MWH,
-        paragraph="420",
-        table=IRA.name,
-        parameters=run.settings("simple.ira_basis") if basis != "market" else (),
-    )
+    """A run that was made before memberships were kept divided every customer's energy by all the years of data."""
+    key = {name: ira[name] for name in IRA.key}
+    about: Row = {"unit": MWH, "paragraph": "419", "table": IRA.name}
+    if MEMBERSHIPS.name not in run.tables:
+        parts = [(run.rows(CUSTOMER_ENERGY, **key), run.rows(IRA_COVERAGE), ira["customer"])]
+    else:
+        lines = sorted({row["held_as"] for row in run.rows(MEMBER_ENERGY, **key)})
+        member = {"customer": ira["customer"], "region": ira["region"]}
+        parts = [
+            (run.rows(MEMBER_ENERGY, **key, held_as=n), run.rows(MEMBERSHIPS, **member, held_as=n), n) for n in lines
+        ]
+    terms = [[_energy(run, ira, rows, name), _years(years, name)] for rows, years, name in parts if rows and years]
     if ira["basis"] == "estimate":
+        from_event = not ira["reason"].startswith(getattr(run.user_file(inputs.IRA_ESTIMATES), "file", "\0"))
         return Derivation(
             f"Estimated IRA in {ira['region']} {ira['side']}",
             ira["ira_mwh"],
             MWH,
-            children=[heading("What the estimate replaces", [energy])] if rows else [],
+            children=[heading("What the estimate replaces", pair) for pair in terms],
             paragraph="421",
             table=IRA.name,
             decisions=[f"The estimate is from {ira['reason']}"],
-            source=run.user_file(inputs.IRA_ESTIMATES),
+            source=run.user_file(ADJUSTMENTS if from_event else inputs.IRA_ESTIMATES),
         )
-    terms = [energy, _years_measured(run, ira)]
-    return derived("IRA", "ratio", terms, ira["ira_mwh"], unit=MWH, paragraph="419", table=IRA.name)
+    if len(terms) == 1:
+        return derived("IRA", "ratio", terms[0], ira["ira_mwh"], **about)
+    labels = ["Its own part" if name == ira["customer"] else f"The part bought from {name}" for _, _, name in parts]
+    each = [derived(label, "ratio", pair, unit=MWH) for label, pair in zip(labels, terms, strict=True)]
+    return derived("IRA", "sum", each, ira["ira_mwh"], **about)
 
 
-def _years_measured(run: Run, ira: Row) -> Derivation:
-    years = [
+def _energy(run: Run, ira: Row, rows: list[Row], held_as: str) -> Derivation:
+    basis = run.read(IRA_COVERAGE)["basis"][0]
+    holdings = [row for row in run.user_rows(inputs.CUSTOMERS) if row["customer"] in (ira["customer"], held_as)]
+    return derived(
+        f"Net {'injection' if ira['side'] == 'supply' else 'offtake'}, from {basis} volumes",
+        "sum",
+        [_node_energy(node, list(years), holdings) for node, years in groupby(rows, lambda row: row["node"])],
+        unit=MWH,
+        paragraph="420",
+        table=CUSTOMER_ENERGY.name,
+        parameters=run.settings("simple.ira_basis") if basis != "market" else (),
+        notes=[f"It includes the history that {held_as} sold to it (ours)."] * (held_as != ira["customer"]),
+    )
+
+
+def _years(years: list[Row], name: str) -> Derivation:
+    table = MEMBERSHIPS.name if "status" in years[0] else IRA_COVERAGE.name
+    terms = [
         derived(
             _year(year["capacity_year"]),
             "ratio",
             [
-                Derivation("Trading periods used", year["periods_used"], table=IRA_COVERAGE.name),
-                Derivation("Trading periods in the year", year["periods_in_year"], table=IRA_COVERAGE.name),
+                Derivation("Trading periods used", year["periods_used"], table=table),
+                Derivation("Trading periods in the year", year["periods_in_year"], table=table),
             ],
         )
-        for year in run.rows(IRA_COVERAGE)
+        for year in years
     ]
-    label = "Capacity years, some partial (ours)" if ira["partial"] else "Capacity years"
-    return derived(label, "sum", years, ira["years"], table=IRA.name, folded=True, name_terms=True)
+    partial = ", some partial (ours)" * any(year["periods_used"] < year["periods_in_year"] for year in years)
+    if table == IRA_COVERAGE.name:
+        note = "An earlier version of Gridshare made this, and counted all the years of data for every customer."
+        return derived(
+            f"Capacity years{partial}", "sum", terms, table=table, folded=True, name_terms=True, notes=[note]
+        )
+    first, last, recent = years[0]["first_date"], years[-1]["last_date"], years[0]["status"] == RECENT
+    who = name if name == years[0]["customer"] else f"{name}, and then its buyer,"
+    note = f"{who} was a member in {years[0]['region']} from {first} to {last}{', so it is recent (421)' * recent}."
+    return derived(
+        f"Years of membership{partial}", "sum", terms, table=table, folded=True, name_terms=True, notes=[note]
+    )
 
 
 def _node_energy(node: str, years: list[Row], holdings: list[Row]) -> Derivation:

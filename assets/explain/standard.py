@@ -90,7 +90,8 @@ def _ira(run: Run, member: Row) -> Derivation:
         return Derivation(label, member["ira"], unit, paragraph=paragraph, table=table, parameters=cited, notes=notes)
     (group,) = run.rows(STANDARD_GROUPS, **{name: member[name] for name in GROUP_KEY})
     key = {name: member[name] for name in ("bbi", "customer", "node")}
-    measured = [row for row in run.rows(STANDARD_IRAS, **key, side=group["side"]) if row["ira"] == member["ira"]]
+    at_node = run.rows(STANDARD_IRAS, **key, side=group["side"])
+    measured = [row for row in at_node if row["ira"] == member["ira"]]
     return (
         _annual_ira(run, measured[0]) if measured else Derivation(f"At {key['node']}", member["ira"], unit, notes=notes)
     )
@@ -102,7 +103,10 @@ def _annual_ira(_: Run, row: Row) -> Derivation:
     about: Row = {"unit": ANNUAL, "table": STANDARD_IRAS.name, "notes": [f"From {row['basis']}."]}
     if row["estimated"]:
         return Derivation(label, row["ira"], paragraph="357", **about)
-    terms = [Derivation("Energy in CMP B", row["total"], "MWh"), Derivation("Years of record", row["years"])]
+    terms = [
+        Derivation("Energy in CMP B", row["total"], "MWh"),
+        Derivation("Years of record as a member of the region", row["years"]),
+    ]
     return derived(label, "ratio", terms, row["ira"], paragraph="356", **about)
 
 

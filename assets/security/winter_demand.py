@@ -7,7 +7,7 @@ import polars as pl
 
 from assets.files import as_stored, user_table
 from assets.metered import VOLUMES as METERED
-from assets.standard.iras import NODE_ISLANDS
+from assets.standard.cmp_b import NODE_ISLANDS
 from assets.step import Context, step
 from contracts import security_margins as m
 from contracts.base import PERIOD

@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import polars as pl
 
-from assets.allocation import CUSTOMERS
 from assets.bbis import BBIS
-from assets.charges import EVENTS, GIVEN_ALLOCATIONS, factors_of, published_hashes
+from assets.charges import GIVEN_ALLOCATIONS, factors_of, published_hashes
 from assets.checks import sums_to_one
 from assets.files import as_stored, user_table
+from assets.membership import CUSTOMERS, EVENTS
+from assets.standard.cmp_b import ANNUAL_VOLUMES
 from assets.step import Context, step
 from contracts.errors import some_of
 from contracts.regions import CONNECTION_REGIONS
-from contracts.simple import BBI_REGIONS, COVERAGE, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
+from contracts.simple import BBI_REGIONS, COVERAGE, CUSTOMER_ENERGY, INDIVIDUAL_NPB, IRA, IRA_PARTS, REGIONAL_NPB, SMF
 from contracts.standard import BBI_METHODS, HISTORICAL, PRICE_QUANTITY, RESILIENCY, STANDARD_ALLOCATIONS
 from contracts.standard_adjustments import (
     ADJUSTED_ALLOCATIONS,
@@ -22,14 +23,18 @@ from contracts.standard_adjustments import (
     ALLOCATION_HISTORY,
     BENEFIT_FACTORS,
     EVENT_EFFECTS,
+    EVENT_HOLDINGS,
     EVENT_TERMS,
+    SALE,
     STARTING_ALLOCATIONS,
 )
 from contracts.standard_benefits import STANDARD_GROUPS, STANDARD_MEMBERS
 from contracts.standard_iras import CMP_B_COVERAGE, STANDARD_IRAS
-from methods.names import refuse_rows, refuse_unknown
+from methods.names import likely_slips, refuse_rows, refuse_unknown
+from methods.simple import membership_doubts, successions
 from methods.simple.apportioning import BBI_YEAR
-from methods.standard import event_terms, events
+from methods.simple.volumes import point_of_connection
+from methods.standard import event_holdings, event_terms, events
 from methods.standard.adjust import adjust
 from methods.standard.history import Basis
 from warehouse.manifest import WHOLE
@@ -38,7 +43,7 @@ from warehouse.tables import Tables
 GROUPS = as_stored(ADJUSTMENT_GROUPS)
 _FACTORS = (REGIONAL_NPB, SMF, INDIVIDUAL_NPB)
 _STANDARD = (STANDARD_GROUPS, STANDARD_MEMBERS, STANDARD_ALLOCATIONS)
-_NAMING = (CUSTOMERS, IRA, STANDARD_IRAS, GIVEN_ALLOCATIONS, BENEFIT_FACTORS)
+_NAMING = (CUSTOMERS, IRA, STANDARD_IRAS, ANNUAL_VOLUMES, GIVEN_ALLOCATIONS, BENEFIT_FACTORS)
 _BY_IRA = "the regional NPB of {{}} x its IRA over the group's ({})"
 _MOST_LISTED = 5
 
@@ -48,15 +53,25 @@ Valued = Iterator[tuple[list[str], Basis, pl.DataFrame]]
 
 @step(
     group="charges",
-    outputs=(EVENT_TERMS, EVENT_EFFECTS, ALLOCATION_HISTORY, ADJUSTED_ALLOCATIONS),
+    outputs=(EVENT_TERMS, EVENT_HOLDINGS, EVENT_EFFECTS, ALLOCATION_HISTORY, ADJUSTED_ALLOCATIONS),
     inputs=(EVENTS, STARTING_ALLOCATIONS, BBIS, BBI_METHODS),
-    optional=(GROUPS, BBI_REGIONS, CONNECTION_REGIONS, COVERAGE, CMP_B_COVERAGE, *_FACTORS, *_STANDARD, *_NAMING),
+    optional=(
+        GROUPS,
+        BBI_REGIONS,
+        CONNECTION_REGIONS,
+        COVERAGE,
+        CMP_B_COVERAGE,
+        IRA_PARTS,
+        *_FACTORS,
+        *_STANDARD,
+        *_NAMING,
+    ),
     parts=lambda study: {WHOLE: published_hashes(study.store.root)},
     parameters=("sum_tolerance",),
     settings=("synthetic",),
     checks=(sums_to_one(ADJUSTED_ALLOCATIONS, "allocation", BBI_YEAR),),
     export=(ALLOCATION_HISTORY,),
-    version=2,
+    version=3,
 )
 def allocation_history(context: Context) -> tuple[pl.DataFrame, ...]:
     """Apply the adjustment events in order to each BBI and pricing year."""
@@ -68,10 +83,16 @@ def allocation_history(context: Context) -> tuple[pl.DataFrame, ...]:
     years = events.billed_days(context.read(BBIS) if rows.height else BBIS.empty())
     due = rows.drop_nulls("ira_mwh").join(years, how="cross").filter(pl.col("date") < pl.col("end"))
     due = due.join(context.read(BBI_METHODS).select("bbi", "method"), on="bbi")
-    valued = [*_simple(periods, due), *_standard(context, due), *_historical(context, due)]
+    valued = [*_simple(periods, rows, due), *_standard(context, due), *_historical(context, due)]
     terms = pl.concat([EVENT_TERMS.empty(), *(terms for _, _, terms in valued)])
     bases = {bbi: basis for bbis, basis, _ in valued for bbi in bbis}
-    adjusted = adjust(starting, years, events.in_order(rows), terms, bases)
+    parts = _parts(context, periods, years)
+    _check_sales(context, parts)
+    named = pl.col("customer").is_in(pl.concat([rows["customer"], rows["successor"].drop_nulls()]).implode())
+    held = event_holdings.of_starting(parts.filter(named), starting)
+    ordered = successions.in_order(successions.with_whole_points(rows, context.read(CUSTOMERS)))
+    located = event_holdings.located(terms, rows, context.read(STANDARD_GROUPS))
+    adjusted = adjust(starting, years, ordered, located, held, bases)
     for (place, doubt), bbis in sorted(adjusted.doubts.items()):
         context.warn(f"{place}, for {some_of(sorted(set(bbis)), _MOST_LISTED)}: {doubt}.")
     for place, customer, bbis in events.also_estimated(rows, adjusted.effects, _estimates(context, periods)).rows():
@@ -79,7 +100,7 @@ def allocation_history(context: Context) -> tuple[pl.DataFrame, ...]:
             f"{place}, for {some_of(bbis, _MOST_LISTED)}: {customer}'s starting IRA is an estimate. If that allows for "
             "this plant already, it is counted twice: take it out of the estimate, or remove the event."
         )
-    return terms, adjusted.effects, adjusted.history, adjusted.allocations
+    return terms, held, adjusted.effects, adjusted.history, adjusted.allocations
 
 
 class _Period(NamedTuple):
@@ -99,7 +120,48 @@ def _periods(context: Context) -> Iterator[_Period]:
 
 def _customers(context: Context, periods: list[_Period]) -> set[str]:
     tables = [*(period.iras for period in periods), *map(context.read, (STARTING_ALLOCATIONS, *_NAMING))]
-    return {name for table in tables for name in table["customer"].unique()}
+    return {name for table in tables for name in table["customer"].drop_nulls().unique()}
+
+
+def _parts(context: Context, periods: list[_Period], years: pl.DataFrame) -> pl.DataFrame:
+    """What each starting allocation is made of, by group and location."""
+    parts = [
+        event_holdings.standard_parts(context.read(STANDARD_MEMBERS), years),
+        event_holdings.historical_parts(context.read(GIVEN_ALLOCATIONS), context.read(BENEFIT_FACTORS), years),
+    ]
+    for _, regions, factors, iras in periods:
+        nodes = (
+            factors.read(IRA_PARTS)
+            if IRA_PARTS.name in factors
+            else event_holdings.parts_by_energy(iras, factors.read(CUSTOMER_ENERGY))
+        )
+        parts.append(event_holdings.simple_parts(nodes, regions, *map(factors.read, _FACTORS)))
+    return pl.concat(parts)
+
+
+def _check_sales(context: Context, parts: pl.DataFrame) -> None:
+    """A misspelt location or buyer would leave the seller paying, or bill a customer that does not exist."""
+    rows, customers = context.read(EVENTS), context.read(CUSTOMERS)
+    events.check_against(rows, customers)
+    nodes = [
+        customers["node"],
+        context.read(ANNUAL_VOLUMES)["node"],
+        parts["location"],
+        rows.filter(pl.col("kind") != SALE)["location"],
+    ]
+    known = pl.concat(nodes).drop_nulls().to_frame("node")
+    refuse_unknown(
+        rows.filter(kind=SALE),
+        "location",
+        {*known["node"], *known.select(point_of_connection(pl.col("node")))["node"]},
+        "node or point of connection",
+    )
+    for text in membership_doubts.still_held(customers, rows):
+        context.warn(text)
+    names = pl.concat([customers.select("customer", "place"), rows.select(customer="successor", place="place")])
+    for slip in likely_slips(names, "customer"):
+        if "adjustments" in slip:
+            context.warn(slip)
 
 
 def _estimates(context: Context, periods: list[_Period]) -> pl.DataFrame:
@@ -109,14 +171,18 @@ def _estimates(context: Context, periods: list[_Period]) -> pl.DataFrame:
     return pl.concat(rows.select("bbi", "customer", "side") for rows in found)
 
 
-def _simple(periods: list[_Period], due: pl.DataFrame) -> Valued:
+def _simple(periods: list[_Period], listed: pl.DataFrame, due: pl.DataFrame) -> Valued:
     for period, regions, factors, _ in periods:
         npb, smf, individual = map(factors.read, _FACTORS)
         nodes = factors.read(CONNECTION_REGIONS)
         rows = due.join(regions, on="bbi", how="semi")
         rows = event_terms.in_regions(rows, nodes, pl.concat([npb["region"], nodes["region"]]), period)
         window = factors.read(COVERAGE)
-        basis = Basis(_BY_IRA.format("421 to 423"), window["first_date"][0], window["last_date"][-1])
+        first, last = window["first_date"][0], window["last_date"][-1]
+        # A period that was published before IRAs allowed for events has no ira_parts.
+        then = factors.read(EVENTS) if IRA_PARTS.name in factors else EVENTS.empty()
+        shown = event_holdings.shown(listed, then, last, set(factors.read(CUSTOMERS)["customer"]))
+        basis = Basis(_BY_IRA.format("421 to 423"), first, last, shown)
         yield regions["bbi"].to_list(), basis, event_terms.simple_terms(rows, regions, npb, smf, individual)
 
 
@@ -125,8 +191,14 @@ def _standard(context: Context, due: pl.DataFrame) -> Valued:
     refuse_unknown(chosen, "bbi", coverage["bbi"], "standard method BBI")
     rows = due.filter(pl.col("method").is_in([RESILIENCY, PRICE_QUANTITY]))
     terms = event_terms.standard_terms(rows, chosen, *map(context.read, _STANDARD))
-    for bbi, first, last in coverage.select("bbi", "first_date", "last_date").rows():
-        yield [bbi], Basis(_BY_IRA.format("357 to 359"), first, last), terms.filter(bbi=bbi)
+    listed, names = (
+        context.read(EVENTS),
+        {*context.read(CUSTOMERS)["customer"], *context.read(ANNUAL_VOLUMES)["customer"].drop_nulls()},
+    )
+    dates = coverage.join(context.read(BBI_METHODS), on="bbi").select("bbi", "first_date", "last_date", "decision_date")
+    for bbi, first, last, decided in dates.rows():
+        shown = event_holdings.shown(listed, listed, decided, names)
+        yield [bbi], Basis(_BY_IRA.format("357 to 359"), first, last, shown), terms.filter(bbi=bbi)
 
 
 def _historical(context: Context, due: pl.DataFrame) -> Valued:
@@ -156,14 +228,14 @@ def _check_groups(context: Context, chosen: pl.DataFrame) -> pl.DataFrame:
     refuse_unknown(chosen, "event", rows["event"].unique(), "dated event", "adjustments.csv")
     refuse_rows(
         chosen.join(rows.drop_nulls("ira_mwh"), on="event", how="anti").sort("place"),
-        "An exit is from every group. Remove these rows:",
+        "An exit, a sale or a rename covers every group. Remove these rows:",
         pl.col("event"),
     )
     return chosen
 
 
 STEPS = (
-    user_table(ADJUSTMENTS, lambda _, rows: events.check_events(rows), annual_mwh=("ira_mwh",)),
+    user_table(ADJUSTMENTS, lambda _, rows: events.check_events(rows), annual_mwh=("ira_mwh",), version=2),
     user_table(ADJUSTMENT_GROUPS, _check_groups, optional=(EVENTS,)),
     allocation_history,
 )

@@ -2,9 +2,10 @@
 
 import polars as pl
 
-from assets.allocation import CUSTOMERS
 from assets.files import as_stored, user_table
-from assets.standard import iras
+from assets.membership import CUSTOMERS, EVENTS
+from assets.standard import cmp_b
+from assets.standard.iras import RESILIENCY_REGIONS
 from assets.standard.scenarios import SCENARIOS, checked_scenarios, equal_weights, has_weights
 from assets.step import Context, step
 from contracts import standard_benefits as tables
@@ -25,7 +26,6 @@ from methods.standard import membership, present_value, reliability
 from methods.standard.membership import GROUP
 from methods.sums import exact_sum, total
 
-RESILIENCY_REGIONS = as_stored(tables.RESILIENCY_REGIONS)
 BENEFIT_GROUPS = as_stored(tables.BENEFIT_GROUPS)
 CURVES = as_stored(tables.DURATION_CURVES)
 OUTAGES = as_stored(tables.OUTAGE_SCENARIOS)
@@ -44,13 +44,13 @@ GIVEN = as_stored(tables.GIVEN_BENEFITS)
         GIVEN,
         SCENARIOS,
         MARKET_BENEFITS,
-        iras.NODE_ISLANDS,
-        *iras.TABLES,
+        cmp_b.NODE_ISLANDS,
+        *cmp_b.TABLES,
     ),
-    parameters=(*iras.PARAMETERS, *present_value.PARAMETERS),
-    settings=iras.SETTINGS,
+    parameters=(*cmp_b.PARAMETERS, *present_value.PARAMETERS),
+    settings=cmp_b.SETTINGS,
     export=(YEARLY_BENEFITS,),
-    version=2,
+    version=3,
 )
 def nonmarket_groups(context: Context) -> tuple[pl.DataFrame, ...]:
     """Find the members and the regional NPB of each resiliency, reliability, ancillary service and other group."""
@@ -71,13 +71,15 @@ def _rows_for(context: Context, table: Contract, method: str) -> pl.DataFrame:
     if "node" in rows:
         named = [
             context.read(known).select("customer", "node")
-            for known in (STANDARD_IRAS, iras.ANNUAL_VOLUMES, iras.ESTIMATES)
+            for known in (STANDARD_IRAS, cmp_b.ANNUAL_VOLUMES, cmp_b.ESTIMATES)
         ]
         known = pl.concat([*named, context.read(CUSTOMERS).select("customer", point_of_connection(pl.col("node")))])
         points = known.select(point_of_connection(pl.col("node")))
         refuse_unknown(rows, "node", {*known["node"], *points["node"]}, "node")
         if "customer" in rows:
-            refuse_unknown(rows, "customer", set(known["customer"].drop_nulls()), "customer")
+            refuse_unknown(
+                rows, "customer", {*known["customer"].drop_nulls(), *context.read(EVENTS)["customer"]}, "customer"
+            )
     return rows
 
 
@@ -96,7 +98,7 @@ def _resiliency(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
         island, offtake = rows["island"][0], context.read(STANDARD_IRAS).filter(bbi=bbi, side="demand")
         if need == "cascade failure" and island is None:
             context.warn(f"{bbi} mitigates cascade failure, so its nodes should be a whole island (paragraph 367).")
-        within = membership.members(rows, offtake, context.read(iras.NODE_ISLANDS))
+        within = membership.members(rows, offtake, context.read(cmp_b.NODE_ISLANDS))
         is_battery = pl.col("customer_type").eq_missing(BATTERY)
         for customer, node in within.filter(is_battery)["customer", "node"].rows():
             context.decide(
@@ -159,16 +161,19 @@ def _members(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
     bbi, group, benefit, side, notional = rows["bbi", "group", "benefit", "side", "notional_ira"].row(0)
     if notional:
         return NONMARKET_MEMBERS.empty()
-    islands = context.read(iras.NODE_ISLANDS)
-    found = membership.members(rows, context.read(STANDARD_IRAS).filter(bbi=bbi, side=side), islands)
+    islands = context.read(cmp_b.NODE_ISLANDS)
+    rows = cmp_b.as_at_decision(context, rows, bbi)
+    membership.members(rows, context.read(STANDARD_IRAS).filter(bbi=bbi, side=side), islands)  # refuses unknown islands
+    in_region = cmp_b.annual(context, bbi, lambda nodes: membership.nodes_within(rows, nodes, islands).to_list())
+    found = membership.members(rows, in_region.filter(side=side), islands)
     nodes = {*found["node"], *rows["node"].drop_nulls(), *islands.join(rows, on="island", how="semi")["node"]}
     if benefit == VOLTAGE_SUPPORT:
-        annual, found = found, membership.members(rows, iras.peak_kvar(context, bbi, nodes), islands)
+        annual, found = found, membership.members(rows, cmp_b.peak_kvar(context, bbi, nodes), islands)
         distributors = set(annual.filter(customer_type="distributor")["customer"])
         if lacking := ", ".join(sorted(distributors - set(found["customer"]))):
             context.warn(f"{bbi}: the distributors {lacking} have no peak_kvar, so they have no share of {group}.")
     elif (benefit, side) == (RELIABILITY, "demand") and context.read(BBI_METHODS).filter(bbi=bbi)["peak"].item():
-        found = membership.members(rows, iras.coincident_peak(context, bbi, nodes), islands)
+        found = membership.members(rows, cmp_b.coincident_peak(context, bbi, nodes), islands)
     named = found.with_columns(group=pl.lit(group), benefit=pl.lit(benefit)).with_columns(membership.benefit_class())
     return NONMARKET_MEMBERS.conform(named)
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import polars as pl
 
-from assets.allocation import CUSTOMERS
 from assets.files import as_stored, user_table
-from assets.standard import iras
+from assets.membership import CUSTOMERS
+from assets.standard import cmp_b
 from assets.standard.model_plant import MODEL_PLANT
 from assets.standard.scenarios import SCENARIOS, checked_scenarios, equal_weights
 from assets.step import Context, step
@@ -42,9 +42,17 @@ _MOST_LISTED = 10
     group="standard",
     outputs=_OUTPUTS,
     inputs=(MARKET_BENEFITS, BBI_METHODS, STANDARD_IRAS),
-    optional=(MODELLED_REGIONS, MODELLED_LINKS, MODEL_PLANT, SCENARIOS, FUTURE_CONNECTIONS, MARKET_TERMS, *iras.TABLES),
-    parameters=(*present_value.PARAMETERS, *method.PARAMETERS, *iras.PARAMETERS),
-    settings=iras.SETTINGS,
+    optional=(
+        MODELLED_REGIONS,
+        MODELLED_LINKS,
+        MODEL_PLANT,
+        SCENARIOS,
+        FUTURE_CONNECTIONS,
+        MARKET_TERMS,
+        *cmp_b.TABLES,
+    ),
+    parameters=(*present_value.PARAMETERS, *method.PARAMETERS, *cmp_b.PARAMETERS),
+    settings=cmp_b.SETTINGS,
     export=(MARKET_CLAUSES, PVEMBD, POTENTIAL_GROUPS),
     version=3,
 )
@@ -92,18 +100,19 @@ def _inputs(
     def own(contract: Contract) -> pl.DataFrame:
         return context.read(contract).filter(pl.col("bbi").fill_null(bbi) == bbi)
 
+    remaining = context.read(CUSTOMERS).filter(pl.col("to_date").fill_null(date.max) >= terms["decision_date"])
     return method.Inputs(
         benefits=benefits,
         years=years,
         weights=weights,
         iras=own(STANDARD_IRAS),
-        plant=context.read(MODEL_PLANT),
+        plant=cmp_b.as_at_decision(context, context.read(MODEL_PLANT), bbi),
         future=own(FUTURE_CONNECTIONS),
         regions=own(MODELLED_REGIONS),
         region_links=own(MODELLED_LINKS),
-        holders=context.read(CUSTOMERS).filter(pl.col("to_date").fill_null(date.max) >= terms["decision_date"]),
+        holders=cmp_b.as_at_decision(context, remaining, bbi),
         asked_clause=terms["clause"],
-        peaks=cache(lambda nodes: iras.coincident_peak(context, bbi, nodes)) if terms["peak"] else None,
+        peaks=cache(lambda nodes: cmp_b.coincident_peak(context, bbi, nodes)) if terms["peak"] else None,
         **{name: context[name] for name in method.PARAMETERS},
     )
 

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.allocation import CUSTOMERS
 from assets.files import as_stored, files_of_kind, user_table
+from assets.membership import CUSTOMERS
 from assets.standard.model_plant import MODEL_PLANT
 from assets.step import Context, one_part_if, step
 from contracts import standard_market as tables

@@ -6,15 +6,12 @@ import polars as pl
 
 from contracts.errors import suggestion
 from methods.names import refuse_rows
-from methods.simple.customers import without_exits
 from methods.simple.volumes import UNNAMED_UNITS, point_of_connection
 
 Doubts = Iterator[tuple[str, str]]  # the place, and the doubt
 
 
-def customer_rows(
-    customers: pl.DataFrame, known_nodes: list[str], coverage: pl.DataFrame, ira: pl.DataFrame, exits: pl.DataFrame
-) -> Doubts:
+def customer_rows(customers: pl.DataFrame, known_nodes: list[str]) -> Doubts:
     node = pl.col("node")
     points = {name.split(" ")[0] for name in known_nodes}
     # A map may list stations that the study lacks. A wrong unit at a known point hands its volume to another.
@@ -25,12 +22,6 @@ def customer_rows(
     )
     for place, name in stray.select("place", "node").rows():
         yield place, f"the study has no node {name}, so the row is not used.{suggestion(name, known_nodes)}"
-    left = without_exits(customers, exits).filter(pl.col("to_date") < coverage["last_date"][-1])
-    for place, customer, day in left.join(ira.filter(pl.col("ira_mwh") > 0), on="customer", how="semi").rows():
-        yield (
-            place,
-            f"{customer} left on {day}, but its volumes still give it an allocation. Add its exit to adjustments.csv.",
-        )
 
 
 def estimate_rows(estimates: pl.DataFrame, customers: pl.DataFrame, energy: pl.DataFrame) -> Doubts:

@@ -4,13 +4,14 @@ import polars as pl
 
 from contracts.calendar import capacity_year
 from methods.simple import ira, npb
+from methods.simple.membership import Members
 
 _KEY = ["investment_region", "customer"]
 
 
 def allocations_by_year(
     monthly_smc: pl.DataFrame,
-    energy: pl.DataFrame,
+    members: Members,
     coverage: pl.DataFrame,
     ira_coverage: pl.DataFrame,
     estimates: pl.DataFrame,
@@ -22,13 +23,14 @@ def allocations_by_year(
     monthly_smc = monthly_smc.with_columns(capacity_year=capacity_year(pl.col("month").str.to_date("%Y-%m")))
     frames = []
     for year in coverage.filter(pl.col("periods_used") > 0).iter_rows(named=True):
-        months, volumes, counted = (
-            table.filter(capacity_year=year["capacity_year"]) for table in (monthly_smc, energy, ira_coverage)
+        months, counted, *alone_in_year = (
+            table.filter(capacity_year=year["capacity_year"])
+            for table in (monthly_smc, ira_coverage, members.years, members.energy)
         )
         if not counted["periods_used"].sum():
             continue
         regional = npb.regional_npb(npb.mean_smc(months, year["total_weight"]), demand_factor, scaling)
-        factors = npb.smf(ira.ira(volumes, counted, estimates, ""))
+        factors = npb.smf(ira.ira(ira.parts_of(Members(*alone_in_year), estimates), counted, ""))
         alone = npb.allocations(npb.individual_npb(regional, factors)).select(*_KEY, "allocation")
         frames.append(
             whole.select(*_KEY, whole="allocation")

@@ -20,17 +20,29 @@ class Adjusted:
 
 
 def adjust(
-    starting: pl.DataFrame, years: pl.DataFrame, events: pl.DataFrame, terms: pl.DataFrame, bases: Mapping[str, Basis]
+    starting: pl.DataFrame,
+    years: pl.DataFrame,
+    events: pl.DataFrame,
+    terms: pl.DataFrame,
+    held: pl.DataFrame,
+    bases: Mapping[str, Basis],
 ) -> Adjusted:
-    """`years` is from `billed_days`, and `events` from `in_order`."""
-    ordered, stakes = [Event(**row) for row in events.iter_rows(named=True)], _stakes(terms)
+    """`years` is from `billed_days`, `events` from `in_order`, and `terms` have their locations."""
+    ordered = [Event(**row) for row in events.iter_rows(named=True)]
+    stakes, holdings = _stakes(terms, "event", "worth"), _stakes(held, "customer", "allocation")
     shares = starting.partition_by(BBI_YEAR, as_dict=True)
     rows, histories, means = [], [], []
     doubts: dict[tuple[str, str], list[str]] = {}
     for bbi, pricing_year, start, end in years.sort(BBI_YEAR).rows():
         first = dict(shares[bbi, pricing_year].select("customer", "allocation").rows())
         due = [event for event in ordered if event.date < end]
-        if not (found := list(effects(first, due, stakes.get((bbi, pricing_year), {}), bases[bbi]))):
+        if not (
+            found := list(
+                effects(
+                    first, holdings.get((bbi, pricing_year), {}), due, stakes.get((bbi, pricing_year), {}), bases[bbi]
+                )
+            )
+        ):
             continue
         year, key = through_year(bbi, first, found, start, end), {"bbi": bbi, "pricing_year": pricing_year}
         for effect, total, year_share in zip(found, year.totals, year.year_shares, strict=True):
@@ -53,9 +65,11 @@ def adjust(
     return Adjusted(applied, history, allocations, doubts)
 
 
-def _stakes(terms: pl.DataFrame) -> dict[tuple[str, str], dict[str, list[Stake]]]:
-    key = [*BBI_YEAR, "event", "group"]
+def _stakes(rows: pl.DataFrame, owner: str, worth: str) -> dict[tuple[str, str], dict[str, list[Stake]]]:
+    key = [*BBI_YEAR, owner, "group", "location"]
     found: dict[tuple[str, str], dict[str, list[Stake]]] = {}
-    for bbi, year, event, *stake in terms.group_by(key).agg(exact_sum("worth"), pl.max("held")).sort(key).rows():
-        found.setdefault((bbi, year), {}).setdefault(event, []).append(Stake(*stake))
+    for bbi, year, name, group, location, value in rows.group_by(key).agg(exact_sum(worth)).sort(key).rows():
+        found.setdefault((bbi, year), {}).setdefault(name, []).append(
+            Stake(group, location, value, owner == "customer")
+        )
     return found

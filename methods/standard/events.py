@@ -6,9 +6,10 @@ from datetime import date
 
 import polars as pl
 
-from contracts.standard_adjustments import EXIT, KINDS, NEW_CUSTOMER
+from contracts.standard_adjustments import EXIT, NEW_CUSTOMER, PLANT_ARRIVES, PLANT_LEAVES, RENAME, SALE, SUCCESSIONS
 from methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
-from methods.simple.customers import without_exits
+from methods.simple import membership_doubts
+from methods.simple.successions import in_order
 from methods.standard.historical import customer_type
 
 _APRIL = 4
@@ -16,59 +17,116 @@ _DETAILS = ("location", "side", "ira_mwh")
 
 
 def check_events(rows: pl.DataFrame) -> pl.DataFrame:
-    for name in ("event", "customer"):
-        refuse_near_twins(rows, name)
+    refuse_near_twins(rows, "event")
+    refuse_near_twins(_parties(rows), "customer")
+    kind, successor = pl.col("kind"), pl.col("successor")
+    passes, whole = kind.is_in(SUCCESSIONS), kind.is_in([EXIT, RENAME])
     refuse_rows(
-        rows.filter(pl.struct("date", "kind", "customer").n_unique().over("event") > 1),
-        "The rows of one event have one date, kind and customer. Correct these, or give the events different names:",
-        pl.format("{} is {}, {}, {}", "event", "date", "kind", "customer"),
+        rows.filter(pl.struct("date", "kind", "customer", "successor").n_unique().over("event") > 1),
+        "The rows of one event have one date, kind, customer and successor. Correct these, or give the events "
+        "different names:",
+        pl.concat_str(
+            pl.format("{} is {}", "event", "date"), "kind", "customer", "successor", separator=", ", ignore_nulls=True
+        ),
     )
-    exits = pl.col("kind") == EXIT
+    for wrong, fault in (
+        (
+            ~passes & ~whole & pl.any_horizontal(pl.col(_DETAILS).is_null()),
+            "An arrival, or plant that leaves, needs its location, side and ira_mwh (357, 421). Give them:",
+        ),
+        (
+            whole & pl.any_horizontal(pl.col(_DETAILS).is_not_null()),
+            "An exit or a rename is of the whole customer. Leave location, side and ira_mwh blank, or make the kind "
+            "plant leaves or sale:",
+        ),
+        (
+            passes & (successor.is_null() | (successor == pl.col("customer"))),
+            "In a sale or a rename, customer is the seller or the old name. Give the buyer or the new name in a "
+            "column called successor:",
+        ),
+        (
+            ~passes & successor.is_not_null(),
+            "Only a sale or a rename has a successor. Leave it blank, or change the kind:",
+        ),
+        (
+            (kind == SALE) & pl.any_horizontal(pl.col("side", "ira_mwh").is_not_null()),
+            "A sale passes all that the seller has at a location. Leave side and ira_mwh blank:",
+        ),
+        (
+            (kind == SALE) & pl.col("location").is_null() & (pl.len().over("event") > 1),
+            "A sale has a row for each location that is sold, or one row with no location for the whole customer:",
+        ),
+    ):
+        refuse_rows(rows.filter(wrong), fault, pl.col("event"))
+    parties = _parties(in_order(rows)).sort("step")
+    was = pl.when("gains").then(pl.lit(SALE)).otherwise(kind).shift().over("customer")
+    sold_up = (kind == SALE) & ~pl.col("gains") & (pl.col("locations").list.len() == 0)
+    arrives, described = kind == NEW_CUSTOMER, pl.format("{} of {} on {}", "kind", "customer", "date")
     refuse_rows(
-        rows.filter(~exits, pl.any_horizontal(pl.col(_DETAILS).is_null())),
-        "An arrival, or plant that leaves, needs its location, side and ira_mwh (paragraphs 357 and 421). Give them:",
-        pl.col("event"),
-    )
-    refuse_rows(
-        rows.filter(exits, pl.any_horizontal(pl.col(_DETAILS).is_not_null())),
-        "An exit is of the whole customer. Leave location, side and ira_mwh blank, or make the kind plant leaves:",
-        pl.col("event"),
-    )
-    events, earlier = in_order(rows), pl.col("kind").shift().over("customer")
-    arrives, described = pl.col("kind") == NEW_CUSTOMER, pl.format("{} of {} on {}", "kind", "customer", "date")
-    refuse_rows(
-        events.filter(arrives, earlier != EXIT),
+        parties.filter(arrives, ~was.is_in([EXIT, RENAME]), ~sold_up.shift().over("customer")),
         "An earlier event shows that these are customers already. Correct the dates, or make the kind plant arrives:",
         described,
     )
     refuse_rows(
-        events.filter(~arrives, earlier == EXIT),
-        "These events come after their customer's exit. Correct the dates, or bring it back as a new customer:",
+        parties.filter(~arrives, ~pl.col("gains"), (was == EXIT) | ((was == RENAME) & (kind != EXIT))),
+        "These events come after their customer's exit, or after it took another name. Use the new name, correct the "
+        "dates, or bring it back as a new customer. A customer that was sold needs no exit:",
         described,
     )
     return rows.with_columns(code("location"), code("comparator_location"), customer_type())
 
 
-def in_order(rows: pl.DataFrame) -> pl.DataFrame:
-    """A row for each event: by date, then arrivals before departures, then by name."""
-    events = rows.group_by("event", "date", "kind", "customer").agg(pl.col("place").min())
-    return events.sort("date", pl.col("kind").cast(pl.Enum(KINDS)), "event").with_row_index("step", 1)
+def _parties(rows: pl.DataFrame) -> pl.DataFrame:
+    """A row for each event's customer, and another for the successor that `gains` by it."""
+    return pl.concat(
+        [rows.with_columns(gains=False), rows.drop_nulls("successor").with_columns(customer="successor", gains=True)]
+    )
+
+
+def check_against(rows: pl.DataFrame, customers: pl.DataFrame) -> None:
+    """A rename makes two names one, which would merge two customers that customers.csv has side by side."""
+    dated = customers.select(
+        "customer", "place", since=pl.col("from_date").fill_null(date.min), until=pl.col("to_date").fill_null(date.max)
+    )
+    renames = rows.filter(kind=RENAME)
+    freed = renames.join(
+        rows.filter(pl.col("kind").is_in([RENAME, SALE, EXIT])).select(successor="customer", freed="date"),
+        on="successor",
+    ).filter(pl.col("freed") <= pl.col("date"))
+    both = (
+        renames.join(freed, on="event", how="anti")
+        .join(dated, on="customer", suffix="_old")
+        .join(dated, left_on="successor", right_on="customer", suffix="_new")
+    )
+    start = pl.max_horizontal("since", "since_new")
+    refuse_rows(
+        both.filter(start <= pl.min_horizontal("until", "until_new"), start < pl.col("date"))
+        .sort("place", "place_new")
+        .unique("place", maintain_order=True),
+        "These renames are to a name that was another customer's at the time. If that customer took this one over, "
+        "make the kind sale:",
+        pl.format("{} is in {}", "successor", "place_new"),
+    )
 
 
 def check_customers(rows: pl.DataFrame, known: Iterable[str]) -> None:
     """A misspelt name would leave the real customer paying, or make a second one."""
     names = pl.DataFrame({"customer": sorted(set(known))}, {"customer": pl.String})
+    rows, gainers = _parties(rows), rows["successor"].drop_nulls()
     spellings = pl.concat([rows.select("customer", "place"), names.with_columns(place=pl.lit("the allocations"))])
     refuse_near_twins(
         spellings.filter(code("customer").is_in(rows.select(code("customer")).to_series().implode())), "customer"
     )
-    refuse_unknown(rows, "customer", {*names["customer"], *rows.filter(kind=NEW_CUSTOMER)["customer"]}, "customer")
+    # A study may know a renamed customer by its new name alone.
+    renamed = rows.filter(pl.col("successor").is_in(names["customer"].implode()), kind=RENAME)["customer"]
+    arrived = rows.filter(kind=NEW_CUSTOMER)["customer"]
+    refuse_unknown(rows, "customer", {*names["customer"], *arrived, *gainers, *renamed}, "customer")
 
 
 def also_estimated(rows: pl.DataFrame, effects: pl.DataFrame, estimates: pl.DataFrame) -> pl.DataFrame:
     """The place, customer and BBIs of plant that changes an allocation whose IRA may allow for it already."""
     changed = effects.filter(pl.col("change") != 0).select("bbi", "event")
-    plant = rows.filter(~pl.col("kind").is_in([NEW_CUSTOMER, EXIT])).join(changed, on="event")
+    plant = rows.filter(pl.col("kind").is_in([PLANT_ARRIVES, PLANT_LEAVES])).join(changed, on="event")
     found = plant.join(estimates, on=["bbi", "customer", "side"], how="semi")
     return found.group_by("place", "customer").agg(pl.col("bbi").unique().sort()).sort("place")
 
@@ -85,11 +143,15 @@ def first_day(rows: pl.DataFrame) -> pl.Expr:
     return pl.col("pricing_year").replace_strict(april, default=None, return_dtype=pl.Date)
 
 
+def last_billed_days(allocations: pl.DataFrame) -> pl.DataFrame:
+    """Each customer that has an allocation, with the day `until` which it does."""
+    last_day = first_day(allocations).dt.offset_by("1y").dt.offset_by("-1d")
+    return allocations.filter(pl.col("allocation") > 0).group_by("customer").agg(until=last_day.max())
+
+
 def billed_after_leaving(billed: pl.DataFrame, customers: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     """The place, customer and to_date of those that pay for days after their last node ends, and have no exit."""
-    last_day = first_day(billed).dt.offset_by("1y").dt.offset_by("-1d")
-    paying = billed.filter(pl.col("allocation") > 0).group_by("customer").agg(until=last_day.max())
-    left = without_exits(customers, rows.filter(kind=EXIT)).join(paying, on="customer")
+    left = membership_doubts.without_exits(customers, rows).join(last_billed_days(billed), on="customer")
     return left.filter(pl.col("to_date") < pl.col("until")).drop("until").sort("customer")
 
 

@@ -2,19 +2,20 @@
 
 An event changes its own customer's individual NPB and nobody else's, and an allocation is individual NPB over
 everyone's. So allocations sum to 1, the others keep their ratios, and a departure undoes an arrival whatever
-came between them. NPB is counted as a share of the BBI's starting NPB.
+came between them. A sale or a rename moves NPB to the successor, so that nobody else's allocation changes. NPB is
+counted as a share of the BBI's starting NPB.
 """
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 import polars as pl
 
 from contracts.errors import InputError
-from contracts.standard_adjustments import EXIT, NEW_CUSTOMER, PLANT_LEAVES
+from contracts.standard_adjustments import EXIT, NEW_CUSTOMER, PLANT_LEAVES, SUCCESSIONS
 
 _ROUNDING = 1e-12
 _RESCALED = "the others are rescaled"
@@ -28,78 +29,127 @@ class Event:
     kind: str
     customer: str
     place: str
+    successor: str | None = None
+    locations: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Stake:
-    """What an event is worth in one group, and what its customer held there at the start."""
+    """NPB in one group at one location: what a customer holds, or what an event is worth."""
 
     group: str
+    location: str | None
     worth: float
-    held: float
+    starting: bool = False
 
 
 @dataclass(frozen=True)
 class Basis:
-    """The days of the data behind a BBI's starting IRAs, if known, and the rule that values a newcomer."""
+    """The rule that values a newcomer, and what is known of the data behind a BBI's starting IRAs."""
 
     rule: str
     data_from: date | None = None
     data_to: date | None = None
+    shown: frozenset[str] = frozenset()  # the events that those IRAs allow for
 
 
 @dataclass(frozen=True)
 class Effect:
     event: Event
     change: float
-    npb: float  # its customer's, afterwards
+    npb: dict[str, float]  # its customer's afterwards, and any successor's
     rule: str
     doubt: str | None = None
 
 
 def effects(
-    starting: Mapping[str, float], events: Sequence[Event], stakes: Mapping[str, Sequence[Stake]], basis: Basis
+    starting: Mapping[str, float],
+    held: Mapping[str, Sequence[Stake]],
+    events: Sequence[Event],
+    stakes: Mapping[str, Sequence[Stake]],
+    basis: Basis,
 ) -> Iterator[Effect]:
-    ledger = _Ledger(starting, basis)
+    """`held` splits the starting NPB of the events' customers, and `stakes` are what the events are worth."""
+    ledger = _Ledger(starting, held, basis)
     for event in events:
         before = ledger.npb.get(event.customer, 0.0)
         rule, doubt = ledger.apply(event, stakes.get(event.event, ()))
-        after = ledger.npb.get(event.customer, 0.0)
-        yield Effect(event, after - before, after, rule, doubt)
+        after = {name: ledger.npb.get(name, 0.0) for name in (event.customer, event.successor) if name}
+        yield Effect(event, after[event.customer] - before, after, rule, doubt)
 
 
 class _Ledger:
-    def __init__(self, starting: Mapping[str, float], basis: Basis) -> None:
+    def __init__(self, starting: Mapping[str, float], held: Mapping[str, Sequence[Stake]], basis: Basis) -> None:
         self.npb, self._basis = dict(starting), basis
-        self._held: dict[str, dict[str, float]] = {}  # by customer and group
+        self._held = {name: list(stakes) for name, stakes in held.items()}
         self._renewed: set[str] = set()  # customers of whom the starting IRAs say nothing any longer
 
     def apply(self, event: Event, stakes: Sequence[Stake]) -> tuple[str, str | None]:
         """The rule that was followed, and any doubt about it."""
-        customer, npb = event.customer, self.npb.get(event.customer, 0.0)
-        if event.kind == EXIT:
-            self.npb[customer], self._held[customer] = 0.0, {}
-            self._renewed.add(customer)
-            return (
-                f"{customer} gives up its allocation; {_RESCALED}" if npb else "No change: it had no allocation"
-            ), None
+        customer = event.customer
+        if event.kind in (EXIT, *SUCCESSIONS):
+            return self._give_up(event)
         if counted := self._already_counted(event, any(stake.worth for stake in stakes)):
             return counted
         if event.kind == NEW_CUSTOMER:
             self._renewed.add(customer)
-        held, short = self._held.setdefault(customer, {}), False
-        for stake in stakes:
-            had = held.get(stake.group, 0.0 if customer in self._renewed else stake.held)
-            change = -min(stake.worth, had) if event.kind == PLANT_LEAVES else stake.worth
-            short |= stake.worth - abs(change) > _ROUNDING
-            held[stake.group], npb = had + change, npb + change
-        if not (groups := ", ".join(stake.group for stake in stakes if stake.worth)):
+        if not (groups := ", ".join(dict.fromkeys(stake.group for stake in stakes if stake.worth))):
             return "No change: it is in no group that benefits", None
+        worth = math.fsum(stake.worth for stake in stakes)
+        if event.kind == PLANT_LEAVES:
+            change = -math.fsum(self._take_out(customer, stake) for stake in stakes)
+        else:
+            change = worth
+            self._held.setdefault(customer, []).extend(stakes)
+        npb, short = self.npb.get(customer, 0.0) + change, worth - abs(change) > _ROUNDING
         self.npb[customer] = 0.0 if event.kind == PLANT_LEAVES and npb < _ROUNDING else npb
         verb = "loses" if event.kind == PLANT_LEAVES else "gains"
         rule = f"{customer} {verb} {self._basis.rule.format(groups)}{', up to what it held there' * short}; {_RESCALED}"
         doubt = f"more leaves than {customer} holds there, so it loses only what it holds. Check the IRA and location"
         return rule, doubt if short else None
+
+    def _take_out(self, customer: str, leaving: Stake) -> float:
+        """From what it holds in the group: first at the plant's own location, and then evenly elsewhere."""
+        left, where = leaving.worth, [(leaving.location or "").split(" ")[0]]
+        for locations in (where, ()):
+            held = self._held.get(customer, [])
+            there = [stake.group == leaving.group and _is_at(stake, locations) for stake in held]
+            if whole := math.fsum(stake.worth for stake, chosen in zip(held, there, strict=True) if chosen):
+                kept = max(1 - left / whole, 0.0)
+                self._held[customer] = [
+                    replace(s, worth=s.worth * kept) if c else s for s, c in zip(held, there, strict=True)
+                ]
+                left -= min(left, whole)
+        return leaving.worth - left
+
+    def _give_up(self, event: Event) -> tuple[str, str | None]:
+        """An exit, a sale or a rename. One that the IRAs allow for moves only what other events brought."""
+        name, heir, shown = event.customer, event.successor, event.event in self._basis.shown
+        held = self._held.get(name, [])
+        open_ = [stake for stake in held if stake.worth and not (shown and stake.starting)]
+        going = [stake for stake in open_ if _is_at(stake, event.locations)]
+        self._held[name] = [stake for stake in held if stake not in going]
+        doubt = _unplaced(event, open_)
+        whole = not any(stake.worth for stake in self._held[name])
+        worth = self.npb.get(name, 0.0) if whole else math.fsum(stake.worth for stake in going)
+        self.npb[name] = self.npb.get(name, 0.0) - worth
+        if event.kind == EXIT and not shown:
+            self._renewed.add(name)
+        if not worth:
+            lacks = "it had no allocation there" if event.locations else "it had no allocation"
+            return f"No change: {'the starting IRAs allow for it already' if shown else lacks}", doubt
+        if heir is None:
+            return f"{name} gives up its allocation; {_RESCALED}", None
+        self.npb[heir] = self.npb.get(heir, 0.0) + worth
+        self._held.setdefault(heir, []).extend(going)
+        if whole and name in self._renewed and self.npb[heir] == worth:
+            self._renewed.add(heir)
+        part = (
+            f"the part of its allocation that comes from {', '.join(event.locations)}"
+            if event.locations
+            else "its allocation"
+        )
+        return f"{name} passes {part} to {heir}; nobody else's changes", doubt
 
     def _already_counted(self, event: Event, matters: bool) -> tuple[str, str | None] | None:
         if event.customer in self._renewed:
@@ -112,11 +162,39 @@ class _Ledger:
                 "that is from an IRA estimate, remove the estimate; if it is a customer already, use plant arrives"
             )
             return "No change: it has a starting allocation already (357, 421)", None if measured else doubt
+        if event.event in self._basis.shown:
+            return "No change: the starting IRAs allow for it already, under its successor's name", None
         if event.kind != NEW_CUSTOMER and measured:
             doubt = "it is within the data behind the starting IRAs, which show only part of it unless estimated"
             partly = matters and first is not None and event.date > first
             return f"No change: the starting IRAs rest on data up to {last}", doubt if partly else None
         return None
+
+
+def _is_at(stake: Stake, locations: Sequence[str]) -> bool:
+    place = stake.location or ""
+    return not locations or place in locations or place.split(" ")[0] in locations
+
+
+def _unplaced(event: Event, held: Sequence[Stake]) -> str | None:
+    """Why a sale of some locations may leave behind a part that was sold."""
+    if not event.locations:
+        return None
+    places = {stake.location for stake in held}
+    if points := sorted(
+        {name.split(" ")[0] for name in event.locations if name not in places and " " in name} & places
+    ):
+        raise InputError(
+            f"{event.place}: the sale names one unit at {', '.join(points)}, but {event.customer}'s allocation there "
+            "is known only for the whole point of connection. Name the point if all of it was sold, or else list the "
+            f"unit as plant that leaves {event.customer} and arrives for {event.successor}."
+        )
+    if None in places:
+        return (
+            f"part of {event.customer}'s allocation was given with no location, so none of that part passes. If some "
+            f"of it was sold, list that as plant that leaves {event.customer} and arrives for {event.successor}"
+        )
+    return None
 
 
 @dataclass(frozen=True)
@@ -131,11 +209,11 @@ class Year:
 
 def through_year(bbi: str, starting: Mapping[str, float], found: Sequence[Effect], start: date, end: date) -> Year:
     """`found` are the effects of the events before `end`, which is the first day of the next year."""
-    customers = sorted({*starting, *(effect.event.customer for effect in found)})
-    own = np.array([customers.index(effect.event.customer) for effect in found])
+    customers = sorted({*starting, *(name for effect in found for name in effect.npb)})
     npb = np.tile([starting.get(name, 0.0) for name in customers], (len(found) + 1, 1))
+    own = np.array([customers.index(effect.event.customer) for effect in found])
     for row, effect in enumerate(found, 1):
-        npb[row:, own[row - 1]] = effect.npb
+        npb[row:, [customers.index(name) for name in effect.npb]] = list(effect.npb.values())
     totals = np.array([math.fsum(row) for row in npb])
     if not totals.all():
         event = found[int(np.argmin(totals)) - 1].event

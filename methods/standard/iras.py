@@ -1,7 +1,7 @@
 """The standard methods' intra-regional allocators (paragraphs 352 to 357, 371 and 372).
 
-A `record` has a row for each date with volumes: the `years` that it counts for, its `source` and its `data`.
-`amounts` are by customer, node, side and capacity year.
+A `record` has a row for each date with volumes: its trading `periods`, the `years` that they count for, its
+`source` and its `data`. Membership is the simple method's, with a BBI's modelled regions for connection regions.
 """
 
 from collections.abc import Iterable
@@ -20,8 +20,9 @@ from contracts.calendar import (
 from contracts.standard_iras import ANNUAL, MEASURES
 from methods.names import code, place_and_reason, refuse_near_twins, refuse_rows
 from methods.simple import customers as holders
+from methods.simple import ira
 from methods.simple.metered import METER
-from methods.simple.volumes import place_volumes, point_of_connection
+from methods.simple.volumes import UNNAMED_UNITS, place_volumes, point_of_connection
 from methods.sums import exact_sum
 
 MEMBER = ["customer", "node", "side"]
@@ -55,10 +56,22 @@ def by_node(rows: pl.DataFrame, given: pl.DataFrame, column: str, on: list[str])
 
 
 def with_types(rows: pl.DataFrame, types: pl.DataFrame) -> pl.DataFrame:
-    """Rows of customer and node, with `customer_type`. It is null where customer_types.csv is silent."""
+    """Rows of customer and node, with `customer_type`. It is null where customer_types.csv is silent.
+
+    `types` are from `as_succeeded`. A customer's own row wins over the one that it has from a seller.
+    """
+    types = types.sort(pl.col("customer") != pl.col("held_as"), "place").unique(["customer", "node"], keep="first")
     general = types.filter(pl.col("node").is_null()).select("customer", _general="type")
     typed = by_node(rows, types, "type", ["customer"]).join(general, on="customer", how="left")
     return typed.with_columns(customer_type=pl.coalesce("type", "_general")).drop("type", "_general")
+
+
+def unmatched_types(types: pl.DataFrame, found: pl.DataFrame) -> pl.DataFrame:
+    """The rows for a unit whose customer's volumes there are known only for the whole point."""
+    units = types.filter(pl.col("node").str.contains(" ")).join(found, on=["customer", "node"], how="anti")
+    return units.with_columns(point=point_of_connection(pl.col("node"))).join(
+        found.select("customer", point="node"), on=["customer", "point"], how="semi"
+    )
 
 
 def check_amounts(rows: pl.DataFrame) -> pl.DataFrame:
@@ -97,42 +110,41 @@ def with_units_named(net: pl.DataFrame, network_nodes: pl.Series) -> pl.DataFram
 def ingested_record(periods: pl.DataFrame, source: str) -> pl.DataFrame:
     days = periods.group_by("trading_date", "data").len()
     return days.select(
-        "trading_date", _YEAR, "data", years=pl.col("len") / periods_in_capacity_year(_YEAR), source=pl.lit(source)
+        "trading_date",
+        _YEAR,
+        "data",
+        periods=pl.col("len").cast(pl.Int64),
+        years=pl.col("len") / periods_in_capacity_year(_YEAR),
+        source=pl.lit(source),
     )
 
 
 def _days_of(years: Iterable[int]) -> pl.DataFrame:
     days = [pl.date_range(*dates_of(range(year, year + 1)), eager=True) for year in sorted(set(years))]
     dates = pl.concat([pl.Series(dtype=pl.Date), *days]).to_frame("trading_date")
-    return dates.with_columns(_YEAR, years=periods_in_day(pl.col("trading_date")) / periods_in_capacity_year(_YEAR))
+    periods = periods_in_day(pl.col("trading_date")).cast(pl.Int64)
+    return dates.with_columns(_YEAR, periods=periods, years=periods / periods_in_capacity_year(_YEAR))
 
 
 def table_record(years: Iterable[int]) -> pl.DataFrame:
     return _days_of(years).select(
-        "trading_date", "capacity_year", pl.lit("market").alias("data"), "years", source=pl.lit(TABLE)
+        "trading_date", "capacity_year", pl.lit("market").alias("data"), "periods", "years", source=pl.lit(TABLE)
     )
 
 
-def ingested_amounts(daily: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFrame:
-    """By point of connection, which is how a market model names a connection location."""
-    owned = _owned(daily, customers).with_columns(point_of_connection(code("node")))
-    return owned.group_by(*MEMBER, "capacity_year").agg(exact_sum("amount"))
-
-
-def table_amounts(rows: pl.DataFrame, unit: str, customers: pl.DataFrame) -> pl.DataFrame:
-    """A row that names no customer is spread evenly over its year, and shared as customers.csv says each day."""
-    given = _long(rows, unit, "capacity_year").filter(pl.col("amount") > 0)
+def table_energy(rows: pl.DataFrame, unit: str) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The rows that name no customer, spread evenly over the days of their year; and the rows that do."""
+    given = _long(rows, unit, "capacity_year").filter(pl.col("amount") > 0).rename({"amount": "energy_mwh"})
     unnamed = given.filter(pl.col("customer").is_null())
     daily = unnamed.join(_days_of(unnamed["capacity_year"]), on="capacity_year")
-    shared = _owned(
-        daily.select("trading_date", "node", "side", energy_mwh=pl.col("amount") * pl.col("years")), customers
-    )
-    return pl.concat([shared, given.drop_nulls("customer").select(shared.columns)])
+    spread = daily.select("trading_date", "node", "side", pl.col("energy_mwh") * pl.col("years"))
+    return spread, given.drop_nulls("customer")
 
 
-def _owned(daily: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFrame:
-    owned = holders.customer_energy(daily.with_columns(region=pl.lit("")), customers, "customers.csv")
-    return owned.select(*MEMBER, "capacity_year", amount="energy_mwh")
+def as_reported(held: pl.DataFrame, kept: pl.Series) -> pl.DataFrame:
+    """Holdings by point of connection, which is how a market model names a location, but for the nodes `kept` apart."""
+    node = code("node").str.replace(f" {UNNAMED_UNITS} ", " ", literal=True)
+    return held.with_columns(node=pl.when(node.is_in(kept.implode())).then(node).otherwise(point_of_connection(node)))
 
 
 def _long(rows: pl.DataFrame, unit: str, *kept: str) -> pl.DataFrame:
@@ -212,64 +224,22 @@ def absent_customers(table: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFra
     return absent.group_by(MEMBER).agg("capacity_year")
 
 
-def handovers(customers: pl.DataFrame, first: date, decision_date: date) -> pl.DataFrame:
-    """The point of connection (`node`), `giver`, `customer` and `to_date` of each change of hands since `first`."""
-    ends = holders.tenures(customers, "node").select("node", "to_date", giver="customer")
-    ends = ends.filter(pl.col("to_date").is_between(first, decision_date, closed="left"))
-    taken = ends.join(customers.select("node", "customer", "from_date"), on="node")
-    taken = taken.filter(pl.col("from_date") > pl.col("to_date"))
-    return taken.select(point_of_connection(pl.col("node")), "giver", "customer", "to_date").unique().sort(pl.all())
-
-
-def departed(customers: pl.DataFrame, decision_date: date) -> list[str]:
-    return sorted(holders.tenures(customers).filter(pl.col("to_date") < decision_date)["customer"])
-
-
-def mean_iras(
-    amounts: pl.DataFrame,
-    record: pl.DataFrame,
-    customers: pl.DataFrame,
-    estimates: pl.DataFrame,
-    years: range,
-    whole_years: bool,
-) -> pl.DataFrame:
-    """Each total over the years of record since its customer connected, or else its estimate.
-
-    A peak does not grow with the time connected, so `whole_years` counts all of the year of connection.
-    """
-    first_year = amounts.group_by("customer").agg(pl.col("capacity_year").min())
-    connected = holders.tenures(customers).select("customer", since="from_date")
-    since = pl.col("since").fill_null(date.min)
-    # Volumes from before the date in customers.csv show that the customer was there.
-    earlier = pl.col("first_year") < capacity_year(since)
-    counts = pl.col("capacity_year") >= capacity_year(since) if whole_years else pl.col("trading_date") >= since
-    counted = (
-        first_year.rename({"capacity_year": "first_year"})
-        .join(connected, on="customer", how="left")
-        .join(record, how="cross")
-        .filter(pl.when(earlier).then(pl.col("capacity_year") >= pl.col("first_year")).otherwise(counts))
-        .group_by("customer")
-        .agg(exact_sum("years").round(12))
-    )
-    estimated = pl.col("estimate").is_not_null()
+def mean_iras(parts: pl.DataFrame, record: pl.DataFrame, years: range) -> pl.DataFrame:
+    """Each customer's IRA at each node, from `parts` that have their estimates."""
+    estimated = pl.col("why").is_not_null()
     partial = pl.col("years") < len(years)
     source = f"{sources_of(record)}, capacity years {years[0]} to {years[-1]}"
     measured = pl.when(partial).then(
         pl.format("{}, partial: {} years", pl.lit(source), pl.col("years").round_sig_figs(3))
     )
     return (
-        amounts.group_by(MEMBER)
-        .agg(total=exact_sum("amount"))
-        .join(counted, on="customer")
-        .join(estimates, on=MEMBER, how="full", coalesce=True)
-        .with_columns(pl.col("total", "years").fill_null(0.0))
+        ira.summed(parts, MEMBER)
+        .with_columns(pl.col("years").fill_null(0.0), total="energy_mwh")
         .with_columns(
-            ira=pl.coalesce("estimate", pl.col("total") / pl.col("years")),
             partial=partial & ~estimated,
             estimated=estimated,
             basis=pl.coalesce(pl.format("the estimate in {}", "why"), measured, pl.lit(source)),
         )
-        .drop("estimate", "why")
         .sort(MEMBER)
     )
 

@@ -64,13 +64,19 @@ def members(rows: pl.DataFrame, iras: pl.DataFrame, islands: pl.DataFrame) -> pl
             f"{rows.drop_nulls('island')['place'][0]} takes in a whole island, but these nodes have volume and no "
             f"island. Add them to node_islands.csv (columns node, island):{bullets(lost['node'].unique().sort())}"
         )
+    return iras.join(_taken(rows, placed, "customer"), on=["customer", "node"], how="semi").sort("customer", "node")
 
+
+def nodes_within(rows: pl.DataFrame, nodes: pl.DataFrame, islands: pl.DataFrame) -> pl.Series:
+    """Those of the `nodes` that are in a group's region, whoever has them."""
+    return _taken(rows, by_node(nodes, islands, "island", []))["node"].unique()
+
+
+def _taken(rows: pl.DataFrame, placed: pl.DataFrame, *also: str) -> pl.DataFrame:
     def takes(column: str, *values: pl.Expr) -> pl.Expr:
         wanted = pl.col(f"{column}_wanted")
         return wanted.is_null() | pl.any_horizontal(wanted == value for value in (pl.col(column), *values))
 
-    wanted = rows.select(pl.col("node", "island", "customer").name.suffix("_wanted"))
-    taken = placed.join(wanted, how="cross").filter(
-        takes("node", point_of_connection(pl.col("node"))), takes("island"), takes("customer")
-    )
-    return iras.join(taken, on=["customer", "node"], how="semi").sort("customer", "node")
+    wanted = rows.select(pl.col("node", "island", *also).name.suffix("_wanted"))
+    tests = (takes("node", point_of_connection(pl.col("node"))), *map(takes, ("island", *also)))
+    return placed.join(wanted, how="cross").filter(*tests)

@@ -23,13 +23,6 @@ def test_rows_that_match_nothing_are_warned_of(study):
     assert "ZZZ0331" not in warned
 
 
-def test_a_customer_that_left_is_warned_of(study):
-    study.add_case()
-    study.write("customers.csv", "node,customer,share,to_date\nAAA2201,A,1,\nBBB2201,Mill,1,2024-06-01\nCCC1101,C,1,\n")
-    study.run(window={"to": "2024-06-02"})
-    assert any("Mill left on 2024-06-01" in text for text in study.result("warnings")["warning"])
-
-
 def test_points_in_different_regions_are_not_netted_together(study):
     study.add_case()
     study.write("equivalent_nodes.csv", "point_of_connection,group\nCCC1101,G\nAAA2201,G\n")

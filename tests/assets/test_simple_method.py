@@ -75,9 +75,9 @@ def test_a_whole_node_name_wins_and_dates_are_honoured(study):
         "City": 30,
         "Hydro": 100,
         "Mill": 40,
-        "Town": 30,
     }
-    assert any("City: connected too recently" in text for text in study.result("warnings")["warning"])
+    assert study.result("customer_energy").filter(customer="Town")["energy_mwh"].to_list() == [30]
+    assert any("City joined C_LV on 2024-06-02" in text for text in study.result("warnings")["warning"])
 
 
 def test_an_estimate_replaces_the_measured_ira(study):

@@ -13,8 +13,9 @@ ORDER = 25
 _YEAR = ("bbi", "pricing_year")
 _READING = (
     "An event changes its own customer's share and rescales the others, so allocations still sum to 1 (paragraph "
-    "361). One within a pricing year counts for the days that are left. The rules are our reading of Part F of the "
-    "TPM. Every customer's share before and after each event is in results/allocation_history.csv."
+    "361). A sale or a rename passes the share to the successor instead. An event within a pricing year counts for "
+    "the days that are left. The rules are our reading of Part F of the TPM. Every customer's share before and after "
+    "each event is in results/allocation_history.csv."
 )
 
 
@@ -23,7 +24,8 @@ def section(tables: Tables) -> Section | None:
     if effects.is_empty():
         return None
     changed = pl.col("bbi").filter(pl.col("change") != 0).n_unique()
-    events = effects.group_by("step", "date", "event", "kind", "customer").agg(bbis=changed).sort("step")
+    parties = pl.concat_str("customer", "successor", separator=" to ", ignore_nulls=True)
+    events = effects.group_by("step", "date", "event", "kind", parties).agg(bbis=changed).sort("step")
     fields = {
         "date": Field("Date", day),
         "event": Field("Event"),

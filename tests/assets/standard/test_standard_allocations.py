@@ -110,7 +110,8 @@ def test_late_recent_new_and_departed_customers(x):
     x.add("annual_volumes.csv", "".join(f"{y},DDD1101,Late,60,,,\n" for y in (2021, 2022, 2023)))
     x.add("annual_volumes.csv", "2023,EEE1101,Recent,40,,,\n")
     assert x.allocate() == {"Late": 0.6, "Recent": 0.4}
-    assert "New, Recent connected too recently" in x.said("warning") and "Mill has no IRA" in x.said("decision")
+    assert all(f"{name} joined the modelled region" in x.said("warning") for name in ("New", "Recent"))
+    assert "Mill has no IRA" in x.said("decision")
     estimates = "bbi,customer,node,offtake_mwh\n,Recent,EEE1101,999\nX,Recent,EEE1101,100\n,New,FFF1101,40\n"
     x.write("standard_ira_estimates.csv", estimates)
     assert x.allocate() == {"Late": 0.3, "Recent": 0.5, "New": 0.2}
@@ -207,9 +208,9 @@ def test_a_node_that_changed_hands_is_warned_of_until_it_is_estimated(x, seller_
     held += "CCC1101,Mill,1,2022-09-01,\n" + "DDD1101,Town,1,,\n" * seller_stays
     volumes = "capacity_year,node,offtake_mwh\n" + "".join(f"{year},CCC1101,100\n" for year in range(2019, 2024))
     x.given(customers=held, annual_volumes=volumes).allocate()
-    assert "CCC1101 from Town to Mill after 2022-08-31" in x.said("warning")
+    assert "CCC1101 passed from Town to Mill on 2022-09-01" in x.said("warning")
     x.write("standard_ira_estimates.csv", "customer,node,offtake_mwh\nMill,CCC1101,100\nTown,CCC1101,0\n")
-    assert x.allocate() == {"Mill": 1} and "changed hands" not in x.said("warning")
+    assert x.allocate() == {"Mill": 1} and "passed from" not in x.said("warning")
 
 
 @pytest.mark.parametrize(
@@ -300,3 +301,21 @@ def test_individual_npb_adds_up_to_the_groups_in_dollars_in_any_order(seed):
     assert allocate(market, members)["individual_npb"].sum() == pytest.approx(market["regional_npb"].sum())
     with pytest.raises(InputError, match="paragraph 344"):
         allocate(groups.with_columns(regional_npb_nzd=pl.lit(None, pl.Float64)), members)
+
+
+@pytest.mark.parametrize("seller", ["", "Builder"])
+def test_a_battery_that_is_named_by_its_unit_is_left_out_and_its_points_other_load_is_not(x, seller):
+    owner = seller or "Mill"
+    x.given(years=(), customer_types=f"customer,node,type\nMill,,industrial\n{owner},BBB2201 BBB0,battery\n")
+    x.add("customers.csv", f"BBB2201 BBB0,{owner},1\n")
+    if seller:
+        x.write("adjustments.csv", "event,date,kind,customer,successor\nSold,2024-07-01,sale,Builder,Mill\n")
+    x.add_case(mill=40, load_mw={"BBB2201": 20, "BBB2201 BBB0": 20, "CCC1101": 60})
+    assert x.allocate() == {"Mill": 20 / 80, "Town": 45 / 80, "Farm": 15 / 80}
+
+
+def test_a_units_type_that_cannot_be_used_is_warned_of_until_the_point_is_named(x):
+    x.given(customer_types="customer,node,type\nMill,BBB2201 BAT0,battery\n").allocate()
+    assert "type of BBB2201 BAT0 is not used" in x.said("warning")
+    x.write("customer_types.csv", "customer,node,type\nMill,BBB2201,battery\n")
+    assert x.allocate() == {"Town": 0.75, "Farm": 0.25}

@@ -7,7 +7,7 @@ import pytest
 
 from contracts.errors import InputError
 from methods.simple.completeness import with_shortfall
-from methods.simple.customers import customer_energy
+from methods.simple.customers import AS_GIVEN, holders
 from methods.simple.volumes import daily_energy, place_volumes
 
 PERIOD = {"trading_date": date(2024, 6, 1), "trading_period": 1}
@@ -44,9 +44,10 @@ def test_volume_is_placed_with_the_nodes_at_its_point(net, regions, expected):
 
 def owners(units, rows, mw=8):
     customers = pl.DataFrame({"node": rows.keys(), "customer": rows.values(), "share": 1.0})
-    customers = customers.with_columns(from_date=pl.lit(None, pl.Date), to_date=pl.lit(None, pl.Date))
+    customers = customers.with_columns(from_date=pl.lit(None, pl.Date), to_date=pl.lit(None, pl.Date), place=pl.lit(""))
     daily = daily_energy(placed({"P": mw}, dict.fromkeys(["P", *units], "A")))
-    return customer_energy(daily, customers, "customers.csv").select("node", "customer", "energy_mwh").rows()
+    held = daily.join(holders(daily.select("node", "trading_date"), customers, daily), on="node")
+    return held.select(AS_GIVEN, "customer", pl.col("energy_mwh") * pl.col("share")).rows()
 
 
 @pytest.mark.parametrize(

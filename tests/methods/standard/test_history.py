@@ -17,11 +17,9 @@ STARTING = {"A": 0.6, "B": 0.4}
 def applied(starting, *happenings, basis=Basis("{}")):  # noqa: B008
     """Each is a date, a kind, a customer and what it is worth. Everyone is in one group."""
     events = [Event(n, f"e{n}", *happening[:3], f"line {n}") for n, happening in enumerate(happenings, 1)]
-    stakes = {
-        e.event: [Stake("G", worth, starting.get(e.customer, 0.0))]
-        for e, (*_, worth) in zip(events, happenings, strict=True)
-    }
-    found = list(effects(starting, events, stakes, basis))
+    stakes = {e.event: [Stake("G", None, worth)] for e, (*_, worth) in zip(events, happenings, strict=True)}
+    held = {name: [Stake("G", None, share, starting=True)] for name, share in starting.items()}
+    found = list(effects(starting, held, events, stakes, basis))
     return found, through_year("X", starting, found, START, END)
 
 

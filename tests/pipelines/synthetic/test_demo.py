@@ -53,11 +53,12 @@ def test_generation_less_load_is_the_losses_as_written(study, read_table):
 
 
 def test_the_users_tables_keep_their_contracts_and_say_that_they_are_synthetic(study):
-    customers = CUSTOMERS.frame(pl.read_csv(study / "customers.csv").to_dicts())
+    customers = CUSTOMERS.frame(pl.read_csv(study / "customers.csv", try_parse_dates=True).to_dicts())
     bbis = BBIS.frame(pl.read_csv(study / "bbis.csv").to_dicts())
     CUSTOMERS.validate(customers)
     BBIS.validate(bbis)
     grid = new_zealand().grid
+    customers = customers.filter(pl.col("to_date").is_null())
     assert dict(customers.group_by("node").agg(pl.sum("share")).rows()) == dict.fromkeys(grid.node_names, 1)
     assert customers.filter(pl.col("share") < 1)["node"].n_unique() == 1
     assert set(bbis["branch"].drop_nulls()) <= set(grid.branch_names)

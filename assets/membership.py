@@ -1,0 +1,175 @@
+"""From nodes' volumes to each customer's memberships and IRAs (paragraphs 416 to 421)."""
+
+from collections.abc import Iterator
+from datetime import date
+from math import isclose
+
+import polars as pl
+
+from assets.files import as_stored, user_table
+from assets.metered import USER_POINT_REGIONS
+from assets.step import Context, step
+from contracts import inputs
+from contracts.errors import ContractError, InputError
+from contracts.metered import DAILY_POINT_REGIONS, IRA_COVERAGE, METER_DAYS, METERED_ENERGY, METERED_PERIODS
+from contracts.regions import CONNECTION_REGIONS, NODE_REGIONS
+from contracts.simple import (
+    COVERAGE,
+    CUSTOMER_ENERGY,
+    DAILY_ENERGY,
+    GROUP,
+    IRA,
+    IRA_PARTS,
+    LEFT,
+    MEMBER_ENERGY,
+    MEMBERSHIPS,
+    PERIOD_WEIGHTS,
+    USED_ESTIMATES,
+)
+from contracts.standard_adjustments import ADJUSTMENTS
+from methods.names import code, place_and_reason, refuse_near_twins, refuse_unknown
+from methods.simple import customers, draft, estimates, membership, membership_doubts, metered
+from methods.simple import ira as allocators
+from methods.simple.holdings import Window, holdings
+from methods.sums import exact_sum, total
+
+CUSTOMERS = as_stored(inputs.CUSTOMERS)
+ESTIMATES = as_stored(inputs.IRA_ESTIMATES)
+EVENTS = as_stored(ADJUSTMENTS)
+PARAMETERS = ("recent_customer_years", "idle_stretch_days")
+_METERED = (METERED_ENERGY, METERED_PERIODS, METER_DAYS, DAILY_POINT_REGIONS, USER_POINT_REGIONS)
+
+
+@step(
+    group="allocation",
+    outputs=(CUSTOMER_ENERGY, IRA_COVERAGE, MEMBERSHIPS, MEMBER_ENERGY),
+    version=4,
+    inputs=(DAILY_ENERGY, COVERAGE, PERIOD_WEIGHTS, CONNECTION_REGIONS, NODE_REGIONS),
+    optional=(CUSTOMERS, EVENTS, *_METERED),
+    parameters=PARAMETERS,
+    settings=("simple.ira_basis",),
+    export=(CUSTOMER_ENERGY, IRA_COVERAGE, MEMBERSHIPS),
+)
+def customer_energy(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Give each node's injection and offtake to its customers, and find when each was a member of each region."""
+    if not context.has(CUSTOMERS):
+        raise InputError(
+            f"{context.folder} has market data but no customers.csv (columns node, customer, share). "
+            f"To start one: gridshare init {context.folder}"
+        )
+    basis, given = context["simple.ira_basis"], USER_POINT_REGIONS.empty()
+    if basis == "market":
+        daily, coverage = context.read(DAILY_ENERGY), context.read(COVERAGE)
+        used = context.scan(PERIOD_WEIGHTS).filter(pl.col("weight") > 0)
+    else:
+        daily, coverage = _metered(context)
+        used, given = context.scan(METERED_PERIODS).filter(pl.col("reason").is_null()), context.read(USER_POINT_REGIONS)
+    first, last = coverage["first_date"][0], coverage["last_date"][-1]
+    window = Window(first, last, used.group_by("trading_date").len("periods").collect(), judged=last)
+    regions = membership.last_regions(daily, context.scan(NODE_REGIONS).collect(), given)
+    held = holdings(window, daily, regions["node"], context.read(CUSTOMERS), context.read(EVENTS))
+    found = membership.members(held, regions, window, context["recent_customer_years"])
+    for text in membership_doubts.idle_rows(held, window, context["idle_stretch_days"]):
+        context.warn(text)
+    moved = daily.select("node", "region").unique().join(regions, on=["node", "region"], how="anti")
+    for node, region in regions.join(moved, on="node", how="semi").select("node", "region").sort(pl.all()).rows():
+        context.decide(node, f"{node} changed region, and its energy counts in {region}, where it ended (401, 417).")
+    left = found.years.filter(status=LEFT).join(found.energy, on=["customer", "region"], how="semi")
+    for name, region in left.select("customer", "region").unique().sort(pl.all()).rows():
+        context.decide(name, f"{name} has no IRA in {region}, as it was no longer a customer there on {last}.")
+    energy = membership.customer_energy(found.energy)
+    if not isclose(shared := total(energy["energy_mwh"]), whole := total(daily["energy_mwh"]), rel_tol=1e-9):
+        raise ContractError(
+            f"Customers were given {shared:,.3f} MWh of the nodes' {whole:,.3f}. Please report this fault."
+        )
+    return energy, coverage.with_columns(basis=pl.lit(basis)), found.years, found.energy
+
+
+def unsold(context: Context, first: date, judged: date, estimated: pl.Series) -> Iterator[str]:
+    """For any method: the nodes that changed hands in its window with no sale, unless an estimate settles it."""
+    events = context.read(EVENTS).filter(pl.col("date") <= judged)
+    passed = membership_doubts.handovers(context.read(CUSTOMERS), events)
+    within = pl.col("date").is_between(first, judged, closed="right")
+    return membership_doubts.unsold(passed.filter(within, ~pl.col("successor").is_in(estimated.implode())))
+
+
+@step(
+    group="allocation",
+    outputs=(IRA, IRA_PARTS, USED_ESTIMATES),
+    version=2,
+    inputs=(MEMBERSHIPS, MEMBER_ENERGY, IRA_COVERAGE, CUSTOMERS, CONNECTION_REGIONS),
+    optional=(ESTIMATES, EVENTS),
+    export=(IRA,),
+)
+def ira(context: Context) -> tuple[pl.DataFrame, ...]:
+    """Divide each customer's energy in each group by its years as a member, or take an estimate."""
+    found, coverage = membership.Members(*map(context.read, (MEMBERSHIPS, MEMBER_ENERGY))), context.read(IRA_COVERAGE)
+    given = _estimates(context, found)
+    for row in given.sort("customer", *GROUP, "why").iter_rows(named=True):
+        text = "The {side} IRA of {customer} in {region} is the estimate of {estimate:,.0f} MWh in {why}."
+        context.decide(row["customer"], text.format(**row))
+    for name, region, _, joined in allocators.recent(found).join(given, on=["customer", "region"], how="anti").rows():
+        context.warn(
+            f"{name} joined {region} on {joined}, too recently for a measured IRA (paragraph 421). Its IRA there is "
+            "scaled up from the time since, which may not be typical. Give its expected yearly MWh in "
+            "ira_estimates.csv (columns customer, region, side, ira_mwh)."
+        )
+    for text in unsold(context, coverage["first_date"][0], coverage["last_date"][-1], given["customer"]):
+        context.warn(text)
+    parts = allocators.parts_of(found, given)
+    by_node = parts.group_by(IRA_PARTS.key).agg(exact_sum("ira_mwh"))
+    return allocators.ira(parts, coverage, coverage["basis"][0]), by_node, given
+
+
+def _estimates(context: Context, found: membership.Members) -> pl.DataFrame:
+    rows, listed, events, nodes = map(context.read, (ESTIMATES, CUSTOMERS, EVENTS, CONNECTION_REGIONS))
+    last = context.read(IRA_COVERAGE)["last_date"][-1]
+    refuse_unknown(rows, "region", nodes["region"].unique(), "region")
+    refuse_near_twins(pl.concat(table.select("customer", "place") for table in (listed, rows)), "customer")
+    returning = listed.filter(pl.col("from_date") > last)["customer"]
+    users = estimates.of_users(
+        rows.with_columns(estimate="ira_mwh", why=place_and_reason()), found, events, last, returning
+    )
+    for place, name, region in users.filter("lapsed").sort("place").select("place", "customer", "region").rows():
+        context.warn(f"{place}: {name} had left {region} by {last}, so it has no IRA and this estimate is not used.")
+    nodes = nodes.filter(pl.col("last_date") == pl.col("last_date").max().over("node"))
+    meters = found.energy.select("node", "region").join(nodes, on="node", how="anti")
+    arrivals = estimates.of_events(events, found, pl.concat([nodes.select(meters.columns), meters]), last, last)
+    return estimates.combined(users, arrivals, ["customer", *GROUP])
+
+
+def _metered(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Daily energy by meter and region, and the meters' own coverage of the window."""
+    basis, periods = context["simple.ira_basis"], context.read(METERED_PERIODS)
+    coverage = metered.coverage(periods, basis)
+    used, window = coverage.select(pl.col("periods_used", "periods_in_window").sum()).row(0)
+    context.decide("IRAs", f"IRAs use {basis} volumes, over {used:,} of the window's {window:,} trading periods.")
+    for gap in metered.gaps(periods.filter(pl.col("reason") != metered.BY_CHOICE)):
+        context.warn(f"The {basis} IRAs leave out {gap}. They are annualised from the rest.")
+    market, meter_days = context.read(DAILY_ENERGY), context.read(METER_DAYS)
+    metered.refuse_unplaced_nodes(market)
+    if points := metered.unmetered(market, meter_days):
+        context.warn(f"These points have market volume on days with no {basis} rows, so no IRA: {', '.join(points)}.")
+    # Reconciled files may leave out what is zero; grid metering has a row for every day.
+    if basis == "metered" and (meters := metered.interrupted(meter_days)):
+        context.warn(f"These meters have days without rows, which add nothing to their IRAs: {', '.join(meters)}.")
+
+    energy, given, nodes = map(context.read, (METERED_ENERGY, USER_POINT_REGIONS, CONNECTION_REGIONS))
+    refuse_unknown(given, "region", nodes["region"].unique(), "region")
+    for row in given.iter_rows(named=True):
+        context.decide(row["point_of_connection"], "{point_of_connection} is in {region}, by {place}.".format(**row))
+    metered.refuse_rows_for_pricing_nodes(energy, context.read(CUSTOMERS), nodes["node"].unique())
+    return metered.place(energy, context.read(DAILY_POINT_REGIONS), given), coverage
+
+
+def _check_customers(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
+    draft.refuse_unplaced(rows)
+    return customers.check_customers(rows, context["share_tolerance"])
+
+
+STEPS = (
+    user_table(inputs.CUSTOMERS, _check_customers, parameters=("share_tolerance",)),
+    user_table(inputs.IRA_ESTIMATES, lambda _, rows: rows.with_columns(code("region")), annual_mwh=("ira_mwh",)),
+    customer_energy,
+    ira,
+)
