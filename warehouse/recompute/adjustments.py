@@ -1,6 +1,15 @@
 """From each method's allocations to the billed ones again: historical BBIs, benefit factors, and the events."""
 
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import polars as pl
+
 from warehouse.recompute import Audit
+
+Row = dict[str, Any]
 
 _STARTING = """
 SELECT bbi, pricing_year, customer, allocation FROM simple_bbi_allocations
@@ -18,7 +27,9 @@ SELECT bbi, customer, v.location,
 FROM given g JOIN input_historical_volumes v USING (customer) WHERE coalesce(g.location = v.location, true)
 """
 
+# The first release's events have no successor.
 _YEARS = """
+CREATE TEMP VIEW listed AS FROM input_adjustments UNION ALL BY NAME SELECT NULL::TEXT AS successor WHERE false;
 CREATE TEMP TABLE due AS
   WITH years AS (
     SELECT DISTINCT bbi, pricing_year, make_date(left(pricing_year, 4)::INT, 4, 1) AS april,
@@ -26,11 +37,12 @@ CREATE TEMP TABLE due AS
     FROM input_bbis JOIN bbi_methods m USING (bbi)),
   events AS (
     SELECT *, row_number() OVER (ORDER BY date,
-      list_position(['new customer', 'plant arrives', 'plant leaves', 'exit'], kind), event) AS step
-    FROM (SELECT DISTINCT event, date, kind, customer FROM input_adjustments))
+      list_position(['new customer', 'plant arrives', 'sale', 'rename', 'plant leaves', 'exit'], kind), event) AS step
+    FROM (SELECT event, date, kind, customer, successor, list(upper(location)) FILTER (location NOT NULL) AS locations
+          FROM listed GROUP BY ALL))
   SELECT *, if(commissioned >= april AND commissioned < next_april, commissioned, april) AS first_day,
          (next_april - greatest(date, first_day)) / (next_april - first_day) AS year_share
-  FROM years JOIN events ON date < next_april
+  FROM years, events
 """
 
 # Which groups and comparators an event has is taken as stored. Their figures are not.
@@ -73,52 +85,163 @@ CREATE TEMP TABLE worth AS
     GROUP BY ALL) GROUP BY ALL
 """
 
-# A spell is a customer's time between exits. A running sum, less its lowest point below 0, never goes below 0.
-_CHANGES = """
-CREATE TEMP TABLE changes AS
-  WITH spells AS (
-    SELECT d.*, data_to, count(*) FILTER (kind = 'exit') OVER (PARTITION BY bbi, pricing_year, customer ORDER BY step)
-                         - (kind = 'exit')::INT AS spell,
-           if(spell = 0, coalesce(allocation, 0), 0) AS start
-    FROM due d LEFT JOIN starting_allocations USING (bbi, pricing_year, customer)
-    LEFT JOIN (SELECT DISTINCT bbi, data_to FROM event_effects) USING (bbi)),
-  counted AS (
-    SELECT *, spell > 0 OR bool_or(kind = 'new customer' AND start = 0) OVER spell_so_far AS renewed,
-           renewed OR (kind <> 'new customer' AND coalesce(date > data_to, true)) AS applies
-    FROM spells WINDOW spell_so_far AS (PARTITION BY bbi, pricing_year, customer, spell ORDER BY step)),
-  sums AS (
-    SELECT *, if(renewed, 0, held) AS opening,
-           opening + sum(if(kind = 'plant leaves', -worth, worth)) OVER in_group AS running
-    FROM counted JOIN worth USING (bbi, pricing_year, event) WHERE applies
-    WINDOW in_group AS (PARTITION BY bbi, pricing_year, customer, spell, "group" ORDER BY step)),
-  levels AS (
-    SELECT *, running - least(0, min(running) OVER in_group) AS level FROM sums
-    WINDOW in_group AS (PARTITION BY bbi, pricing_year, customer, spell, "group" ORDER BY step)),
-  moves AS (
-    SELECT bbi, pricing_year, step, sum(move) AS move FROM (
-      SELECT *, level - lag(level, 1, opening) OVER (
-        PARTITION BY bbi, pricing_year, customer, spell, "group" ORDER BY step) AS move FROM levels) GROUP BY ALL)
-  SELECT bbi, pricing_year, step, customer, year_share,
-         if(kind = 'exit', -start - sum(coalesce(move, 0)) OVER (PARTITION BY bbi, pricing_year, customer, spell),
-            coalesce(move, 0)) AS change
-  FROM counted LEFT JOIN moves USING (bbi, pricing_year, step);
-
-CREATE TEMP TABLE states AS
-  WITH payers AS (
-    SELECT bbi, pricing_year, customer, sum(allocation) AS start FROM (
-      SELECT bbi, pricing_year, customer, allocation FROM starting_allocations
-      UNION ALL SELECT bbi, pricing_year, customer, 0 FROM changes) GROUP BY ALL),
-  shares AS (
-    SELECT bbi, pricing_year, step, p.customer, year_share, start,
-           (start + sum(if(c.customer = p.customer, change, 0)) OVER so_far) / (1 + sum(change) OVER so_far) AS after
-    FROM payers p JOIN changes c USING (bbi, pricing_year)
-    WINDOW so_far AS (PARTITION BY bbi, pricing_year, p.customer ORDER BY step))
-  SELECT *, lag(after, 1, start) OVER (PARTITION BY bbi, pricing_year, customer ORDER BY step) AS before FROM shares
+# A standard group's worth is spread over the event's rows on its side. Other terms name their own row.
+_SITES = """
+WITH rows AS (
+  SELECT t.bbi, t.pricing_year, t.event, t."group", upper(location) AS location,
+         t.worth * ira_mwh / sum(ira_mwh) OVER (PARTITION BY t.bbi, t.pricing_year, t."group", through, t.place) AS part
+  FROM event_terms t LEFT JOIN input_adjustment_groups c ON c.place = t.place
+  LEFT JOIN standard_groups g ON (g.bbi, g.benefit, g."group") = (t.bbi, through, c."group")
+  JOIN listed a ON a.event = t.event AND (a.place = t.place OR a.side = g.side))
+SELECT bbi, pricing_year, event, "group", coalesce(location, '') AS location,
+       worth * coalesce(part / nullif(sum(part) OVER whole, 0), 1 / count(*) OVER whole) AS worth
+FROM worth LEFT JOIN rows USING (bbi, pricing_year, event, "group")
+WINDOW whole AS (PARTITION BY bbi, pricing_year, event, "group")
 """
 
+_NAMED = "customer IN (SELECT customer FROM listed UNION SELECT successor FROM listed)"
+_FRESH = "bbi IN (SELECT bbi FROM standard_members UNION SELECT bbi FROM bbi_regions WHERE NOT published)"
+_HOLDINGS = f"""
+WITH parts AS (
+  SELECT bbi, pricing_year, customer, node, npb / sum(npb) OVER (PARTITION BY bbi, pricing_year) AS allocation
+  FROM standard_members JOIN (SELECT DISTINCT bbi, pricing_year FROM input_bbis) USING (bbi)
+  UNION ALL SELECT bbi, pricing_year, customer, node, share * regional_npb * ira_mwh / group_ira_mwh / total
+  FROM bbi_regions JOIN regional_npb USING (investment_region) JOIN ira_parts USING (region, side)
+  JOIN (SELECT DISTINCT region, side, group_ira_mwh FROM smf) USING (region, side)
+  JOIN (SELECT investment_region, sum(individual_npb) AS total FROM individual_npb GROUP BY ALL)
+    USING (investment_region)
+  WHERE NOT published)
+SELECT bbi, pricing_year, customer, node AS location, allocation FROM parts WHERE {_NAMED}
+"""
+
+_HELD = """SELECT bbi, pricing_year, customer, "group", upper(coalesce(location, '')) AS location, allocation
+           FROM event_holdings"""
+# The first release stored no holdings, and had no need of their locations.
+_HELD_BY_GROUP = """
+SELECT bbi, pricing_year, customer, "group", '' AS location, max(held) AS allocation
+FROM worth JOIN due USING (bbi, pricing_year, event) GROUP BY ALL
+"""
 _SHOWN = "SELECT bbi, pricing_year, step, customer, {} FROM states SEMI JOIN allocation_history USING ({})"
 _BILLED = "SELECT bbi, pricing_year, customer, allocation FROM starting_allocations"
 _MOVED = " UNION ALL SELECT bbi, pricing_year, customer, (after - before) * year_share FROM states"
+_STATES = {"bbi": pl.String, "pricing_year": pl.String, "step": pl.Int32, "customer": pl.String} | dict.fromkeys(
+    ("year_share", "change", "before", "after"), pl.Float64
+)
+
+
+class _Part(NamedTuple):
+    """A piece of a customer's individual NPB."""
+
+    group: str
+    location: str
+    added: bool  # by an event, so that no IRA shows it
+
+
+def _point(location: str) -> str:
+    return location.partition(" ")[0]
+
+
+def _covers(event: Row, location: str) -> bool:
+    sold = event["locations"] if event["kind"] == "sale" else None
+    return not sold or any(location in (each, _point(each)) or each == _point(location) for each in sold)
+
+
+def _allowed_for(audit: Audit) -> set[tuple[str, str]]:
+    """Each BBI with each exit, sale and rename that its IRAs show already."""
+    if "event_holdings" not in audit.tables:
+        return set()
+    db, what = audit.db, ("date", "kind", "customer", "successor")
+    events = db.sql("FROM listed WHERE kind IN ('exit', 'sale', 'rename')").pl()
+    decided = db.sql("SELECT bbi, decision_date AS judged FROM bbi_methods SEMI JOIN cmp_b_coverage USING (bbi)").pl()
+    found = [events.join(decided, how="cross")]
+    for bbi, period, published in db.sql("SELECT DISTINCT bbi, period, published FROM bbi_regions").fetchall():
+        then = audit.periods.get(period) if published else audit.tables
+        if then and "ira_parts" in then and "input_adjustments" in then:
+            known = events.join(then.named("input_adjustments"), on=what, how="semi", nulls_equal=True)
+            found.append(known.with_columns(bbi=pl.lit(bbi), judged=then.named("coverage")["last_date"].max()))
+    return set(pl.concat(found).filter(pl.col("date") <= pl.col("judged")).select("bbi", "event").rows())
+
+
+def _heirs(arrival: Row, events: list[Row]) -> set[str]:
+    """The names under which the IRAs may have a new customer."""
+    names = {arrival["customer"]}
+    for event in events[arrival["step"] :]:
+        if event["allowed"] and event["customer"] in names:
+            if event["kind"] == "exit":
+                names.remove(event["customer"])
+            elif any(_covers(event, location) for location in arrival["locations"]):
+                names.add(event["successor"])
+    return names
+
+
+def _take(parts: dict[_Part, float], site: Row) -> None:
+    """Leaving plant comes from its own point of connection, and then from the rest of the group."""
+    wanted, point = site["worth"], _point(site["location"])
+    for near in (True, False):
+        pool = [part for part in parts if part.group == site["group"] and (_point(part.location) == point) == near]
+        if (there := sum(parts[part] for part in pool)) > 0:
+            taken = min(wanted, there)
+            wanted -= taken
+            for part in pool:
+                parts[part] *= 1 - taken / there
+
+
+def _replay(events: list[Row], starting: list[Row], held: list[Row], sites: list[Row]) -> Iterator[tuple[Any, ...]]:
+    """One BBI's pricing year, as rows of `_STATES`."""
+    npb: dict[str, dict[_Part, float]] = defaultdict(lambda: defaultdict(float))
+    for row in held:
+        npb[row["customer"]][_Part(row["group"], row["location"], False)] += row["allocation"]
+    for row in starting:
+        npb[row["customer"]][_Part("", "", False)] = row["allocation"] - sum(npb[row["customer"]].values())
+    measured = {row["customer"] for row in starting if row["allocation"] > 0}
+    unmeasured: set[str] = set()  # those whose plant no IRA shows, whatever its date
+    for event in (event for event in events if event["year_share"] > 0):
+        kind, who, to = event["kind"], event["customer"], event["successor"]
+        was = {name: sum(parts.values()) for name, parts in npb.items()}
+        if kind in ("sale", "rename", "exit"):
+            for part in [p for p in npb[who] if _covers(event, p.location) and (p.added or not event["allowed"])]:
+                amount = npb[who].pop(part)
+                if to:
+                    npb[to][part] += amount
+            if to and not event["allowed"] and who in measured:
+                measured.add(to)
+            if to and who in unmeasured and to not in measured:
+                unmeasured.add(to)
+            if not event["allowed"] and not (kind == "sale" and event["locations"]):
+                measured.discard(who)
+                unmeasured.add(who)
+        else:
+            if kind == "new customer" and measured.isdisjoint(_heirs(event, events)):
+                unmeasured.add(who)
+            if who in unmeasured or (kind != "new customer" and not event["in_data"]):
+                for site in (site for site in sites if site["event"] == event["event"]):
+                    if kind == "plant leaves":
+                        _take(npb[who], site)
+                    else:
+                        npb[who][_Part(site["group"], site["location"], True)] += site["worth"]
+        now = {name: sum(parts.values()) for name, parts in npb.items()} | {who: sum(npb[who].values())}
+        totals = sum(was.values()) or 1, sum(now.values()) or 1
+        for name, after in now.items():
+            before = was.get(name, 0)
+            figures = after - before if name == who else 0, before / totals[0], after / totals[1]
+            yield event["bbi"], event["pricing_year"], event["step"], name, event["year_share"], *figures
+
+
+def _states(audit: Audit) -> pl.DataFrame:
+    def by_year(sql: str) -> dict[tuple[str, str], list[Row]]:
+        rows = audit.db.sql(sql).pl().sort("bbi", "pricing_year", maintain_order=True).to_dicts()
+        return {key: list(each) for key, each in groupby(rows, lambda row: (row["bbi"], row["pricing_year"]))}
+
+    due = by_year(
+        "SELECT *, date <= data_to AS in_data FROM due "
+        "LEFT JOIN (SELECT DISTINCT bbi, data_to FROM event_effects) USING (bbi) ORDER BY step"
+    )
+    tables = [by_year(sql) for sql in (_BILLED, _HELD if "event_holdings" in audit.tables else _HELD_BY_GROUP, _SITES)]
+    allowed, states = _allowed_for(audit), list[tuple[Any, ...]]()
+    for key, rows in due.items():
+        events = [row | {"allowed": (row["bbi"], row["event"]) in allowed} for row in rows]
+        states += _replay(events, *(table.get(key, []) for table in tables))
+    return pl.DataFrame(states, _STATES, orient="row")
 
 
 def recompute(audit: Audit) -> None:
@@ -130,14 +253,18 @@ def recompute(audit: Audit) -> None:
     if not audit.tables.rows("input_adjustments"):
         audit.compare("bbi_charges", "allocation", _BILLED)
         return
-    for statement in (_YEARS, _WORTH, _CHANGES):
+    for statement in (_YEARS, _WORTH):
         audit.db.execute(statement)
     audit.compare("event_terms", "worth", "SELECT * EXCLUDE held FROM worth")
-    audit.compare("event_effects", "change", "SELECT bbi, pricing_year, step, change FROM changes")
+    if "event_holdings" in audit.tables:
+        audit.compare("event_holdings", "allocation", f"{_BILLED} WHERE {_NAMED}")
+        audit.compare("event_holdings", "allocation", _HOLDINGS, where=_FRESH)
+    audit.db.register("states", _states(audit).to_arrow())
+    audit.compare("event_effects", "change", "SELECT bbi, pricing_year, step, change FROM states")
     for column in ("before", "after"):
         audit.compare("allocation_history", column, _SHOWN.format(column, "bbi, pricing_year, step, customer"))
     audit.compare("bbi_charges", "allocation", _BILLED + _MOVED)
     audit.passed.append(
-        "Events' groups and comparators, the dates of the data behind the IRAs, and published periods' factors were "
-        "taken as stored."
+        "Events' groups and comparators, the dates of the data behind the IRAs, published periods' factors, and the "
+        "locations of their and of historical BBIs' allocations were taken as stored."
     )

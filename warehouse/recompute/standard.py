@@ -8,26 +8,41 @@ _RELATIVE = 1e-9
 
 _ANNUAL = "SELECT bbi, customer, node, side, total / years AS ira FROM standard_iras WHERE NOT estimated"
 
-# What customers took and gave in all, which is the same however the nodes are shared out.
+# What customers took and gave at each point, which is the same however it is shared out or sold. But one that left
+# a region before the decision takes its volumes with it, so a point that anybody left may have less.
 _TOTALS = """
-WITH given AS (
+WITH RECURSIVE given AS (
   SELECT bbi, v.* FROM cmp_b_coverage JOIN input_annual_volumes v
   ON make_date(capacity_year, 9, 1) BETWEEN first_date AND last_date
-  WHERE (offtake_mwh IS NOT NULL OR injection_mwh IS NOT NULL) AND basis NOT LIKE 'the volumes in %')
-SELECT bbi, 'demand' AS side, offtake_mwh AS total FROM given
-UNION ALL SELECT bbi, 'supply', injection_mwh FROM given
-UNION ALL SELECT bbi, side, energy_mwh FROM cmp_b_coverage c JOIN cmp_b_energy
-  ON trading_date BETWEEN first_date AND last_date
-  WHERE NOT EXISTS (FROM given g WHERE g.bbi = c.bbi AND capacity_year = year(trading_date - INTERVAL 8 MONTH))
-    AND basis NOT LIKE 'the volumes in %'
-UNION ALL SELECT bbi, side, energy_mwh FROM cmp_b_coverage JOIN given_benefits USING (bbi)
-  WHERE basis LIKE 'the volumes in %'
+  WHERE (offtake_mwh IS NOT NULL OR injection_mwh IS NOT NULL) AND basis NOT LIKE 'the volumes in %'),
+volumes AS (
+  SELECT bbi, node, 'demand' AS side, offtake_mwh AS total FROM given
+  UNION ALL SELECT bbi, node, 'supply', injection_mwh FROM given
+  UNION ALL SELECT bbi, node, side, energy_mwh FROM cmp_b_coverage c JOIN cmp_b_energy
+    ON trading_date BETWEEN first_date AND last_date
+    WHERE NOT EXISTS (FROM given g WHERE g.bbi = c.bbi AND capacity_year = year(trading_date - INTERVAL 8 MONTH))
+      AND basis NOT LIKE 'the volumes in %'
+  UNION ALL SELECT bbi, node, side, energy_mwh FROM cmp_b_coverage JOIN given_benefits USING (bbi)
+    WHERE basis LIKE 'the volumes in %'),
+events AS (FROM input_adjustments UNION ALL BY NAME SELECT NULL::TEXT AS successor WHERE false),
+ends AS (
+  SELECT customer, date FROM events WHERE kind = 'exit'
+  UNION ALL SELECT customer, to_date + 1 FROM input_customers),
+leavers AS (
+  SELECT bbi, customer FROM bbi_methods JOIN ends ON date <= decision_date
+  UNION SELECT bbi, e.customer FROM leavers l JOIN events e ON e.successor = l.customer),
+vacated AS (
+  SELECT DISTINCT bbi, point_of(node) AS point, true AS short FROM leavers
+  JOIN (SELECT customer, node FROM input_customers UNION SELECT customer, node FROM given) USING (customer))
+SELECT bbi, point, side, if(short, least(whole, coalesce(kept, 0)), whole) AS total
+FROM (SELECT bbi, point_of(node) AS point, side, coalesce(sum(total), 0) AS whole FROM volumes GROUP BY ALL)
+LEFT JOIN (SELECT bbi, point, side, sum(total) AS kept FROM standard_iras GROUP BY ALL) USING (bbi, point, side)
+LEFT JOIN vacated USING (bbi, point)
 """
-# A customer that left before the decision takes its volumes with it.
-_NOBODY_LEFT = """bbi NOT IN (
-  SELECT bbi FROM bbi_methods
-  JOIN (SELECT max(coalesce(to_date, DATE '9999-12-31')) AS gone FROM input_customers GROUP BY customer)
-  ON gone < decision_date)"""
+_BY_POINT = """
+CREATE TEMP MACRO point_of(node) AS upper(split_part(node, ' ', 1));
+CREATE TEMP TABLE standard_iras AS SELECT *, point_of(node) AS point FROM standard_iras
+"""
 
 _YEARLY = f"""
 CREATE TEMP TABLE yearly AS
@@ -81,7 +96,8 @@ def recompute(audit: Audit) -> None:
 
     audit.db.execute(_YEARLY, {"rate": audit.values["standard_method_rate"]})
     audit.db.execute(_GROUPS)
-    compare("standard_iras", "total", f"FROM ({_TOTALS}) WHERE {_NOBODY_LEFT}", _NOBODY_LEFT)
+    audit.db.execute(_BY_POINT)
+    compare("standard_iras", "total", _TOTALS)
     compare("standard_iras", "ira", _ANNUAL, "NOT estimated")
     compare("yearly_benefits", "present_value_nzd", "FROM yearly")
     compare("standard_groups", "regional_npb", "FROM groups")
