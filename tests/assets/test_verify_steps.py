@@ -10,6 +10,7 @@ import pytest
 from assets.graph import GRAPH
 from assets.verification import verify
 from tests.metering import grid
+from tests.released.archive import ARCHIVES, unpack
 from tests.studies import SmallStudy, gridshare
 from warehouse import snapshot
 from warehouse.exports import to_csv
@@ -104,6 +105,9 @@ def test_a_table_written_again_unchanged_still_verifies(copy_of, name):
         ("metered", "metered_energy", scaled("energy_mwh")),
         ("metered", "customer_energy", scaled("energy_mwh")),
         ("market", "ira", scaled("ira_mwh", 0.5)),
+        ("market", "member_energy", renamed("held_as", "Farm", "Mill")),
+        ("market", "memberships", scaled("periods_used", 2)),
+        ("market", "ira_parts", scaled("ira_mwh")),
         ("market", "smf", scaled("smf")),
         ("market", "individual_npb", scaled("individual_npb", 2)),
         ("market", "allocations", renamed("customer", "Farm", "Nobody")),
@@ -126,6 +130,15 @@ def test_a_forged_table_in_a_published_period_is_named(copy_of):
     forge((out := copy_of("out")) / "published/one", "ira", scaled("ira_mwh", 0.5))
     told = gridshare("verify", out)
     assert told.exit_code == 1 and "in the published period one, at fault: the step ira," in told.stderr
+
+
+@pytest.mark.skipif(not ARCHIVES.is_dir(), reason="../shared/released is absent")
+def test_a_period_from_the_first_release_is_held_to_its_own_rule(tmp_path):
+    period = unpack("f1d13bb", tmp_path) / "simple/output/published/trial"
+    verdict = verify(period)
+    assert verdict.faults == [] and verdict.notes[0].startswith("made by an earlier version: ")
+    forge(period, "ira", scaled("ira_mwh", 0.5))
+    assert blamed(verify(period)) == ["ira"]
 
 
 def test_a_bbi_is_held_to_the_period_that_takes_its_date(copy_of):

@@ -56,14 +56,15 @@ CREATE TEMP TABLE present AS
     FROM (SELECT holding, returns, unnest(exits) AS since FROM placed))
   SELECT DISTINCT customer, held_as, region, trading_date FROM held h JOIN placed USING (holding)
   ANTI JOIN absences a ON a.holding = h.holding AND trading_date >= since AND coalesce(trading_date < back, true);
+CREATE TEMP TABLE spells AS
+  FROM (SELECT DISTINCT held_as, region, trading_date FROM present) JOIN days USING (trading_date);
 CREATE TEMP TABLE terms AS
   SELECT held_as, region, sum(periods_used / periods_in_year) AS years,
          max(trading_date) = (SELECT max(trading_date) FROM days) AS remains,
          capacity_year_of(max(trading_date) + 1) - capacity_year_of(min(trading_date) - 1) - 1 AS whole_years,
          min(trading_date) > (SELECT min(trading_date) FROM days)
            AND whole_years < {recent} AS recent
-  FROM (SELECT DISTINCT held_as, region, trading_date FROM present) JOIN days USING (trading_date)
-  GROUP BY held_as, region;
+  FROM spells GROUP BY held_as, region;
 CREATE TEMP TABLE members AS
   SELECT customer, region, max(trading_date) = (SELECT max(trading_date) FROM days) AS remains FROM present
   GROUP BY customer, region
@@ -97,8 +98,14 @@ CREATE TEMP TABLE parts AS
     PARTITION BY customer, owners, region, side, node ORDER BY list_position(owners, known_as) DESC) = 1
   UNION ALL SELECT heir, region, side, NULL, 0, estimate, true
   FROM estimates ANTI JOIN replaced USING (known_as, region, side)
+  ANTI JOIN (SELECT held_as AS known_as, region FROM terms WHERE NOT remains) USING (known_as, region)
   WHERE NOT gone OR (heir, region) IN (SELECT (customer, region) FROM members WHERE remains);
 DELETE FROM parts WHERE (customer, region) IN (SELECT (customer, region) FROM members WHERE NOT remains)
+"""
+
+_MEMBERSHIPS = """
+SELECT customer, region, held_as, capacity_year, periods_used
+FROM (SELECT DISTINCT customer, region, held_as FROM present) JOIN spells USING (region, held_as)
 """
 
 _YEARS = """
@@ -117,6 +124,7 @@ def by_membership(audit: Audit, market: bool) -> None:
     db.execute(_PARTS)
     audit.compare("customer_energy", "energy_mwh", "SELECT * EXCLUDE (held_as, owners) FROM energy")
     audit.compare("member_energy", "energy_mwh", "SELECT * EXCLUDE owners FROM energy")
+    audit.compare("memberships", "periods_used", _MEMBERSHIPS)
     audit.compare("ira_parts", "ira_mwh", "SELECT customer, region, side, node, ira_mwh FROM parts")
     audit.compare_each("ira", ("ira_mwh", "energy_mwh"), "SELECT * EXCLUDE (node, estimated) FROM parts")
     audit.compare("ira", "years", _YEARS, where="basis <> 'estimate'")
