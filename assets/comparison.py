@@ -17,7 +17,7 @@ from contracts.errors import InputError, StoreError, message_of
 from contracts.network import NETWORK, NETWORK_NODES
 from contracts.periods import ALLOCATION_CHANGES, BRANCH_SIGHTINGS, CHARGE_CHANGES, NODE_MOVES, REGION_CHANGES
 from contracts.regions import CONNECTION_REGIONS, INTERFACE_LIST, INTERFACES
-from contracts.simple import ALLOCATIONS, BBI_REGIONS, PERIOD_WEIGHTS, REGIONAL_NPB, SMF
+from contracts.simple import ALLOCATIONS, BBI_REGIONS, MEMBERSHIPS, PERIOD_WEIGHTS, REGIONAL_NPB, SMF
 from contracts.standard_adjustments import ADJUSTED_ALLOCATIONS
 from methods.names import in_force
 from methods.parameters import parameter_values
@@ -45,6 +45,11 @@ def compare(old: Snapshot, new: Snapshot) -> Comparison:
     redrawn = moves.height > 0 or (regions["change"] != "redrawn").any()
     doubts = {"old": not_its_window(old.tables), "new": not_its_window(new.tables)}
     notes = [f"In the {which} study: {doubt}" for which, doubt in doubts.items() if doubt]
+    if (MEMBERSHIPS.name in old.tables) != (MEMBERSHIPS.name in new.tables):
+        notes.append(
+            "An earlier version of Gridshare made one of these studies, with another rule for customers that came or "
+            "went. Some of the change that is put down to regions or volumes may be due to that rule."
+        )
     with TemporaryDirectory() as scratch:
         between = _in_new_regions(old, new, Path(scratch)) if redrawn else old.tables
         new_flows = npb.allocations(npb.individual_npb(new.tables.read(REGIONAL_NPB), between.read(SMF)))
@@ -84,7 +89,7 @@ def _in_new_regions(old: Snapshot, new: Snapshot, scratch: Path) -> Tables:
         carried = carry(
             INTERFACE_LIST.conform(listed), last["network_id"][0], branches, nodes, pl.concat([periods, after])
         )
-        return WhatIf(GRAPH, old, scratch, INTERFACE_LIST, carried).tables_through(ALLOCATIONS)
+        return WhatIf(GRAPH, old, scratch).with_table(INTERFACE_LIST, carried, through=ALLOCATIONS)
     except InputError as error:
         raise InputError(
             f"The regions of {new.root} cannot be drawn on the data of {old.root}, so the change cannot be split "

@@ -30,6 +30,7 @@ _STAGES = (
     "standard.benefits",
     "standard.allocation",
     "charges",
+    "earlier_rules",
     "standard.historical",
     "standard.adjustments",
     "security.inflows",

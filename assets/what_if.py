@@ -1,7 +1,8 @@
-"""A finished run's steps, done again in a scratch folder with one table replaced."""
+"""A finished run's steps, done again in a scratch folder."""
 
 from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -17,29 +18,51 @@ from warehouse.tables import Tables
 class WhatIf(Study):
     """Needs no input folder: it has the run's stored tables, and the parameters in its manifests."""
 
-    def __init__(self, graph: Graph, run: Snapshot, scratch: Path, contract: Contract, frame: pl.DataFrame) -> None:
+    def __init__(self, graph: Graph, run: Snapshot, scratch: Path) -> None:
         super().__init__(graph, scratch, scratch)
         self._run = run
-        self._recall_settings()
-        replaced = graph.maker[contract.name]
-        stored = self.store.put(contract.name, WHOLE, contract.conform(frame).sort(contract.key))
-        self.take_as_built(replaced, [Manifest(replaced.name, WHOLE, Recipe(0, {}, {}), [stored])])
-        affected = {replaced.name}
-        for step in graph.steps.values():
-            if step is replaced or any(before.name in affected for before in graph.before(step)):
-                affected.add(step.name)
-            else:
-                self.take_as_built(step, (manifest for manifest in run.manifests if manifest.step == step.name))
-
-    def _recall_settings(self) -> None:
-        recorded = self._run.tables.recorded_values()
+        recorded = run.tables.recorded_values()
         self.parameters |= {name: value for name, value in recorded.items() if name in self.parameters}
-        simple = {name.removeprefix("simple."): v for name, v in recorded.items() if name.startswith("simple.")}
-        self.settings = load_settings(self.folder, {"simple": simple})
+        given: dict[str, dict[str, Any]] = {
+            section: {
+                name.removeprefix(f"{section}."): v for name, v in recorded.items() if name.startswith(f"{section}.")
+            }
+            for section in ("simple", "run")
+        }
+        window = recorded.get("window") or {}
+        given["window"] = {"from": window.get("from", window.get("first")), "to": window.get("to", window.get("last"))}
+        self.settings = load_settings(scratch, given)
 
     def tables_of(self, steps: Collection[Step]) -> Tables:
         return Tables(self.store.root, super().tables_of(steps).manifests, also_in=self._run.root)
 
-    def tables_through(self, contract: Contract) -> Tables:
-        self.bring_up_to_date(self.graph.maker[contract.name])
+    def with_table(self, contract: Contract, frame: pl.DataFrame, through: Contract) -> Tables:
+        """The tables up to `through`, with one of them replaced."""
+        replaced = self.graph.maker[contract.name]
+        stored = self.store.put(contract.name, WHOLE, contract.conform(frame).sort(contract.key))
+        self.take_as_built(replaced, [Manifest(replaced.name, WHOLE, Recipe(0, {}, {}), [stored])])
+        affected = {replaced.name}
+        for step in self.graph.steps.values():
+            if step is replaced or any(before.name in affected for before in self.graph.before(step)):
+                affected.add(step.name)
+            else:
+                self.take_as_built(step, self._stored(step))
+        self.bring_up_to_date(self.graph.maker[through.name])
         return self.tables_of(list(self.graph.steps.values()))
+
+    def by_todays_rules(self, steps: Collection[Step]) -> Tables:
+        """The tables, with each of these steps done again if its code is newer, or its inputs came out differently."""
+        changed: set[str] = set()
+        for step in self.graph.steps.values():
+            stored = self._stored(step)
+            newer = any(manifest.recipe.code_version != step.version for manifest in stored)
+            if step in steps and (newer or any(table.name in changed for table in step.upstream)):
+                self.bring_up_to_date(step)
+                now = self.tables_of([step])
+                changed |= {c.name for c in step.outputs if now.digest(c.name) != self._run.tables.digest(c.name)}
+            else:
+                self.take_as_built(step, stored)
+        return self.tables_of(list(self.graph.steps.values()))
+
+    def _stored(self, step: Step) -> list[Manifest]:
+        return [manifest for manifest in self._run.manifests if manifest.step == step.name]

@@ -69,6 +69,22 @@ ALLOCATIONS_BY_YEAR = Contract(
     key=("investment_region", "customer", "capacity_year"),
 )
 
+PERIOD_REVISIONS = Contract(
+    "period_revisions",
+    "For a period that an earlier version published: each starting charge, beside what today's rules would give.",
+    (
+        METHOD_PERIOD,
+        BBI,
+        PRICING_YEAR,
+        CUSTOMER,
+        Column("published_nzd", pl.Decimal(18, 2), "By the published factors, before any adjustment event"),
+        Column("revised_nzd", pl.Decimal(18, 2), "By this version's rules, from the same data. It is not billed"),
+        Column("difference_nzd", pl.Decimal(18, 2), "Revised less published"),
+        BASIS[1],
+    ),
+    key=("period", "bbi", "pricing_year", "customer"),
+)
+
 REGION_CHANGES = Contract(
     "region_changes",
     "The regions that differ between two studies.",
