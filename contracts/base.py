@@ -22,6 +22,7 @@ class Column:
     gt: float | None = None
     le: float | None = None
     isin: tuple[str, ...] | None = None
+    later: bool = False  # added to a released table, where users may have a column of their own with a like name
 
     def rules(self) -> dict[str, pl.Expr]:
         """What a value must be, in words and as an expression. Floats are always finite."""

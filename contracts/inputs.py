@@ -68,8 +68,13 @@ BBI_TERMS = tuple(
         Column("clause", pl.Int32, "51 or 52, where paragraph 300 leaves the choice open", ge=51, le=52),
         Column("life_years", pl.Int32, "Its useful life, which can shorten the calculation period", gt=0),
         Column("discount_rate", pl.Float64, "Its standard method rate, if not the book's", ge=0, le=1),
-        Column("effective_commissioned", pl.Date, "When it gives all its principal benefits, if before commissioned"),
-        Column("asset_class", pl.String, "Gives it the standard life of paragraph 34", isin=ASSET_CLASSES),
+        Column(
+            "effective_commissioned",
+            pl.Date,
+            "When it gives all its principal benefits, if before commissioned",
+            later=True,
+        ),
+        Column("asset_class", pl.String, "Gives it the standard life of paragraph 34", isin=ASSET_CLASSES, later=True),
     )
 )
 

@@ -19,7 +19,9 @@ APPENDIX_A = "Appendix A"
 _EVENT = Column("event", pl.String, "The event's name")
 _DATE = Column("date", pl.Date, "The first day on which it has effect")
 _KIND = Column("kind", pl.String, "What happens", isin=KINDS)
-_SUCCESSOR = Column("successor", pl.String, "The buyer in a sale, or the new name in a rename", nullable=True)
+_SUCCESSOR = Column(
+    "successor", pl.String, "The buyer in a sale, or the new name in a rename", nullable=True, later=True
+)
 _LOCATION = Column("location", pl.String, "Connection location")
 _TYPE = Column("customer_type", pl.String, "The type of customer, such as generator or distributor (paragraph 443)")
 _ENERGY = Column("energy_mwh", pl.Float64, "Mean annual injection or offtake over CMP D, or an estimate of it", gt=0)

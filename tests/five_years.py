@@ -4,7 +4,12 @@ Gen supplies everything from A_HV. The sites S1 to S4 are in C_LV, and H1 and H2
 and Big is a resiliency BBI that protects C_LV's sites, with the same five years as its CMP B.
 """
 
+import atexit
+import shutil
 from datetime import date, datetime
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import polars as pl
 
@@ -38,9 +43,21 @@ def network(low=LOW):
     return Grid(branches, [Node("AAA2201 AAA0", "AAA 220"), *sites])
 
 
+@cache
+def _started():
+    """An output folder to start from. Most of the sixty months are empty in every study, and so are built only once."""
+    folder = TemporaryDirectory()
+    atexit.register(folder.cleanup)
+    years = FiveYears(Path(folder.name), cold=True)
+    years.loads(**{S1: 1}).customers(f"{S1},Town,1,,").bill()
+    return years.out
+
+
 class FiveYears(SmallStudy):
-    def __init__(self, root):
+    def __init__(self, root, cold=False):
         super().__init__(root)
+        if not cold:
+            shutil.copytree(_started(), self.out)
         self.write("interfaces.csv", INTERFACES)
         self.write("bbis.csv", BBIS)
         self.write("resiliency_regions.csv", "bbi,node\n" + "".join(f"Big,{name}\n" for name in LOW))

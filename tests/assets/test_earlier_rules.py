@@ -16,7 +16,7 @@ FIRST = {"run": {"period": "first"}}
 
 @contextmanager
 def dividing_by_all_five_years():
-    def measured(members, today=allocators.measured):
+    def measured(members, _=None, today=allocators.measured):
         parts = today(members)
         return parts.with_columns(ira=parts["energy_mwh"] / parts["years"].max())
 

@@ -114,9 +114,10 @@ def test_a_handover_is_warned_of_and_the_advised_sale_moves_only_what_was_sold(y
 def test_a_sale_within_a_pricing_year_splits_it_by_days_and_is_explained(years):
     years.loads(**{S1: 50, S2: 30, S3: 20}).customers(f"{S1},Town,1,,", f"{S2},Old,1,,", f"{S3},Old,1,,")
     years.events(f"A,2023-10-01,sale,Old,Mid,{S2},,", f"B,2024-01-01,sale,Mid,Town,{S2},,")
-    assert years.bill() == shared(Town=50 + 30 * 91 / 366, Old=20 + 30 * 183 / 366, Mid=30 * 92 / 366)
+    bill = years.bill()
+    assert bill == shared(Town=50 + 30 * 91 / 366, Old=20 + 30 * 183 / 366, Mid=30 * 92 / 366)
     for customer in ("Old", "Mid", "Town"):
-        assert years.explained(customer, "Small").value == years.bill()["Small", customer]
+        assert years.explained(customer, "Small")["value"] == bill["Small", customer]
 
 
 def test_plant_that_arrived_by_an_event_is_sold_with_its_location_and_can_leave_its_buyer(years):

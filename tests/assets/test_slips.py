@@ -90,3 +90,15 @@ def test_what_may_be_meant_is_reported(notes_after, example, step, files, old, n
 def test_what_cannot_be_meant_is_refused(notes_after, example, step, files, old, new, said):
     with pytest.raises(InputError, match=said):
         notes_after(example, step, files, old, new)
+
+
+@pytest.mark.parametrize(("header", "refused"), [("Asset", False), ("Class", False), ("asset_clas", True)])
+def test_a_column_of_the_users_own_is_not_taken_for_one_that_was_added_later(study, header, refused):
+    study.add_case()
+    study.write("bbis.csv", f"bbi,covered_cost_nzd,investment_region,{header}\nX,100,C_LV,Poles\n")
+    if refused:
+        with pytest.raises(InputError, match="Did you mean asset_class"):
+            study.run()
+    else:
+        study.run()
+        assert study.result("bbi_charges")["charge_nzd"].sum() == pytest.approx(100)

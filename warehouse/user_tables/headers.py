@@ -89,8 +89,9 @@ def find_header(grid: Grid, request: Request) -> Header:
             f"{place}: there is no column {', '.join(missing)}. The headers found are "
             f"{', '.join(quoted(cell) for cell in cells if cell)}.{hints} Add or rename the header."
         )
+    later = {column.name for column in request.contract.columns if column.later}
     for cell in unknown:
-        likeness, name = max(((_likeness(cell, name), name) for name in absent), default=(0.0, ""))
+        likeness, name = max(((_likeness(cell, name, name in later), name) for name in absent), default=(0.0, ""))
         if likeness:
             raise InputError(
                 f"{place}: the header {quoted(cell)} is not a column of {request.contract.name}. "
@@ -108,7 +109,7 @@ def _words(header: str) -> set[str]:
     return {_SYNONYMS.get(word, word) for word in snake_case(spaced).split("_")}
 
 
-def _likeness(header: str, name: str) -> float:
+def _likeness(header: str, name: str, by_spelling: bool = False) -> float:
     """Above 0 if the header is a misspelling of the name, or has its words with some more or fewer."""
     if _words(header) & _NOTE_WORDS:
         return 0.0
@@ -117,6 +118,6 @@ def _likeness(header: str, name: str) -> float:
     written, wanted = _words(header), _words(name)
     if written == wanted:
         return 2.0
-    if written < wanted or wanted < written:
+    if not by_spelling and (written < wanted or wanted < written):
         return 1.0 + ratio
     return ratio if ratio >= 0.8 else 0.0
