@@ -8,6 +8,7 @@ import pytest
 from assets.verification import verify
 from tests.assets.test_verify_steps import forge, renamed, scaled
 from tests.five_years import H1, S1, S2, S3, S4, FiveYears
+from tests.studies import gridshare
 
 
 @pytest.fixture(scope="module")
@@ -33,6 +34,16 @@ def output(tmp_path_factory):
 
 def test_events_on_both_sides_of_the_window_and_the_decision_verify(output):
     assert verify(output).faults == []
+
+
+def test_a_newcomer_with_no_ira_and_a_sale_widened_since_publication_verify(tmp_path):
+    years = FiveYears(tmp_path).loads(**{S1: 50, S2: 30, S3: 20})
+    years.customers(f"{S1},Town,1,,", f"{S2},Old,1,,", f"{S3},Old,1,,")
+    years.write("adjustment_groups.csv", "event,bbi,group\nB,Big,Regional demand\n")
+    history = [f"A,2019-09-01,sale,Old,New,{S2},,", f"B,2021-09-05,new customer,Late,,{S2},demand,9000"]
+    years.events(*history, passed_on := "C,2021-09-20,sale,Late,Town,,,").run(run={"period": "first"})
+    assert gridshare("publish", years.out).exit_code == 0
+    assert years.events(*history, passed_on, f"A,2019-09-01,sale,Old,New,{S3},,").faults() == []
 
 
 def halved_at(node):

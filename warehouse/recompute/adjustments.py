@@ -121,6 +121,15 @@ _HELD_BY_GROUP = """
 SELECT bbi, pricing_year, customer, "group", '' AS location, max(held) AS allocation
 FROM worth JOIN due USING (bbi, pricing_year, event) GROUP BY ALL
 """
+# A seller that only events name has no IRA to pass on, whatever its buyer has.
+_DUE = """
+WITH RECURSIVE names AS (
+  SELECT customer FROM input_customers UNION SELECT customer FROM input_annual_volumes
+  UNION SELECT customer FROM input_ira_estimates UNION SELECT customer FROM input_standard_ira_estimates),
+recorded AS (FROM names UNION SELECT successor FROM listed JOIN recorded USING (customer))
+SELECT *, date <= data_to AS in_data, customer IN (FROM recorded) AS recorded
+FROM due LEFT JOIN (SELECT DISTINCT bbi, data_to FROM event_effects) USING (bbi) ORDER BY step
+"""
 _SHOWN = "SELECT bbi, pricing_year, step, customer, {} FROM states SEMI JOIN allocation_history USING ({})"
 _BILLED = "SELECT bbi, pricing_year, customer, allocation FROM starting_allocations"
 _MOVED = " UNION ALL SELECT bbi, pricing_year, customer, (after - before) * year_share FROM states"
@@ -150,14 +159,15 @@ def _allowed_for(audit: Audit) -> set[tuple[str, str]]:
     """Each BBI with each exit, sale and rename that its IRAs show already."""
     if "event_holdings" not in audit.tables:
         return set()
-    db, what = audit.db, ("date", "kind", "customer", "successor")
+    db, what = audit.db, ("date", "kind", "customer", "successor", "location")
     events = db.sql("FROM listed WHERE kind IN ('exit', 'sale', 'rename')").pl()
     decided = db.sql("SELECT bbi, decision_date AS judged FROM bbi_methods SEMI JOIN cmp_b_coverage USING (bbi)").pl()
     found = [events.join(decided, how="cross")]
     for bbi, period, published in db.sql("SELECT DISTINCT bbi, period, published FROM bbi_regions").fetchall():
         then = audit.periods.get(period) if published else audit.tables
         if then and "ira_parts" in then and "input_adjustments" in then:
-            known = events.join(then.named("input_adjustments"), on=what, how="semi", nulls_equal=True)
+            since = events.join(then.named("input_adjustments"), on=what, how="anti", nulls_equal=True)
+            known = events.join(since, on="event", how="anti")
             found.append(known.with_columns(bbi=pl.lit(bbi), judged=then.named("coverage")["last_date"].max()))
     return set(pl.concat(found).filter(pl.col("date") <= pl.col("judged")).select("bbi", "event").rows())
 
@@ -169,7 +179,9 @@ def _heirs(arrival: Row, events: list[Row]) -> set[str]:
         if event["allowed"] and event["customer"] in names:
             if event["kind"] == "exit":
                 names.remove(event["customer"])
-            elif any(_covers(event, location) for location in arrival["locations"]):
+            elif event["kind"] == "rename" or (
+                event["recorded"] and any(_covers(event, location) for location in arrival["locations"])
+            ):
                 names.add(event["successor"])
     return names
 
@@ -232,10 +244,7 @@ def _states(audit: Audit) -> pl.DataFrame:
         rows = audit.db.sql(sql).pl().sort("bbi", "pricing_year", maintain_order=True).to_dicts()
         return {key: list(each) for key, each in groupby(rows, lambda row: (row["bbi"], row["pricing_year"]))}
 
-    due = by_year(
-        "SELECT *, date <= data_to AS in_data FROM due "
-        "LEFT JOIN (SELECT DISTINCT bbi, data_to FROM event_effects) USING (bbi) ORDER BY step"
-    )
+    due = by_year(_DUE)
     tables = [by_year(sql) for sql in (_BILLED, _HELD if "event_holdings" in audit.tables else _HELD_BY_GROUP, _SITES)]
     allowed, states = _allowed_for(audit), list[tuple[Any, ...]]()
     for key, rows in due.items():
