@@ -20,7 +20,6 @@ from contracts.simple import (
     GROUP,
     IRA,
     IRA_PARTS,
-    LEFT,
     MEMBER_ENERGY,
     MEMBERSHIPS,
     PERIOD_WEIGHTS,
@@ -74,8 +73,9 @@ def customer_energy(context: Context) -> tuple[pl.DataFrame, ...]:
     moved = daily.select("node", "region").unique().join(regions, on=["node", "region"], how="anti")
     for node, region in regions.join(moved, on="node", how="semi").select("node", "region").sort(pl.all()).rows():
         context.decide(node, f"{node} changed region, and its energy counts in {region}, where it ended (401, 417).")
-    left = found.years.filter(status=LEFT).join(found.energy, on=["customer", "region"], how="semi")
-    for name, region in left.select("customer", "region").unique().sort(pl.all()).rows():
+    for name, region in (
+        membership.leavers(found).join(found.energy, ["customer", "region"], "semi", maintain_order="left").rows()
+    ):
         context.decide(name, f"{name} has no IRA in {region}, as it was no longer a customer there on {last}.")
     energy = membership.customer_energy(found.energy)
     if not isclose(shared := total(energy["energy_mwh"]), whole := total(daily["energy_mwh"]), rel_tol=1e-9):

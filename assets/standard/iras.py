@@ -12,7 +12,6 @@ from assets.step import Context, one_part_if, step
 from contracts import standard_benefits
 from contracts import standard_iras as tables
 from contracts.errors import InputError, bullets, some_of, suggestion
-from contracts.simple import LEFT
 from contracts.standard import BBI_METHODS, MODELLED_REGIONS, RESILIENCY
 from contracts.standard_iras import (
     ANNUAL,
@@ -155,8 +154,7 @@ def _note_customers(context: Context, volumes: CmpB, found: pl.DataFrame) -> Non
 def _note_members(context: Context, volumes: CmpB, members: membership.Members, found: pl.DataFrame) -> None:
     """`found` are the IRAs, with their regions."""
     where = ["customer", "region"]
-    left = members.years.filter(status=LEFT).join(members.energy, on=where, how="semi")
-    for name, region in left.select(where).unique().sort(where).rows():
+    for name, region in membership.leavers(members).join(members.energy, where, "semi", maintain_order="left").rows():
         context.decide(name, f"{name} has no IRA in {region} for {volumes.bbi}, as it left before the decision_date.")
     for name, region, _, joined in ira.recent(members).join(found.filter("estimated"), on=where, how="anti").rows():
         context.warn(

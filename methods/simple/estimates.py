@@ -6,9 +6,9 @@ import polars as pl
 
 from contracts.simple import LEFT
 from contracts.standard_adjustments import NEW_CUSTOMER
-from methods.names import code, place_and_reason
+from methods.names import code, place_and_reason, refuse_rows
 from methods.simple import ira, successions
-from methods.simple.membership import LINE, Members
+from methods.simple.membership import LINE, Members, leavers
 from methods.simple.volumes import point_of_connection
 from methods.sums import exact_sum
 
@@ -26,18 +26,20 @@ def of_users(
 
     One is `lapsed` if its customer has left the region, and is not among those `returning` to the grid later.
     """
-    rows = successions.as_succeeded(rows, events, judged)
-    left = members.years.filter(status=LEFT).select("customer", "region", left=True).unique()
-    customer = pl.col("customer")
-    lapsed = pl.col("left").is_not_null() | customer.is_in(successions.gone(events, judged).implode())
-    return (
-        rows.join(left, on=["customer", "region"], how="left")
-        .with_columns(
-            held_as=pl.when(pl.col("held_as") != customer).then("held_as"),
-            lapsed=lapsed & ~customer.is_in(returning.implode()),
-        )
-        .drop("left")
+    refuse_rows(
+        rows.filter(pl.col("customer").is_in(successions.middle_owners(events, judged).implode())).with_columns(
+            place="why"
+        ),
+        "These estimates are for customers that bought from another and were then sold, so it is not clear what they "
+        "cover. Give one estimate of the last buyer's whole IRA instead:",
+        pl.col("customer"),
     )
+    customer, rows = pl.col("customer"), successions.as_succeeded(rows, events, judged)
+    rows = rows.with_columns(held_as=pl.when(pl.col("held_as") != customer).then("held_as"))
+    ended = pl.concat([members.years.filter(status=LEFT).select(LINE).unique(), leavers(members)], how="diagonal")
+    lapsed = pl.col("left").is_not_null() | customer.is_in(successions.gone(events, judged).implode())
+    rows = rows.join(ended.with_columns(left=True), on=LINE, how="left", nulls_equal=True)
+    return rows.with_columns(lapsed=lapsed & ~customer.is_in(returning.implode())).drop("left")
 
 
 def of_events(events: pl.DataFrame, members: Members, regions: pl.DataFrame, last: date, judged: date) -> pl.DataFrame:

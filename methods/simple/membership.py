@@ -38,9 +38,15 @@ def members(held: pl.DataFrame, regions: pl.DataFrame, window: Window, recent_ye
         recent=(joined > window.first) & (full_years < recent_years),
         periods_in_year=periods_in_capacity_year(pl.col("capacity_year")),
     )
-    remain = within.filter(until_date=window.judged).select("customer", "region", remains=True).unique()
+    # A purchase does not revive a membership that had ended, or the sale would move other customers' shares.
+    at_end = within.filter(until_date=window.judged)
+    remain = (
+        at_end.select("customer", "region")
+        .unique()
+        .join(at_end.select("region", "held_as", remains=True).unique(), on="region")
+    )
     status = pl.when(pl.col("remains").is_null()).then(pl.lit(LEFT)).when("recent").then(pl.lit(RECENT))
-    lines = placed.select(LINE).unique().join(remain, on=["customer", "region"], how="left")
+    lines = placed.select(LINE).unique().join(remain, on=LINE, how="left")
     energy = (
         placed.with_columns(AS_GIVEN, pl.col(SIDES) * pl.col("share"))
         .unpivot(list(SIDES), index=[*LINE, "node", "capacity_year"], variable_name="side", value_name="energy_mwh")
@@ -51,6 +57,12 @@ def members(held: pl.DataFrame, regions: pl.DataFrame, window: Window, recent_ye
     return Members(
         lines.join(years, on=["region", "held_as"]).with_columns(status=status.otherwise(pl.lit(MEMBER))), energy
     )
+
+
+def leavers(found: Members) -> pl.DataFrame:
+    """The customer and region of those that have no IRA there."""
+    statuses = found.years.group_by("customer", "region").agg(left=(pl.col("status") == LEFT).all())
+    return statuses.filter("left").drop("left").sort("customer", "region")
 
 
 def customer_energy(energy: pl.DataFrame) -> pl.DataFrame:

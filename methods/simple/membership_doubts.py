@@ -21,8 +21,16 @@ _POINT = point_of_connection(pl.col("node")).alias("point")
 
 
 def idle_rows(held: pl.DataFrame, window: Window, least_days: int) -> Iterator[str]:
-    """Rows with no date at an end of the window at which their nodes had no volume for long."""
+    """Rows with no date at an end of the window at which their nodes had no volume for long, and the reverse."""
     has_energy, until = pl.col("demand") + pl.col("supply") > 0, pl.col("until_date")
+    back = pl.col("member").sort_by("trading_date").last().over("customer")
+    for customer, day in (
+        held.filter(~pl.col("member"), has_energy, back).group_by("customer").agg(_DAY.min()).sort("customer").rows()
+    ):
+        yield (
+            f"adjustments.csv: {customer} has volume from {day}, between its exit and its return. That energy counts "
+            "and those days do not, so its IRA is too high. Remove both events, or give it an estimate."
+        )
     rows = (
         held.filter("member", pl.col("periods") > 0)
         .group_by("customer", row=pl.coalesce("place", "node"))

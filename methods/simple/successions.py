@@ -62,13 +62,18 @@ def after_events(held: pl.DataFrame, rows: pl.DataFrame, customers: pl.DataFrame
         if event["kind"] == SALE:
             held = _sell(held, name, successor, day, event["locations"], event["place"])
         elif event["kind"] == RENAME:
+            held = _sell(held, name, successor, day, [], event["place"])
             # A name that someone else takes later is theirs from then.
-            names = pl.col("customer", "held_as")
-            held = held.with_columns(pl.when(back > _SINCE).then(names.replace(name, successor)).otherwise(names))
+            both = pl.col("customer", "held_as")
+            held = held.with_columns(pl.when(back > _SINCE).then(both.replace(name, successor)).otherwise(both))
         elif event["kind"] == EXIT:
             away = own & (day > _SINCE) & _DAY.is_between(day, back, closed="left")
-            held = held.with_columns(member=pl.col("member") & ~(away & (~_HAS_ENERGY | (back == date.max))))
+            held = held.with_columns(member=pl.col("member") & ~away)
         elif event["kind"] == NEW_CUSTOMER:
+            names = [name]  # customers.csv may know it only by a name that it took later
+            for old, new in events.filter(pl.col("step") > event["step"], kind=RENAME)["customer", "successor"].rows():
+                names += [new] * (old == names[-1])
+            own = _CUSTOMER.is_in(names)
             start = min(day, held.filter(own, _HAS_ENERGY).select(_DAY.min().fill_null(day)).item())
             undated = own & pl.col("from_date").is_null()
             held = held.filter(~undated | (start <= _DAY))
@@ -121,6 +126,23 @@ def as_succeeded(rows: pl.DataFrame, events: pl.DataFrame, judged: date) -> pl.D
             pl.when(at(event["locations"])).then(names.replace(name, event["successor"])).otherwise(names)
         )
     return rows
+
+
+def middle_owners(events: pl.DataFrame, judged: date) -> pl.Series:
+    """The customers that bought from another by the `judged` day, and were then sold whole, by all their names."""
+    bought: set[str] = set()
+    found: set[str] = set()
+    names: dict[str, set[str]] = {}
+    for event in in_order(events.filter(pl.col("date") <= judged)).iter_rows(named=True):
+        name, successor = event["customer"], event["successor"]
+        if event["kind"] == RENAME:
+            names[successor] = names.pop(name, {name}) | {successor}
+            bought |= {successor} if name in bought else set()
+        elif event["kind"] == SALE:
+            found |= names.get(name, {name}) if name in bought and not event["locations"] else set()
+            found -= {successor}
+            bought.add(successor)
+    return pl.Series(sorted(found), dtype=pl.String)
 
 
 def gone(events: pl.DataFrame, judged: date) -> pl.Series:

@@ -250,3 +250,26 @@ def test_a_sale_moves_dollars_only_between_its_two_parties(tmp_path, seed):
     assert merged(after) == pytest.approx(merged(before), abs=0.021)
     assert after["Big", buyer] > before.get(("Big", buyer), 0)
     assert history.years.faults() == []
+
+
+@pytest.mark.parametrize(
+    ("rows", "events", "estimate", "expected"),
+    [
+        # The buyer is renamed, and only then does customers.csv hear of either.
+        ([f"{S2},A,1,,2020-02-29", f"{S2},C,1,2020-03-01,"],
+         ["X,2018-03-01,sale,A,B,,,", "Y,2020-03-01,rename,B,C,,,"], "", {"C": 30}),
+        # The buyer had once been in the region itself.
+        ([f"{S2},A,1,,", f"{S1},B,1,,2017-08-31"], ["X,2020-03-01,sale,A,B,,,"], "", {"B": 30}),
+        # The seller had left the region, so its estimate there has lapsed.
+        ([f"{S2},B,1,,", f"{S1},A,1,,2017-08-31", f"{H1},A,1,,"], ["X,2020-03-01,sale,A,B,,,"], "A", {"B": 30}),
+        ([f"{S2},A,1,,"], ["X,2020-03-01,sale,A,B,,,"], "A", {"B": 10}),
+    ],
+)  # fmt: skip
+def test_a_chain_of_events_counts_each_history_once(years, rows, events, estimate, expected):
+    town = f"{S1},Town,1,2017-09-01," if any(S1 in row for row in rows) else f"{S1},Town,1,,"
+    years.loads(**{S1: 50, S2: 30}).customers(town, *rows).events(*events)
+    years.write(
+        "ira_estimates.csv", "customer,region,side,ira_mwh\n" + f"{estimate},C_LV,demand,87600\n" * bool(estimate)
+    )
+    years.bill()
+    assert years.mw() == pytest.approx({"Town": 50, **expected}, rel=LEAP)

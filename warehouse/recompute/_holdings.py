@@ -5,7 +5,7 @@ from datetime import date
 from warehouse.recompute import Audit
 
 # Injection with no unit named is stored as `POINT * UNIT ...`. Its rows are those of `POINT *`, or else its units'.
-# `held_as` is whose years divide a holding's energy, and `owners` all who have had it.
+# `held_as` is whose years divide a holding's energy.
 _HOLDINGS = """
 CREATE TEMP MACRO names_of(node) AS if(unnamed(node),
   [point_of(node) || ' *', point_of(node) || ' ' || split_part(node, ' ', 3), point_of(node)], [node, point_of(node)]);
@@ -13,7 +13,7 @@ CREATE TEMP TABLE holdings AS
   WITH names AS (SELECT node, names_of(upper(node)) AS names, unnest(list_distinct(names)) AS name FROM nodes)
   SELECT n.node, names, list_position(names, name) AS rank, place, share, from_date IS NULL AS undated,
          coalesce(from_date, DATE '0001-01-01') AS from_date, coalesce(to_date, DATE '9999-01-01') AS to_date,
-         customer, customer AS held_as, [customer] AS owners, []::DATE[] AS exits, []::DATE[] AS returns
+         customer, customer AS held_as, []::DATE[] AS exits, []::DATE[] AS returns
   FROM names n JOIN input_customers c ON upper(c.node) = name;
 CREATE TEMP TABLE heirs AS
   SELECT DISTINCT customer AS name, customer AS known_as, customer AS heir, false AS gone
@@ -45,7 +45,7 @@ _CARRY_ON = (
     f"""CREATE OR REPLACE TEMP TABLE carried AS
         SELECT b.rowid AS holding, b.* REPLACE (
           s.share * least(1, b.share / sum(s.share) OVER (PARTITION BY b.rowid)) AS share,
-          s.held_as AS held_as, list_append(s.owners, $to) AS owners)
+          s.held_as AS held_as)
         FROM holdings b JOIN (
           FROM holdings WHERE {_SOLD} AND share > 0
           QUALIFY to_date = max(to_date) OVER (PARTITION BY node)) s USING (node)
@@ -65,13 +65,12 @@ _EFFECTS = {
     ),
     "sale": (
         *_CARRY_ON,
-        f"UPDATE holdings SET customer = $to, owners = list_append(owners, $to) WHERE {_SOLD}",
+        f"UPDATE holdings SET customer = $to WHERE {_SOLD}",
         "UPDATE heirs SET heir = $to WHERE heir = $who AND $where IS NULL",
     ),
     "rename": (
         *_CARRY_ON,
-        f"""UPDATE holdings SET customer = {_NEW_NAME.format("customer")}, held_as = {_NEW_NAME.format("held_as")},
-            owners = list_transform(owners, lambda name: {_NEW_NAME.format("name")})""",
+        f"""UPDATE holdings SET customer = {_NEW_NAME.format("customer")}, held_as = {_NEW_NAME.format("held_as")} """,
         f"UPDATE heirs SET heir = {_NEW_NAME.format('heir')}, known_as = {_NEW_NAME.format('known_as')}",
         "UPDATE arrivals SET customer = $to WHERE customer = $who",
     ),

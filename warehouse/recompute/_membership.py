@@ -39,10 +39,10 @@ CREATE TEMP TABLE yields AS
          min(trading_date) AS first_volume
   FROM daily JOIN held USING (node, trading_date) GROUP BY ALL;
 CREATE TEMP TABLE placed AS
-  SELECT h.rowid AS holding, node, customer, held_as, owners, undated, exits, returns, region, p.share
+  SELECT h.rowid AS holding, node, customer, held_as, undated, exits, returns, region, p.share
   FROM holdings h JOIN places p USING (node);
 CREATE TEMP TABLE energy AS
-  SELECT customer, held_as, owners, region, side, listed_as(node) AS node, capacity_year,
+  SELECT customer, held_as, region, side, listed_as(node) AS node, capacity_year,
          sum(energy_mwh * share) AS energy_mwh
   FROM yields JOIN placed USING (holding) GROUP BY ALL;
 CREATE TEMP TABLE present AS
@@ -70,7 +70,7 @@ CREATE TEMP TABLE members AS
   GROUP BY customer, region
 """
 
-# An estimate replaces all that its customer had, wherever that has gone since; a later owner's estimate wins.
+# An estimate replaces its customer's whole IRA, or if that was sold, the part that it held. The buyer's own wins.
 _PARTS = """
 CREATE TEMP TABLE estimates AS
   WITH given AS (
@@ -87,15 +87,16 @@ CREATE TEMP TABLE estimates AS
   SEMI JOIN terms t ON (t.held_as, t.region) = (s.known_as, s.region) AND recent GROUP BY ALL;
 CREATE TEMP TABLE parts AS
   WITH measured AS (
-    SELECT customer, owners, region, side, node, sum(energy_mwh) AS energy_mwh, sum(energy_mwh / years) AS ira_mwh
+    SELECT customer, held_as, region, side, node, sum(energy_mwh) AS energy_mwh, sum(energy_mwh / years) AS ira_mwh
     FROM energy JOIN (FROM terms WHERE remains) USING (held_as, region) GROUP BY ALL),
   replaced AS (
     SELECT m.*, known_as, estimate * ira_mwh / sum(ira_mwh) OVER (PARTITION BY known_as, m.region, m.side) AS part
     FROM measured m
-    LEFT JOIN estimates e ON (e.region, e.side) = (m.region, m.side) AND list_contains(owners, known_as))
+    LEFT JOIN estimates e ON (e.region, e.side) = (m.region, m.side) AND heir = customer
+      AND known_as IN (customer, held_as))
   SELECT customer, region, side, node, energy_mwh, coalesce(part, ira_mwh) AS ira_mwh, part IS NOT NULL AS estimated
   FROM replaced QUALIFY row_number() OVER (
-    PARTITION BY customer, owners, region, side, node ORDER BY list_position(owners, known_as) DESC) = 1
+    PARTITION BY customer, held_as, region, side, node ORDER BY known_as = customer DESC) = 1
   UNION ALL SELECT heir, region, side, NULL, 0, estimate, true
   FROM estimates ANTI JOIN replaced USING (known_as, region, side)
   ANTI JOIN (SELECT held_as AS known_as, region FROM terms WHERE NOT remains) USING (known_as, region)
@@ -122,8 +123,8 @@ def by_membership(audit: Audit, market: bool) -> None:
     apply_events(audit)
     db.execute(_MEMBERS.format(recent=float(audit.values["recent_customer_years"])))
     db.execute(_PARTS)
-    audit.compare("customer_energy", "energy_mwh", "SELECT * EXCLUDE (held_as, owners) FROM energy")
-    audit.compare("member_energy", "energy_mwh", "SELECT * EXCLUDE owners FROM energy")
+    audit.compare("customer_energy", "energy_mwh", "SELECT * EXCLUDE held_as FROM energy")
+    audit.compare("member_energy", "energy_mwh", "FROM energy")
     audit.compare("memberships", "periods_used", _MEMBERSHIPS)
     audit.compare("ira_parts", "ira_mwh", "SELECT customer, region, side, node, ira_mwh FROM parts")
     audit.compare_each("ira", ("ira_mwh", "energy_mwh"), "SELECT * EXCLUDE (node, estimated) FROM parts")
