@@ -22,6 +22,6 @@ class Document:
 
 
 DOCUMENTS: tuple[Document, ...] = (
-    Document("report.html", "assets.report", version=4),
+    Document("report.html", "assets.report", version=5),
     Document("results/allocations.xlsx", "warehouse.workbook", version=2, needs=(ALLOCATIONS,)),
 )

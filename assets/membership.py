@@ -116,6 +116,15 @@ def ira(context: Context) -> tuple[pl.DataFrame, ...]:
         )
     for text in unsold(context, coverage["first_date"][0], coverage["last_date"][-1], given["customer"]):
         context.warn(text)
+    bought = found.energy.filter(pl.col("held_as") != pl.col("customer")).select("customer", *GROUP, seller="held_as")
+    for row in (
+        given.filter(pl.col("held_as").is_null())
+        .join(bought.unique(), on=["customer", *GROUP])
+        .sort("why", "seller")
+        .to_dicts()
+    ):
+        text = "{why}: this is all of {customer}'s IRA in {region}, so it must include what it bought from {seller}."
+        context.warn(text.format(**row))
     parts = allocators.parts_of(found, given)
     by_node = parts.group_by(IRA_PARTS.key).agg(exact_sum("ira_mwh"))
     return allocators.ira(parts, coverage, coverage["basis"][0]), by_node, given

@@ -143,19 +143,18 @@ def _check_sales(context: Context, parts: pl.DataFrame) -> None:
     """A misspelt location or buyer would leave the seller paying, or bill a customer that does not exist."""
     rows, customers = context.read(EVENTS), context.read(CUSTOMERS)
     events.check_against(rows, customers)
-    nodes = [
-        customers["node"],
-        context.read(ANNUAL_VOLUMES)["node"],
-        parts["location"],
-        rows.filter(pl.col("kind") != SALE)["location"],
-    ]
-    known = pl.concat(nodes).drop_nulls().to_frame("node")
+    located = (rows.select("customer", node="location") for rows in (parts, rows.filter(pl.col("kind") != SALE)))
+    held = pl.concat(
+        [*(table.select("customer", "node") for table in (customers, context.read(ANNUAL_VOLUMES))), *located]
+    )
+    known = held.select("node").drop_nulls()
     refuse_unknown(
         rows.filter(kind=SALE),
         "location",
         {*known["node"], *known.select(point_of_connection(pl.col("node")))["node"]},
         "node or point of connection",
     )
+    events.check_sellers(rows, held)
     for text in membership_doubts.still_held(customers, rows):
         context.warn(text)
     names = pl.concat([customers.select("customer", "place"), rows.select(customer="successor", place="place")])
@@ -181,7 +180,7 @@ def _simple(periods: list[_Period], listed: pl.DataFrame, due: pl.DataFrame) -> 
         first, last = window["first_date"][0], window["last_date"][-1]
         # A period that was published before IRAs allowed for events has no ira_parts.
         then = factors.read(EVENTS) if IRA_PARTS.name in factors else EVENTS.empty()
-        shown = event_holdings.shown(listed, then, last, set(factors.read(CUSTOMERS)["customer"]))
+        shown = event_holdings.shown(listed, then, last, last, set(factors.read(CUSTOMERS)["customer"]))
         basis = Basis(_BY_IRA.format("421 to 423"), first, last, shown)
         yield regions["bbi"].to_list(), basis, event_terms.simple_terms(rows, regions, npb, smf, individual)
 
@@ -197,7 +196,7 @@ def _standard(context: Context, due: pl.DataFrame) -> Valued:
     )
     dates = coverage.join(context.read(BBI_METHODS), on="bbi").select("bbi", "first_date", "last_date", "decision_date")
     for bbi, first, last, decided in dates.rows():
-        shown = event_holdings.shown(listed, listed, decided, names)
+        shown = event_holdings.shown(listed, listed, last, decided, names)
         yield [bbi], Basis(_BY_IRA.format("357 to 359"), first, last, shown), terms.filter(bbi=bbi)
 
 

@@ -12,6 +12,7 @@ from contracts import standard_benefits as tables
 from contracts.base import Contract
 from contracts.errors import InputError, bullets
 from contracts.standard import BBI_METHODS, MARKET_BENEFITS, PRICE_QUANTITY, RESILIENCY
+from contracts.standard_adjustments import RENAME
 from contracts.standard_benefits import (
     NONMARKET_GROUPS,
     NONMARKET_MEMBERS,
@@ -78,7 +79,14 @@ def _rows_for(context: Context, table: Contract, method: str) -> pl.DataFrame:
         refuse_unknown(rows, "node", {*known["node"], *points["node"]}, "node")
         if "customer" in rows:
             refuse_unknown(
-                rows, "customer", {*known["customer"].drop_nulls(), *context.read(EVENTS)["customer"]}, "customer"
+                rows,
+                "customer",
+                {
+                    *known["customer"].drop_nulls(),
+                    *context.read(EVENTS)["customer"],
+                    *context.read(EVENTS)["successor"].drop_nulls(),
+                },
+                "customer",
             )
     return rows
 
@@ -162,18 +170,21 @@ def _members(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
     if notional:
         return NONMARKET_MEMBERS.empty()
     islands = context.read(cmp_b.NODE_ISLANDS)
-    rows = cmp_b.as_at_decision(context, rows, bbi)
+    rows = cmp_b.as_at_decision(context, rows, bbi, kinds=[RENAME])
     membership.members(rows, context.read(STANDARD_IRAS).filter(bbi=bbi, side=side), islands)  # refuses unknown islands
-    in_region = cmp_b.annual(context, bbi, lambda nodes: membership.nodes_within(rows, nodes, islands).to_list())
-    found = membership.members(rows, in_region.filter(side=side), islands)
+
+    def keep(parts: pl.DataFrame) -> pl.DataFrame:
+        return membership.parts_of_members(rows, parts.filter(side=side), islands)
+
+    found = cmp_b.annual(context, bbi, lambda nodes: membership.nodes_within(rows, nodes, islands).to_list(), keep)
     nodes = {*found["node"], *rows["node"].drop_nulls(), *islands.join(rows, on="island", how="semi")["node"]}
     if benefit == VOLTAGE_SUPPORT:
-        annual, found = found, membership.members(rows, cmp_b.peak_kvar(context, bbi, nodes), islands)
+        annual, found = found, cmp_b.peak_kvar(context, bbi, nodes, keep)
         distributors = set(annual.filter(customer_type="distributor")["customer"])
         if lacking := ", ".join(sorted(distributors - set(found["customer"]))):
             context.warn(f"{bbi}: the distributors {lacking} have no peak_kvar, so they have no share of {group}.")
     elif (benefit, side) == (RELIABILITY, "demand") and context.read(BBI_METHODS).filter(bbi=bbi)["peak"].item():
-        found = membership.members(rows, cmp_b.coincident_peak(context, bbi, nodes), islands)
+        found = cmp_b.coincident_peak(context, bbi, nodes, keep)
     named = found.with_columns(group=pl.lit(group), benefit=pl.lit(benefit)).with_columns(membership.benefit_class())
     return NONMARKET_MEMBERS.conform(named)
 

@@ -16,6 +16,7 @@ from contracts.base import Contract
 from contracts.calendar import capacity_year
 from contracts.errors import InputError
 from contracts.standard import BBI_METHODS
+from contracts.standard_adjustments import RENAME, SUCCESSIONS
 from contracts.standard_iras import (
     ANNUAL,
     CMP_B_ENERGY,
@@ -57,6 +58,7 @@ PARAMETERS = ("cmp_b_years", "peak_periods_per_year", *simple.PARAMETERS)
 SETTINGS = ("simple.ira_basis",)
 
 Regions = Callable[[pl.DataFrame], pl.DataFrame]  # gives some nodes their region, and leaves out those with none
+Keep = Callable[[pl.DataFrame], pl.DataFrame] | None  # picks a group's members from among the parts of IRAs
 
 
 class CmpB:
@@ -126,13 +128,18 @@ class CmpB:
         spread, named = iras.table_energy(table, self.unit)
         daily = pl.concat([daily.select(spread.columns), spread])
         held = holdings(self.window, daily, customers["node"], customers, events, named)
+        for node, year in iras.peaks_given_twice(named, held).rows() if self.unit != ANNUAL else ():
+            self.context.warn(
+                f"{iras.TABLE} has a figure in {self.unit} for both the seller and the buyer of {node} in {year}, "
+                "and the sale adds the two. If each is the whole site's peak, keep one and make the other 0."
+            )
         return iras.as_reported(held, pl.concat([table["node"], types["node"].drop_nulls()]))
 
     def members(self, held: pl.DataFrame, regions: Regions) -> membership.Members:
         placed = regions(held.select("node").unique()).with_columns(share=1.0)
         return membership.members(held, placed, self.window, self.context["recent_customer_years"])
 
-    def iras(self, members: membership.Members, regions: Regions) -> pl.DataFrame:
+    def iras(self, members: membership.Members, regions: Regions, keep: Keep = None) -> pl.DataFrame:
         whole_years = self.record.group_by("capacity_year").agg(periods_used=pl.col("periods").sum())
         parts = ira.measured(members, None if self.unit == ANNUAL else whole_years)
         parts = ira.with_estimates(parts, self._estimates(members, regions), iras.MEMBER)
@@ -142,7 +149,8 @@ class CmpB:
                 f"of CMP B ({self.first} to {self.last}), and are annualised from that. Add the other years' volumes, "
                 f"or give them in {iras.TABLE}."
             )
-        typed = iras.with_types(iras.mean_iras(parts, self.record, self.years), self.succeeded(CUSTOMER_TYPES))
+        types = as_at_decision(self.context, self.context.read(CUSTOMER_TYPES), self.bbi, kinds=[RENAME])
+        typed = iras.mean_iras(iras.with_types(keep(parts) if keep else parts, types), self.record, self.years)
         return typed.with_columns(bbi=pl.lit(self.bbi), ira_unit=pl.lit(self.unit)).select(*STANDARD_IRAS.dtypes)
 
     def succeeded(self, table: Contract) -> pl.DataFrame:
@@ -177,8 +185,8 @@ class CmpB:
             users, arrivals.join(users, on=["customer", "region", "side"], how="anti"), iras.MEMBER
         )
 
-    def in_one_region(self, daily: pl.DataFrame, wanted: pl.Expr) -> pl.DataFrame:
-        return self.iras(self.members(self.held(daily, wanted), region := one_region(wanted)), region)
+    def in_one_region(self, daily: pl.DataFrame, wanted: pl.Expr, keep: Keep) -> pl.DataFrame:
+        return self.iras(self.members(self.held(daily, wanted), region := one_region(wanted)), region, keep)
 
     def annual_energy(self) -> pl.DataFrame:
         return self.context.read(CMP_B_ENERGY).filter(self.ingested)
@@ -188,13 +196,15 @@ def one_region(wanted: pl.Expr) -> Regions:
     return lambda nodes: nodes.filter(wanted).with_columns(region=pl.lit(""))
 
 
-def as_at_decision(context: Context, rows: pl.DataFrame, bbi: str) -> pl.DataFrame:
+def as_at_decision(
+    context: Context, rows: pl.DataFrame, bbi: str, kinds: Collection[str] = SUCCESSIONS
+) -> pl.DataFrame:
     """A user's rows, under the names that their customers had when the BBI was decided on."""
     decided = context.read(BBI_METHODS).filter(bbi=bbi)["decision_date"].item()
-    return successions.as_succeeded(rows, context.read(EVENTS), decided)
+    return successions.as_succeeded(rows, context.read(EVENTS).filter(pl.col("kind").is_in(kinds)), decided)
 
 
-def annual(context: Context, bbi: str, within: Callable[[pl.DataFrame], Collection[str]]) -> pl.DataFrame:
+def annual(context: Context, bbi: str, within: Callable[[pl.DataFrame], Collection[str]], keep: Keep) -> pl.DataFrame:
     """Each customer's mean annual offtake and injection in a region. `within` picks its nodes from among some."""
     volumes = CmpB(context, bbi, ANNUAL)
     held = volumes.held(volumes.annual_energy(), pl.lit(True))
@@ -202,10 +212,10 @@ def annual(context: Context, bbi: str, within: Callable[[pl.DataFrame], Collecti
     def region(nodes: pl.DataFrame) -> pl.DataFrame:
         return one_region(pl.col("node").is_in(list(within(nodes))))(nodes)
 
-    return volumes.iras(volumes.members(held, region), region)
+    return volumes.iras(volumes.members(held, region), region, keep)
 
 
-def coincident_peak(context: Context, bbi: str, nodes: Collection[str]) -> pl.DataFrame:
+def coincident_peak(context: Context, bbi: str, nodes: Collection[str], keep: Keep = None) -> pl.DataFrame:
     """Each customer's mean offtake at these nodes, in the periods when they together take most (353 and 354)."""
     volumes, wanted = CmpB(context, bbi, PEAK), iras.at_nodes(nodes)
     estimated = iras.estimates_for(context.read(ESTIMATES), bbi, PEAK)
@@ -219,7 +229,7 @@ def coincident_peak(context: Context, bbi: str, nodes: Collection[str]) -> pl.Da
     names = offtake.select(pl.col("node").unique()).filter(wanted).collect()["node"]
     offtake = offtake.filter(pl.col("node").is_in(names.implode()), volumes.ingested)
     peaks = volumes.in_one_region(
-        iras.peak_energy(offtake.collect(), volumes.record, context["peak_periods_per_year"]), wanted
+        iras.peak_energy(offtake.collect(), volumes.record, context["peak_periods_per_year"]), wanted, keep
     )
     annual_only = iras.estimates_for(context.read(ESTIMATES), bbi, ANNUAL).filter(wanted, side="demand")
     refuse_rows(
@@ -230,6 +240,6 @@ def coincident_peak(context: Context, bbi: str, nodes: Collection[str]) -> pl.Da
     return peaks.sort(iras.MEMBER)
 
 
-def peak_kvar(context: Context, bbi: str, nodes: Collection[str]) -> pl.DataFrame:
+def peak_kvar(context: Context, bbi: str, nodes: Collection[str], keep: Keep = None) -> pl.DataFrame:
     """Each customer's mean nominated peak kVAr at these nodes (355 and 356)."""
-    return CmpB(context, bbi, KVAR).in_one_region(CMP_B_ENERGY.empty(), iras.at_nodes(nodes)).sort(iras.MEMBER)
+    return CmpB(context, bbi, KVAR).in_one_region(CMP_B_ENERGY.empty(), iras.at_nodes(nodes), keep).sort(iras.MEMBER)

@@ -13,6 +13,7 @@ from contracts import standard_benefits
 from contracts import standard_iras as tables
 from contracts.errors import InputError, bullets, some_of, suggestion
 from contracts.standard import BBI_METHODS, MODELLED_REGIONS, RESILIENCY
+from contracts.standard_adjustments import NEW_CUSTOMER
 from contracts.standard_iras import (
     ANNUAL,
     CMP_B_COVERAGE,
@@ -156,7 +157,9 @@ def _note_members(context: Context, volumes: CmpB, members: membership.Members, 
     where = ["customer", "region"]
     for name, region in membership.leavers(members).join(members.energy, where, "semi", maintain_order="left").rows():
         context.decide(name, f"{name} has no IRA in {region} for {volumes.bbi}, as it left before the decision_date.")
-    for name, region, _, joined in ira.recent(members).join(found.filter("estimated"), on=where, how="anti").rows():
+    arriving = context.read(EVENTS).filter(pl.col("date") > volumes.last, kind=NEW_CUSTOMER).select(held_as="customer")
+    recent = ira.recent(members).join(arriving, on="held_as", how="anti", maintain_order="left")
+    for name, region, _, joined in recent.join(found.filter("estimated"), on=where, how="anti").sort(where).rows():
         context.warn(
             f"{volumes.bbi}: {name} joined {region} on {joined}, too recently for a measured IRA (paragraph 357). Its "
             "IRA there is scaled up from the time since, or missing. Give its expected yearly MWh in "
@@ -179,7 +182,9 @@ def _warn_of_part_histories(context: Context, volumes: CmpB, found: pl.DataFrame
     """A customer that the table has at a node for only some of its years as a member gets too little."""
     customers, point = context.read(CUSTOMERS), point_of_connection(pl.col("node"))
     estimated = found.filter("estimated").with_columns(point)
-    absent = iras.absent_customers(volumes.table, customers).join(estimated, on=iras.MEMBER, how="anti")
+    absent = iras.absent_customers(cmp_b.as_at_decision(context, volumes.table, volumes.bbi), customers).join(
+        estimated, on=iras.MEMBER, how="anti"
+    )
     if listed := [
         f"{name} at {node} ({side}, {spans(years)})" for name, node, side, years in absent.sort(iras.MEMBER).rows()
     ]:

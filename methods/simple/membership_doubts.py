@@ -97,13 +97,11 @@ def handovers(customers: pl.DataFrame, events: pl.DataFrame) -> pl.DataFrame:
         & (pl.col("on") == pl.col("since"))
     )
     explained = found.join(told, how="cross").filter((passes & there) | arrives)
-    # All of a customer passes if it keeps nothing, and all that ends then goes to one successor.
-    ending = ends.group_by("customer", "date").agg(ending=pl.len())
+    # All of a customer passes if it keeps nothing and has one successor, even where a site closes that day.
     last = tenures(rows).select("customer", last="to_date")
-    taken = pl.col("place").n_unique().over("customer", "date", "successor")
     alone = pl.col("successor").n_unique().over("customer", "date") == 1
-    found = found.join(ending, on=["customer", "date"]).join(last, on="customer")
-    found = found.with_columns(whole=(pl.col("last") == pl.col("to_date")) & (taken == pl.col("ending")) & alone)
+    found = found.join(last, on="customer")
+    found = found.with_columns(whole=(pl.col("last") == pl.col("to_date")) & alone)
     return found.join(explained, on="place", how="anti")
 
 

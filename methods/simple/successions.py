@@ -98,9 +98,11 @@ def _sell(held: pl.DataFrame, seller: str, buyer: str, day: date, locations: lis
     handover = held.filter(sold, day > _DAY).group_by("node").agg(handover=_DAY.max())
     held = held.with_columns(sold=sold).join(handover, on="node", how="left")
     met = held.filter(pl.col("handover") == _DAY, pl.col("sold") | (buyer == _CUSTOMER))
-    parts = met.group_by("node", line="held_as").agg(part=exact_sum("share"))
+    size = pl.when(_HAS_ENERGY.any().over("node")).then(pl.col("demand") + pl.col("supply")).otherwise("share")
+    parts = met.with_columns(part=size).group_by("node", line="held_as").agg(exact_sum("part"))
     parts = parts.with_columns(pl.col("part") / exact_sum("part").over("node"))
-    taken = ((buyer == _CUSTOMER) & (pl.col("handover") < _DAY)).fill_null(False)
+    goes_on = (pl.col("sold") & (_HAS_ENERGY | ~_HAS_ENERGY.any())).any().over("node", "trading_date")  # by its own row
+    taken = ((buyer == _CUSTOMER) & (pl.col("handover") < _DAY) & ~goes_on).fill_null(False)
     continued = held.filter(taken).join(parts, on="node")
     continued = continued.with_columns(pl.col("share", "demand", "supply") * pl.col("part"), held_as="line")
     return (

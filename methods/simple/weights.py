@@ -64,6 +64,7 @@ def coverage(weights: pl.DataFrame) -> pl.DataFrame:
             synthetic=(used & pl.col("synthetic")).any(),
         )
         .with_columns(periods_in_year=periods_in_capacity_year(pl.col("capacity_year")))
+        .sort("capacity_year")
     )
 
 

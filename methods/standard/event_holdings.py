@@ -67,10 +67,11 @@ def located(terms: pl.DataFrame, rows: pl.DataFrame, groups: pl.DataFrame) -> pl
     return pl.concat([own, split.with_columns(pl.col("worth") * pl.col("part")).select(own.columns)])
 
 
-def shown(rows: pl.DataFrame, then: pl.DataFrame, judged: date, listed: set[str]) -> frozenset[str]:
+def shown(rows: pl.DataFrame, then: pl.DataFrame, last: date, judged: date, listed: set[str]) -> frozenset[str]:
     """The events that IRAs allow for, given the events that there were `then`, and the customers `listed` then.
 
-    They are the sales, renames and exits up to the `judged` day, and the arrivals of those that were sold or renamed.
+    They are the sales, renames and exits up to the `judged` day, and the arrivals, up to the `last` day of the data, of
+    those that were sold or renamed.
     """
     same = ["date", "kind", "customer", "successor", "locations"]
     events = in_order(rows)
@@ -80,7 +81,7 @@ def shown(rows: pl.DataFrame, then: pl.DataFrame, judged: date, listed: set[str]
         (pl.col("kind") == RENAME) & pl.col("successor").is_in(list(listed))
     )
     arrivals = (
-        used.filter(kind=NEW_CUSTOMER)
+        used.filter(pl.col("date") <= last, kind=NEW_CUSTOMER)
         .join(passed.filter(known), on="customer")
         .filter(pl.col("step") < pl.col("step_right"))
     )

@@ -10,6 +10,7 @@ from contracts.standard_adjustments import EXIT, NEW_CUSTOMER, PLANT_ARRIVES, PL
 from methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
 from methods.simple import membership_doubts
 from methods.simple.successions import in_order
+from methods.simple.volumes import point_of_connection
 from methods.standard.historical import customer_type
 
 _APRIL = 4
@@ -73,7 +74,18 @@ def check_events(rows: pl.DataFrame) -> pl.DataFrame:
         "dates, or bring it back as a new customer. A customer that was sold needs no exit:",
         described,
     )
-    return rows.with_columns(code("location"), code("comparator_location"), customer_type())
+    rows = rows.with_columns(code("location"), code("comparator_location"), customer_type())
+    passing = in_order(rows).drop_nulls("successor")
+    chains = passing.join(passing, left_on=["date", "successor"], right_on=["date", "customer"], suffix="_next")
+    sites, later = pl.col("locations"), pl.col("locations_next")
+    apart = (later.list.len() > 0) & (sites.list.len() > 0) & (sites.list.set_intersection(later).list.len() == 0)
+    refuse_rows(
+        chains.filter(~apart, (pl.col("step_next") < pl.col("step")) | (kind == RENAME)).sort("place", "place_next"),
+        "A customer both gains and gives up holdings or a name on one date, and the order matters. Date the second "
+        "event a day later:",
+        pl.format("{} and {}", "event", "event_next"),
+    )
+    return rows
 
 
 def _parties(rows: pl.DataFrame) -> pl.DataFrame:
@@ -106,6 +118,27 @@ def check_against(rows: pl.DataFrame, customers: pl.DataFrame) -> None:
         "These renames are to a name that was another customer's at the time. If that customer took this one over, "
         "make the kind sale:",
         pl.format("{} is in {}", "successor", "place_new"),
+    )
+
+
+def check_sellers(rows: pl.DataFrame, held: pl.DataFrame) -> None:
+    """`held` has every customer and node that the study knows of. A buyer may sell on what it was not listed with."""
+    point = point_of_connection(pl.col("location")).alias("point")
+    sold = rows.drop_nulls("successor").join(held.select("customer", at="node"), on="customer", how="left")
+    sold = sold.select("date", point_of_connection(pl.coalesce("location", "at")).alias("point"), customer="successor")
+    refuse_rows(
+        rows.filter(kind=NEW_CUSTOMER).with_columns(point).join(sold, on=sold.columns, how="semi").sort("place"),
+        "A buyer takes over the seller's allocation, so it would pay twice as a new customer there. Remove these rows:",
+        pl.format("{} at {}", "customer", "location"),
+    )
+    point = point_of_connection(pl.col("node"))
+    sales = rows.filter(~pl.col("customer").is_in(rows["successor"].drop_nulls().implode()), kind=SALE)
+    sales = sales.drop_nulls("location").with_columns(node=point_of_connection(pl.col("location")))
+    unheld = sales.join(held.select("customer", point), on=["customer", "node"], how="anti")
+    refuse_rows(
+        unheld.join(held.drop_nulls("node"), on="customer", how="semi").sort("place"),
+        "These sales are of locations that their sellers do not have. Correct location or customer:",
+        pl.format("{} at {}", "customer", "location"),
     )
 
 

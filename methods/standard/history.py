@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 
 from contracts.errors import InputError
-from contracts.standard_adjustments import EXIT, NEW_CUSTOMER, PLANT_LEAVES, SUCCESSIONS
+from contracts.standard_adjustments import APPENDIX_A, EXIT, NEW_CUSTOMER, PLANT_ARRIVES, PLANT_LEAVES, SUCCESSIONS
 
 _ROUNDING = 1e-12
 _RESCALED = "the others are rescaled"
@@ -71,7 +71,12 @@ def effects(
 ) -> Iterator[Effect]:
     """`held` splits the starting NPB of the events' customers, and `stakes` are what the events are worth."""
     ledger = _Ledger(starting, held, basis)
-    for event in events:
+    for at, event in enumerate(events):
+        # The starting IRAs know a site by the name of whoever had it when they were made.
+        for later in events[at:] if event.kind in (PLANT_ARRIVES, PLANT_LEAVES) else ():
+            sold = all(_is_at(Stake("", place, 0), later.locations) for place in event.locations)
+            if later.successor and later.event in basis.shown and later.customer == event.customer and sold:
+                event = replace(event, customer=later.successor)
         before = ledger.npb.get(event.customer, 0.0)
         rule, doubt = ledger.apply(event, stakes.get(event.event, ()))
         after = {name: ledger.npb.get(name, 0.0) for name in (event.customer, event.successor) if name}
@@ -129,7 +134,12 @@ class _Ledger:
         open_ = [stake for stake in held if stake.worth and not (shown and stake.starting)]
         going = [stake for stake in open_ if _is_at(stake, event.locations)]
         self._held[name] = [stake for stake in held if stake not in going]
-        doubt = _unplaced(event, open_)
+        doubt, first, last = _unplaced(event, open_), self._basis.data_from, self._basis.data_to
+        if heir and not shown and first and last and first < event.date <= last:
+            doubt = (
+                "the period was published without this event, so its IRAs do not carry the history over, and only the "
+                f"allocation that {name} was given passes. To correct that, publish it again (docs/upgrading.md)"
+            )
         whole = not any(stake.worth for stake in self._held[name])
         worth = self.npb.get(name, 0.0) if whole else math.fsum(stake.worth for stake in going)
         self.npb[name] = self.npb.get(name, 0.0) - worth
@@ -188,6 +198,11 @@ def _unplaced(event: Event, held: Sequence[Stake]) -> str | None:
             f"{event.place}: the sale names one unit at {', '.join(points)}, but {event.customer}'s allocation there "
             "is known only for the whole point of connection. Name the point if all of it was sold, or else list the "
             f"unit as plant that leaves {event.customer} and arrives for {event.successor}."
+        )
+    if held and held[0].group == APPENDIX_A and not any(_is_at(s, event.locations) or not s.location for s in held):
+        return (
+            f"nothing passes, as {event.customer}'s given allocation is at {', '.join(sorted(map(str, places)))}. If "
+            "one of those was sold, add a row to the sale with that name as its location"
         )
     if None in places:
         return (

@@ -58,12 +58,17 @@ def by_node(rows: pl.DataFrame, given: pl.DataFrame, column: str, on: list[str])
 def with_types(rows: pl.DataFrame, types: pl.DataFrame) -> pl.DataFrame:
     """Rows of customer and node, with `customer_type`. It is null where customer_types.csv is silent.
 
-    `types` are from `as_succeeded`. A customer's own row wins over the one that it has from a seller.
+    A site that is sold is still what it was, so the type of the seller that it is `held_as` wins over the buyer's. A
+    row for the node wins over both.
     """
-    types = types.sort(pl.col("customer") != pl.col("held_as"), "place").unique(["customer", "node"], keep="first")
-    general = types.filter(pl.col("node").is_null()).select("customer", _general="type")
-    typed = by_node(rows, types, "type", ["customer"]).join(general, on="customer", how="left")
-    return typed.with_columns(customer_type=pl.coalesce("type", "_general")).drop("type", "_general")
+    rows = rows.with_columns(seller=pl.coalesce("held_as", "customer") if "held_as" in rows else "customer")
+    types = types.sort("place").unique(["customer", "node"], keep="last")
+    for who in ("customer", "seller"):
+        own = types.select("node", pl.col("customer").alias(who), pl.col("type").alias(f"{who}_there"))
+        general = own.filter(pl.col("node").is_null()).select(who, pl.col(f"{who}_there").alias(f"{who}_anywhere"))
+        rows = by_node(rows, own, f"{who}_there", [who]).join(general, on=who, how="left")
+    found = ["customer_there", "seller_there", "seller_anywhere", "customer_anywhere"]
+    return rows.with_columns(customer_type=pl.coalesce(found)).drop("seller", *found)
 
 
 def unmatched_types(types: pl.DataFrame, found: pl.DataFrame) -> pl.DataFrame:
@@ -130,6 +135,15 @@ def table_record(years: Iterable[int]) -> pl.DataFrame:
     return _days_of(years).select(
         "trading_date", "capacity_year", pl.lit("market").alias("data"), "periods", "years", source=pl.lit(TABLE)
     )
+
+
+def peaks_given_twice(named: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
+    """The node and capacity_year of peaks that both a seller and its buyer have, which the sale adds together."""
+    lines = held.select("node", "customer", seller="held_as").unique().filter(pl.col("customer") != pl.col("seller"))
+    both = named.join(lines, on=["node", "customer"]).join(
+        named.select("node", "capacity_year", seller="customer"), on=["node", "capacity_year", "seller"], how="semi"
+    )
+    return both.select("node", "capacity_year").unique().sort(pl.all())
 
 
 def table_energy(rows: pl.DataFrame, unit: str) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -225,7 +239,7 @@ def absent_customers(table: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFra
 
 
 def mean_iras(parts: pl.DataFrame, record: pl.DataFrame, years: range) -> pl.DataFrame:
-    """Each customer's IRA at each node, from `parts` that have their estimates."""
+    """Each customer's IRA at each node, from `parts` that have their estimates and types."""
     estimated = pl.col("why").is_not_null()
     partial = pl.col("years") < len(years)
     source = f"{sources_of(record)}, capacity years {years[0]} to {years[-1]}"
@@ -234,6 +248,7 @@ def mean_iras(parts: pl.DataFrame, record: pl.DataFrame, years: range) -> pl.Dat
     )
     return (
         ira.summed(parts, MEMBER)
+        .join(parts.group_by(MEMBER).agg(pl.col("customer_type").sort_by("ira", "held_as").last()), on=MEMBER)
         .with_columns(pl.col("years").fill_null(0.0), total="energy_mwh")
         .with_columns(
             partial=partial & ~estimated,

@@ -67,6 +67,17 @@ def members(rows: pl.DataFrame, iras: pl.DataFrame, islands: pl.DataFrame) -> pl
     return iras.join(_taken(rows, placed, "customer"), on=["customer", "node"], how="semi").sort("customer", "node")
 
 
+def parts_of_members(rows: pl.DataFrame, parts: pl.DataFrame, islands: pl.DataFrame) -> pl.DataFrame:
+    """The parts of IRAs that a group's rows take in, so that a sale neither adds to a group nor takes from it.
+
+    A row that names a customer means the sites that are `held_as` it; or all that it bought, if it had none.
+    """
+    parts = parts.with_columns(pl.coalesce("held_as", "customer")).with_row_index("part")
+    only_bought = ~(pl.col("held_as") == pl.col("customer")).any().over("customer")
+    named = pl.concat([parts.with_columns(customer="held_as"), parts.filter(only_bought)])
+    return parts.join(members(rows, named, islands), on="part", how="semi").drop("part")
+
+
 def nodes_within(rows: pl.DataFrame, nodes: pl.DataFrame, islands: pl.DataFrame) -> pl.Series:
     """Those of the `nodes` that are in a group's region, whoever has them."""
     return _taken(rows, by_node(nodes, islands, "island", []))["node"].unique()

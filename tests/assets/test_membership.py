@@ -10,6 +10,7 @@ from contracts.errors import InputError
 from contracts.simple import IRA
 from contracts.standard_iras import STANDARD_IRAS
 from tests.five_years import DAYS, H1, LOW, S1, S2, S3, S4, FiveYears
+from tests.metering import grid
 from tests.studies import gridshare
 
 LEAP = 1e-3  # one of the five years has a day more
@@ -150,6 +151,7 @@ def test_a_succession_reaches_a_period_that_was_published_before_it_was_listed(y
     years.loads(**{S1: 50, S2: 30}).customers(f"{S1},Town,1,,", f"{S2},Old,1,,").run(run={"period": "first"})
     assert gridshare("publish", years.out).exit_code == 0
     assert years.events(f"Deal,{event}").bill() == shared(Town=5, New=3)
+    assert ("published without this event" in years.said()) == event.startswith("2019")
 
 
 def test_a_name_that_is_given_up_and_taken_again_keeps_two_customers_apart(years):
@@ -175,6 +177,9 @@ def test_a_customer_that_connects_after_the_window_is_told_of_until_it_has_an_ev
         (["X,2022-01-01,sale,Old,New,SSB1110,,"], f"unknown node or point of connection SSB1110.*{S2}"),
         (["X,2022-01-01,sale,Olde,New,,,"], "unknown customer Olde"),
         (["X,2022-01-01,sale,Old,town,,,"], "differ only in letter case"),
+        ([f"X,2022-01-01,sale,Old,New,{S1},,"], f"do not have.*Old at {S1}"),
+        (["B,2022-01-01,sale,Old,Mid,,,", "A,2022-01-01,sale,Mid,New,,,"], "a day later.*B and A"),
+        (["B,2022-01-01,sale,Old,New,,,", f"A,2022-01-01,new customer,New,,{S2},demand,9"], "pay twice"),
         (["X,2019-01-01,rename,Old,Town,,,"], "make the kind sale"),
         (["X,2022-01-01,rename,Old,New,,,", "Y,2022-02-01,sale,Old,Town,,,"], "Use the new name.*line 3"),
     ],
@@ -273,3 +278,19 @@ def test_a_chain_of_events_counts_each_history_once(years, rows, events, estimat
     )
     years.bill()
     assert years.mw() == pytest.approx({"Town": 50, **expected}, rel=LEAP)
+
+
+def test_metered_iras_follow_the_same_membership_over_several_years(years):
+    years.loads(**{S1: 50, S2: 30}).customers(f"{S1},Town,1,,", f"{S2},Old,1,,2018-08-31", f"{S2},New,1,2018-09-01,")
+    days = [str(day) for day in DAYS]
+    years.write("x.csv", grid("X", {f"{S1} TOWN": 10_000, f"{S2} MILL": 30_000}, days))
+    years.write("i.csv", grid("I", {"AAA2201 GENR": 40_000}, days))
+    years.write("gridshare.toml", '[simple]\nira_basis = "metered"\n')
+    assert years.events("X,2018-09-01,sale,Old,New,,,").bill() == shared(Town=1, New=3)
+    assert years.faults() == []
+
+
+def test_a_partners_share_that_customers_csv_leaves_with_the_seller_keeps_its_own_years(years):
+    years.loads(**{S1: 50, S2: [0, 40, 40, 40, 40], S3: 10})
+    years.customers(f"{S1},Town,1,,", f"{S3},Old,1,,", f"{S2},Old,0.5,2017-09-01,", f"{S2},New,0.5,2017-09-01,")
+    assert years.events(f"Buyout,2019-09-01,sale,Old,New,{S2},,").bill() == shared(Town=50, Old=10, New=20 + 20 * 4 / 5)

@@ -175,7 +175,7 @@ def _allowed_for(audit: Audit) -> set[tuple[str, str]]:
 def _heirs(arrival: Row, events: list[Row]) -> set[str]:
     """The names under which the IRAs may have a new customer."""
     names = {arrival["customer"]}
-    for event in events[arrival["step"] :]:
+    for event in events[arrival["step"] :] if arrival["in_data"] else ():
         if event["allowed"] and event["customer"] in names:
             if event["kind"] == "exit":
                 names.remove(event["customer"])
@@ -209,6 +209,9 @@ def _replay(events: list[Row], starting: list[Row], held: list[Row], sites: list
     unmeasured: set[str] = set()  # those whose plant no IRA shows, whatever its date
     for event in (event for event in events if event["year_share"] > 0):
         kind, who, to = event["kind"], event["customer"], event["successor"]
+        for later in events[event["step"] :] if kind.startswith("plant") else ():
+            if later["allowed"] and later["successor"] and later["customer"] == who:
+                who = later["successor"] if all(_covers(later, place) for place in event["locations"]) else who
         was = {name: sum(parts.values()) for name, parts in npb.items()}
         if kind in ("sale", "rename", "exit"):
             for part in [p for p in npb[who] if _covers(event, p.location) and (p.added or not event["allowed"])]:

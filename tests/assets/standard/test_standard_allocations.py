@@ -319,3 +319,47 @@ def test_a_units_type_that_cannot_be_used_is_warned_of_until_the_point_is_named(
     assert "type of BBB2201 BAT0 is not used" in x.said("warning")
     x.write("customer_types.csv", "customer,node,type\nMill,BBB2201,battery\n")
     assert x.allocate() == {"Town": 0.75, "Farm": 0.25}
+
+
+SALES = "event,date,kind,customer,successor,location,side,ira_mwh\n"
+
+
+@pytest.mark.parametrize(("mill", "buyer", "paid"), [("battery", "industrial", 0), ("industrial", "battery", 0.6)])
+def test_a_sold_site_keeps_its_type(x, mill, buyer, paid):
+    x.given(
+        customer_types=f"customer,type\nMill,{mill}\nNew,{buyer}\n",
+        adjustments=SALES + "S,2022-01-01,sale,Mill,New,,,\n",
+    )
+    assert x.allocate().expected.get("New", 0) == pytest.approx(paid)
+
+
+@pytest.mark.parametrize(
+    ("named", "buyer", "expected"),
+    [
+        ("Mill", "Farm", {"Farm": 2 / 3, "Town": 1 / 3}),
+        ("Farm", "Farm", {"Farm": 1 / 4, "Town": 3 / 4}),
+        ("New", "New", {"New": 2 / 3, "Town": 1 / 3}),
+    ],
+)
+def test_a_sale_neither_adds_to_nor_takes_from_a_group_that_names_customers(x, named, buyer, expected):
+    groups = f"{GROUPS}X,G,other,demand,,,Town,\nX,G,other,demand,,,{named},\n"
+    sale = f"{SALES}S,2022-01-01,sale,Mill,{buyer},BBB2201,,\n"
+    x.given("other", benefit_groups=groups, group_benefits=GIVEN + "X,G,,2026,100,,\n", adjustments=sale)
+    assert x.allocate() == expected
+
+
+@pytest.mark.parametrize(
+    ("events", "expected"),
+    [
+        ("A,2024-10-01,plant leaves,Mill,,BBB2201,demand,100\nB,2024-11-01,rename,Mill,Z,,,", {"Z": 200, "Farm": 50}),
+        ("A,2024-10-01,new customer,N,,CCC1101,demand,70\nB,2024-11-01,sale,N,Farm,,,", {"Mill": 300, "Farm": 120}),
+    ],
+)
+def test_an_event_between_cmp_b_and_the_decision_survives_a_later_succession(x, events, expected):
+    x.given(adjustments=f"{SALES}{events}\n", adjustment_groups="event,bbi,group\nA,X,NI demand\n")
+    x.add("customers.csv", "DDD1101,N,1\n")
+    x.write("bbis.csv", f"pricing_year,{BBIS}2026/27,X,1000,30000000,cascade failure,2025-01-01,2025-06-30,1,0,\n")
+    x.audit()
+    whole = 150 + sum(expected.values())
+    billed = dict(x.result("bbi_charges")["customer", "allocation"].rows())
+    assert billed == pytest.approx({name: mwh / whole for name, mwh in (expected | {"Town": 150}).items()})
