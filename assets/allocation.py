@@ -4,19 +4,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from assets.checks import sums_to_one
-from assets.step import Check, Context, Frames, step
-from contracts.metered import IRA_COVERAGE
-from contracts.simple import (
-    ALLOCATIONS,
-    COVERAGE,
-    GROUP,
-    INDIVIDUAL_NPB,
-    IRA,
-    REGIONAL_NPB,
-    SMF,
-)
-from methods.simple import npb, weights
+from gridshare.assets.checks import sums_to_one
+from gridshare.assets.step import Check, Context, Frames, step
+from gridshare.contracts.metered import IRA_COVERAGE
+from gridshare.contracts.simple import ALLOCATIONS, COVERAGE, GROUP, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
+from gridshare.methods.simple import npb, weights
 
 
 @step(

@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from assets.files import as_stored, user_table
-from assets.step import Context, step
-from contracts import inputs
-from contracts.standard import BBI_METHODS, SIMPLE
-from methods.simple import apportioning
-from methods.standard import choice
+from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.step import Context, step
+from gridshare.contracts import inputs
+from gridshare.contracts.standard import BBI_METHODS, SIMPLE
+from gridshare.methods.simple import apportioning
+from gridshare.methods.standard import choice
 
 BBIS = as_stored(inputs.BBIS)
 _THRESHOLDS = ("high_value_nzd", "hilp_return_years", "hilp_unserved_gwh")

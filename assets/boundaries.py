@@ -2,15 +2,15 @@
 
 import polars as pl
 
-from assets import derivation
-from assets.derivation import CANDIDATES, OVERRIDES, USER_INTERFACES
-from assets.files import user_table
-from assets.step import Context, step
-from contracts import inputs
-from contracts.boundaries import BOUNDARY_OVERRIDES, DERIVED_INTERFACES, HV_CANDIDATES
-from contracts.periods import METHOD_PERIODS
-from contracts.regions import INTERFACE_LIST
-from methods.regions import interfaces
+from gridshare.assets import derivation
+from gridshare.assets.derivation import CANDIDATES, OVERRIDES, USER_INTERFACES
+from gridshare.assets.files import user_table
+from gridshare.assets.step import Context, step
+from gridshare.contracts import inputs
+from gridshare.contracts.boundaries import BOUNDARY_OVERRIDES, DERIVED_INTERFACES, HV_CANDIDATES
+from gridshare.contracts.periods import METHOD_PERIODS
+from gridshare.contracts.regions import INTERFACE_LIST
+from gridshare.methods.regions import interfaces
 
 
 @step(

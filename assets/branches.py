@@ -4,22 +4,22 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.bbis import BBIS
-from assets.files import listing_digest
-from assets.step import Context, step
-from contracts.market import ARCHIVE_INTERVALS, SOURCE_FILES
-from contracts.network import NETWORK
-from contracts.periods import BBI_BRANCHES, BRANCH_SIGHTINGS
-from contracts.regions import BRANCH_REGIONS
-from contracts.simple import BBI_REGIONS, PERIOD_WEIGHTS
-from methods.simple import branches
-from methods.simple.cases import with_dates
-from warehouse.manifest import WHOLE
-from warehouse.sources.spd.solution import BadFiles, network_of
-from warehouse.tables import Tables
+from gridshare.assets.bbis import BBIS
+from gridshare.assets.files import listing_digest
+from gridshare.assets.step import Context, step
+from gridshare.contracts.market import ARCHIVE_INTERVALS, SOURCE_FILES
+from gridshare.contracts.network import NETWORK
+from gridshare.contracts.periods import BBI_BRANCHES, BRANCH_SIGHTINGS
+from gridshare.contracts.regions import BRANCH_REGIONS
+from gridshare.contracts.simple import BBI_REGIONS, PERIOD_WEIGHTS
+from gridshare.methods.simple import branches
+from gridshare.methods.simple.cases import with_dates
+from gridshare.warehouse.manifest import WHOLE
+from gridshare.warehouse.sources.spd.solution import BadFiles, network_of
+from gridshare.warehouse.tables import Tables
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 
 def on_branches(bbis: pl.DataFrame) -> pl.DataFrame:

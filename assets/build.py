@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.step import Context, Step
-from contracts.base import Contract
-from contracts.errors import ContractError, bullets
-from warehouse.manifest import CheckResult, Manifest, Recipe, Stored
-from warehouse.tables import Tables
+from gridshare.assets.step import Context, Step
+from gridshare.contracts.base import Contract
+from gridshare.contracts.errors import ContractError, bullets
+from gridshare.warehouse.manifest import CheckResult, Manifest, Recipe, Stored
+from gridshare.warehouse.tables import Tables
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 
 class FailedCheck(ContractError):

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from assets.files import one_file_of_kind, read_with_places
-from assets.step import Context, Frames, Step
-from contracts.base import Contract
-from contracts.carried import override_of
-from contracts.market import SOURCE_FILES
-from methods.overrides import apply_overrides
-from methods.parameters import cited_table
-from warehouse.manifest import WHOLE, digest_of
-from warehouse.sources.kinds import user_kind
+from gridshare.assets.files import one_file_of_kind, read_with_places
+from gridshare.assets.step import Context, Frames, Step
+from gridshare.contracts.base import Contract
+from gridshare.contracts.carried import override_of
+from gridshare.contracts.market import SOURCE_FILES
+from gridshare.methods.overrides import apply_overrides
+from gridshare.methods.parameters import cited_table
+from gridshare.warehouse.manifest import WHOLE, digest_of
+from gridshare.warehouse.sources.kinds import user_kind
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 
 def carried_tables(

@@ -6,24 +6,24 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from assets import solved_tables
-from assets.files import files_of_kind, listing_digest
-from assets.solved_tables import SOLVED_TABLES as SOLVED_TABLES
-from assets.solved_tables import solved_rows as solved_rows
-from assets.step import Context, step
-from contracts.base import PERIOD
-from contracts.errors import InputError, some_of
-from contracts.market import ARCHIVE, ARCHIVE_INTERVALS, CASES, NODAL, SOURCE_FILES
-from contracts.standard import BBI_METHODS, PRICE_QUANTITY, RESILIENCY
-from methods.simple import completeness, periods
-from methods.simple.cases import choose_cases, with_dates, with_networks
-from methods.standard import iras
-from warehouse.manifest import WHOLE, digest_of
-from warehouse.sources.spd.archive import Archive
-from warehouse.sources.spd.index import index_archive, is_case_archive
+from gridshare.assets import solved_tables
+from gridshare.assets.files import files_of_kind, listing_digest
+from gridshare.assets.solved_tables import SOLVED_TABLES as SOLVED_TABLES
+from gridshare.assets.solved_tables import solved_rows as solved_rows
+from gridshare.assets.step import Context, step
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.errors import InputError, some_of
+from gridshare.contracts.market import ARCHIVE, ARCHIVE_INTERVALS, CASES, NODAL, SOURCE_FILES
+from gridshare.contracts.standard import BBI_METHODS, PRICE_QUANTITY, RESILIENCY
+from gridshare.methods.simple import completeness, periods
+from gridshare.methods.simple.cases import choose_cases, with_dates, with_networks
+from gridshare.methods.standard import iras
+from gridshare.warehouse.manifest import WHOLE, digest_of
+from gridshare.warehouse.sources.spd.archive import Archive
+from gridshare.warehouse.sources.spd.index import index_archive, is_case_archive
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 INDEXES = (ARCHIVE_INTERVALS, *solved_tables.INDEXES)
 _ARCHIVES_AT_ONCE = 2_000

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.bbis import BBIS
-from assets.branches import billed_branches, on_branches, place_branches
-from assets.checks import sums_to_one
-from assets.derivation import USER_INTERFACES
-from assets.files import as_stored
-from assets.membership import CUSTOMERS, EVENTS
-from assets.step import Context, step
-from contracts.metered import IRA_COVERAGE
-from contracts.network import NETWORK
-from contracts.periods import BBI_BRANCHES, BRANCH_SIGHTINGS, METHOD_PERIODS
-from contracts.regions import BRANCH_REGIONS
-from contracts.simple import (
+from gridshare.assets.bbis import BBIS
+from gridshare.assets.branches import billed_branches, on_branches, place_branches
+from gridshare.assets.checks import sums_to_one
+from gridshare.assets.derivation import USER_INTERFACES
+from gridshare.assets.files import as_stored
+from gridshare.assets.membership import CUSTOMERS, EVENTS
+from gridshare.assets.step import Context, step
+from gridshare.contracts.metered import IRA_COVERAGE
+from gridshare.contracts.network import NETWORK
+from gridshare.contracts.periods import BBI_BRANCHES, BRANCH_SIGHTINGS, METHOD_PERIODS
+from gridshare.contracts.regions import BRANCH_REGIONS
+from gridshare.contracts.simple import (
     ALLOCATIONS,
     BBI_CHARGES,
     BBI_REGIONS,
@@ -27,23 +27,19 @@ from contracts.simple import (
     PERIOD_WEIGHTS,
     SIMPLE_BBI_ALLOCATIONS,
 )
-from contracts.standard import BBI_METHODS, SIMPLE, STANDARD_ALLOCATIONS
-from contracts.standard_adjustments import (
-    ADJUSTED_ALLOCATIONS,
-    HISTORICAL_ALLOCATIONS,
-    STARTING_ALLOCATIONS,
-)
-from contracts.standard_iras import CMP_B_COVERAGE
-from methods.names import likely_slips, refuse_near_twins, refuse_rows, refuse_unknown
-from methods.simple import apportioning, branches, charges, membership_doubts, periods
-from methods.standard import bill, events, historical
-from methods.sums import exact_sum
-from warehouse.manifest import WHOLE
-from warehouse.published import FOLDER, open_published, published_periods, record_hash
-from warehouse.tables import Tables
+from gridshare.contracts.standard import BBI_METHODS, SIMPLE, STANDARD_ALLOCATIONS
+from gridshare.contracts.standard_adjustments import ADJUSTED_ALLOCATIONS, HISTORICAL_ALLOCATIONS, STARTING_ALLOCATIONS
+from gridshare.contracts.standard_iras import CMP_B_COVERAGE
+from gridshare.methods.names import likely_slips, refuse_near_twins, refuse_rows, refuse_unknown
+from gridshare.methods.simple import apportioning, branches, charges, membership_doubts, periods
+from gridshare.methods.standard import bill, events, historical
+from gridshare.methods.sums import exact_sum
+from gridshare.warehouse.manifest import WHOLE
+from gridshare.warehouse.published import FOLDER, open_published, published_periods, record_hash
+from gridshare.warehouse.tables import Tables
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 GIVEN_ALLOCATIONS = as_stored(HISTORICAL_ALLOCATIONS)
 _FACTORS = (METHOD_PERIODS, PERIOD_WEIGHTS, COVERAGE, IRA_COVERAGE, ALLOCATIONS, BRANCH_REGIONS, INTERFACE_FLOWS)

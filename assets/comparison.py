@@ -6,25 +6,25 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from assets.bbis import BBIS
-from assets.branches import place_branches
-from assets.charges import apportion, not_its_window
-from assets.derivation import USER_INTERFACES
-from assets.graph import GRAPH
-from assets.what_if import WhatIf
-from contracts.base import Contract
-from contracts.errors import InputError, StoreError, message_of
-from contracts.network import NETWORK, NETWORK_NODES
-from contracts.periods import ALLOCATION_CHANGES, BRANCH_SIGHTINGS, CHARGE_CHANGES, NODE_MOVES, REGION_CHANGES
-from contracts.regions import CONNECTION_REGIONS, INTERFACE_LIST, INTERFACES
-from contracts.simple import ALLOCATIONS, BBI_REGIONS, MEMBERSHIPS, PERIOD_WEIGHTS, REGIONAL_NPB, SMF
-from contracts.standard_adjustments import ADJUSTED_ALLOCATIONS
-from methods.names import in_force
-from methods.parameters import parameter_values
-from methods.regions.carry import carry
-from methods.simple import charges, comparison, npb
-from warehouse.snapshot import Snapshot
-from warehouse.tables import Tables
+from gridshare.assets.bbis import BBIS
+from gridshare.assets.branches import place_branches
+from gridshare.assets.charges import apportion, not_its_window
+from gridshare.assets.derivation import USER_INTERFACES
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.what_if import WhatIf
+from gridshare.contracts.base import Contract
+from gridshare.contracts.errors import InputError, StoreError, message_of
+from gridshare.contracts.network import NETWORK, NETWORK_NODES
+from gridshare.contracts.periods import ALLOCATION_CHANGES, BRANCH_SIGHTINGS, CHARGE_CHANGES, NODE_MOVES, REGION_CHANGES
+from gridshare.contracts.regions import CONNECTION_REGIONS, INTERFACE_LIST, INTERFACES
+from gridshare.contracts.simple import ALLOCATIONS, BBI_REGIONS, MEMBERSHIPS, PERIOD_WEIGHTS, REGIONAL_NPB, SMF
+from gridshare.contracts.standard_adjustments import ADJUSTED_ALLOCATIONS
+from gridshare.methods.names import in_force
+from gridshare.methods.parameters import parameter_values
+from gridshare.methods.regions.carry import carry
+from gridshare.methods.simple import charges, comparison, npb
+from gridshare.warehouse.snapshot import Snapshot
+from gridshare.warehouse.tables import Tables
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from assets.checks import sums_to_one
-from assets.files import as_stored, user_table
-from assets.step import Check, Context, Frames, step
-from contracts import inputs
-from contracts.base import PERIOD
-from contracts.market import ARC_FLOWS, NODAL_VOLUMES
-from contracts.regions import BRANCH_REGIONS, NODE_REGIONS, PERIOD_LAYOUTS
-from contracts.simple import (
+from gridshare.assets.checks import sums_to_one
+from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.step import Check, Context, Frames, step
+from gridshare.contracts import inputs
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.market import ARC_FLOWS, NODAL_VOLUMES
+from gridshare.contracts.regions import BRANCH_REGIONS, NODE_REGIONS, PERIOD_LAYOUTS
+from gridshare.contracts.simple import (
     COVERAGE,
     DAILY_ENERGY,
     INTERFACE_FLOWS,
@@ -23,9 +23,9 @@ from contracts.simple import (
     REGIONAL_VOLUMES,
     SMC,
 )
-from methods.names import code
-from methods.simple import flows, npb, tracing, volumes, weights
-from methods.sums import total
+from gridshare.methods.names import code
+from gridshare.methods.simple import flows, npb, tracing, volumes, weights
+from gridshare.methods.sums import total
 
 EQUIVALENTS = as_stored(inputs.EQUIVALENT_NODES)
 

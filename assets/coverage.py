@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.cases import INDEXES, cmp_b_dates
-from assets.files import INPUT_PREFIX, as_stored, files_of_kind, user_table
-from assets.plan import notes_digest
-from assets.step import Check, Context, Frames, Step, step
-from contracts import inputs
-from contracts.base import PERIOD
-from contracts.calendar import period_of
-from contracts.errors import InputError, bullets
-from contracts.market import (
+from gridshare.assets.cases import INDEXES, cmp_b_dates
+from gridshare.assets.files import INPUT_PREFIX, as_stored, files_of_kind, user_table
+from gridshare.assets.plan import notes_digest
+from gridshare.assets.step import Check, Context, Frames, Step, step
+from gridshare.contracts import inputs
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.calendar import period_of
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.contracts.market import (
     ARC_FLOWS,
     ARCHIVE,
     CASES,
@@ -25,17 +25,17 @@ from contracts.market import (
     SOURCE_FILES,
     SOURCES,
 )
-from contracts.network import NETWORK
-from contracts.periods import METHOD_PERIODS
-from contracts.regions import BRANCH_REGIONS, PERIOD_LAYOUTS
-from contracts.simple import COVERAGE, PERIOD_WEIGHTS
-from methods.simple import completeness, periods, weights
-from warehouse.manifest import WHOLE
-from warehouse.sources import hydrology
-from warehouse.sources.kinds import UNKNOWN, user_kind
+from gridshare.contracts.network import NETWORK
+from gridshare.contracts.periods import METHOD_PERIODS
+from gridshare.contracts.regions import BRANCH_REGIONS, PERIOD_LAYOUTS
+from gridshare.contracts.simple import COVERAGE, PERIOD_WEIGHTS
+from gridshare.methods.simple import completeness, periods, weights
+from gridshare.warehouse.manifest import WHOLE
+from gridshare.warehouse.sources import hydrology
+from gridshare.warehouse.sources.kinds import UNKNOWN, user_kind
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 USER_WEIGHTS = as_stored(inputs.WEIGHTS)
 # The methods that use market files and no customers: their groups of steps, and their sections of gridshare.toml.

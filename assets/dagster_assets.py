@@ -6,14 +6,14 @@ from typing import Any
 
 import dagster as dg
 
-from assets import freshness
-from assets.build import FailedCheck
-from assets.results import publish
-from assets.step import Graph, Step
-from assets.study import Study
-from contracts.base import Contract
-from contracts.errors import GridshareError, message_of
-from warehouse.tables import Tables
+from gridshare.assets import freshness
+from gridshare.assets.build import FailedCheck
+from gridshare.assets.results import publish
+from gridshare.assets.step import Graph, Step
+from gridshare.assets.study import Study
+from gridshare.contracts.base import Contract
+from gridshare.contracts.errors import GridshareError, message_of
+from gridshare.warehouse.tables import Tables
 
 MONTHS = dg.DynamicPartitionsDefinition(name="month")
 RESULTS = "results"

@@ -5,33 +5,33 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.files import as_stored, user_table
-from assets.step import Context, one_part_if, step
-from contracts import inputs
-from contracts.base import Contract
-from contracts.boundaries import (
+from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.step import Context, one_part_if, step
+from gridshare.contracts import inputs
+from gridshare.contracts.base import Contract
+from gridshare.contracts.boundaries import (
     BOUNDARY_OVERRIDES,
     BOUNDARY_TESTS,
     BRANCH_PERCENTILES,
     DERIVED_INTERFACES,
     HV_CANDIDATES,
 )
-from contracts.market import ARC_FLOWS
-from contracts.network import NETWORK, NETWORK_NODES
-from contracts.simple import PERIOD_WEIGHTS
-from methods.names import likely_slips
-from methods.regions import window
-from methods.regions.carry import carry
-from methods.regions.derive import Judgement, Method, derive
-from methods.regions.hv.candidates import check_candidates
-from methods.regions.hv.graph import between_hv_buses
-from methods.regions.hv.verdicts import Rules
-from methods.regions.interfaces import book_interfaces
-from methods.regions.lv import Limits
-from methods.regions.overrides import check_overrides
+from gridshare.contracts.market import ARC_FLOWS
+from gridshare.contracts.network import NETWORK, NETWORK_NODES
+from gridshare.contracts.simple import PERIOD_WEIGHTS
+from gridshare.methods.names import likely_slips
+from gridshare.methods.regions import window
+from gridshare.methods.regions.carry import carry
+from gridshare.methods.regions.derive import Judgement, Method, derive
+from gridshare.methods.regions.hv.candidates import check_candidates
+from gridshare.methods.regions.hv.graph import between_hv_buses
+from gridshare.methods.regions.hv.verdicts import Rules
+from gridshare.methods.regions.interfaces import book_interfaces
+from gridshare.methods.regions.lv import Limits
+from gridshare.methods.regions.overrides import check_overrides
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 USER_INTERFACES = as_stored(inputs.INTERFACES)
 CANDIDATES = as_stored(HV_CANDIDATES)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from importlib import import_module
 
-from contracts.base import Contract
-from contracts.simple import ALLOCATIONS
-from warehouse.tables import Tables
+from gridshare.contracts.base import Contract
+from gridshare.contracts.simple import ALLOCATIONS
+from gridshare.warehouse.tables import Tables
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,6 @@ class Document:
 
 
 DOCUMENTS: tuple[Document, ...] = (
-    Document("report.html", "assets.report", version=5),
-    Document("results/allocations.xlsx", "warehouse.workbook", version=2, needs=(ALLOCATIONS,)),
+    Document("report.html", "gridshare.assets.report", version=5),
+    Document("results/allocations.xlsx", "gridshare.warehouse.workbook", version=2, needs=(ALLOCATIONS,)),
 )

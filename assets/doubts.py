@@ -2,14 +2,14 @@
 
 import polars as pl
 
-from assets.contributions import EQUIVALENTS
-from assets.coverage import USER_WEIGHTS
-from assets.membership import CUSTOMERS, ESTIMATES
-from assets.step import Context, step
-from contracts.records import DOUBTS
-from contracts.regions import CONNECTION_REGIONS
-from contracts.simple import COVERAGE, CUSTOMER_ENERGY
-from methods.simple import doubts
+from gridshare.assets.contributions import EQUIVALENTS
+from gridshare.assets.coverage import USER_WEIGHTS
+from gridshare.assets.membership import CUSTOMERS, ESTIMATES
+from gridshare.assets.step import Context, step
+from gridshare.contracts.records import DOUBTS
+from gridshare.contracts.regions import CONNECTION_REGIONS
+from gridshare.contracts.simple import COVERAGE, CUSTOMER_ENERGY
+from gridshare.methods.simple import doubts
 
 
 @step(

@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets import allocation, contributions, coverage, membership, metered, regions
-from assets.step import Context, step
-from assets.what_if import WhatIf
-from contracts.errors import GridshareError, message_of
-from contracts.periods import PERIOD_REVISIONS
-from contracts.simple import ALLOCATIONS, BBI_REGIONS
-from methods.simple import charges, npb
-from methods.simple.apportioning import BBI_YEAR
-from warehouse.manifest import WHOLE, digest_of
-from warehouse.published import open_published, published_periods, record_hash
-from warehouse.snapshot import Snapshot
+from gridshare.assets import allocation, contributions, coverage, membership, metered, regions
+from gridshare.assets.step import Context, step
+from gridshare.assets.what_if import WhatIf
+from gridshare.contracts.errors import GridshareError, message_of
+from gridshare.contracts.periods import PERIOD_REVISIONS
+from gridshare.contracts.simple import ALLOCATIONS, BBI_REGIONS
+from gridshare.methods.simple import charges, npb
+from gridshare.methods.simple.apportioning import BBI_YEAR
+from gridshare.warehouse.manifest import WHOLE, digest_of
+from gridshare.warehouse.published import open_published, published_periods, record_hash
+from gridshare.warehouse.snapshot import Snapshot
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 # The steps from a period's stored market data to its allocations. Those that read the user's files cannot be redone.
 _STAGES = (regions, contributions, membership, allocation)

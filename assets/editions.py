@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.files import SourceFile, files_of_kind, listing_digest, part_of, source_step
-from assets.step import Context, Step
-from contracts.base import Contract
-from contracts.market import SOURCE_FILES, SOURCES
-from contracts.metered import as_read, days_chosen, days_held
-from methods.editions import latest_editions
-from warehouse.files import sha256_of
-from warehouse.manifest import WHOLE, digest_of
-from warehouse.sources.tabular import Layout
+from gridshare.assets.files import SourceFile, files_of_kind, listing_digest, part_of, source_step
+from gridshare.assets.step import Context, Step
+from gridshare.contracts.base import Contract
+from gridshare.contracts.market import SOURCE_FILES, SOURCES
+from gridshare.contracts.metered import as_read, days_chosen, days_held
+from gridshare.methods.editions import latest_editions
+from gridshare.warehouse.files import sha256_of
+from gridshare.warehouse.manifest import WHOLE, digest_of
+from gridshare.warehouse.sources.tabular import Layout
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 Read = Callable[[Path, str, Layout], pl.DataFrame]
 _DAY = ["trading_date", "side"]

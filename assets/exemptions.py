@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from assets.files import as_stored, user_table
-from assets.step import Context, step
-from contracts import exemptions as e
-from contracts.metered import PLANT_GENERATION
-from contracts.security_margins import WINTER_MARGINS, WINTER_PLANT
-from methods.exemptions import checks, criteria, load_factor, replacement
+from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.step import Context, step
+from gridshare.contracts import exemptions as e
+from gridshare.contracts.metered import PLANT_GENERATION
+from gridshare.contracts.security_margins import WINTER_MARGINS, WINTER_PLANT
+from gridshare.methods.exemptions import checks, criteria, load_factor, replacement
 
 PLANT, EMISSIONS = as_stored(e.EXEMPTION_PLANT), as_stored(e.EXEMPTION_EMISSIONS)
 _RESULTS = (e.EXEMPTION_TESTS, e.EXEMPTION_VERDICTS, e.EXEMPTION_LOAD_FACTORS, e.EXEMPTION_PROJECTIONS)

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from assets.step import Context, Step
-from contracts.base import Column, Contract
-from contracts.errors import InputError, bullets, some_of
-from contracts.market import SOURCE_FILES
-from warehouse.files import sha256_of
-from warehouse.manifest import WHOLE, digest_of
-from warehouse.sources.kinds import UNREADABLE, kind_by_content, kind_by_name, remapped, user_kind
-from warehouse.sources.tabular import Layout
-from warehouse.user_tables import read_user_table
+from gridshare.assets.step import Context, Step
+from gridshare.contracts.base import Column, Contract
+from gridshare.contracts.errors import InputError, bullets, some_of
+from gridshare.contracts.market import SOURCE_FILES
+from gridshare.warehouse.files import sha256_of
+from gridshare.warehouse.manifest import WHOLE, digest_of
+from gridshare.warehouse.sources.kinds import UNREADABLE, kind_by_content, kind_by_name, remapped, user_kind
+from gridshare.warehouse.sources.tabular import Layout
+from gridshare.warehouse.user_tables import read_user_table
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 _PART_DIGITS = 16
 _LARGEST = "largest_annual_mwh"

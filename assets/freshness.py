@@ -1,9 +1,9 @@
 """Whether the results are behind their inputs, or behind the market. These depend on when they are asked."""
 
-from contracts.calendar import today
-from contracts.simple import COVERAGE
-from warehouse.settings import Settings
-from warehouse.tables import Tables
+from gridshare.contracts.calendar import today
+from gridshare.contracts.simple import COVERAGE
+from gridshare.warehouse.settings import Settings
+from gridshare.warehouse.tables import Tables
 
 UP_TO_DATE, RECENT = "up_to_date", "recent_data"
 CHECKS = {

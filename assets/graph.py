@@ -2,8 +2,8 @@
 
 from importlib import import_module
 
-from assets import coverage, files
-from assets.step import Graph
+from gridshare.assets import coverage, files
+from gridshare.assets.step import Graph
 
 # Each is a module of this package, with its steps in STEPS.
 _STAGES = (
@@ -44,5 +44,5 @@ _STAGES = (
     "ftr.backtests",
     "ftr.capacity",
 )
-_STEPS = [step for stage in _STAGES for step in import_module(f"assets.{stage}").STEPS]
+_STEPS = [step for stage in _STAGES for step in import_module(f"gridshare.assets.{stage}").STEPS]
 GRAPH = Graph([files.source_files, coverage.sources_step(_STEPS), *_STEPS])

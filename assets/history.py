@@ -5,15 +5,15 @@ from contextlib import suppress
 
 import polars as pl
 
-from assets.study import Study
-from contracts.errors import StoreError, some_of
-from contracts.market import SOURCE_FILES
-from contracts.simple import ALLOCATIONS
-from methods.simple.npb import movements
-from warehouse.files import write_atomically
-from warehouse.history import Entry, next_number
-from warehouse.snapshot import Snapshot
-from warehouse.tables import Tables
+from gridshare.assets.study import Study
+from gridshare.contracts.errors import StoreError, some_of
+from gridshare.contracts.market import SOURCE_FILES
+from gridshare.contracts.simple import ALLOCATIONS
+from gridshare.methods.simple.npb import movements
+from gridshare.warehouse.files import write_atomically
+from gridshare.warehouse.history import Entry, next_number
+from gridshare.warehouse.snapshot import Snapshot
+from gridshare.warehouse.tables import Tables
 
 _MOST_NAMED = 10
 

@@ -1,8 +1,8 @@
 """Hydrological series: inflows, storage, JADE's weekly inflows, and the plant that turns water into energy."""
 
-from assets.editions import by_series
-from contracts import hydrology as tables
-from warehouse.sources import hydrology as files
+from gridshare.assets.editions import by_series
+from gridshare.contracts import hydrology as tables
+from gridshare.warehouse.sources import hydrology as files
 
 STEPS = (
     *by_series(files.FLOWS, files.read_flows, tables.HYDRO_FLOWS_READ, tables.HYDRO_FLOWS, files.flow_series),

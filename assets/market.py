@@ -6,12 +6,12 @@ from functools import lru_cache
 
 import polars as pl
 
-from assets.cases import SOLVED_TABLES, solved_rows
-from assets.market_day import Sources, read_day
-from assets.step import Check, Context, Frames, step
-from contracts.market import ARC_FLOWS, CASES, INGESTED_PERIODS, NODAL_VOLUMES
-from contracts.network import NETWORK, NETWORK_NODES
-from warehouse.files import sha256_of
+from gridshare.assets.cases import SOLVED_TABLES, solved_rows
+from gridshare.assets.market_day import Sources, read_day
+from gridshare.assets.step import Check, Context, Frames, step
+from gridshare.contracts.market import ARC_FLOWS, CASES, INGESTED_PERIODS, NODAL_VOLUMES
+from gridshare.contracts.network import NETWORK, NETWORK_NODES
+from gridshare.warehouse.files import sha256_of
 
 
 def _unbalanced_cases(context: Context, frames: Frames) -> Iterator[str]:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from contracts.market import ARC_FLOWS, ARCHIVE, CASE_TYPES, INGESTED_PERIODS, NODAL_VOLUMES
-from methods.simple.cases import period_means, sending_end_mw
-from warehouse.settings import Limits
-from warehouse.sources.spd.network import Network
-from warehouse.sources.spd.solution import BadFiles, network_of, read_solutions
-from warehouse.sources.vspd import CASE
+from gridshare.contracts.market import ARC_FLOWS, ARCHIVE, CASE_TYPES, INGESTED_PERIODS, NODAL_VOLUMES
+from gridshare.methods.simple.cases import period_means, sending_end_mw
+from gridshare.warehouse.settings import Limits
+from gridshare.warehouse.sources.spd.network import Network
+from gridshare.warehouse.sources.spd.solution import BadFiles, network_of, read_solutions
+from gridshare.warehouse.sources.vspd import CASE
 
 _FLOWS: dict[str, Any] = {
     "interval": pl.Int32,

@@ -6,14 +6,14 @@ from math import isclose
 
 import polars as pl
 
-from assets.files import as_stored, user_table
-from assets.metered import USER_POINT_REGIONS
-from assets.step import Context, step
-from contracts import inputs
-from contracts.errors import ContractError, InputError
-from contracts.metered import DAILY_POINT_REGIONS, IRA_COVERAGE, METER_DAYS, METERED_ENERGY, METERED_PERIODS
-from contracts.regions import CONNECTION_REGIONS, NODE_REGIONS
-from contracts.simple import (
+from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.metered import USER_POINT_REGIONS
+from gridshare.assets.step import Context, step
+from gridshare.contracts import inputs
+from gridshare.contracts.errors import ContractError, InputError
+from gridshare.contracts.metered import DAILY_POINT_REGIONS, IRA_COVERAGE, METER_DAYS, METERED_ENERGY, METERED_PERIODS
+from gridshare.contracts.regions import CONNECTION_REGIONS, NODE_REGIONS
+from gridshare.contracts.simple import (
     COVERAGE,
     CUSTOMER_ENERGY,
     DAILY_ENERGY,
@@ -25,12 +25,12 @@ from contracts.simple import (
     PERIOD_WEIGHTS,
     USED_ESTIMATES,
 )
-from contracts.standard_adjustments import ADJUSTMENTS
-from methods.names import code, place_and_reason, refuse_near_twins, refuse_unknown
-from methods.simple import customers, draft, estimates, membership, membership_doubts, metered
-from methods.simple import ira as allocators
-from methods.simple.holdings import Window, holdings
-from methods.sums import exact_sum, total
+from gridshare.contracts.standard_adjustments import ADJUSTMENTS
+from gridshare.methods.names import code, place_and_reason, refuse_near_twins, refuse_unknown
+from gridshare.methods.simple import customers, draft, estimates, membership, membership_doubts, metered
+from gridshare.methods.simple import ira as allocators
+from gridshare.methods.simple.holdings import Window, holdings
+from gridshare.methods.sums import exact_sum, total
 
 CUSTOMERS = as_stored(inputs.CUSTOMERS)
 ESTIMATES = as_stored(inputs.IRA_ESTIMATES)

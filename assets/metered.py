@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.contributions import EQUIVALENTS
-from assets.coverage import USER_WEIGHTS
-from assets.editions import by_month, by_series
-from assets.files import as_stored, user_table
-from assets.step import Context, step
-from contracts.base import PERIOD
-from contracts.metered import (
+from gridshare.assets.contributions import EQUIVALENTS
+from gridshare.assets.coverage import USER_WEIGHTS
+from gridshare.assets.editions import by_month, by_series
+from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.step import Context, step
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.metered import (
     DAILY_POINT_REGIONS,
     METER_DAYS,
     METERED_ENERGY,
@@ -22,15 +22,15 @@ from contracts.metered import (
     SUPPLY_POINTS,
     as_read,
 )
-from contracts.regions import NODE_REGIONS, PERIOD_LAYOUTS
-from contracts.simple import PERIOD_WEIGHTS
-from methods.names import code
-from methods.simple import metered
-from warehouse.sources import metered as files
-from warehouse.sources import supply_points
+from gridshare.contracts.regions import NODE_REGIONS, PERIOD_LAYOUTS
+from gridshare.contracts.simple import PERIOD_WEIGHTS
+from gridshare.methods.names import code
+from gridshare.methods.simple import metered
+from gridshare.warehouse.sources import metered as files
+from gridshare.warehouse.sources import supply_points
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 VOLUMES = {"metered": METERED_VOLUMES, "reconciled": RECONCILED_VOLUMES}  # by simple.ira_basis
 USER_POINT_REGIONS = as_stored(POINT_REGIONS)

@@ -2,16 +2,16 @@
 
 import polars as pl
 
-from assets.cases import periods_of
-from assets.coverage import nothing_to_allocate
-from assets.step import Context, one_part_if, step
-from contracts.market import CASES, INGESTED_PERIODS, SOURCES
-from contracts.metered import IRA_COVERAGE
-from contracts.periods import ALLOCATIONS_BY_YEAR, METHOD_PERIODS
-from contracts.simple import ALLOCATIONS, COVERAGE, MEMBER_ENERGY, MEMBERSHIPS, MONTHLY_SMC, USED_ESTIMATES
-from contracts.standard import BBI_METHODS
-from methods.simple import periods, sensitivity
-from methods.simple.membership import Members
+from gridshare.assets.cases import periods_of
+from gridshare.assets.coverage import nothing_to_allocate
+from gridshare.assets.step import Context, one_part_if, step
+from gridshare.contracts.market import CASES, INGESTED_PERIODS, SOURCES
+from gridshare.contracts.metered import IRA_COVERAGE
+from gridshare.contracts.periods import ALLOCATIONS_BY_YEAR, METHOD_PERIODS
+from gridshare.contracts.simple import ALLOCATIONS, COVERAGE, MEMBER_ENERGY, MEMBERSHIPS, MONTHLY_SMC, USED_ESTIMATES
+from gridshare.contracts.standard import BBI_METHODS
+from gridshare.methods.simple import periods, sensitivity
+from gridshare.methods.simple.membership import Members
 
 
 @step(

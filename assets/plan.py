@@ -4,12 +4,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from assets.step import Step
-from contracts.errors import GridshareError
-from warehouse.manifest import WHOLE, Manifest, Recipe, digest_of
+from gridshare.assets.step import Step
+from gridshare.contracts.errors import GridshareError
+from gridshare.warehouse.manifest import WHOLE, Manifest, Recipe, digest_of
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 
 @dataclass

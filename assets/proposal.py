@@ -8,15 +8,15 @@ from threading import Lock
 
 import polars as pl
 
-from assets.step import Context
-from contracts.base import PERIOD, Contract
-from contracts.errors import InputError, StoreError, bullets, message_of
-from contracts.network import NETWORK, NETWORK_NODES
-from contracts.regions import INTERFACE_LIST, INTERFACES
-from contracts.simple import PERIOD_WEIGHTS
-from methods.regions.carry import propose
-from warehouse.exports import to_csv
-from warehouse.files import write_atomically, writing
+from gridshare.assets.step import Context
+from gridshare.contracts.base import PERIOD, Contract
+from gridshare.contracts.errors import InputError, StoreError, bullets, message_of
+from gridshare.contracts.network import NETWORK, NETWORK_NODES
+from gridshare.contracts.regions import INTERFACE_LIST, INTERFACES
+from gridshare.contracts.simple import PERIOD_WEIGHTS
+from gridshare.methods.regions.carry import propose
+from gridshare.warehouse.exports import to_csv
+from gridshare.warehouse.files import write_atomically, writing
 
 PROPOSED_INTERFACES = "proposed/interfaces.csv"
 

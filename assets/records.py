@@ -4,10 +4,10 @@ from typing import Any
 
 import polars as pl
 
-from contracts.base import Contract
-from contracts.records import CHECKS, DECISIONS, PARAMETERS, WARNINGS
-from methods.parameters import cited_parameters
-from warehouse.tables import Tables
+from gridshare.contracts.base import Contract
+from gridshare.contracts.records import CHECKS, DECISIONS, PARAMETERS, WARNINGS
+from gridshare.methods.parameters import cited_parameters
+from gridshare.warehouse.tables import Tables
 
 
 def records(tables: Tables) -> dict[str, pl.DataFrame]:

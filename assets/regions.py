@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from assets.proposal import proposing
-from assets.step import Context, step
-from contracts.market import ARC_FLOWS
-from contracts.network import NETWORK, NETWORK_NODES
-from contracts.regions import (
+from gridshare.assets.proposal import proposing
+from gridshare.assets.step import Context, step
+from gridshare.contracts.market import ARC_FLOWS
+from gridshare.contracts.network import NETWORK, NETWORK_NODES
+from gridshare.contracts.regions import (
     BRANCH_REGIONS,
     BRIDGE_FEEDS,
     BRIDGE_REGIONS,
@@ -18,9 +18,9 @@ from contracts.regions import (
     NODE_REGIONS,
     PERIOD_LAYOUTS,
 )
-from contracts.simple import PERIOD_WEIGHTS
-from methods.regions import interfaces, timeline
-from methods.sums import exact_sum
+from gridshare.contracts.simple import PERIOD_WEIGHTS
+from gridshare.methods.regions import interfaces, timeline
+from gridshare.methods.sums import exact_sum
 
 _GRID = (PERIOD_WEIGHTS, NETWORK, NETWORK_NODES, INTERFACE_LIST, ARC_FLOWS)
 

@@ -5,23 +5,23 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
-from assets import history
-from assets.documents import DOCUMENTS
-from assets.proposal import withdraw_proposal
-from assets.records import records
-from assets.study import Study
-from contracts.base import Contract
-from contracts.errors import InputError, bullets
-from contracts.market import SOURCES
-from warehouse import snapshot
-from warehouse.exports import to_csv
-from warehouse.files import sha256_of, write_together
-from warehouse.inventory import refuse_moving_files
-from warehouse.manifest import BrokenSeal, digest_of
-from warehouse.marker import marker_bytes
-from warehouse.snapshot import Export, Snapshot
-from warehouse.store import MARKER
-from warehouse.tables import Tables
+from gridshare.assets import history
+from gridshare.assets.documents import DOCUMENTS
+from gridshare.assets.proposal import withdraw_proposal
+from gridshare.assets.records import records
+from gridshare.assets.study import Study
+from gridshare.contracts.base import Contract
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.contracts.market import SOURCES
+from gridshare.warehouse import snapshot
+from gridshare.warehouse.exports import to_csv
+from gridshare.warehouse.files import sha256_of, write_together
+from gridshare.warehouse.inventory import refuse_moving_files
+from gridshare.warehouse.manifest import BrokenSeal, digest_of
+from gridshare.warehouse.marker import marker_bytes
+from gridshare.warehouse.snapshot import Export, Snapshot
+from gridshare.warehouse.store import MARKER
+from gridshare.warehouse.tables import Tables
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.files import SourceFile, files_of_kind, part_of, source_step
-from assets.step import Context, Step, step
-from contracts.base import Contract
-from contracts.errors import InputError
-from contracts.market import (
+from gridshare.assets.files import SourceFile, files_of_kind, part_of, source_step
+from gridshare.assets.step import Context, Step, step
+from gridshare.contracts.base import Contract
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.market import (
     FLOW_TABLE_BLOCKS,
     FLOW_TABLE_INTERVALS,
     FLOW_TABLE_KINDS,
@@ -26,15 +26,15 @@ from contracts.market import (
     VSPD_NODE_INTERVALS,
     VSPD_NODES,
 )
-from methods.simple.completeness import case_totals
-from warehouse.manifest import digest_of
-from warehouse.sources import flow_table, nodal, vspd
-from warehouse.sources.flow_table import FLOW_TABLE
-from warehouse.sources.solved import CASE, Results, contents
-from warehouse.sources.tabular import Layout
+from gridshare.methods.simple.completeness import case_totals
+from gridshare.warehouse.manifest import digest_of
+from gridshare.warehouse.sources import flow_table, nodal, vspd
+from gridshare.warehouse.sources.flow_table import FLOW_TABLE
+from gridshare.warehouse.sources.solved import CASE, Results, contents
+from gridshare.warehouse.sources.tabular import Layout
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 _SMALL, _LARGE = FLOW_TABLE_KINDS
 # Where the rows of each kind of table are stored.

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from contracts.base import Contract
-from warehouse.manifest import WHOLE, Manifest, Note, Recipe
-from warehouse.sources.tabular import Layout
-from warehouse.tables import Tables
+from gridshare.contracts.base import Contract
+from gridshare.warehouse.manifest import WHOLE, Manifest, Note, Recipe
+from gridshare.warehouse.sources.tabular import Layout
+from gridshare.warehouse.tables import Tables
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 Frames = Mapping[str, pl.DataFrame]
 Build = Callable[["Context"], pl.DataFrame | tuple[pl.DataFrame, ...]]

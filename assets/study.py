@@ -12,18 +12,18 @@ from typing import Any
 import polars as pl
 from pydantic_core import to_json
 
-from assets.plan import Plan, plan_step
-from assets.step import Graph, Step
-from assets.workers import build_parts
-from contracts.base import Contract
-from methods.parameters import parameter_values
-from methods.simple.periods import known_periods
-from warehouse.hash_cache import HashCache
-from warehouse.inventory import take_inventory
-from warehouse.manifest import Manifest
-from warehouse.settings import load_settings
-from warehouse.store import Store
-from warehouse.tables import Tables
+from gridshare.assets.plan import Plan, plan_step
+from gridshare.assets.step import Graph, Step
+from gridshare.assets.workers import build_parts
+from gridshare.contracts.base import Contract
+from gridshare.methods.parameters import parameter_values
+from gridshare.methods.simple.periods import known_periods
+from gridshare.warehouse.hash_cache import HashCache
+from gridshare.warehouse.inventory import take_inventory
+from gridshare.warehouse.manifest import Manifest
+from gridshare.warehouse.settings import load_settings
+from gridshare.warehouse.store import Store
+from gridshare.warehouse.tables import Tables
 
 _MOST_WORKERS = 3  # by default: each takes about 0.5 GB
 

@@ -11,23 +11,23 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
-from assets.charges import published_hashes
-from assets.graph import GRAPH
-from assets.history import file_changes
-from contracts.errors import GridshareError, StoreError
-from contracts.market import SOURCE_FILES
-from warehouse import history, recompute, snapshot
-from warehouse.exports import to_csv
-from warehouse.files import sha256_of, sha256_of_file
-from warehouse.hash_cache import HashCache
-from warehouse.inventory import take_inventory
-from warehouse.manifest import BrokenSeal, Manifest, seal, unseal
-from warehouse.marker import how_it_was_run
-from warehouse.published import published_periods, record_hash
-from warehouse.snapshot import Snapshot
-from warehouse.store import MARKER
-from warehouse.tables import Tables
-from warehouse.views import connect
+from gridshare.assets.charges import published_hashes
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.history import file_changes
+from gridshare.contracts.errors import GridshareError, StoreError
+from gridshare.contracts.market import SOURCE_FILES
+from gridshare.warehouse import history, recompute, snapshot
+from gridshare.warehouse.exports import to_csv
+from gridshare.warehouse.files import sha256_of, sha256_of_file
+from gridshare.warehouse.hash_cache import HashCache
+from gridshare.warehouse.inventory import take_inventory
+from gridshare.warehouse.manifest import BrokenSeal, Manifest, seal, unseal
+from gridshare.warehouse.marker import how_it_was_run
+from gridshare.warehouse.published import published_periods, record_hash
+from gridshare.warehouse.snapshot import Snapshot
+from gridshare.warehouse.store import MARKER
+from gridshare.warehouse.tables import Tables
+from gridshare.warehouse.views import connect
 
 
 @dataclass

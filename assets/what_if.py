@@ -6,13 +6,13 @@ from typing import Any
 
 import polars as pl
 
-from assets.step import Graph, Step
-from assets.study import Study
-from contracts.base import Contract
-from warehouse.manifest import WHOLE, Manifest, Recipe
-from warehouse.settings import load_settings
-from warehouse.snapshot import Snapshot
-from warehouse.tables import Tables
+from gridshare.assets.step import Graph, Step
+from gridshare.assets.study import Study
+from gridshare.contracts.base import Contract
+from gridshare.warehouse.manifest import WHOLE, Manifest, Recipe
+from gridshare.warehouse.settings import load_settings
+from gridshare.warehouse.snapshot import Snapshot
+from gridshare.warehouse.tables import Tables
 
 
 class WhatIf(Study):

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import CUSTOMER, Column, Contract
-from contracts.carried import carried
-from contracts.hydrology import ISLAND, SERIES
+from gridshare.contracts.base import CUSTOMER, Column, Contract
+from gridshare.contracts.carried import carried
+from gridshare.contracts.hydrology import ISLAND, SERIES
 
 PROCESS_HEAT = "Process heat"
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from contracts.errors import ContractError
+from gridshare.contracts.errors import ContractError
 
 if TYPE_CHECKING:
     import pandera.polars as pa

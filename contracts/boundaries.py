@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import BRANCH, Column, Contract
-from contracts.inputs import INTERFACES
+from gridshare.contracts.base import BRANCH, Column, Contract
+from gridshare.contracts.inputs import INTERFACES
 
 CANDIDATE = Column("candidate", pl.String, "The name of a possible boundary")
 _RESULTS = ("pass", "fail")

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import Column, Contract
-from contracts.inputs import REASON
+from gridshare.contracts.base import Column, Contract
+from gridshare.contracts.inputs import REASON
 
 CITATION = (
     Column("source", pl.String, "Where the row comes from"),

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import Column, Contract
-from contracts.security import SYNTHETIC
+from gridshare.contracts.base import Column, Contract
+from gridshare.contracts.security import SYNTHETIC
 
 PASS, FAIL, UNKNOWN = VERDICTS = ("pass", "fail", "cannot be assessed")
 NOT_NEEDED = "not needed"

@@ -4,8 +4,17 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import NODE, PERIOD, TRADING_DATE, TRADING_PERIOD, Column, Contract
-from contracts.ftr_outages import EQUIPMENT, HALF_HOURS, MONTH, OUTAGE, OUTAGE_BLOCK, OUTAGE_ID, OWNER, SYNTHETIC
+from gridshare.contracts.base import NODE, PERIOD, TRADING_DATE, TRADING_PERIOD, Column, Contract
+from gridshare.contracts.ftr_outages import (
+    EQUIPMENT,
+    HALF_HOURS,
+    MONTH,
+    OUTAGE,
+    OUTAGE_BLOCK,
+    OUTAGE_ID,
+    OWNER,
+    SYNTHETIC,
+)
 
 ALL_MONTHS = "all"
 _RENTALS = Column("rentals_nzd", pl.Float64, "The month's rentals that fund FTRs", ge=0)

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import BRANCH, PERIOD, TRADING_DATE, TRADING_PERIOD, Column, Contract
-from contracts.carried import carried
-from contracts.ftr_outages import MONTH as MONTH
-from contracts.network import NETWORK, NETWORK_ID, NETWORK_NODES
+from gridshare.contracts.base import BRANCH, PERIOD, TRADING_DATE, TRADING_PERIOD, Column, Contract
+from gridshare.contracts.carried import carried
+from gridshare.contracts.ftr_outages import MONTH as MONTH
+from gridshare.contracts.network import NETWORK, NETWORK_ID, NETWORK_NODES
 
 FTR_CASE = Contract(
     "ftr_case",

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import BRANCH, Column, Contract
+from gridshare.contracts.base import BRANCH, Column, Contract
 
 MONTH = Column("month", pl.String, "The FTR period, as YYYY-MM")
 OUTAGE_BLOCK = Column("outage_block", pl.String, "The equipment that is out, as the outage list names it")

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import Column, Contract
-from contracts.market import FILE
+from gridshare.contracts.base import Column, Contract
+from gridshare.contracts.market import FILE
 
 ISLAND = Column("island", pl.String, "NI or SI", isin=("NI", "SI"))
 SITE = Column("site", pl.String, "Site code as published. Flows and storage differ: TEK and TKA are both Tekapo")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import BRANCH, CUSTOMER, REGION, SIDE, TRADING_DATE, Column, Contract
+from gridshare.contracts.base import BRANCH, CUSTOMER, REGION, SIDE, TRADING_DATE, Column, Contract
 
 FROM_DATE = Column("from_date", pl.Date, "First trading date that the row applies to", nullable=True)
 TO_DATE = Column("to_date", pl.Date, "Last trading date that the row applies to", nullable=True)

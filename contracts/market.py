@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import BRANCH, NODE, PERIOD, TRADING_DATE, TRADING_PERIOD, Column, Contract
-from contracts.network import NETWORK_ID
+from gridshare.contracts.base import BRANCH, NODE, PERIOD, TRADING_DATE, TRADING_PERIOD, Column, Contract
+from gridshare.contracts.network import NETWORK_ID
 
 ARCHIVE = "case archive"
 # Kinds of source that are used ahead of any other, in the periods that they have.

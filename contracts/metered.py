@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import PERIOD, REGION, SIDE, TRADING_DATE, TRADING_PERIOD, Column, Contract
-from contracts.inputs import REASON
-from contracts.market import FILE, SHA256
-from contracts.simple import CAPACITY_YEAR, COVERAGE, ENERGY
+from gridshare.contracts.base import PERIOD, REGION, SIDE, TRADING_DATE, TRADING_PERIOD, Column, Contract
+from gridshare.contracts.inputs import REASON
+from gridshare.contracts.market import FILE, SHA256
+from gridshare.contracts.simple import CAPACITY_YEAR, COVERAGE, ENERGY
 
 POINT = Column("point_of_connection", pl.String, "Point of connection")
 PARTICIPANT = Column("participant", pl.String, "Code of the network, consumer or generator that is connected there")

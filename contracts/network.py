@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from contracts.base import BRANCH, NODE, Column, Contract
+from gridshare.contracts.base import BRANCH, NODE, Column, Contract
 
 NETWORK_ID = Column("network_id", pl.String, "Hash of a network's branches and node positions")
 

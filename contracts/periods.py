@@ -4,11 +4,19 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import BRANCH, CUSTOMER, NODE, REGION, TRADING_DATE, Column, Contract
-from contracts.market import FILE
-from contracts.network import NETWORK
-from contracts.regions import FROM_REGION, TO_REGION
-from contracts.simple import ALLOCATION, BASIS, BBI, CAPACITY_YEAR, INVESTMENT_REGION, METHOD_PERIOD, PRICING_YEAR
+from gridshare.contracts.base import BRANCH, CUSTOMER, NODE, REGION, TRADING_DATE, Column, Contract
+from gridshare.contracts.market import FILE
+from gridshare.contracts.network import NETWORK
+from gridshare.contracts.regions import FROM_REGION, TO_REGION
+from gridshare.contracts.simple import (
+    ALLOCATION,
+    BASIS,
+    BBI,
+    CAPACITY_YEAR,
+    INVESTMENT_REGION,
+    METHOD_PERIOD,
+    PRICING_YEAR,
+)
 
 METHOD_PERIODS = Contract(
     "method_periods",

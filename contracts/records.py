@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from contracts.base import Column, Contract
+from gridshare.contracts.base import Column, Contract
 
 DECISIONS = Contract(
     "decisions",

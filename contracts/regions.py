@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import BRANCH, NODE, PERIOD, REGION, TRADING_DATE, TRADING_PERIOD, Column, Contract
-from contracts.inputs import INTERFACES as INTERFACES_AS_WRITTEN
+from gridshare.contracts.base import BRANCH, NODE, PERIOD, REGION, TRADING_DATE, TRADING_PERIOD, Column, Contract
+from gridshare.contracts.inputs import INTERFACES as INTERFACES_AS_WRITTEN
 
 HVDC = "HVDC"  # the modelled region of the HVDC link (paragraph 380)
 

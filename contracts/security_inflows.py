@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from contracts.assumptions import SITE
-from contracts.base import Column, Contract
-from contracts.carried import CITATION, carried
-from contracts.security import INFLOW_YEAR, ISLAND, SYNTHETIC, WEEK, WEEK_DAYS
+from gridshare.contracts.assumptions import SITE
+from gridshare.contracts.base import Column, Contract
+from gridshare.contracts.carried import CITATION, carried
+from gridshare.contracts.security import INFLOW_YEAR, ISLAND, SYNTHETIC, WEEK, WEEK_DAYS
 
 BOOK, DERIVED, JADE = SOURCES = ("book", "derived", "jade")
 LAKES = "storage"

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import PERIOD, TRADING_DATE, TRADING_PERIOD, Column, Contract
-from contracts.carried import carried
-from contracts.security import ISLAND, SYNTHETIC
+from gridshare.contracts.base import PERIOD, TRADING_DATE, TRADING_PERIOD, Column, Contract
+from gridshare.contracts.carried import carried
+from gridshare.contracts.security import ISLAND, SYNTHETIC
 
 WCM, NZ_WEM, SI_WEM = MARGINS = ("WCM", "NZ-WEM", "SI-WEM")
 SUPPLY, DEMAND, SOUTH = SIDES = ("supply", "demand", "South Island surplus")

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from contracts.base import Column, Contract
-from contracts.carried import carried
-from contracts.security import AREA, INFLOW_YEAR, ISLAND, MONTH_OF_YEAR, STORAGE, SYNTHETIC
+from gridshare.contracts.base import Column, Contract
+from gridshare.contracts.carried import carried
+from gridshare.contracts.security import AREA, INFLOW_YEAR, ISLAND, MONTH_OF_YEAR, STORAGE, SYNTHETIC
 
 THERMAL, HYDRO, PROFILED = KINDS = ("thermal", "hydro", "profiled")
 ZONE = "Wellington"

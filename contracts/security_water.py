@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from contracts.base import Column, Contract
-from contracts.security import MONTH_OF_YEAR, STORAGE, SYNTHETIC, WEEK
+from gridshare.contracts.base import Column, Contract
+from gridshare.contracts.security import MONTH_OF_YEAR, STORAGE, SYNTHETIC, WEEK
 
 BASE, LOW, HIGH = "base", "low restraint cost", "high restraint cost"
 VALUE, RESERVE_COST = "water_value_nzd_per_mwh", "reserve_cost_nzd_per_mwh"

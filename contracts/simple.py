@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import (
+from gridshare.contracts.base import (
     CUSTOMER,
     NODE,
     PERIOD,
@@ -15,9 +15,9 @@ from contracts.base import (
     Column,
     Contract,
 )
-from contracts.market import CASE_TYPE
-from contracts.network import NETWORK_ID
-from contracts.regions import FROM_REGION, TO_REGION
+from gridshare.contracts.market import CASE_TYPE
+from gridshare.contracts.network import NETWORK_ID
+from gridshare.contracts.regions import FROM_REGION, TO_REGION
 
 INVESTMENT_REGION = Column("investment_region", pl.String, "The modelled region that an investment is in")
 MONTH = Column("month", pl.String, "Year and month")

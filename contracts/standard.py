@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from contracts.base import CUSTOMER, NODE, SIDE, Column, Contract
-from contracts.inputs import BBI_TERMS
-from contracts.simple import ALLOCATION, BASIS, BBI
+from gridshare.contracts.base import CUSTOMER, NODE, SIDE, Column, Contract
+from gridshare.contracts.inputs import BBI_TERMS
+from gridshare.contracts.simple import ALLOCATION, BASIS, BBI
 
 SIMPLE, RESILIENCY, PRICE_QUANTITY, HISTORICAL = METHODS = ("simple", "resiliency", "price-quantity", "historical")
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import CUSTOMER, SIDE, Column, Contract
-from contracts.inputs import REASON
-from contracts.simple import ALLOCATION, BASIS, BBI, COVERED_COST, PRICING_YEAR
-from contracts.standard import CUSTOMER_GROUP, METHODS
+from gridshare.contracts.base import CUSTOMER, SIDE, Column, Contract
+from gridshare.contracts.inputs import REASON
+from gridshare.contracts.simple import ALLOCATION, BASIS, BBI, COVERED_COST, PRICING_YEAR
+from gridshare.contracts.standard import CUSTOMER_GROUP, METHODS
 
 # Events of one date are applied in this order, so that a BBI is never left with nobody to pay for it.
 KINDS = ("new customer", "plant arrives", "sale", "rename", "plant leaves", "exit")

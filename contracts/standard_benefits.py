@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import CUSTOMER, NODE, SIDE, Column, Contract
-from contracts.simple import BBI
-from contracts.standard import (
+from gridshare.contracts.base import CUSTOMER, NODE, SIDE, Column, Contract
+from gridshare.contracts.simple import BBI
+from gridshare.contracts.standard import (
     BENEFIT_CLASS,
     CUSTOMER_GROUP,
     GROUP_COLUMNS,
@@ -15,7 +15,7 @@ from contracts.standard import (
     SCENARIO,
     YEAR,
 )
-from contracts.standard_iras import ISLAND
+from gridshare.contracts.standard_iras import ISLAND
 
 VOLTAGE_SUPPORT = "voltage support"
 SERVICE_SIDES = {"instantaneous reserve": "supply", "frequency keeping": "demand", VOLTAGE_SUPPORT: "demand"}  # 355

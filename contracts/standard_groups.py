@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import CUSTOMER, NODE, SIDE, Column, Contract
-from contracts.simple import BBI
-from contracts.standard import CUSTOMER_GROUP, MODELLED_REGION, SCENARIO, YEAR
+from gridshare.contracts.base import CUSTOMER, NODE, SIDE, Column, Contract
+from gridshare.contracts.simple import BBI
+from gridshare.contracts.standard import CUSTOMER_GROUP, MODELLED_REGION, SCENARIO, YEAR
 
 FUTURE_CONNECTIONS = Contract(
     "future_connections",

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import CUSTOMER, NODE, PERIOD, SIDE, TRADING_DATE, TRADING_PERIOD, Column, Contract
-from contracts.inputs import REASON
-from contracts.simple import BASIS, BBI, CAPACITY_YEAR, ENERGY
+from gridshare.contracts.base import CUSTOMER, NODE, PERIOD, SIDE, TRADING_DATE, TRADING_PERIOD, Column, Contract
+from gridshare.contracts.inputs import REASON
+from gridshare.contracts.simple import BASIS, BBI, CAPACITY_YEAR, ENERGY
 
 DISTRIBUTOR, INDUSTRIAL, GENERATOR, BATTERY = KINDS = ("distributor", "industrial", "generator", "battery")
 ANNUAL, PEAK, KVAR = "MWh a year", "peak MWh", "peak kVAr"

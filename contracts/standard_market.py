@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.base import CUSTOMER, NODE, SIDE, Column, Contract
-from contracts.market import FILE, KIND, SHA256
-from contracts.simple import BBI
-from contracts.standard import MARKET_BENEFITS, MODELLED_REGION, SCENARIO, YEAR
+from gridshare.contracts.base import CUSTOMER, NODE, SIDE, Column, Contract
+from gridshare.contracts.market import FILE, KIND, SHA256
+from gridshare.contracts.simple import BBI
+from gridshare.contracts.standard import MARKET_BENEFITS, MODELLED_REGION, SCENARIO, YEAR
 
 BATTERY = "battery"
 TECHNOLOGIES = (  # paragraph 337, (a) to (i)

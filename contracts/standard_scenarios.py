@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from contracts.base import Column, Contract
-from contracts.inputs import REASON
-from contracts.standard import SCENARIO
+from gridshare.contracts.base import Column, Contract
+from gridshare.contracts.inputs import REASON
+from gridshare.contracts.standard import SCENARIO
 
 SCENARIOS = Contract(
     "scenarios",

@@ -1,4 +1,4 @@
-"""Gridshare's Python API. Everything outside this package is internal.
+"""Gridshare's Python API. The packages inside this one are internal.
 
 import gridshare
 
@@ -6,8 +6,28 @@ study = gridshare.open("output")
 study.table("allocations")
 """
 
-from contracts.errors import GridshareError
-from pipelines.api import Results
-from pipelines.api import open_study as open
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if (Path(__file__).parents[1] / "contracts" / "base.py").is_file():  # in a clone, the rooms lie beside this folder
+    __path__.insert(0, str(Path(__file__).parents[1]))
+
+from gridshare.contracts.errors import GridshareError
+
+if TYPE_CHECKING:
+    from gridshare.pipelines.api import Results
+    from gridshare.pipelines.api import open_study as open
 
 __all__ = ["GridshareError", "Results", "open"]
+
+
+def __getattr__(name: str) -> Any:
+    """Every command loads this package, and most need none of what the API imports."""
+    if name not in __all__:
+        raise AttributeError(f"module 'gridshare' has no attribute {name!r}")
+    return getattr(import_module("gridshare.pipelines.api"), "open_study" if name == "open" else name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from contracts.errors import InputError, bullets
+from gridshare.contracts.errors import InputError, bullets
 
 
 def latest_editions(held: pl.DataFrame, replaced: pl.Expr, unit: Sequence[str], what: str) -> pl.DataFrame:

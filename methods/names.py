@@ -8,7 +8,7 @@ from itertools import combinations
 
 import polars as pl
 
-from contracts.errors import InputError, bullets, suggestion
+from gridshare.contracts.errors import InputError, bullets, suggestion
 
 # What tells true siblings apart: the numbers and short words of Huntly 5, Ohau A and NI reserve.
 _MARKS = re.compile(r"\d+|(?<![^\W\d_])(?<!['\u2019])[^\W\d_]{1,2}(?![^\W\d_])")

@@ -4,9 +4,9 @@ from typing import Any
 
 import polars as pl
 
-from contracts.base import Contract
-from contracts.carried import ADD, CHANGE, REMOVE, value_columns
-from contracts.errors import InputError, bullets, suggestion
+from gridshare.contracts.base import Contract
+from gridshare.contracts.carried import ADD, CHANGE, REMOVE, value_columns
+from gridshare.contracts.errors import InputError, bullets, suggestion
 
 Row = dict[str, Any]
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import polars as pl
 
-from contracts.base import Contract
-from contracts.errors import InputError, suggestion
+from gridshare.contracts.base import Contract
+from gridshare.contracts.errors import InputError, suggestion
 
-_DATA = files("methods") / "data"
+_DATA = files("gridshare.methods") / "data"
 
 
 @dataclass(frozen=True)

@@ -11,19 +11,19 @@ from typing import Any
 import dagster as dg
 from dagster._core.definitions.asset_checks.asset_check_evaluation import AssetCheckEvaluationTargetMaterializationData
 
-from assets import freshness
-from assets.dagster_assets import RESULTS, as_failure
-from contracts.calendar import TIME_ZONE, today
-from contracts.errors import GridshareError, bullets
-from pipelines.reset import publish_period
-from pipelines.run import run_study
-from pipelines.summary import summary
-from warehouse.deployment_settings import Schedule
-from warehouse.fetch.mirror import fetch
-from warehouse.marker import how_it_was_run
-from warehouse.settings import Settings, load_settings
-from warehouse.snapshot import Snapshot
-from warehouse.watch import glance
+from gridshare.assets import freshness
+from gridshare.assets.dagster_assets import RESULTS, as_failure
+from gridshare.contracts.calendar import TIME_ZONE, today
+from gridshare.contracts.errors import GridshareError, bullets
+from gridshare.pipelines.reset import publish_period
+from gridshare.pipelines.run import run_study
+from gridshare.pipelines.summary import summary
+from gridshare.warehouse.deployment_settings import Schedule
+from gridshare.warehouse.fetch.mirror import fetch
+from gridshare.warehouse.marker import how_it_was_run
+from gridshare.warehouse.settings import Settings, load_settings
+from gridshare.warehouse.snapshot import Snapshot
+from gridshare.warehouse.watch import glance
 
 STUDY_VARIABLE = "GRIDSHARE_STUDY"
 _MOST_SECONDS_BETWEEN_LOOKS = 60

@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
-from contracts.errors import GridshareError, message_of
-from pipelines.commands import audit, explain, fetch, init, reset, run, ui
+from gridshare.contracts.errors import GridshareError, message_of
+from gridshare.pipelines.commands import audit, explain, fetch, init, reset, run, ui
 
 # Loading Dagster makes millions of objects that all stay alive; by default a second goes on looking them over.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import dagster as dg
 
-from assets.dagster_assets import as_failure, dagster_assets
-from assets.graph import GRAPH
-from assets.study import Study
-from pipelines.automation import automation, fetch_job, output_folder, period_reset, refresh
-from warehouse.marker import how_it_was_run
+from gridshare.assets.dagster_assets import as_failure, dagster_assets
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.study import Study
+from gridshare.pipelines.automation import automation, fetch_job, output_folder, period_reset, refresh
+from gridshare.warehouse.marker import how_it_was_run
 
 
 @dg.resource(description="The study's input and output folders, locked for the run.")

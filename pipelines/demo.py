@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from contracts.errors import StoreError
-from pipelines.synthetic.demo import FIRST_DAY, LAST_DAY, write_demo_study
-from warehouse.files import writing
+from gridshare.contracts.errors import StoreError
+from gridshare.pipelines.synthetic.demo import FIRST_DAY, LAST_DAY, write_demo_study
+from gridshare.warehouse.files import writing
 
 _OWN = ".gridshare-demo"
 # The demo's data runs past the book's first window, so it gives that period a window of its own.

@@ -1,4 +1,4 @@
-"""The generated pages of the manual. `python -m pipelines.dictionary`, in a clone, writes them."""
+"""The generated pages of the manual. `python -m gridshare.pipelines.dictionary`, in a clone, writes them."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -6,14 +6,14 @@ from pathlib import Path
 
 import polars as pl
 
-from assets.files import INPUT_PREFIX, PLACE
-from assets.graph import GRAPH
-from assets.step import Step
-from contracts import periods, records
-from contracts.base import Column, Contract
-from methods.parameters import Parameter, cited_parameters
+from gridshare.assets.files import INPUT_PREFIX, PLACE
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.step import Step
+from gridshare.contracts import periods, records
+from gridshare.contracts.base import Column, Contract
+from gridshare.methods.parameters import Parameter, cited_parameters
 
-COMMAND = "python -m pipelines.dictionary"
+COMMAND = "python -m gridshare.pipelines.dictionary"
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 
 _RECORDS = (records.DECISIONS, records.WARNINGS, records.CHECKS, records.PARAMETERS)

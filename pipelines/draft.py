@@ -6,21 +6,21 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from assets.files import files_of_kind, source_files
-from assets.graph import GRAPH
-from assets.metered import VOLUMES
-from assets.study import Progress, Study
-from contracts.base import Contract
-from contracts.errors import InputError
-from contracts.inputs import CUSTOMERS
-from contracts.market import NODAL_VOLUMES, SOURCES
-from contracts.metered import SUPPLY_POINTS
-from methods.simple.draft import MARK, UNPLACED, draft_customers
-from methods.simple.metered import METER
-from warehouse.exports import to_csv
-from warehouse.files import write_atomically
-from warehouse.sources import supply_points
-from warehouse.user_tables import read_user_table, table_name
+from gridshare.assets.files import files_of_kind, source_files
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.metered import VOLUMES
+from gridshare.assets.study import Progress, Study
+from gridshare.contracts.base import Contract
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.inputs import CUSTOMERS
+from gridshare.contracts.market import NODAL_VOLUMES, SOURCES
+from gridshare.contracts.metered import SUPPLY_POINTS
+from gridshare.methods.simple.draft import MARK, UNPLACED, draft_customers
+from gridshare.methods.simple.metered import METER
+from gridshare.warehouse.exports import to_csv
+from gridshare.warehouse.files import write_atomically
+from gridshare.warehouse.sources import supply_points
+from gridshare.warehouse.user_tables import read_user_table, table_name
 
 _FILE = f"{CUSTOMERS.name}.csv"
 

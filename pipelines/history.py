@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from contracts.errors import StoreError
-from warehouse.exports import to_csv
-from warehouse.files import write_together
-from warehouse.history import Entry, entry_files, results_of
-from warehouse.marker import how_it_was_run
+from gridshare.contracts.errors import StoreError
+from gridshare.warehouse.exports import to_csv
+from gridshare.warehouse.files import write_together
+from gridshare.warehouse.history import Entry, entry_files, results_of
+from gridshare.warehouse.marker import how_it_was_run
 
 
 def _lines(entry: Entry) -> Iterator[str]:

@@ -6,8 +6,8 @@ from typing import Any
 
 import dagster as dg
 
-from warehouse.deployment_settings import STORAGE_VARIABLE
-from warehouse.files import write_atomically
+from gridshare.warehouse.deployment_settings import STORAGE_VARIABLE
+from gridshare.warehouse.files import write_atomically
 
 # Runs that hold the study's lock from start to end carry this tag.
 LOCKED = {"gridshare/locked": "true"}

@@ -5,18 +5,18 @@ from pathlib import Path
 
 import polars as pl
 
-from assets.charges import not_its_window
-from assets.comparison import Comparison
-from contracts.errors import StoreError
-from contracts.periods import ALLOCATION_CHANGES, CHARGE_CHANGES, METHOD_PERIODS, NODE_MOVES, REGION_CHANGES
-from contracts.simple import ALLOCATIONS, COVERAGE
-from methods.simple.periods import own_period
-from pipelines.summary import section
-from warehouse.exports import to_csv
-from warehouse.files import write_together
-from warehouse.published import freeze, published_periods
-from warehouse.snapshot import Snapshot
-from warehouse.store import Store
+from gridshare.assets.charges import not_its_window
+from gridshare.assets.comparison import Comparison
+from gridshare.contracts.errors import StoreError
+from gridshare.contracts.periods import ALLOCATION_CHANGES, CHARGE_CHANGES, METHOD_PERIODS, NODE_MOVES, REGION_CHANGES
+from gridshare.contracts.simple import ALLOCATIONS, COVERAGE
+from gridshare.methods.simple.periods import own_period
+from gridshare.pipelines.summary import section
+from gridshare.warehouse.exports import to_csv
+from gridshare.warehouse.files import write_together
+from gridshare.warehouse.published import freeze, published_periods
+from gridshare.warehouse.snapshot import Snapshot
+from gridshare.warehouse.store import Store
 
 _LARGEST = 8
 
@@ -45,7 +45,7 @@ def publish_period(out: Path, ask: Callable[[str], object] | None = None) -> str
 
 
 def write_comparison(comparison: Comparison, folder: Path) -> str:
-    from assets.report.comparison import render  # publishing a period has no need of the page's imports
+    from gridshare.assets.report.comparison import render  # publishing a period has no need of the page's imports
 
     files = {folder / f"{name}.csv": to_csv(frame) for name, frame in comparison.tables.items()}
     write_together(files | {folder / "comparison.html": render(comparison)})

@@ -8,17 +8,17 @@ from typing import Any
 
 import polars as pl
 
-from assets.graph import GRAPH
-from assets.history import log_without_results
-from assets.plan import may_have_work
-from assets.proposal import withdraw_proposal
-from assets.results import is_published, last_run
-from assets.study import Progress, Study, Work
-from contracts.errors import GridshareError, StoreError
-from contracts.simple import ALLOCATIONS
-from pipelines.cluster import check_servers, join_cluster
-from warehouse.marker import claim
-from warehouse.snapshot import Snapshot
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.history import log_without_results
+from gridshare.assets.plan import may_have_work
+from gridshare.assets.proposal import withdraw_proposal
+from gridshare.assets.results import is_published, last_run
+from gridshare.assets.study import Progress, Study, Work
+from gridshare.contracts.errors import GridshareError, StoreError
+from gridshare.contracts.simple import ALLOCATIONS
+from gridshare.pipelines.cluster import check_servers, join_cluster
+from gridshare.warehouse.marker import claim
+from gridshare.warehouse.snapshot import Snapshot
 
 
 @dataclass(frozen=True)
@@ -68,8 +68,8 @@ def _materialize(study: Study) -> None:
     import dagster as dg
     from sqlalchemy.exc import SQLAlchemyError
 
-    from assets.dagster_assets import dagster_assets
-    from pipelines.instance import LOCKED, QUIET, close_abandoned_runs, open_instance
+    from gridshare.assets.dagster_assets import dagster_assets
+    from gridshare.pipelines.instance import LOCKED, QUIET, close_abandoned_runs, open_instance
 
     if on_cluster := join_cluster(study.settings.cluster):
         check_servers()
@@ -77,7 +77,7 @@ def _materialize(study: Study) -> None:
         with open_instance(study.store.root, on_cluster) as instance:
             close_abandoned_runs(instance)
             if on_cluster:
-                from pipelines.cluster.ingest import ingest_on_cluster
+                from gridshare.pipelines.cluster.ingest import ingest_on_cluster
 
                 ingest_on_cluster(study, instance)
             assets, job = dagster_assets(GRAPH, may_have_work(study)), dg.define_asset_job("build")

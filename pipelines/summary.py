@@ -4,17 +4,17 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from assets.graph import GRAPH
-from assets.records import records
-from contracts.errors import some_of
-from contracts.market import SOURCE_FILES, SOURCES
-from contracts.simple import ALLOCATIONS, BBI_CHARGES, COVERAGE, IRA
-from methods.simple.npb import movements
-from methods.simple.periods import FACTORS_OF
-from pipelines.run import Outcome
-from warehouse.history import Entry, entry_files
-from warehouse.sources.kinds import UNKNOWN
-from warehouse.tables import Tables
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.records import records
+from gridshare.contracts.errors import some_of
+from gridshare.contracts.market import SOURCE_FILES, SOURCES
+from gridshare.contracts.simple import ALLOCATIONS, BBI_CHARGES, COVERAGE, IRA
+from gridshare.methods.simple.npb import movements
+from gridshare.methods.simple.periods import FACTORS_OF
+from gridshare.pipelines.run import Outcome
+from gridshare.warehouse.history import Entry, entry_files
+from gridshare.warehouse.sources.kinds import UNKNOWN
+from gridshare.warehouse.tables import Tables
 
 _MOST_LINES = 8
 _LARGEST = 5

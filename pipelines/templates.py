@@ -3,10 +3,10 @@
 from pathlib import Path
 from textwrap import wrap
 
-from contracts import inputs
-from contracts.base import Contract
-from warehouse.files import write_atomically
-from warehouse.settings import FILE
+from gridshare.contracts import inputs
+from gridshare.contracts.base import Contract
+from gridshare.warehouse.files import write_atomically
+from gridshare.warehouse.settings import FILE
 
 # These are read as soon as they exist, and an empty one changes nothing.
 _READY = (inputs.CUSTOMERS, inputs.BBIS, inputs.WEIGHTS, inputs.EQUIVALENT_NODES, inputs.IRA_ESTIMATES)
@@ -51,8 +51,8 @@ def _columns(contract: Contract) -> str:
 
 def write_templates(folder: Path) -> dict[str, bool]:
     """Each file's name, and whether it was written. One that exists is left alone."""
-    from methods.regions.interfaces import book_interfaces
-    from warehouse.user_tables import table_name
+    from gridshare.methods.regions.interfaces import book_interfaces
+    from gridshare.warehouse.user_tables import table_name
 
     files = {f"{contract.name}.csv": contract.empty().write_csv() for contract in _READY}
     files["interfaces.csv"] = inputs.INTERFACES.conform(book_interfaces()).write_csv()

@@ -12,13 +12,13 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from contracts.errors import GridshareError, InputError, StoreError
-from pipelines.automation import STUDY_VARIABLE
-from pipelines.cluster import check_servers, join_cluster
-from pipelines.instance import close_abandoned_runs, dagster_home, open_instance
-from warehouse.marker import how_it_was_run
-from warehouse.settings import load_settings
-from warehouse.store import Store
+from gridshare.contracts.errors import GridshareError, InputError, StoreError
+from gridshare.pipelines.automation import STUDY_VARIABLE
+from gridshare.pipelines.cluster import check_servers, join_cluster
+from gridshare.pipelines.instance import close_abandoned_runs, dagster_home, open_instance
+from gridshare.warehouse.marker import how_it_was_run
+from gridshare.warehouse.settings import load_settings
+from gridshare.warehouse.store import Store
 
 _POLL_SECONDS = 0.25
 
@@ -70,7 +70,7 @@ def serve(out: Path, host: str, port: int) -> None:
 def _run_dagster(out: Path, home: Path, host: str, port: int) -> None:
     environment = os.environ | {"DAGSTER_HOME": str(home), STUDY_VARIABLE: str(out.resolve())}
     # `dev` starts the web server, and the daemon that runs the queue, the schedule and the sensor.
-    command = [sys.executable, "-W", "ignore", "-m", "dagster", "dev", "-m", "pipelines.definitions"]
+    command = [sys.executable, "-W", "ignore", "-m", "dagster", "dev", "-m", "gridshare.pipelines.definitions"]
     command += ["-h", host, "-p", str(port), "--log-level", "warning", "--code-server-log-level", "warning"]
     print("Starting Dagster...", flush=True)
     signal.signal(signal.SIGTERM, signal.default_int_handler)

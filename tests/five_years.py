@@ -13,15 +13,15 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from assets.explain import explain
-from assets.graph import GRAPH
-from assets.study import Study
-from assets.verification import verify
-from contracts.simple import BBI_CHARGES, IRA
-from pipelines.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
+from gridshare.assets.explain import explain
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.study import Study
+from gridshare.assets.verification import verify
+from gridshare.contracts.simple import BBI_CHARGES, IRA
+from gridshare.pipelines.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
+from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import follows
 from tests.studies import INTERFACES, SmallStudy
-from warehouse.snapshot import Snapshot
 
 LOW, HIGH = [f"SS{n}1101" for n in "ABCD"], ["HHA2201", "HHB2201"]
 S1, S2, S3, S4 = LOW

@@ -8,9 +8,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import polars as pl
 
-from assets.graph import GRAPH
-from assets.study import Study
-from contracts.security import INFLOW_ENERGY, STORAGE_ENERGY
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.study import Study
+from gridshare.contracts.security import INFLOW_ENERGY, STORAGE_ENERGY
 from tests.real import real
 
 NOT_IN_JADE = ("Argyle", "Highbank", "Kaimai", "Lake Mahinerangi", "Patea", "Wheao")

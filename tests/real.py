@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from warehouse.sources.spd.archive import Archive, Limits
-from warehouse.sources.spd.network import read_network
+from gridshare.warehouse.sources.spd.archive import Archive, Limits
+from gridshare.warehouse.sources.spd.network import read_network
 
 REAL = Path(__file__).resolve().parents[2] / "shared" / "real"
 

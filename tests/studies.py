@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 from click.testing import CliRunner
 
-from assets.graph import GRAPH
-from assets.results import publish
-from assets.study import Study
-from pipelines.cli import main
-from pipelines.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.results import publish
+from gridshare.assets.study import Study
+from gridshare.pipelines.cli import main
+from gridshare.pipelines.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
 
 GRID = Grid(
     [

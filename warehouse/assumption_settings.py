@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from warehouse.section import Section
+from gridshare.warehouse.section import Section
 
 
 class Assumptions(Section):

@@ -4,7 +4,7 @@ import os
 
 from pydantic import Field, PositiveInt
 
-from warehouse.section import Section
+from gridshare.warehouse.section import Section
 
 BROKER_VARIABLE, STORAGE_VARIABLE = "GRIDSHARE_BROKER", "GRIDSHARE_STORAGE"
 

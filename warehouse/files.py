@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from contracts.errors import StoreError
+from gridshare.contracts.errors import StoreError
 
 TEMPORARY_SUFFIX = ".partial"
 

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, StringConstraints, field_validator, model_validator
 
-from warehouse.section import Section
+from gridshare.warehouse.section import Section
 
 Hub = Annotated[str, StringConstraints(strip_whitespace=True, to_upper=True, min_length=1)]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from warehouse.files import sha256_of, sha256_of_file, write_atomically
+from gridshare.warehouse.files import sha256_of, sha256_of_file, write_atomically
 
 # A file written this recently could change again within one tick of a coarse file system clock.
 _SETTLE_NS = 2_000_000_000

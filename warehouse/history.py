@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
-from contracts.errors import StoreError
-from warehouse.manifest import WHOLE, Manifest, Recipe, Stored, seal, unseal
-from warehouse.tables import Tables
+from gridshare.contracts.errors import StoreError
+from gridshare.warehouse.manifest import WHOLE, Manifest, Recipe, Stored, seal, unseal
+from gridshare.warehouse.tables import Tables
 
 FOLDER = "history"
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
-from warehouse.section import Section
+from gridshare.warehouse.section import Section
 
 Reason = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 

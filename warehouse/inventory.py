@@ -7,9 +7,9 @@ from pathlib import Path
 
 import polars as pl
 
-from contracts.errors import InputError
-from warehouse.hash_cache import HashCache, stamp_of
-from warehouse.store import MARKER, OWN_NAMES
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.hash_cache import HashCache, stamp_of
+from gridshare.warehouse.store import MARKER, OWN_NAMES
 
 _HIDDEN = (".", "~$", "__MACOSX")  # version control, spreadsheet locks and the like
 _UNFINISHED = (".part", ".partial", ".crdownload", ".filepart", ".tmp")  # what downloads are called until done

@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from contracts.errors import StoreError
-from warehouse.files import sha256_of
+from gridshare.contracts.errors import StoreError
+from gridshare.warehouse.files import sha256_of
 
 FORMAT_VERSION = 1
 WHOLE = "all"  # the part name of a table that is not stored in parts

@@ -5,10 +5,10 @@ import os
 from pathlib import Path
 from typing import Any
 
-from contracts.errors import StoreError
-from warehouse.files import write_atomically
-from warehouse.manifest import seal, unseal
-from warehouse.store import MARKER, OWN_NAMES
+from gridshare.contracts.errors import StoreError
+from gridshare.warehouse.files import write_atomically
+from gridshare.warehouse.manifest import seal, unseal
+from gridshare.warehouse.store import MARKER, OWN_NAMES
 
 
 def marker_bytes(out: Path, folder: Path, overrides: dict[str, dict[str, Any]]) -> bytes:

@@ -4,13 +4,13 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
-from contracts.errors import StoreError
-from warehouse import snapshot
-from warehouse.files import sha256_of, sha256_of_file, write_atomically, writing
-from warehouse.manifest import seal
-from warehouse.marker import how_it_was_run, marker_bytes
-from warehouse.snapshot import Export, Snapshot
-from warehouse.store import MARKER
+from gridshare.contracts.errors import StoreError
+from gridshare.warehouse import snapshot
+from gridshare.warehouse.files import sha256_of, sha256_of_file, write_atomically, writing
+from gridshare.warehouse.manifest import seal
+from gridshare.warehouse.marker import how_it_was_run, marker_bytes
+from gridshare.warehouse.snapshot import Export, Snapshot
+from gridshare.warehouse.store import MARKER
 
 FOLDER = "published"
 

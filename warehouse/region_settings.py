@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from warehouse.section import Section
+from gridshare.warehouse.section import Section
 
 
 class Regions(Section):

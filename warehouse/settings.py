@@ -8,15 +8,15 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, Field, PositiveInt, ValidationError
 
-from contracts.errors import InputError, bullets
-from warehouse.assumption_settings import Assumptions
-from warehouse.deployment_settings import Cluster, Schedule
-from warehouse.fetch.settings import Fetch
-from warehouse.ftr_settings import Ftr
-from warehouse.hydro_settings import Hydro
-from warehouse.margin_settings import Margins
-from warehouse.region_settings import Regions
-from warehouse.section import Section
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.warehouse.assumption_settings import Assumptions
+from gridshare.warehouse.deployment_settings import Cluster, Schedule
+from gridshare.warehouse.fetch.settings import Fetch
+from gridshare.warehouse.ftr_settings import Ftr
+from gridshare.warehouse.hydro_settings import Hydro
+from gridshare.warehouse.margin_settings import Margins
+from gridshare.warehouse.region_settings import Regions
+from gridshare.warehouse.section import Section
 
 FILE = "gridshare.toml"
 

@@ -5,9 +5,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from contracts.errors import StoreError
-from warehouse.manifest import Manifest, seal, unseal
-from warehouse.tables import Tables
+from gridshare.contracts.errors import StoreError
+from gridshare.warehouse.manifest import Manifest, seal, unseal
+from gridshare.warehouse.tables import Tables
 
 FILE = "manifests/last-run.json"
 

@@ -12,11 +12,11 @@ from pathlib import Path
 import polars as pl
 from filelock import FileLock, Timeout
 
-from contracts.errors import StoreError
-from warehouse import history
-from warehouse.files import TEMPORARY_SUFFIX, sha256_of, write_atomically, writing
-from warehouse.hash_cache import HashCache
-from warehouse.manifest import BrokenSeal, Manifest, Stored, seal, unseal
+from gridshare.contracts.errors import StoreError
+from gridshare.warehouse import history
+from gridshare.warehouse.files import TEMPORARY_SUFFIX, sha256_of, write_atomically, writing
+from gridshare.warehouse.hash_cache import HashCache
+from gridshare.warehouse.manifest import BrokenSeal, Manifest, Stored, seal, unseal
 
 MARKER = "gridshare-study.json"
 OWN_NAMES = frozenset(

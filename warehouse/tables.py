@@ -6,10 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from contracts.base import Contract
-from contracts.errors import StoreError
-from warehouse.files import sha256_of
-from warehouse.manifest import Manifest, Note, Stored, digest_of
+from gridshare.contracts.base import Contract
+from gridshare.contracts.errors import StoreError
+from gridshare.warehouse.files import sha256_of
+from gridshare.warehouse.manifest import Manifest, Note, Stored, digest_of
 
 
 class Tables:

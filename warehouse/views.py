@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from contracts.errors import InputError
-from warehouse.tables import Tables
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.tables import Tables
 
 if TYPE_CHECKING:
     import duckdb

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from warehouse.files import sha256_of
-from warehouse.hash_cache import stamp_of
-from warehouse.inventory import walk
+from gridshare.warehouse.files import sha256_of
+from gridshare.warehouse.hash_cache import stamp_of
+from gridshare.warehouse.inventory import walk
 
 
 def glance(folder: Path) -> str | None:

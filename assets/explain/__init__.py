@@ -18,8 +18,8 @@ ends its children with `lineage.provenance`; a table's gets its lineage added. A
 its rows and their lineage. Import no steps here: the graph is slow to load.
 """
 
-from assets.explain.customer import explain
-from assets.explain.derivation import Derivation
-from assets.explain.rows import explain_row
+from gridshare.assets.explain.customer import explain
+from gridshare.assets.explain.derivation import Derivation
+from gridshare.assets.explain.rows import explain_row
 
 __all__ = ["Derivation", "explain", "explain_row"]

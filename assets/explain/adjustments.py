@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from assets.explain.derivation import SHARE, Derivation, derived
-from assets.explain.lineage import provenance
-from assets.explain.registry import MethodExplainer, Share, explains_method, explains_table
-from assets.explain.run import Row, Run, TradingPeriod
-from contracts.errors import InputError
-from contracts.simple import BBI_CHARGES
-from contracts.standard import HISTORICAL
-from contracts.standard_adjustments import (
+from gridshare.assets.explain.derivation import SHARE, Derivation, derived
+from gridshare.assets.explain.lineage import provenance
+from gridshare.assets.explain.registry import MethodExplainer, Share, explains_method, explains_table
+from gridshare.assets.explain.run import Row, Run, TradingPeriod
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.simple import BBI_CHARGES
+from gridshare.contracts.standard import HISTORICAL
+from gridshare.contracts.standard_adjustments import (
     ADJUSTMENTS,
     APPENDIX_A,
     BENEFIT_FACTORS,
@@ -22,7 +22,7 @@ from contracts.standard_adjustments import (
     PLANT_LEAVES,
     STARTING_ALLOCATIONS,
 )
-from methods.standard.historical import KWH_PER_MWH
+from gridshare.methods.standard.historical import KWH_PER_MWH
 
 _READING = "Our reading of Part F of the TPM: an event changes its own customer's NPB, and everyone is rescaled."
 

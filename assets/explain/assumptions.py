@@ -1,10 +1,10 @@
 """The results of chapter 2's calculations, unfolded to the cited rows that they come from."""
 
-from assets.explain.derivation import Derivation, derived
-from assets.explain.registry import explains_table
-from assets.explain.run import Row, Run
-from contracts import assumptions as a
-from contracts.base import Contract
+from gridshare.assets.explain.derivation import Derivation, derived
+from gridshare.assets.explain.registry import explains_table
+from gridshare.assets.explain.run import Row, Run
+from gridshare.contracts import assumptions as a
+from gridshare.contracts.base import Contract
 
 _PER_MWH = "NZD/MWh"
 

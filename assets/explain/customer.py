@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 
-from assets.explain import simple
-from assets.explain.adjustments import after_events
-from assets.explain.derivation import NZD, Derivation, derived, heading
-from assets.explain.registry import METHODS, Share, explains_table, load_explainers
-from assets.explain.run import Row, Run, TradingPeriod, resolve
-from contracts import inputs
-from contracts.errors import InputError
-from contracts.regions import CONNECTION_REGIONS
-from contracts.simple import ALLOCATIONS, BBI_CHARGES, IRA
-from contracts.standard_adjustments import ADJUSTMENTS, STARTING_ALLOCATIONS
-from warehouse.snapshot import Snapshot
+from gridshare.assets.explain import simple
+from gridshare.assets.explain.adjustments import after_events
+from gridshare.assets.explain.derivation import NZD, Derivation, derived, heading
+from gridshare.assets.explain.registry import METHODS, Share, explains_table, load_explainers
+from gridshare.assets.explain.run import Row, Run, TradingPeriod, resolve
+from gridshare.contracts import inputs
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.regions import CONNECTION_REGIONS
+from gridshare.contracts.simple import ALLOCATIONS, BBI_CHARGES, IRA
+from gridshare.contracts.standard_adjustments import ADJUSTMENTS, STARTING_ALLOCATIONS
+from gridshare.warehouse.snapshot import Snapshot
 
 _DATA = {
     "synthetic": "The data is SYNTHETIC. These are nobody's charges.",

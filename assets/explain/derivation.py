@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from contracts.errors import StoreError
+from gridshare.contracts.errors import StoreError
 
 NZD = "NZD"
 SHARE = "share"

@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from assets.explain import winter_margins
-from assets.explain.derivation import Derivation, derived, heading, number
-from assets.explain.registry import explains_table
-from assets.explain.run import Row, Run
-from contracts import exemptions as e
-from contracts.security_margins import NZ_WEM, SI_WEM, WINTER_MARGINS
-from methods.exemptions import load_factor, replacement
-from methods.exemptions.criteria import CRITERIA, GJ_PER_MWH, MJ_PER_PJ
+from gridshare.assets.explain import winter_margins
+from gridshare.assets.explain.derivation import Derivation, derived, heading, number
+from gridshare.assets.explain.registry import explains_table
+from gridshare.assets.explain.run import Row, Run
+from gridshare.contracts import exemptions as e
+from gridshare.contracts.security_margins import NZ_WEM, SI_WEM, WINTER_MARGINS
+from gridshare.methods.exemptions import load_factor, replacement
+from gridshare.methods.exemptions.criteria import CRITERIA, GJ_PER_MWH, MJ_PER_PJ
 
 _PER_CENT = Derivation("Per cent", 100)
 

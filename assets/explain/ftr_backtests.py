@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import polars as pl
 
-from assets.explain.derivation import Derivation, derived, heading
-from assets.explain.ftr_outages import listed_as
-from assets.explain.registry import explains_table
-from assets.explain.run import Row, Run
-from contracts import ftr_backtests as t
-from contracts.calendar import PERIOD_HOURS, month_of
-from contracts.ftr_outages import LATEST_OUTAGES, OUTAGE
-from methods.sums import exact_sum
+from gridshare.assets.explain.derivation import Derivation, derived, heading
+from gridshare.assets.explain.ftr_outages import listed_as
+from gridshare.assets.explain.registry import explains_table
+from gridshare.assets.explain.run import Row, Run
+from gridshare.contracts import ftr_backtests as t
+from gridshare.contracts.calendar import PERIOD_HOURS, month_of
+from gridshare.contracts.ftr_outages import LATEST_OUTAGES, OUTAGE
+from gridshare.methods.sums import exact_sum
 
 _PER_MW = "$/MW"
 

@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from assets.explain.derivation import Derivation, derived, heading, number
-from assets.explain.registry import explains_table
-from assets.explain.run import Row, Run
-from contracts import ftr_capacity as c
-from contracts.ftr_outages import RELEVANT_OUTAGES
-from methods.ftr.capacity import in_plain_words
-from methods.ftr.hvdc import POLES
-from methods.ftr.scaling import LEARNING, component_parameters
+from gridshare.assets.explain.derivation import Derivation, derived, heading, number
+from gridshare.assets.explain.registry import explains_table
+from gridshare.assets.explain.run import Row, Run
+from gridshare.contracts import ftr_capacity as c
+from gridshare.contracts.ftr_outages import RELEVANT_OUTAGES
+from gridshare.methods.ftr.capacity import in_plain_words
+from gridshare.methods.ftr.hvdc import POLES
+from gridshare.methods.ftr.scaling import LEARNING, component_parameters
 
 _MW = "MW"
 

@@ -5,13 +5,13 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from assets.explain.derivation import Derivation, derived, heading
-from assets.explain.registry import explains_table
-from assets.explain.run import Row, Run
-from contracts import ftr_outages as t
-from contracts.calendar import TIME_ZONE
-from methods.ftr.outages import periods_out
-from methods.ftr.spells import half_hours
+from gridshare.assets.explain.derivation import Derivation, derived, heading
+from gridshare.assets.explain.registry import explains_table
+from gridshare.assets.explain.run import Row, Run
+from gridshare.contracts import ftr_outages as t
+from gridshare.contracts.calendar import TIME_ZONE
+from gridshare.methods.ftr.outages import periods_out
+from gridshare.methods.ftr.spells import half_hours
 
 _UNIT = "half hours"
 _RULE_3 = "FTR grid policy, Rule 3"

@@ -5,14 +5,14 @@ from math import fsum
 
 import polars as pl
 
-from assets.explain.derivation import Derivation, Source, derived, heading
-from assets.explain.run import Row, Run, TradingPeriod
-from contracts import inputs
-from contracts.errors import InputError
-from contracts.market import ARC_FLOWS, ARCHIVE, CASES, INGESTED_PERIODS, NODAL_VOLUMES
-from contracts.metered import IRA_COVERAGE, METERED_PERIODS, METERED_VOLUMES, RECONCILED_VOLUMES, days_chosen
-from contracts.regions import BRANCH_REGIONS, HVDC, NODE_REGIONS, PERIOD_LAYOUTS
-from contracts.simple import (
+from gridshare.assets.explain.derivation import Derivation, Source, derived, heading
+from gridshare.assets.explain.run import Row, Run, TradingPeriod
+from gridshare.contracts import inputs
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.market import ARC_FLOWS, ARCHIVE, CASES, INGESTED_PERIODS, NODAL_VOLUMES
+from gridshare.contracts.metered import IRA_COVERAGE, METERED_PERIODS, METERED_VOLUMES, RECONCILED_VOLUMES, days_chosen
+from gridshare.contracts.regions import BRANCH_REGIONS, HVDC, NODE_REGIONS, PERIOD_LAYOUTS
+from gridshare.contracts.simple import (
     COVERAGE,
     CUSTOMER_ENERGY,
     INTERFACE_FLOWS,
@@ -21,7 +21,7 @@ from contracts.simple import (
     PERIOD_WEIGHTS,
     REGIONAL_VOLUMES,
 )
-from methods.simple.flows import crosses_a_boundary
+from gridshare.methods.simple.flows import crosses_a_boundary
 
 MW = "MW"
 _VOLUME = {"supply": "injection", "demand": "offtake"}
@@ -153,7 +153,10 @@ def _flows(run: Run, period: TradingPeriod) -> dict[tuple[str, str], Derivation]
 
 
 def _volumes(run: Run, period: TradingPeriod) -> dict[Group, Derivation]:
-    from methods.simple.volumes import UNNAMED_UNITS, place_volumes  # it loads NumPy, which only --period needs
+    from gridshare.methods.simple.volumes import (  # it loads NumPy, which only --period needs
+        UNNAMED_UNITS,
+        place_volumes,
+    )
 
     net = run.during(NET_VOLUMES, period)
     nodes = _netted(run, period, dict(net.select("node", "net_mw").rows()))

@@ -5,15 +5,15 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from assets.explain.derivation import Derivation, derived
-from assets.explain.registry import explains_table
-from assets.explain.run import Row, Run
-from contracts import security_inflows as t
-from contracts.base import Contract
-from contracts.hydrology import HYDRO_FLOWS, HYDRO_STORAGE, JADE_INFLOWS
-from contracts.security import INFLOW_ENERGY, STORAGE_ENERGY
-from methods.hydro.rivers import GWH_PER_MM3, GWH_PER_MW_DAY
-from methods.hydro.series import of_one_kind
+from gridshare.assets.explain.derivation import Derivation, derived
+from gridshare.assets.explain.registry import explains_table
+from gridshare.assets.explain.run import Row, Run
+from gridshare.contracts import security_inflows as t
+from gridshare.contracts.base import Contract
+from gridshare.contracts.hydrology import HYDRO_FLOWS, HYDRO_STORAGE, JADE_INFLOWS
+from gridshare.contracts.security import INFLOW_ENERGY, STORAGE_ENERGY
+from gridshare.methods.hydro.rivers import GWH_PER_MM3, GWH_PER_MW_DAY
+from gridshare.methods.hydro.series import of_one_kind
 
 _COEFFICIENT = "MW/cumec"
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from assets.explain.derivation import Derivation, Source, heading
-from assets.explain.run import Run
-from contracts.base import PERIOD
-from contracts.market import SOURCE_FILES
-from warehouse.manifest import Manifest
+from gridshare.assets.explain.derivation import Derivation, Source, heading
+from gridshare.assets.explain.run import Run
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.market import SOURCE_FILES
+from gridshare.warehouse.manifest import Manifest
 
 _MOST_SHOWN = 6
 _MOST_LISTED = 5_000  # five years of five-minute archives are half a million

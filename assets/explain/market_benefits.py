@@ -1,10 +1,10 @@
 """A load's or plant's market benefit in one scenario year (paragraphs 317 to 325)."""
 
-from assets.explain.derivation import NZD, Derivation, derived, heading
-from assets.explain.registry import explains_table
-from assets.explain.run import Row, Run
-from contracts.standard import MARKET_BENEFITS, MODELLED_REGIONS
-from contracts.standard_market import GIVEN_BENEFITS, MARKET_TERMS, SHORTAGE_COSTS
+from gridshare.assets.explain.derivation import NZD, Derivation, derived, heading
+from gridshare.assets.explain.registry import explains_table
+from gridshare.assets.explain.run import Row, Run
+from gridshare.contracts.standard import MARKET_BENEFITS, MODELLED_REGIONS
+from gridshare.contracts.standard_market import GIVEN_BENEFITS, MARKET_TERMS, SHORTAGE_COSTS
 
 _MWH = "MWh"
 _CLAUSES = {"benefit_mwh": ("Under clause 51", _MWH), "benefit_nzd": ("Under clause 52", NZD)}

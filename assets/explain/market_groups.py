@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from assets.explain.derivation import SHARE, Derivation, derived, heading, number
-from assets.explain.registry import explains_table
-from assets.explain.run import Row, Run, matching
-from contracts.standard import MARKET_BENEFITS, MARKET_GROUPS
-from contracts.standard_groups import MARKET_CLAUSES, MARKET_SHARES, POTENTIAL_GROUPS, PVEMBD
+from gridshare.assets.explain.derivation import SHARE, Derivation, derived, heading, number
+from gridshare.assets.explain.registry import explains_table
+from gridshare.assets.explain.run import Row, Run, matching
+from gridshare.contracts.standard import MARKET_BENEFITS, MARKET_GROUPS
+from gridshare.contracts.standard_groups import MARKET_CLAUSES, MARKET_SHARES, POTENTIAL_GROUPS, PVEMBD
 
 _ITEM = ("bbi", "node", "plant", "side")
 _BENEFIT = {"MWh": ("benefit_mwh", "319, 320"), "NZD": ("benefit_nzd", "323")}

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 
-from assets.explain.derivation import Derivation
-from assets.explain.run import Row, Run, TradingPeriod
+from gridshare.assets.explain.derivation import Derivation
+from gridshare.assets.explain.run import Row, Run, TradingPeriod
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ import math
 from calendar import month_name, monthrange
 from dataclasses import replace
 
-from assets.explain.derivation import SHARE, Derivation, derived
-from assets.explain.registry import explains_table
-from assets.explain.run import Row, Run
-from contracts import security_risk as r
-from contracts.security import HYDRO_RISK_CURVES
+from gridshare.assets.explain.derivation import SHARE, Derivation, derived
+from gridshare.assets.explain.registry import explains_table
+from gridshare.assets.explain.run import Row, Run
+from gridshare.contracts import security_risk as r
+from gridshare.contracts.security import HYDRO_RISK_CURVES
 
 _GWH = "GWh"
 

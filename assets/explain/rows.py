@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from assets.explain import lineage
-from assets.explain.derivation import Derivation, heading
-from assets.explain.registry import TABLES, load_explainers
-from assets.explain.run import Row, Run, matching, resolve
-from assets.records import records
-from contracts.errors import InputError
-from contracts.records import CHECKS, DECISIONS, PARAMETERS, WARNINGS
-from contracts.simple import COVERAGE
-from warehouse.snapshot import Snapshot
+from gridshare.assets.explain import lineage
+from gridshare.assets.explain.derivation import Derivation, heading
+from gridshare.assets.explain.registry import TABLES, load_explainers
+from gridshare.assets.explain.run import Row, Run, matching, resolve
+from gridshare.assets.records import records
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.records import CHECKS, DECISIONS, PARAMETERS, WARNINGS
+from gridshare.contracts.simple import COVERAGE
+from gridshare.warehouse.snapshot import Snapshot
 
 if TYPE_CHECKING:
-    from assets.step import Graph
+    from gridshare.assets.step import Graph
 
 _MOST_ROWS = 20
 _RECORDS = {contract.name: contract for contract in (CHECKS, DECISIONS, PARAMETERS, WARNINGS)}
@@ -53,7 +53,7 @@ def explain_row(snapshot: Snapshot, table: str, /, **key: Any) -> Derivation:
 
 
 def _graph() -> "Graph":
-    from assets.graph import GRAPH  # slow to import, and only it has the descriptions
+    from gridshare.assets.graph import GRAPH  # slow to import, and only it has the descriptions
 
     return GRAPH
 

@@ -9,14 +9,14 @@ from typing import Any, Self
 
 import polars as pl
 
-from assets.explain.derivation import Setting, Source
-from contracts.base import Contract
-from contracts.calendar import periods_in_day
-from contracts.errors import InputError, suggestion
-from contracts.market import SOURCE_FILES
-from methods.parameters import cited_parameters
-from warehouse.manifest import Manifest
-from warehouse.snapshot import Snapshot
+from gridshare.assets.explain.derivation import Setting, Source
+from gridshare.contracts.base import Contract
+from gridshare.contracts.calendar import periods_in_day
+from gridshare.contracts.errors import InputError, suggestion
+from gridshare.contracts.market import SOURCE_FILES
+from gridshare.methods.parameters import cited_parameters
+from gridshare.warehouse.manifest import Manifest
+from gridshare.warehouse.snapshot import Snapshot
 
 Row = dict[str, Any]
 _MOST_CHOICES = 30

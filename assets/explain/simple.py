@@ -4,13 +4,13 @@ from itertools import groupby
 
 import polars as pl
 
-from assets.explain import half_hour, lineage
-from assets.explain.derivation import SHARE, Derivation, derived, heading
-from assets.explain.run import Row, Run, TradingPeriod
-from contracts import inputs
-from contracts.calendar import capacity_year
-from contracts.metered import IRA_COVERAGE
-from contracts.simple import (
+from gridshare.assets.explain import half_hour, lineage
+from gridshare.assets.explain.derivation import SHARE, Derivation, derived, heading
+from gridshare.assets.explain.run import Row, Run, TradingPeriod
+from gridshare.contracts import inputs
+from gridshare.contracts.calendar import capacity_year
+from gridshare.contracts.metered import IRA_COVERAGE
+from gridshare.contracts.simple import (
     ALLOCATIONS,
     COVERAGE,
     CUSTOMER_ENERGY,
@@ -27,8 +27,8 @@ from contracts.simple import (
     SMC,
     SMF,
 )
-from contracts.standard_adjustments import ADJUSTMENTS
-from methods.sums import total
+from gridshare.contracts.standard_adjustments import ADJUSTMENTS
+from gridshare.methods.sums import total
 
 MWH = "MWh"
 _MOST_REASONS = 5

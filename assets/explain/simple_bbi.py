@@ -1,19 +1,19 @@
 """A simple method BBI: its period's factors, and its split between investment regions (209, 426 and 427)."""
 
-from assets.explain import simple
-from assets.explain.derivation import SHARE, Derivation, derived
-from assets.explain.registry import Share, explains_method
-from assets.explain.run import Row, Run, TradingPeriod
-from contracts import inputs
-from contracts.calendar import PERIOD_HOURS
-from contracts.errors import StoreError
-from contracts.periods import BBI_BRANCHES
-from contracts.regions import BRANCH_REGIONS
-from contracts.simple import BBI_REGIONS, INTERFACE_FLOWS, SIMPLE_BBI_ALLOCATIONS
-from methods.simple.branches import as_they_lay_last
-from methods.simple.periods import FACTORS_OF
-from methods.sums import total
-from warehouse.published import FOLDER, open_published, record_hash
+from gridshare.assets.explain import simple
+from gridshare.assets.explain.derivation import SHARE, Derivation, derived
+from gridshare.assets.explain.registry import Share, explains_method
+from gridshare.assets.explain.run import Row, Run, TradingPeriod
+from gridshare.contracts import inputs
+from gridshare.contracts.calendar import PERIOD_HOURS
+from gridshare.contracts.errors import StoreError
+from gridshare.contracts.periods import BBI_BRANCHES
+from gridshare.contracts.regions import BRANCH_REGIONS
+from gridshare.contracts.simple import BBI_REGIONS, INTERFACE_FLOWS, SIMPLE_BBI_ALLOCATIONS
+from gridshare.methods.simple.branches import as_they_lay_last
+from gridshare.methods.simple.periods import FACTORS_OF
+from gridshare.methods.sums import total
+from gridshare.warehouse.published import FOLDER, open_published, record_hash
 
 
 @explains_method("simple")

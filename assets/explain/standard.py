@@ -1,14 +1,14 @@
 """A standard method BBI: a customer's groups, its IRAs, and each group's regional NPB (254 to 284, 352 to 373)."""
 
-from assets.explain.derivation import NZD, SHARE, Derivation, derived
-from assets.explain.lineage import provenance
-from assets.explain.market_groups import market_group
-from assets.explain.registry import Share, explains_method, explains_table
-from assets.explain.run import Row, Run, TradingPeriod
-from contracts.errors import InputError
-from contracts.standard import BBI_METHODS, GROUP_KEY, PRICE_QUANTITY, RESILIENCY, STANDARD_ALLOCATIONS
-from contracts.standard_benefits import STANDARD_GROUPS, STANDARD_MEMBERS, YEARLY_BENEFITS
-from contracts.standard_iras import ANNUAL, BATTERY, CMP_B_COVERAGE, KVAR, PEAK, STANDARD_IRAS
+from gridshare.assets.explain.derivation import NZD, SHARE, Derivation, derived
+from gridshare.assets.explain.lineage import provenance
+from gridshare.assets.explain.market_groups import market_group
+from gridshare.assets.explain.registry import Share, explains_method, explains_table
+from gridshare.assets.explain.run import Row, Run, TradingPeriod
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.standard import BBI_METHODS, GROUP_KEY, PRICE_QUANTITY, RESILIENCY, STANDARD_ALLOCATIONS
+from gridshare.contracts.standard_benefits import STANDARD_GROUPS, STANDARD_MEMBERS, YEARLY_BENEFITS
+from gridshare.contracts.standard_iras import ANNUAL, BATTERY, CMP_B_COVERAGE, KVAR, PEAK, STANDARD_IRAS
 
 _IRAS = {PEAK: ("Mean coincident peak offtake", "354"), KVAR: ("Mean peak kVAr", "355")}
 _PRESENT_VALUES = {"reliability": "268", "ancillary": "280", "other": "283"}

@@ -2,11 +2,11 @@
 
 from datetime import date
 
-from assets.explain.derivation import Derivation, derived, heading
-from assets.explain.registry import explains_table
-from assets.explain.run import Row, Run
-from contracts.security import HYDRO_RISK_CURVES
-from contracts.security_water import (
+from gridshare.assets.explain.derivation import Derivation, derived, heading
+from gridshare.assets.explain.registry import explains_table
+from gridshare.assets.explain.run import Row, Run
+from gridshare.contracts.security import HYDRO_RISK_CURVES
+from gridshare.contracts.security_water import (
     BASE,
     DISPATCH_GUIDELINES,
     GUIDELINE_RISKS,

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from assets.explain.derivation import Derivation, derived, heading, number
-from assets.explain.registry import explains_table
-from assets.explain.run import Row, Run
-from contracts import security_margins as m
-from methods.margins.standards import STANDARDS
-from methods.margins.terms import CONTRIBUTION
+from gridshare.assets.explain.derivation import Derivation, derived, heading, number
+from gridshare.assets.explain.registry import explains_table
+from gridshare.assets.explain.run import Row, Run
+from gridshare.contracts import security_margins as m
+from gridshare.methods.margins.standards import STANDARDS
+from gridshare.methods.margins.terms import CONTRIBUTION
 
 
 def _key(row: Row) -> Row:

@@ -5,25 +5,25 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.files import as_stored, part_of, user_table
-from assets.step import Context, one_part_if, step
-from contracts import ftr_backtests as t
-from contracts.base import PERIOD
-from contracts.calendar import periods_in_day
-from contracts.errors import InputError
-from contracts.ftr_capacity import FTR_NETWORK, FTR_NODES
-from contracts.ftr_outages import CANCELLED, LATEST_OUTAGES, OUTAGE_MATCHES
-from contracts.market import CASES, NODAL, NODAL_PRICES_AND_VOLUMES, SOURCE_FILES, SOURCES
-from methods.ftr import backtests
-from methods.ftr.outages import tidy_months
-from methods.ftr.spells import out_or_open
-from methods.names import code, refuse_rows
-from methods.sums import exact_sum, total
-from warehouse.sources import nodal, outages
-from warehouse.sources.kinds import user_kind
+from gridshare.assets.files import as_stored, part_of, user_table
+from gridshare.assets.step import Context, one_part_if, step
+from gridshare.contracts import ftr_backtests as t
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.calendar import periods_in_day
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.ftr_capacity import FTR_NETWORK, FTR_NODES
+from gridshare.contracts.ftr_outages import CANCELLED, LATEST_OUTAGES, OUTAGE_MATCHES
+from gridshare.contracts.market import CASES, NODAL, NODAL_PRICES_AND_VOLUMES, SOURCE_FILES, SOURCES
+from gridshare.methods.ftr import backtests
+from gridshare.methods.ftr.outages import tidy_months
+from gridshare.methods.ftr.spells import out_or_open
+from gridshare.methods.names import code, refuse_rows
+from gridshare.methods.sums import exact_sum, total
+from gridshare.warehouse.sources import nodal, outages
+from gridshare.warehouse.sources.kinds import user_kind
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 _PRICES, _RENTALS = as_stored(t.HUB_PRICES), as_stored(t.RENTALS)
 _PRICE = "price_nzd_per_mwh"

@@ -4,15 +4,15 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.step import Context, one_part_if, step
-from contracts.base import PERIOD
-from contracts.errors import InputError
-from contracts.ftr_capacity import FTR_CASE, FTR_NETWORK, FTR_NODES
-from contracts.market import CASES, INGESTED_PERIODS, SOURCES
-from contracts.network import NETWORK, NETWORK_NODES
+from gridshare.assets.step import Context, one_part_if, step
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.ftr_capacity import FTR_CASE, FTR_NETWORK, FTR_NODES
+from gridshare.contracts.market import CASES, INGESTED_PERIODS, SOURCES
+from gridshare.contracts.network import NETWORK, NETWORK_NODES
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 
 def no_ftr_months(study: "Study") -> str | None:

@@ -5,21 +5,21 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.files import SourceFile, as_stored, files_of_kind, listing_digest, source_step, user_table
-from assets.ftr.network import no_ftr_months
-from assets.step import Context, step
-from contracts import ftr_outages as t
-from contracts.errors import InputError, bullets
-from contracts.ftr_capacity import FTR_NETWORK
-from contracts.market import SOURCE_FILES, SOURCES
-from methods.ftr import outages, spells
-from methods.ftr.matching import match_blocks
-from methods.names import code
-from warehouse.manifest import WHOLE
-from warehouse.sources.outages import LAYOUT, read_outages
+from gridshare.assets.files import SourceFile, as_stored, files_of_kind, listing_digest, source_step, user_table
+from gridshare.assets.ftr.network import no_ftr_months
+from gridshare.assets.step import Context, step
+from gridshare.contracts import ftr_outages as t
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.contracts.ftr_capacity import FTR_NETWORK
+from gridshare.contracts.market import SOURCE_FILES, SOURCES
+from gridshare.methods.ftr import outages, spells
+from gridshare.methods.ftr.matching import match_blocks
+from gridshare.methods.names import code
+from gridshare.warehouse.manifest import WHOLE
+from gridshare.warehouse.sources.outages import LAYOUT, read_outages
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 _BRANCHES, _EXCLUSIONS = as_stored(t.OUTAGE_BRANCHES), as_stored(t.OUTAGE_EXCLUSIONS)
 

@@ -26,9 +26,9 @@ labels. After any change, raise the report's version in `assets/documents.py`.
 import pkgutil
 from importlib import import_module
 
-from assets.report import sections
-from assets.report.page import page
-from warehouse.tables import Tables
+from gridshare.assets.report import sections
+from gridshare.assets.report.page import page
+from gridshare.warehouse.tables import Tables
 
 
 def render(tables: Tables) -> bytes:

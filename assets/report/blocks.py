@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import polars as pl
 
-from assets.report.formats import Format
+from gridshare.assets.report.formats import Format
 
 
 class Block:

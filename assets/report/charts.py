@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
 from typing import Any
 
-from assets.report.blocks import Chart, Field, Table
-from assets.report.formats import number
+from gridshare.assets.report.blocks import Chart, Field, Table
+from gridshare.assets.report.formats import number
 
 Series = Mapping[str, Sequence[float | None]]
 _MOST_FIGURES = 25

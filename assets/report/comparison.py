@@ -5,10 +5,10 @@ from functools import partial
 
 import polars as pl
 
-from assets.comparison import Comparison
-from assets.records import records
-from assets.report import charts
-from assets.report.blocks import (
+from gridshare.assets.comparison import Comparison
+from gridshare.assets.records import records
+from gridshare.assets.report import charts
+from gridshare.assets.report.blocks import (
     Block,
     Choice,
     Facts,
@@ -23,12 +23,12 @@ from assets.report.blocks import (
     rows_by,
     table,
 )
-from assets.report.formats import Format, count, day, dollars, number, percent, whole
-from assets.report.page import page
-from contracts.periods import ALLOCATION_CHANGES, CHARGE_CHANGES, METHOD_PERIODS, NODE_MOVES, REGION_CHANGES
-from contracts.records import WARNINGS
-from contracts.simple import ALLOCATIONS, COVERAGE
-from warehouse.tables import Tables
+from gridshare.assets.report.formats import Format, count, day, dollars, number, percent, whole
+from gridshare.assets.report.page import page
+from gridshare.contracts.periods import ALLOCATION_CHANGES, CHARGE_CHANGES, METHOD_PERIODS, NODE_MOVES, REGION_CHANGES
+from gridshare.contracts.records import WARNINGS
+from gridshare.contracts.simple import ALLOCATIONS, COVERAGE
+from gridshare.warehouse.tables import Tables
 
 _CAUSES = {"due_to_regions": "Regions", "due_to_flows": "Flows", "due_to_volumes": "Volumes"}
 _PARTS = ("old", "new", "change", *_CAUSES)

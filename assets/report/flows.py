@@ -5,10 +5,10 @@ from weakref import WeakKeyDictionary
 
 import polars as pl
 
-from assets.report.geography import north_to_south
-from contracts.regions import CONNECTION_REGIONS
-from contracts.simple import COVERAGE, INTERFACE_FLOWS, REGIONAL_NPB
-from warehouse.tables import Tables
+from gridshare.assets.report.geography import north_to_south
+from gridshare.contracts.regions import CONNECTION_REGIONS
+from gridshare.contracts.simple import COVERAGE, INTERFACE_FLOWS, REGIONAL_NPB
+from gridshare.warehouse.tables import Tables
 
 PERCENTS = list(range(101))
 

@@ -8,14 +8,14 @@ from statistics import fmean
 
 import polars as pl
 
-from contracts.regions import HVDC
+from gridshare.contracts.regions import HVDC
 
 Links = Collection[tuple[str, str]]
 
 
 @cache
 def _degrees_south() -> dict[str, float]:
-    return tomllib.loads(files("assets.report").joinpath("latitudes.toml").read_text(encoding="utf-8"))
+    return tomllib.loads(files("gridshare.assets.report").joinpath("latitudes.toml").read_text(encoding="utf-8"))
 
 
 def neighbours_of(links: Links) -> dict[str, list[str]]:

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from assets.report.blocks import Row, rows_by
-from contracts.simple import BBI_REGIONS
-from contracts.standard_adjustments import ADJUSTED_ALLOCATIONS
-from warehouse.tables import Tables
+from gridshare.assets.report.blocks import Row, rows_by
+from gridshare.contracts.simple import BBI_REGIONS
+from gridshare.contracts.standard_adjustments import ADJUSTED_ALLOCATIONS
+from gridshare.warehouse.tables import Tables
 
 
 @dataclass(frozen=True)

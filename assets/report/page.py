@@ -10,7 +10,7 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from assets.report.blocks import Section
+from gridshare.assets.report.blocks import Section
 
 # Chart.js, from the chartkick package. It draws on a canvas, so no label is ever read as markup. It goes in as
 # it is: mail filters distrust a page that unpacks its own script, and compressors differ between machines.
@@ -34,7 +34,7 @@ def _inline(package: str, file: str) -> _Inline:
 @cache
 def _environment() -> Environment:
     environment = Environment(
-        loader=PackageLoader("assets.report"),
+        loader=PackageLoader("gridshare.assets.report"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -57,8 +57,8 @@ def page(title: str, sections: Sequence[Section]) -> bytes:
             sections=sections,
             body=Markup(body),
             labels=[kind for kind in ("synthetic", "forecast") if kind in data],
-            style=_inline("assets.report", "templates/page.css"),
-            scripts=[*scripts, _inline("assets.report", "templates/page.js")],
+            style=_inline("gridshare.assets.report", "templates/page.css"),
+            scripts=[*scripts, _inline("gridshare.assets.report", "templates/page.js")],
         )
     )
     return html.encode()

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from math import sqrt
 
-from assets.report.formats import whole
-from assets.report.geography import neighbours_of
+from gridshare.assets.report.formats import whole
+from gridshare.assets.report.geography import neighbours_of
 
 Flows = Mapping[tuple[str, str], float]  # mean net MW, from the first region to the second
 Point = tuple[float, float]

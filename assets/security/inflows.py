@@ -5,23 +5,23 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.carried import carried_tables
-from assets.step import Context, step
-from contracts import assumptions as a
-from contracts import security_inflows as t
-from contracts.base import Contract
-from contracts.errors import InputError
-from contracts.hydrology import HYDRO_FLOWS, HYDRO_STORAGE, JADE_INFLOWS
-from contracts.security import INFLOW_ENERGY, ISLANDS, STORAGE_ENERGY
-from methods.hydro import rivers, series
-from methods.names import refuse_unknown
-from methods.parameters import cited_table
-from warehouse.hydro_settings import Hydro
-from warehouse.manifest import WHOLE, digest_of
-from warehouse.tables import Tables
+from gridshare.assets.carried import carried_tables
+from gridshare.assets.step import Context, step
+from gridshare.contracts import assumptions as a
+from gridshare.contracts import security_inflows as t
+from gridshare.contracts.base import Contract
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.hydrology import HYDRO_FLOWS, HYDRO_STORAGE, JADE_INFLOWS
+from gridshare.contracts.security import INFLOW_ENERGY, ISLANDS, STORAGE_ENERGY
+from gridshare.methods.hydro import rivers, series
+from gridshare.methods.names import refuse_unknown
+from gridshare.methods.parameters import cited_table
+from gridshare.warehouse.hydro_settings import Hydro
+from gridshare.warehouse.manifest import WHOLE, digest_of
+from gridshare.warehouse.tables import Tables
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 _GROUP = "security"
 _SERIES = (HYDRO_FLOWS, JADE_INFLOWS, HYDRO_STORAGE)

@@ -5,21 +5,21 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.carried import carried_tables
-from assets.files import files_of_kind
-from assets.security.winter_demand import DEMAND, PLANT
-from assets.step import Check, Context, Frames, step
-from contracts import security_margins as m
-from contracts.errors import InputError
-from contracts.security import INFLOW_ENERGY
-from methods.margins import cases, checks, standards, terms
-from methods.margins.doubts import doubts
-from methods.names import likely_slips, refuse_rows
-from methods.sums import exact_sum
-from warehouse.sources.kinds import user_kind
+from gridshare.assets.carried import carried_tables
+from gridshare.assets.files import files_of_kind
+from gridshare.assets.security.winter_demand import DEMAND, PLANT
+from gridshare.assets.step import Check, Context, Frames, step
+from gridshare.contracts import security_margins as m
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.security import INFLOW_ENERGY
+from gridshare.methods.margins import cases, checks, standards, terms
+from gridshare.methods.margins.doubts import doubts
+from gridshare.methods.names import likely_slips, refuse_rows
+from gridshare.methods.sums import exact_sum
+from gridshare.warehouse.sources.kinds import user_kind
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 _GROUP = "security"
 _RESULTS = (m.WINTER_MARGINS, m.WINTER_MARGIN_COMPONENTS, m.WINTER_MARGIN_TERMS, m.WINTER_FORECAST)

@@ -4,19 +4,19 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.carried import carried_tables
-from assets.files import files_of_kind
-from assets.step import Context, one_part_if, step
-from contracts import security_risk as r
-from contracts.errors import InputError
-from contracts.security import HYDRO_RISK_CURVES, INFLOW_ENERGY, STORAGE_ENERGY
-from methods.hydro import requirements, risk_curves, system
-from methods.hydro.system_checks import check_core_assumptions
-from methods.parameters import parameter_values
-from warehouse.sources.kinds import user_kind
+from gridshare.assets.carried import carried_tables
+from gridshare.assets.files import files_of_kind
+from gridshare.assets.step import Context, one_part_if, step
+from gridshare.contracts import security_risk as r
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.security import HYDRO_RISK_CURVES, INFLOW_ENERGY, STORAGE_ENERGY
+from gridshare.methods.hydro import requirements, risk_curves, system
+from gridshare.methods.hydro.system_checks import check_core_assumptions
+from gridshare.methods.parameters import parameter_values
+from gridshare.warehouse.sources.kinds import user_kind
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 _GROUP = "security"
 _PARAMETERS = (*system.PARAMETERS, "risk_tail_sequences")

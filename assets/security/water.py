@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from assets.step import Check, Context, Frames, step
-from contracts import security_water as w
-from contracts.errors import InputError, suggestion
-from contracts.security import HYDRO_RISK_CURVES, INFLOW_ENERGY
-from contracts.security_risk import CARRIED
-from methods.hydro import system
-from methods.hydro.water_values import PARAMETERS, nearest_risks, value_water
-from methods.parameters import cited_parameters
+from gridshare.assets.step import Check, Context, Frames, step
+from gridshare.contracts import security_water as w
+from gridshare.contracts.errors import InputError, suggestion
+from gridshare.contracts.security import HYDRO_RISK_CURVES, INFLOW_ENERGY
+from gridshare.contracts.security_risk import CARRIED
+from gridshare.methods.hydro import system
+from gridshare.methods.hydro.water_values import PARAMETERS, nearest_risks, value_water
+from gridshare.methods.parameters import cited_parameters
 
 _TABLES = (
     w.DEMAND_FOR_RELEASE,

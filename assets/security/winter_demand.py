@@ -5,22 +5,22 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.files import as_stored, user_table
-from assets.metered import VOLUMES as METERED
-from assets.standard.cmp_b import NODE_ISLANDS
-from assets.step import Context, step
-from contracts import security_margins as m
-from contracts.base import PERIOD
-from contracts.calendar import PERIOD_HOURS
-from contracts.errors import InputError, bullets
-from contracts.market import INGESTED_PERIODS, NODAL_VOLUMES
-from contracts.security import ISLANDS
-from methods.margins import cases, checks, observed, winter
-from methods.simple.metered import METER
-from warehouse.manifest import WHOLE
+from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.metered import VOLUMES as METERED
+from gridshare.assets.standard.cmp_b import NODE_ISLANDS
+from gridshare.assets.step import Context, step
+from gridshare.contracts import security_margins as m
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.calendar import PERIOD_HOURS
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.contracts.market import INGESTED_PERIODS, NODAL_VOLUMES
+from gridshare.contracts.security import ISLANDS
+from gridshare.methods.margins import cases, checks, observed, winter
+from gridshare.methods.simple.metered import METER
+from gridshare.warehouse.manifest import WHOLE
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 PLANT, DEMAND = as_stored(m.MARGIN_PLANT), as_stored(m.MARGIN_DEMAND)
 _VOLUMES = {"market": NODAL_VOLUMES, **METERED}

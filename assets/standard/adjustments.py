@@ -5,18 +5,27 @@ from typing import NamedTuple
 
 import polars as pl
 
-from assets.bbis import BBIS
-from assets.charges import GIVEN_ALLOCATIONS, factors_of, published_hashes
-from assets.checks import sums_to_one
-from assets.files import as_stored, user_table
-from assets.membership import CUSTOMERS, EVENTS
-from assets.standard.cmp_b import ANNUAL_VOLUMES
-from assets.step import Context, step
-from contracts.errors import some_of
-from contracts.regions import CONNECTION_REGIONS
-from contracts.simple import BBI_REGIONS, COVERAGE, CUSTOMER_ENERGY, INDIVIDUAL_NPB, IRA, IRA_PARTS, REGIONAL_NPB, SMF
-from contracts.standard import BBI_METHODS, HISTORICAL, PRICE_QUANTITY, RESILIENCY, STANDARD_ALLOCATIONS
-from contracts.standard_adjustments import (
+from gridshare.assets.bbis import BBIS
+from gridshare.assets.charges import GIVEN_ALLOCATIONS, factors_of, published_hashes
+from gridshare.assets.checks import sums_to_one
+from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.membership import CUSTOMERS, EVENTS
+from gridshare.assets.standard.cmp_b import ANNUAL_VOLUMES
+from gridshare.assets.step import Context, step
+from gridshare.contracts.errors import some_of
+from gridshare.contracts.regions import CONNECTION_REGIONS
+from gridshare.contracts.simple import (
+    BBI_REGIONS,
+    COVERAGE,
+    CUSTOMER_ENERGY,
+    INDIVIDUAL_NPB,
+    IRA,
+    IRA_PARTS,
+    REGIONAL_NPB,
+    SMF,
+)
+from gridshare.contracts.standard import BBI_METHODS, HISTORICAL, PRICE_QUANTITY, RESILIENCY, STANDARD_ALLOCATIONS
+from gridshare.contracts.standard_adjustments import (
     ADJUSTED_ALLOCATIONS,
     ADJUSTMENT_GROUPS,
     ADJUSTMENTS,
@@ -28,17 +37,17 @@ from contracts.standard_adjustments import (
     SALE,
     STARTING_ALLOCATIONS,
 )
-from contracts.standard_benefits import STANDARD_GROUPS, STANDARD_MEMBERS
-from contracts.standard_iras import CMP_B_COVERAGE, STANDARD_IRAS
-from methods.names import likely_slips, refuse_rows, refuse_unknown
-from methods.simple import membership_doubts, successions
-from methods.simple.apportioning import BBI_YEAR
-from methods.simple.volumes import point_of_connection
-from methods.standard import event_holdings, event_terms, events
-from methods.standard.adjust import adjust
-from methods.standard.history import Basis
-from warehouse.manifest import WHOLE
-from warehouse.tables import Tables
+from gridshare.contracts.standard_benefits import STANDARD_GROUPS, STANDARD_MEMBERS
+from gridshare.contracts.standard_iras import CMP_B_COVERAGE, STANDARD_IRAS
+from gridshare.methods.names import likely_slips, refuse_rows, refuse_unknown
+from gridshare.methods.simple import membership_doubts, successions
+from gridshare.methods.simple.apportioning import BBI_YEAR
+from gridshare.methods.simple.volumes import point_of_connection
+from gridshare.methods.standard import event_holdings, event_terms, events
+from gridshare.methods.standard.adjust import adjust
+from gridshare.methods.standard.history import Basis
+from gridshare.warehouse.manifest import WHOLE
+from gridshare.warehouse.tables import Tables
 
 GROUPS = as_stored(ADJUSTMENT_GROUPS)
 _FACTORS = (REGIONAL_NPB, SMF, INDIVIDUAL_NPB)

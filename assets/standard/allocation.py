@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from assets.checks import sums_to_one
-from assets.standard.benefits import BENEFIT_GROUPS
-from assets.standard.volumes import standard_bbis
-from assets.step import Context, step
-from contracts.errors import InputError, bullets
-from contracts.standard import (
+from gridshare.assets.checks import sums_to_one
+from gridshare.assets.standard.benefits import BENEFIT_GROUPS
+from gridshare.assets.standard.volumes import standard_bbis
+from gridshare.assets.step import Context, step
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.contracts.standard import (
     BBI_METHODS,
     MARKET_BENEFITS,
     MARKET_GROUPS,
@@ -15,9 +15,9 @@ from contracts.standard import (
     PRICE_QUANTITY,
     STANDARD_ALLOCATIONS,
 )
-from contracts.standard_benefits import NONMARKET_GROUPS, NONMARKET_MEMBERS, STANDARD_GROUPS, STANDARD_MEMBERS
-from contracts.standard_iras import CMP_B_COVERAGE
-from methods.standard import individual_npb, membership
+from gridshare.contracts.standard_benefits import NONMARKET_GROUPS, NONMARKET_MEMBERS, STANDARD_GROUPS, STANDARD_MEMBERS
+from gridshare.contracts.standard_iras import CMP_B_COVERAGE
+from gridshare.methods.standard import individual_npb, membership
 
 _REMEDIES = {
     "market": "Add the market model's results, or its benefits by node and year.",

@@ -4,17 +4,17 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.carried import carried_tables
-from assets.files import as_stored, files_of_kind, user_table
-from assets.step import Context, step
-from contracts import assumptions as a
-from contracts.standard import BBI_METHODS, PRICE_QUANTITY
-from methods.assumptions import capacity, checks, costs, losses, self_supply, wind
-from methods.names import refuse_unknown
-from warehouse.sources.kinds import user_kind
+from gridshare.assets.carried import carried_tables
+from gridshare.assets.files import as_stored, files_of_kind, user_table
+from gridshare.assets.step import Context, step
+from gridshare.contracts import assumptions as a
+from gridshare.contracts.standard import BBI_METHODS, PRICE_QUANTITY
+from gridshare.methods.assumptions import capacity, checks, costs, losses, self_supply, wind
+from gridshare.methods.names import refuse_unknown
+from gridshare.warehouse.sources.kinds import user_kind
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 _GROUP = "assumptions"
 _DEMAND, _PROFILES = as_stored(a.ISLAND_DEMAND), as_stored(a.WIND_PROFILES)

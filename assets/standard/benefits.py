@@ -2,30 +2,30 @@
 
 import polars as pl
 
-from assets.files import as_stored, user_table
-from assets.membership import CUSTOMERS, EVENTS
-from assets.standard import cmp_b
-from assets.standard.iras import RESILIENCY_REGIONS
-from assets.standard.scenarios import SCENARIOS, checked_scenarios, equal_weights, has_weights
-from assets.step import Context, step
-from contracts import standard_benefits as tables
-from contracts.base import Contract
-from contracts.errors import InputError, bullets
-from contracts.standard import BBI_METHODS, MARKET_BENEFITS, PRICE_QUANTITY, RESILIENCY
-from contracts.standard_adjustments import RENAME
-from contracts.standard_benefits import (
+from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.membership import CUSTOMERS, EVENTS
+from gridshare.assets.standard import cmp_b
+from gridshare.assets.standard.iras import RESILIENCY_REGIONS
+from gridshare.assets.standard.scenarios import SCENARIOS, checked_scenarios, equal_weights, has_weights
+from gridshare.assets.step import Context, step
+from gridshare.contracts import standard_benefits as tables
+from gridshare.contracts.base import Contract
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.contracts.standard import BBI_METHODS, MARKET_BENEFITS, PRICE_QUANTITY, RESILIENCY
+from gridshare.contracts.standard_adjustments import RENAME
+from gridshare.contracts.standard_benefits import (
     NONMARKET_GROUPS,
     NONMARKET_MEMBERS,
     RELIABILITY,
     VOLTAGE_SUPPORT,
     YEARLY_BENEFITS,
 )
-from contracts.standard_iras import BATTERY, STANDARD_IRAS
-from methods.names import refuse_unknown
-from methods.simple.volumes import point_of_connection
-from methods.standard import membership, present_value, reliability
-from methods.standard.membership import GROUP
-from methods.sums import exact_sum, total
+from gridshare.contracts.standard_iras import BATTERY, STANDARD_IRAS
+from gridshare.methods.names import refuse_unknown
+from gridshare.methods.simple.volumes import point_of_connection
+from gridshare.methods.standard import membership, present_value, reliability
+from gridshare.methods.standard.membership import GROUP
+from gridshare.methods.sums import exact_sum, total
 
 BENEFIT_GROUPS = as_stored(tables.BENEFIT_GROUPS)
 CURVES = as_stored(tables.DURATION_CURVES)

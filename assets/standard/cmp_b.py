@@ -7,17 +7,17 @@ from collections.abc import Callable, Collection
 
 import polars as pl
 
-from assets import membership as simple
-from assets.files import as_stored
-from assets.membership import CUSTOMERS, EVENTS
-from assets.step import Context
-from contracts import standard_iras as tables
-from contracts.base import Contract
-from contracts.calendar import capacity_year
-from contracts.errors import InputError
-from contracts.standard import BBI_METHODS
-from contracts.standard_adjustments import RENAME, SUCCESSIONS
-from contracts.standard_iras import (
+from gridshare.assets import membership as simple
+from gridshare.assets.files import as_stored
+from gridshare.assets.membership import CUSTOMERS, EVENTS
+from gridshare.assets.step import Context
+from gridshare.contracts import standard_iras as tables
+from gridshare.contracts.base import Contract
+from gridshare.contracts.calendar import capacity_year
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.standard import BBI_METHODS
+from gridshare.contracts.standard_adjustments import RENAME, SUCCESSIONS
+from gridshare.contracts.standard_iras import (
     ANNUAL,
     CMP_B_ENERGY,
     CMP_B_OFFTAKE,
@@ -27,15 +27,15 @@ from contracts.standard_iras import (
     PEAK,
     STANDARD_IRAS,
 )
-from contracts.standard_market import GIVEN_BENEFITS, MARKET_FILES
-from methods.names import refuse_rows
-from methods.simple import estimates, ira, membership, successions
-from methods.simple.holdings import Window, holdings
-from methods.simple.volumes import point_of_connection
-from methods.standard import iras
-from methods.standard.present_value import spans
-from methods.sums import total
-from warehouse.sources.surplus_changes import SURPLUS_CHANGES
+from gridshare.contracts.standard_market import GIVEN_BENEFITS, MARKET_FILES
+from gridshare.methods.names import refuse_rows
+from gridshare.methods.simple import estimates, ira, membership, successions
+from gridshare.methods.simple.holdings import Window, holdings
+from gridshare.methods.simple.volumes import point_of_connection
+from gridshare.methods.standard import iras
+from gridshare.methods.standard.present_value import spans
+from gridshare.methods.sums import total
+from gridshare.warehouse.sources.surplus_changes import SURPLUS_CHANGES
 
 ANNUAL_VOLUMES = as_stored(tables.ANNUAL_VOLUMES)
 ESTIMATES = as_stored(tables.STANDARD_ESTIMATES)

@@ -7,16 +7,16 @@ from typing import Any
 
 import polars as pl
 
-from assets.files import as_stored, user_table
-from assets.membership import CUSTOMERS
-from assets.standard import cmp_b
-from assets.standard.model_plant import MODEL_PLANT
-from assets.standard.scenarios import SCENARIOS, checked_scenarios, equal_weights
-from assets.step import Context, step
-from contracts import standard_groups
-from contracts.base import Contract
-from contracts.errors import InputError, bullets, some_of
-from contracts.standard import (
+from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.membership import CUSTOMERS
+from gridshare.assets.standard import cmp_b
+from gridshare.assets.standard.model_plant import MODEL_PLANT
+from gridshare.assets.standard.scenarios import SCENARIOS, checked_scenarios, equal_weights
+from gridshare.assets.step import Context, step
+from gridshare.contracts import standard_groups
+from gridshare.contracts.base import Contract
+from gridshare.contracts.errors import InputError, bullets, some_of
+from gridshare.contracts.standard import (
     BBI_METHODS,
     MARKET_BENEFITS,
     MARKET_GROUPS,
@@ -25,13 +25,13 @@ from contracts.standard import (
     MODELLED_REGIONS,
     PRICE_QUANTITY,
 )
-from contracts.standard_groups import MARKET_CLAUSES, MARKET_SHARES, POTENTIAL_GROUPS, PVEMBD
-from contracts.standard_iras import STANDARD_IRAS
-from contracts.standard_market import MARKET_TERMS
-from methods.names import code, refuse_rows, refuse_unknown
-from methods.standard import market_groups as method
-from methods.standard import present_value
-from methods.standard.attribution import GENERATION
+from gridshare.contracts.standard_groups import MARKET_CLAUSES, MARKET_SHARES, POTENTIAL_GROUPS, PVEMBD
+from gridshare.contracts.standard_iras import STANDARD_IRAS
+from gridshare.contracts.standard_market import MARKET_TERMS
+from gridshare.methods.names import code, refuse_rows, refuse_unknown
+from gridshare.methods.standard import market_groups as method
+from gridshare.methods.standard import present_value
+from gridshare.methods.standard.attribution import GENERATION
 
 FUTURE_CONNECTIONS = as_stored(standard_groups.FUTURE_CONNECTIONS)
 _OUTPUTS = (MARKET_GROUPS, MARKET_MEMBERS, MARKET_CLAUSES, PVEMBD, POTENTIAL_GROUPS, MARKET_SHARES)

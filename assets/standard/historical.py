@@ -2,14 +2,14 @@
 
 import polars as pl
 
-from assets.charges import GIVEN_ALLOCATIONS, given_data
-from assets.files import as_stored, user_table
-from assets.step import Context, step
-from contracts.standard import BBI_METHODS, HISTORICAL
-from contracts.standard_adjustments import BENEFIT_FACTORS, HISTORICAL_ALLOCATIONS, HISTORICAL_VOLUMES
-from methods.names import refuse_rows
-from methods.standard import historical
-from methods.sums import exact_sum
+from gridshare.assets.charges import GIVEN_ALLOCATIONS, given_data
+from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.step import Context, step
+from gridshare.contracts.standard import BBI_METHODS, HISTORICAL
+from gridshare.contracts.standard_adjustments import BENEFIT_FACTORS, HISTORICAL_ALLOCATIONS, HISTORICAL_VOLUMES
+from gridshare.methods.names import refuse_rows
+from gridshare.methods.standard import historical
+from gridshare.methods.sums import exact_sum
 
 VOLUMES = as_stored(HISTORICAL_VOLUMES)
 

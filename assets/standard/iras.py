@@ -2,19 +2,19 @@
 
 import polars as pl
 
-from assets import membership as simple
-from assets.files import as_stored, user_table
-from assets.membership import CUSTOMERS, EVENTS
-from assets.standard import cmp_b
-from assets.standard.cmp_b import ANNUAL_VOLUMES, CUSTOMER_TYPES, ESTIMATES, NODE_ISLANDS, CmpB
-from assets.standard.volumes import cmp_b_volumes, no_standard_bbis, standard_bbis
-from assets.step import Context, one_part_if, step
-from contracts import standard_benefits
-from contracts import standard_iras as tables
-from contracts.errors import InputError, bullets, some_of, suggestion
-from contracts.standard import BBI_METHODS, MODELLED_REGIONS, RESILIENCY
-from contracts.standard_adjustments import NEW_CUSTOMER
-from contracts.standard_iras import (
+from gridshare.assets import membership as simple
+from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.membership import CUSTOMERS, EVENTS
+from gridshare.assets.standard import cmp_b
+from gridshare.assets.standard.cmp_b import ANNUAL_VOLUMES, CUSTOMER_TYPES, ESTIMATES, NODE_ISLANDS, CmpB
+from gridshare.assets.standard.volumes import cmp_b_volumes, no_standard_bbis, standard_bbis
+from gridshare.assets.step import Context, one_part_if, step
+from gridshare.contracts import standard_benefits
+from gridshare.contracts import standard_iras as tables
+from gridshare.contracts.errors import InputError, bullets, some_of, suggestion
+from gridshare.contracts.standard import BBI_METHODS, MODELLED_REGIONS, RESILIENCY
+from gridshare.contracts.standard_adjustments import NEW_CUSTOMER
+from gridshare.contracts.standard_iras import (
     ANNUAL,
     CMP_B_COVERAGE,
     CMP_B_ENERGY,
@@ -22,13 +22,13 @@ from contracts.standard_iras import (
     CMP_B_PERIODS,
     STANDARD_IRAS,
 )
-from methods.names import code, likely_slips, refuse_near_twins, refuse_unknown
-from methods.simple import ira, membership, membership_doubts
-from methods.simple.volumes import point_of_connection
-from methods.standard import iras
-from methods.standard.attribution import in_regions
-from methods.standard.membership import nodes_within
-from methods.standard.present_value import spans
+from gridshare.methods.names import code, likely_slips, refuse_near_twins, refuse_unknown
+from gridshare.methods.simple import ira, membership, membership_doubts
+from gridshare.methods.simple.volumes import point_of_connection
+from gridshare.methods.standard import iras
+from gridshare.methods.standard.attribution import in_regions
+from gridshare.methods.standard.membership import nodes_within
+from gridshare.methods.standard.present_value import spans
 
 RESILIENCY_REGIONS = as_stored(standard_benefits.RESILIENCY_REGIONS)
 _MOST_LISTED = 10

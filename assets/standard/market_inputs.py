@@ -4,26 +4,26 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.files import as_stored, files_of_kind, user_table
-from assets.membership import CUSTOMERS
-from assets.standard.model_plant import MODEL_PLANT
-from assets.step import Context, one_part_if, step
-from contracts import standard_market as tables
-from contracts.base import Contract
-from contracts.errors import InputError
-from contracts.market import SOURCE_FILES, SOURCES
-from contracts.standard import BBI_METHODS, MODELLED_LINKS, MODELLED_REGIONS, PRICE_QUANTITY
-from contracts.standard_market import CONSTRAINT_SIDES, GIVEN_BENEFITS, MARKET_FILES
-from methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
-from methods.standard.market import given, owners, regions
-from methods.sums import exact_sum
-from warehouse.manifest import WHOLE, digest_of
-from warehouse.sources.kinds import user_kind
-from warehouse.sources.model_results import CONSTRAINT_RESULTS, NODE_RESULTS, PLANT_RESULTS
-from warehouse.sources.surplus_changes import SURPLUS_CHANGES, read_surplus_changes
+from gridshare.assets.files import as_stored, files_of_kind, user_table
+from gridshare.assets.membership import CUSTOMERS
+from gridshare.assets.standard.model_plant import MODEL_PLANT
+from gridshare.assets.step import Context, one_part_if, step
+from gridshare.contracts import standard_market as tables
+from gridshare.contracts.base import Contract
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.market import SOURCE_FILES, SOURCES
+from gridshare.contracts.standard import BBI_METHODS, MODELLED_LINKS, MODELLED_REGIONS, PRICE_QUANTITY
+from gridshare.contracts.standard_market import CONSTRAINT_SIDES, GIVEN_BENEFITS, MARKET_FILES
+from gridshare.methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
+from gridshare.methods.standard.market import given, owners, regions
+from gridshare.methods.sums import exact_sum
+from gridshare.warehouse.manifest import WHOLE, digest_of
+from gridshare.warehouse.sources.kinds import user_kind
+from gridshare.warehouse.sources.model_results import CONSTRAINT_RESULTS, NODE_RESULTS, PLANT_RESULTS
+from gridshare.warehouse.sources.surplus_changes import SURPLUS_CHANGES, read_surplus_changes
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 BRANCHES = as_stored(tables.MODEL_BRANCHES)
 CONSTRAINTS = as_stored(tables.MODEL_CONSTRAINTS)

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from assets.standard import market_inputs
-from assets.standard.market_inputs import BLOCKS, MODEL_KINDS, MODEL_LAYOUTS, has_files
-from assets.standard.model_plant import MODEL_PLANT
-from assets.step import Context, one_part_if, step
-from contracts.assumptions import CARBON_PRICE_PATH
-from contracts.errors import InputError, bullets, some_of
-from contracts.market import SOURCES
-from contracts.standard import BBI_METHODS, MARKET_BENEFITS, MODELLED_REGIONS
-from contracts.standard_market import (
+from gridshare.assets.standard import market_inputs
+from gridshare.assets.standard.market_inputs import BLOCKS, MODEL_KINDS, MODEL_LAYOUTS, has_files
+from gridshare.assets.standard.model_plant import MODEL_PLANT
+from gridshare.assets.step import Context, one_part_if, step
+from gridshare.contracts.assumptions import CARBON_PRICE_PATH
+from gridshare.contracts.errors import InputError, bullets, some_of
+from gridshare.contracts.market import SOURCES
+from gridshare.contracts.standard import BBI_METHODS, MARKET_BENEFITS, MODELLED_REGIONS
+from gridshare.contracts.standard_market import (
     BATTERY,
     CONSTRAINT_SIDES,
     COUNTERFACTUAL,
@@ -25,14 +25,14 @@ from contracts.standard_market import (
     PERIOD_KEY,
     SHORTAGE_COSTS,
 )
-from methods.assumptions import self_supply
-from methods.standard.market import benefits, periods, shortages
-from methods.standard.present_value import EFFECTIVE
-from warehouse.sources.model_axes import Batch, Names
-from warehouse.sources.model_results import Results
+from gridshare.methods.assumptions import self_supply
+from gridshare.methods.standard.market import benefits, periods, shortages
+from gridshare.methods.standard.present_value import EFFECTIVE
+from gridshare.warehouse.sources.model_axes import Batch, Names
+from gridshare.warehouse.sources.model_results import Results
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 _MOST_LISTED = 10
 

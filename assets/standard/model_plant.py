@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from assets.files import as_stored, user_table
-from assets.step import Context
-from contracts import standard_market
-from methods.names import code, refuse_near_twins
+from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.step import Context
+from gridshare.contracts import standard_market
+from gridshare.methods.names import code, refuse_near_twins
 
 MODEL_PLANT = as_stored(standard_market.MODEL_PLANT)
 

@@ -2,13 +2,13 @@
 
 import polars as pl
 
-from assets.files import as_stored, user_table
-from assets.step import Context
-from contracts import standard_scenarios
-from contracts.standard import BBI_METHODS
-from contracts.standard_iras import STANDARD_IRAS
-from methods.names import refuse_unknown
-from methods.standard.present_value import check_scenarios
+from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.step import Context
+from gridshare.contracts import standard_scenarios
+from gridshare.contracts.standard import BBI_METHODS
+from gridshare.contracts.standard_iras import STANDARD_IRAS
+from gridshare.methods.names import refuse_unknown
+from gridshare.methods.standard.present_value import check_scenarios
 
 SCENARIOS = as_stored(standard_scenarios.SCENARIOS)
 

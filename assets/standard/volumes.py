@@ -4,21 +4,21 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from assets.contributions import EQUIVALENTS
-from assets.coverage import USER_WEIGHTS
-from assets.metered import VOLUMES
-from assets.step import Context, step
-from contracts.base import PERIOD
-from contracts.calendar import PERIOD_HOURS
-from contracts.market import INGESTED_PERIODS, NODAL_VOLUMES
-from contracts.network import NETWORK_NODES
-from contracts.standard import BBI_METHODS, PRICE_QUANTITY, RESILIENCY
-from contracts.standard_iras import CMP_B_ENERGY, CMP_B_OFFTAKE, CMP_B_PERIODS
-from methods.simple import metered, volumes
-from methods.standard import iras
+from gridshare.assets.contributions import EQUIVALENTS
+from gridshare.assets.coverage import USER_WEIGHTS
+from gridshare.assets.metered import VOLUMES
+from gridshare.assets.step import Context, step
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.calendar import PERIOD_HOURS
+from gridshare.contracts.market import INGESTED_PERIODS, NODAL_VOLUMES
+from gridshare.contracts.network import NETWORK_NODES
+from gridshare.contracts.standard import BBI_METHODS, PRICE_QUANTITY, RESILIENCY
+from gridshare.contracts.standard_iras import CMP_B_ENERGY, CMP_B_OFFTAKE, CMP_B_PERIODS
+from gridshare.methods.simple import metered, volumes
+from gridshare.methods.standard import iras
 
 if TYPE_CHECKING:
-    from assets.study import Study
+    from gridshare.assets.study import Study
 
 _MARKET = (NODAL_VOLUMES, INGESTED_PERIODS, NETWORK_NODES)
 _PEAKS = "whether a peak BBI uses the month"

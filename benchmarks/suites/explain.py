@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from benchmarks.harness import FIRST_DAY, Bench, Figure, best_of, gridshare
-from contracts.simple import ALLOCATIONS
-from warehouse.snapshot import Snapshot
+from gridshare.contracts.simple import ALLOCATIONS
+from gridshare.warehouse.snapshot import Snapshot
 
 _ABOUT_A_SECOND = 1.5
 

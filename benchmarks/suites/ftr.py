@@ -8,15 +8,15 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from benchmarks.harness import Bench, Figure, best_of
-from contracts.ftr_capacity import FTR_CONSTRAINTS, FTR_HVDC_INPUTS
-from methods.ftr import grid, hvdc
-from methods.ftr.capacity import transfer_limits
-from methods.parameters import cited_table, parameter_values
-from pipelines.synthetic.archive import Grid, Node, hand_made_case, write_archive
-from pipelines.synthetic.full_size import full_size_system
-from warehouse.settings import Limits
-from warehouse.sources.spd.archive import Archive
-from warehouse.sources.spd.network import read_network
+from gridshare.contracts.ftr_capacity import FTR_CONSTRAINTS, FTR_HVDC_INPUTS
+from gridshare.methods.ftr import grid, hvdc
+from gridshare.methods.ftr.capacity import transfer_limits
+from gridshare.methods.parameters import cited_table, parameter_values
+from gridshare.pipelines.synthetic.archive import Grid, Node, hand_made_case, write_archive
+from gridshare.pipelines.synthetic.full_size import full_size_system
+from gridshare.warehouse.settings import Limits
+from gridshare.warehouse.sources.spd.archive import Archive
+from gridshare.warehouse.sources.spd.network import read_network
 
 _HUBS = ("BEN2201", "OTA2201")
 _OUT = "OTA_WKM1.1"

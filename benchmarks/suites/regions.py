@@ -6,11 +6,11 @@ from pathlib import Path
 
 import polars as pl
 
-from assets.derivation import derived_regions
-from assets.graph import GRAPH
-from assets.study import Study
 from benchmarks.harness import Bench, Figure, gridshare, run_python
-from methods.regions.interfaces import book_interfaces
+from gridshare.assets.derivation import derived_regions
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.study import Study
+from gridshare.methods.regions.interfaces import book_interfaces
 
 
 def _regions(interfaces: pl.DataFrame) -> set[str]:

@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from benchmarks.harness import Bench, Figure, best_of
-from contracts.security import ISLANDS
-from methods.hydro.requirements import storage_requirements
-from methods.hydro.risk_curves import risk_curves, tail_fits
-from methods.hydro.system import appendix_tables, core_system
-from methods.parameters import parameter_values
+from gridshare.contracts.security import ISLANDS
+from gridshare.methods.hydro.requirements import storage_requirements
+from gridshare.methods.hydro.risk_curves import risk_curves, tail_fits
+from gridshare.methods.hydro.system import appendix_tables, core_system
+from gridshare.methods.parameters import parameter_values
 
 _YEARS = 90
 

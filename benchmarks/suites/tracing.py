@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Bench, Figure, best_of
-from contracts.simple import INTERFACE_FLOWS, REGIONAL_VOLUMES
-from methods.simple.tracing import as_arrays, contributions
-from warehouse.snapshot import Snapshot
+from gridshare.contracts.simple import INTERFACE_FLOWS, REGIONAL_VOLUMES
+from gridshare.methods.simple.tracing import as_arrays, contributions
+from gridshare.warehouse.snapshot import Snapshot
 
 _PEER_PERIODS = 96
 

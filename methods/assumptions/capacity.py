@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from contracts.assumptions import FIRM_CERTIFICATES, PLANT_TABLES
-from methods.names import refuse_rows
-from methods.sums import exact_sum
+from gridshare.contracts.assumptions import FIRM_CERTIFICATES, PLANT_TABLES
+from gridshare.methods.names import refuse_rows
+from gridshare.methods.sums import exact_sum
 
 
 def all_plant(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:

@@ -5,12 +5,12 @@ from graphlib import CycleError, TopologicalSorter
 
 import polars as pl
 
-from contracts import assumptions as a
-from contracts.base import Contract
-from contracts.errors import InputError, bullets, suggestion
-from contracts.hydrology import ISLAND
-from methods.assumptions.capacity import all_plant
-from methods.names import code, refuse_near_twins, refuse_rows
+from gridshare.contracts import assumptions as a
+from gridshare.contracts.base import Contract
+from gridshare.contracts.errors import InputError, bullets, suggestion
+from gridshare.contracts.hydrology import ISLAND
+from gridshare.methods.assumptions.capacity import all_plant
+from gridshare.methods.names import code, refuse_near_twins, refuse_rows
 
 Tables = Mapping[str, pl.DataFrame]
 

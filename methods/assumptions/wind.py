@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from methods.sums import exact_sum
+from gridshare.methods.sums import exact_sum
 
 _SAME = 1e-12
 

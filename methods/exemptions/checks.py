@@ -5,10 +5,10 @@ from datetime import date
 
 import polars as pl
 
-from contracts.errors import InputError
-from methods.exemptions.criteria import GJ_PER_MWH
-from methods.exemptions.replacement import serves
-from methods.names import likely_slips, refuse_near_twins, refuse_rows
+from gridshare.contracts.errors import InputError
+from gridshare.methods.exemptions.criteria import GJ_PER_MWH
+from gridshare.methods.exemptions.replacement import serves
+from gridshare.methods.names import likely_slips, refuse_near_twins, refuse_rows
 
 _FUEL = pl.col("fuel_gj")
 

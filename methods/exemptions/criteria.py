@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from contracts import exemptions as e
-from contracts.security_margins import NZ_WEM, SI_WEM
-from methods.exemptions import load_factor, replacement
-from methods.exemptions.figures import DIGITS, Figure, Plant, Values, fact, judged, worked
+from gridshare.contracts import exemptions as e
+from gridshare.contracts.security_margins import NZ_WEM, SI_WEM
+from gridshare.methods.exemptions import load_factor, replacement
+from gridshare.methods.exemptions.figures import DIGITS, Figure, Plant, Values, fact, judged, worked
 
 GJ_PER_MWH, MJ_PER_PJ = 3.6, 1e9
 LOAD_FACTOR_LIMITS = ("exemption_load_factor_pct", "exemption_early_load_factor_pct", "exemption_early_before_year")

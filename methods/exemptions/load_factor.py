@@ -6,12 +6,12 @@ from typing import Any
 
 import polars as pl
 
-from contracts import exemptions as e
-from contracts.base import PERIOD
-from contracts.calendar import PERIOD_HOURS, periods_between, periods_in_day
-from contracts.errors import InputError, suggestion
-from methods.exemptions.figures import Figure, Plant, Values, lacking
-from methods.sums import exact_sum, total
+from gridshare.contracts import exemptions as e
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.calendar import PERIOD_HOURS, periods_between, periods_in_day
+from gridshare.contracts.errors import InputError, suggestion
+from gridshare.methods.exemptions.figures import Figure, Plant, Values, lacking
+from gridshare.methods.sums import exact_sum, total
 
 PARAMETERS = ("exemption_load_factor_years", "exemption_least_coverage")
 _DAY, _POINT = pl.col("trading_date"), pl.col("point_of_connection")

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts import exemptions as e
-from contracts.errors import suggestion
-from methods.exemptions.figures import DIGITS, Figure, Plant, Values, fact, judged, lacking, worked
+from gridshare.contracts import exemptions as e
+from gridshare.contracts.errors import suggestion
+from gridshare.methods.exemptions.figures import DIGITS, Figure, Plant, Values, fact, judged, lacking, worked
 
 PARAMETERS = ("exemption_last_year_weight", "exemption_emissions_cut_pct", "exemption_least_winters")
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import polars as pl
 
-from contracts.base import PERIOD
-from contracts.calendar import PERIOD_HOURS, PERIOD_MINUTES, month_of, period_start_utc, periods_between
-from contracts.errors import InputError
-from contracts.ftr_backtests import ALL_MONTHS, REVENUE_ADEQUACY_OBJECTIVE
-from contracts.ftr_outages import CIRCUIT, OUTAGE
-from methods.ftr.matching import ac_branches
-from methods.ftr.spells import half_hours, spells
-from methods.regions.grid import components
-from methods.sums import exact_sum, total
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.calendar import PERIOD_HOURS, PERIOD_MINUTES, month_of, period_start_utc, periods_between
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.ftr_backtests import ALL_MONTHS, REVENUE_ADEQUACY_OBJECTIVE
+from gridshare.contracts.ftr_outages import CIRCUIT, OUTAGE
+from gridshare.methods.ftr.matching import ac_branches
+from gridshare.methods.ftr.spells import half_hours, spells
+from gridshare.methods.regions.grid import components
+from gridshare.methods.sums import exact_sum, total
 
 _DIFFERENCE, _IMPACT, _DAY = pl.col("difference_nzd_per_mwh"), pl.col("impact_nzd_per_mw"), pl.col("trading_date")
 _HALF_A_CENT = 0.005

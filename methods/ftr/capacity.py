@@ -12,13 +12,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from contracts import ftr_capacity as c
-from contracts.errors import InputError
-from methods.ftr.grid import is_contingency
-from methods.grid.contingencies import outage_factors
-from methods.grid.dc_flow import DcFlow
-from methods.regions.grid import in_words
-from methods.sums import exact_sum
+from gridshare.contracts import ftr_capacity as c
+from gridshare.contracts.errors import InputError
+from gridshare.methods.ftr.grid import is_contingency
+from gridshare.methods.grid.contingencies import outage_factors
+from gridshare.methods.grid.dc_flow import DcFlow
+from gridshare.methods.regions.grid import in_words
+from gridshare.methods.sums import exact_sum
 
 _NO_FLOW = 1e-8  # MW for each MW sent; less is the solver's rounding
 _DECIMALS = 12

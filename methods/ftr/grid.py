@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from contracts.errors import InputError, suggestion
-from contracts.ftr_capacity import HVDC
-from methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
-from methods.regions.grid import in_words
-from methods.regions.timeline import HVDC_NAME
+from gridshare.contracts.errors import InputError, suggestion
+from gridshare.contracts.ftr_capacity import HVDC
+from gridshare.methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
+from gridshare.methods.regions.grid import in_words
+from gridshare.methods.regions.timeline import HVDC_NAME
 
 _SOUTH, _NORTH = "BEN", "HAY"
 

@@ -12,9 +12,9 @@ from typing import Any
 
 import polars as pl
 
-from contracts import ftr_outages as t
-from methods.names import refuse_rows, refuse_unknown
-from methods.regions.timeline import HVDC_NAME
+from gridshare.contracts import ftr_outages as t
+from gridshare.methods.names import refuse_rows, refuse_unknown
+from gridshare.methods.regions.timeline import HVDC_NAME
 
 _CIRCUIT_BLOCK = re.compile(r"((?:[A-Z]{3}_){2,})(\d)")
 _CIRCUIT_NAME = re.compile(r"([A-Z]{3}(?:_[A-Z]{3})+)(\d?)")

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from contracts import ftr_outages as t
-from methods.ftr.spells import half_hours, month_bounds
-from methods.names import refuse_rows
+from gridshare.contracts import ftr_outages as t
+from gridshare.methods.ftr.spells import half_hours, month_bounds
+from gridshare.methods.names import refuse_rows
 
 _BLOCK = ["month", "outage_block"]
 _PERIODS = pl.col("start_utc").n_unique()

@@ -5,9 +5,9 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from contracts.calendar import PERIOD_MINUTES, clock_to_utc, midnight_utc
-from contracts.ftr_outages import CONFIRMED, DAILY, OUTAGE, OUTAGE_SPELLS, TENTATIVE
-from methods.names import refuse_rows
+from gridshare.contracts.calendar import PERIOD_MINUTES, clock_to_utc, midnight_utc
+from gridshare.contracts.ftr_outages import CONFIRMED, DAILY, OUTAGE, OUTAGE_SPELLS, TENTATIVE
+from gridshare.methods.names import refuse_rows
 
 _PERIOD = f"{PERIOD_MINUTES}m"
 _START, _END = pl.col("start_time"), pl.col("end_time")

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from methods.grid.dc_flow import DcFlow
+from gridshare.methods.grid.dc_flow import DcFlow
 
 
 def outage_factors(

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from contracts.errors import InputError
+from gridshare.contracts.errors import InputError
 
 Array = NDArray[np.float64]
 

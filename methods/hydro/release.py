@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from contracts.errors import InputError
-from methods.hydro.system import NORTH, SOUTH, Array, System
+from gridshare.contracts.errors import InputError
+from gridshare.methods.hydro.system import NORTH, SOUTH, Array, System
 
 _RAMPS = ("thermal", "market_response", "conservation", "emergency_measures", "rolling_outages")
 PARAMETERS = (

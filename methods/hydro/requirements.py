@@ -10,10 +10,10 @@ from calendar import month_name
 import numpy as np
 import polars as pl
 
-from contracts.errors import InputError
-from contracts.security import AREAS, ISLANDS
-from contracts.security_risk import RISK_ENERGY_BALANCE, STORAGE_REQUIREMENTS
-from methods.hydro.system import MONTH_OF_DAY, MONTH_STARTS, NORTH, SOUTH, WEEK_OF_DAY, Array, System
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.security import AREAS, ISLANDS
+from gridshare.contracts.security_risk import RISK_ENERGY_BALANCE, STORAGE_REQUIREMENTS
+from gridshare.methods.hydro.system import MONTH_OF_DAY, MONTH_STARTS, NORTH, SOUTH, WEEK_OF_DAY, Array, System
 
 _ROUNDING_MW = 1e-6
 

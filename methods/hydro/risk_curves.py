@@ -3,11 +3,11 @@
 import numpy as np
 import polars as pl
 
-from contracts import security_risk as r
-from contracts.security import AREAS, HYDRO_RISK_CURVES
-from methods.hydro.system import Array
-from methods.parameters import cited_table
-from methods.sums import exact_sum
+from gridshare.contracts import security_risk as r
+from gridshare.contracts.security import AREAS, HYDRO_RISK_CURVES
+from gridshare.methods.hydro.system import Array
+from gridshare.methods.parameters import cited_table
+from gridshare.methods.sums import exact_sum
 
 NO_RESPONSE = "None: storage is not below any curve."
 

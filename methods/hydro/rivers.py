@@ -4,8 +4,8 @@ import math
 
 import polars as pl
 
-from contracts.security_inflows import RIVER_COEFFICIENTS
-from methods.sums import exact_sum
+from gridshare.contracts.security_inflows import RIVER_COEFFICIENTS
+from gridshare.methods.sums import exact_sum
 
 GWH_PER_MW_DAY = 24 / 1000
 GWH_PER_MM3 = 1e6 / 3600 / 1000  # at 1 MW a cumec

@@ -4,9 +4,9 @@ from collections.abc import Collection, Mapping
 
 import polars as pl
 
-from contracts.errors import InputError, bullets, suggestion
-from contracts.security_inflows import BOOK, DERIVED, JADE
-from methods.sums import exact_sum
+from gridshare.contracts.errors import InputError, bullets, suggestion
+from gridshare.contracts.security_inflows import BOOK, DERIVED, JADE
+from gridshare.methods.sums import exact_sum
 
 WEEKS = 52
 _TERM = ("site", "series", "scale", "source")

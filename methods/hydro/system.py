@@ -14,9 +14,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from contracts import security_risk as r
-from contracts.security import ISLANDS
-from methods.parameters import cited_table
+from gridshare.contracts import security_risk as r
+from gridshare.contracts.security import ISLANDS
+from gridshare.methods.parameters import cited_table
 
 Array = NDArray[np.float64]
 Tables = Mapping[str, pl.DataFrame]

@@ -4,12 +4,12 @@ from itertools import product
 
 import polars as pl
 
-from contracts import security_risk as r
-from contracts.base import Contract
-from contracts.errors import InputError
-from contracts.security import ISLANDS
-from methods.hydro.system import Tables
-from methods.names import check_dates, refuse_rows, refuse_unknown
+from gridshare.contracts import security_risk as r
+from gridshare.contracts.base import Contract
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.security import ISLANDS
+from gridshare.methods.hydro.system import Tables
+from gridshare.methods.names import check_dates, refuse_rows, refuse_unknown
 
 
 def check_core_assumptions(tables: Tables) -> None:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from contracts.errors import InputError
-from contracts.security_water import BASE, HIGH, LOW, RESERVE_COST, VALUE
-from methods.hydro import release
-from methods.hydro.cddp import Reservoir, contour, settled_values, simulated_values
-from methods.hydro.system import MONTH_STARTS, SOUTH, Array, System
-from methods.sums import exact_sum
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.security_water import BASE, HIGH, LOW, RESERVE_COST, VALUE
+from gridshare.methods.hydro import release
+from gridshare.methods.hydro.cddp import Reservoir, contour, settled_values, simulated_values
+from gridshare.methods.hydro.system import MONTH_STARTS, SOUTH, Array, System
+from gridshare.methods.sums import exact_sum
 
 Parameter = Callable[[str], Any]
 PARAMETERS = (

@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from contracts import security_margins as m
-from contracts.errors import InputError, bullets
-from contracts.security import ISLANDS
-from methods.margins.winter import Values, gwh_per_mw, months
-from methods.names import refuse_near_twins, refuse_rows
-from methods.sums import exact_sum
+from gridshare.contracts import security_margins as m
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.contracts.security import ISLANDS
+from gridshare.methods.margins.winter import Values, gwh_per_mw, months
+from gridshare.methods.names import refuse_near_twins, refuse_rows
+from gridshare.methods.sums import exact_sum
 
 BASE = "base"  # the scenario of rows that name none
 BASE_YEAR = pl.coalesce("base_year", "year")

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from contracts import security_margins as m
-from contracts.errors import InputError
-from methods.margins.winter import Values, gwh_per_mw
-from methods.names import refuse_near_twins, refuse_rows
+from gridshare.contracts import security_margins as m
+from gridshare.contracts.errors import InputError
+from gridshare.methods.margins.winter import Values, gwh_per_mw
+from gridshare.methods.names import refuse_near_twins, refuse_rows
 
 _KIND, _PLANT, _GWH = pl.col("kind"), pl.col("plant"), pl.col(m.WINTER)
 _ROUNDING = 1.001

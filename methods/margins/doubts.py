@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from contracts import security_margins as m
-from contracts.errors import some_of
-from methods.margins.cases import fed_by_inflows
-from methods.margins.terms import Balance
-from methods.margins.winter import gwh_per_mw
-from methods.sums import exact_sum
+from gridshare.contracts import security_margins as m
+from gridshare.contracts.errors import some_of
+from gridshare.methods.margins.cases import fed_by_inflows
+from gridshare.methods.margins.terms import Balance
+from gridshare.methods.margins.winter import gwh_per_mw
+from gridshare.methods.sums import exact_sum
 
 _ISLAND = [*m.CASE, "island"]
 _MOST_CASES = 3

@@ -5,14 +5,14 @@ from datetime import date
 
 import polars as pl
 
-from contracts import security_margins as m
-from contracts.base import PERIOD
-from contracts.calendar import PERIOD_HOURS, TIME_ZONE, period_start_utc, trading_periods
-from contracts.errors import InputError, bullets
-from methods.margins import winter
-from methods.margins.winter import Values
-from methods.standard.iras import by_node
-from methods.sums import exact_sum, total
+from gridshare.contracts import security_margins as m
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.calendar import PERIOD_HOURS, TIME_ZONE, period_start_utc, trading_periods
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.methods.margins import winter
+from gridshare.methods.margins.winter import Values
+from gridshare.methods.standard.iras import by_node
+from gridshare.methods.sums import exact_sum, total
 
 PARAMETERS = (
     *winter.PARAMETERS,

@@ -3,11 +3,11 @@
 import numpy as np
 import polars as pl
 
-from contracts import security_margins as m
-from contracts.errors import InputError
-from methods.margins.terms import Balance, energy_terms
-from methods.margins.winter import Values
-from methods.sums import exact_sum
+from gridshare.contracts import security_margins as m
+from gridshare.contracts.errors import InputError
+from gridshare.methods.margins.terms import Balance, energy_terms
+from gridshare.methods.margins.winter import Values
+from gridshare.methods.sums import exact_sum
 
 STANDARDS = {
     m.WCM: ("wcm_standard_low_mw", "wcm_standard_high_mw"),

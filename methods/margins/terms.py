@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from contracts import security_margins as m
-from methods.margins import winter
-from methods.margins.cases import fed_by_inflows
-from methods.margins.winter import Values
-from methods.sums import exact_sum
+from gridshare.contracts import security_margins as m
+from gridshare.methods.margins import winter
+from gridshare.methods.margins.cases import fed_by_inflows
+from gridshare.methods.margins.winter import Values
+from gridshare.methods.sums import exact_sum
 
 _OUTAGES = {m.CCGT: "wem_ccgt_derating", m.COAL: "wem_coal_derating", m.OTHER_THERMAL: "wem_other_thermal_derating"}
 ENERGY_PARAMETERS = (

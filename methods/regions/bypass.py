@@ -7,15 +7,10 @@ from typing import Self
 import numpy as np
 import scipy  # loads its slow subpackages only when they are used
 
-from contracts.errors import InputError, bullets
-from methods.regions.grid import (
-    Ints,
-    Mask,
-    in_words,
-    mark,
-)
-from methods.regions.separation import separate
-from methods.regions.trunk import Trunk
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.methods.regions.grid import Ints, Mask, in_words, mark
+from gridshare.methods.regions.separation import separate
+from gridshare.methods.regions.trunk import Trunk
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from itertools import groupby
 
 import polars as pl
 
-from contracts.errors import InputError
-from contracts.regions import INTERFACE_LIST
-from methods.names import in_force
-from methods.regions.dating import Visit, dated
-from methods.regions.mend import Memory, Network, Row, Rows, cover_idle, mend
-from methods.regions.renames import ENDS, Shape, fingerprints, history, shapes_of, visits
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.regions import INTERFACE_LIST
+from gridshare.methods.names import in_force
+from gridshare.methods.regions.dating import Visit, dated
+from gridshare.methods.regions.mend import Memory, Network, Row, Rows, cover_idle, mend
+from gridshare.methods.regions.renames import ENDS, Shape, fingerprints, history, shapes_of, visits
 
 __all__ = ["carry", "history", "propose"]
 

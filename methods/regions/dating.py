@@ -8,10 +8,10 @@ from typing import Any
 
 import polars as pl
 
-from contracts.regions import INTERFACE_LIST
-from methods.regions.grid import in_words, stations_in
-from methods.regions.mend import Row, Rows
-from methods.regions.renames import Shape
+from gridshare.contracts.regions import INTERFACE_LIST
+from gridshare.methods.regions.grid import in_words, stations_in
+from gridshare.methods.regions.mend import Row, Rows
+from gridshare.methods.regions.renames import Shape
 
 CHOICE = "CHOICE: "
 _DAY = timedelta(days=1)

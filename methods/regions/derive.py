@@ -7,18 +7,18 @@ from typing import Literal
 
 import polars as pl
 
-from contracts.boundaries import BOUNDARY_TESTS
-from contracts.errors import InputError
-from methods.regions.grid import in_words
-from methods.regions.hv import candidates, regions
-from methods.regions.hv.criteria import Directions
-from methods.regions.hv.graph import HvGraph
-from methods.regions.hv.verdicts import Rules, choose_boundaries
-from methods.regions.lv import Limits, split_lv
-from methods.regions.naming import Name, name_regions
-from methods.regions.overrides import read_overrides
-from methods.regions.timeline import is_hvdc_link
-from methods.regions.window import WindowFlows
+from gridshare.contracts.boundaries import BOUNDARY_TESTS
+from gridshare.contracts.errors import InputError
+from gridshare.methods.regions.grid import in_words
+from gridshare.methods.regions.hv import candidates, regions
+from gridshare.methods.regions.hv.criteria import Directions
+from gridshare.methods.regions.hv.graph import HvGraph
+from gridshare.methods.regions.hv.verdicts import Rules, choose_boundaries
+from gridshare.methods.regions.lv import Limits, split_lv
+from gridshare.methods.regions.naming import Name, name_regions
+from gridshare.methods.regions.overrides import read_overrides
+from gridshare.methods.regions.timeline import is_hvdc_link
+from gridshare.methods.regions.window import WindowFlows
 
 Source = Literal["auto", "table", "book", "search"]
 

@@ -10,7 +10,7 @@ import polars as pl
 import scipy  # loads its slow subpackages only when they are used
 from numpy.typing import NDArray
 
-from contracts.errors import InputError
+from gridshare.contracts.errors import InputError
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]

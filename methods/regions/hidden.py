@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from methods.regions.grid import ABSENT, HV_KV, HVDC_KV, Ints, Listed, sets_by, stations_in
-from methods.regions.trunk import Trunk
+from gridshare.methods.regions.grid import ABSENT, HV_KV, HVDC_KV, Ints, Listed, sets_by, stations_in
+from gridshare.methods.regions.trunk import Trunk
 
 LEAST_LV_NETWORK_KV = 66.0  # below this, a 220 kV station's lower voltages are supplies, as for the railway
 

@@ -4,9 +4,9 @@ from datetime import date
 
 import polars as pl
 
-from contracts.regions import HVDC, INTERFACE_LIST, INTERFACES
-from methods.names import check_dates, code, refuse_rows
-from methods.parameters import cited_table
+from gridshare.contracts.regions import HVDC, INTERFACE_LIST, INTERFACES
+from gridshare.methods.names import check_dates, code, refuse_rows
+from gridshare.methods.parameters import cited_table
 
 
 def book_interfaces() -> pl.DataFrame:

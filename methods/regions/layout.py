@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from contracts.errors import InputError, bullets
-from methods.regions.bypass import Bypass, RegionsMerge, find_bypasses
-from methods.regions.grid import NO_REGION, Grid, Ints, Listed, Mask, in_words, read_grid
-from methods.regions.hidden import uncover
-from methods.regions.outages import place_dead
-from methods.regions.supply import SUPPLY_BELOW_KV, Bridge, feed, supply_buses
-from methods.regions.trunk import Trunk, misdirected, name_buses
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.methods.regions.bypass import Bypass, RegionsMerge, find_bypasses
+from gridshare.methods.regions.grid import NO_REGION, Grid, Ints, Listed, Mask, in_words, read_grid
+from gridshare.methods.regions.hidden import uncover
+from gridshare.methods.regions.outages import place_dead
+from gridshare.methods.regions.supply import SUPPLY_BELOW_KV, Bridge, feed, supply_buses
+from gridshare.methods.regions.trunk import Trunk, misdirected, name_buses
 
 __all__ = ["Layout", "Placement", "RegionsMerge", "lay_out"]
 

@@ -8,10 +8,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 import polars as pl
 
-from contracts.errors import InputError
-from methods.regions import layout
-from methods.regions.bypass import Bypass
-from methods.regions.grid import (
+from gridshare.contracts.errors import InputError
+from gridshare.methods.regions import layout
+from gridshare.methods.regions.bypass import Bypass
+from gridshare.methods.regions.grid import (
     ABSENT,
     NO_REGION,
     Grid,
@@ -24,8 +24,8 @@ from methods.regions.grid import (
     sets_by,
     stations_in,
 )
-from methods.regions.separation import Contradiction, spine_of
-from methods.regions.trunk import Trunk, misdirected
+from gridshare.methods.regions.separation import Contradiction, spine_of
+from gridshare.methods.regions.trunk import Trunk, misdirected
 
 Level = tuple[str, float]  # station and voltage
 

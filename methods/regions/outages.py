@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from methods.regions.grid import HV_KV, NO_REGION, Grid, Ints, Mask, mark, sets_by
+from gridshare.methods.regions.grid import HV_KV, NO_REGION, Grid, Ints, Mask, mark, sets_by
 
 
 def place_dead(grid: Grid, placed: Ints, supply: Mask) -> Ints:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
-from methods.regions.lv import Override
+from gridshare.methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
+from gridshare.methods.regions.lv import Override
 
 
 def check_overrides(rows: pl.DataFrame) -> pl.DataFrame:

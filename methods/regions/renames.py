@@ -10,8 +10,8 @@ from itertools import groupby, pairwise, product
 
 import polars as pl
 
-from contracts.base import PERIOD
-from methods.regions.grid import STAR_KV
+from gridshare.contracts.base import PERIOD
+from gridshare.methods.regions.grid import STAR_KV
 
 End = tuple[str, float, tuple[float, ...]]  # station, voltage, and for a star bus the voltages that it joins
 Ends = tuple[End, End]

@@ -6,9 +6,9 @@ from itertools import pairwise, product
 import numpy as np
 import scipy  # loads its slow subpackages only when they are used
 
-from contracts.errors import InputError, bullets
-from methods.regions.grid import HV_KV, NO_REGION, Ints, Listed, Mask, mark, stations_in
-from methods.regions.trunk import Trunk
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.methods.regions.grid import HV_KV, NO_REGION, Ints, Listed, Mask, mark, stations_in
+from gridshare.methods.regions.trunk import Trunk
 
 # A branch added to the list costs 1. These are added to that, to prefer boundaries like the book's.
 LINE_AS_HV_LV_BOUNDARY = 8.0  # an LV region starts at an interconnecting transformer (paragraph 393)

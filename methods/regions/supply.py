@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from methods.regions.grid import NO_REGION, Grid, Ints, Mask, in_words
+from gridshare.methods.regions.grid import NO_REGION, Grid, Ints, Mask, in_words
 
 SUPPLY_BELOW_KV = 50.0
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from contracts.base import PERIOD
-from contracts.calendar import PERIOD_HOURS
-from contracts.errors import InputError, bullets
-from methods.names import in_force
-from methods.regions.layout import Layout, RegionsMerge, lay_out
-from methods.simple.flows import flows_on
-from methods.sums import exact_sum
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.calendar import PERIOD_HOURS
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.methods.names import in_force
+from gridshare.methods.regions.layout import Layout, RegionsMerge, lay_out
+from gridshare.methods.simple.flows import flows_on
+from gridshare.methods.sums import exact_sum
 
 HVDC_NAME = r"^(BEN_HAY|HAY_BEN)\d"
 

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from contracts.errors import InputError, bullets
-from methods.regions.grid import HV_KV, NO_REGION, Grid, Ints, Listed, Mask, components, mark
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.methods.regions.grid import HV_KV, NO_REGION, Grid, Ints, Listed, Mask, components, mark
 
 Naming = dict[int, int]  # piece -> region
 

@@ -7,10 +7,10 @@ from datetime import timedelta
 import numpy as np
 import polars as pl
 
-from contracts.base import PERIOD
-from methods.regions.grid import Floats
-from methods.regions.renames import ENDS, history
-from methods.sums import exact_sum
+from gridshare.contracts.base import PERIOD
+from gridshare.methods.regions.grid import Floats
+from gridshare.methods.regions.renames import ENDS, history
+from gridshare.methods.sums import exact_sum
 
 
 def _recent(days: int) -> pl.Expr:

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from contracts.regions import HVDC
-from methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
-from methods.sums import exact_sum
+from gridshare.contracts.regions import HVDC
+from gridshare.methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
+from gridshare.methods.sums import exact_sum
 
 BBI_YEAR = ["bbi", "pricing_year"]
 _ON_BRANCH = ["bbi", "branch"]

@@ -4,8 +4,8 @@ from datetime import date
 
 import polars as pl
 
-from methods.regions.grid import STAR_KV
-from methods.regions.supply import SUPPLY_BELOW_KV
+from gridshare.methods.regions.grid import STAR_KV
+from gridshare.methods.regions.supply import SUPPLY_BELOW_KV
 
 KEY = ["bbi", "branch", "commissioned"]
 PLACE = ["from_region", "to_region", "hvdc"]

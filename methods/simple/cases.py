@@ -5,11 +5,11 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from contracts.base import PERIOD
-from contracts.calendar import period_of
-from contracts.codes import coded
-from contracts.errors import InputError, bullets
-from contracts.market import ARCHIVE, CASE_TYPES, FLOW_TABLE_KINDS, NODAL
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.calendar import period_of
+from gridshare.contracts.codes import coded
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.contracts.market import ARCHIVE, CASE_TYPES, FLOW_TABLE_KINDS, NODAL
 
 _CASE = ["start_utc", "from_archive", "run_time", "case_id"]  # in the order that decides the winner
 

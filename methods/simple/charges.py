@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from methods.simple.apportioning import BBI_YEAR
-from methods.sums import exact_sum
+from gridshare.methods.simple.apportioning import BBI_YEAR
+from gridshare.methods.sums import exact_sum
 
 _CENTS = 100
 

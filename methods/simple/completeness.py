@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from contracts.base import PERIOD
-from contracts.calendar import period_of
-from contracts.errors import InputError, bullets
-from methods.simple.flows import crosses_a_boundary
-from methods.simple.volumes import point_of_connection
-from methods.sums import exact_sum
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.calendar import period_of
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.methods.simple.flows import crosses_a_boundary
+from gridshare.methods.simple.volumes import point_of_connection
+from gridshare.methods.sums import exact_sum
 
 
 def case_totals(volumes: pl.DataFrame, case: list[str]) -> pl.DataFrame:

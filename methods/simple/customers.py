@@ -4,10 +4,10 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from contracts.errors import InputError, bullets
-from methods.names import check_dates, code, in_force, refuse_near_twins
-from methods.simple.volumes import UNNAMED_UNITS, point_of_connection
-from methods.sums import exact_sum
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.methods.names import check_dates, code, in_force, refuse_near_twins
+from gridshare.methods.simple.volumes import UNNAMED_UNITS, point_of_connection
+from gridshare.methods.sums import exact_sum
 
 _DAY = ["node", "trading_date"]
 _ROW = ["customer", "share", "from_date", "to_date", "place"]

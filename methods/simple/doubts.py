@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from contracts.errors import suggestion
-from methods.names import refuse_rows
-from methods.simple.volumes import UNNAMED_UNITS, point_of_connection
+from gridshare.contracts.errors import suggestion
+from gridshare.methods.names import refuse_rows
+from gridshare.methods.simple.volumes import UNNAMED_UNITS, point_of_connection
 
 Doubts = Iterator[tuple[str, str]]  # the place, and the doubt
 

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from methods.names import code, in_force, refuse_rows
-from methods.simple.volumes import point_of_connection
+from gridshare.methods.names import code, in_force, refuse_rows
+from gridshare.methods.simple.volumes import point_of_connection
 
 MARK = "FILL IN"
 UNPLACED = code("customer").str.starts_with(MARK)

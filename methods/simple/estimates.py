@@ -4,13 +4,13 @@ from datetime import date
 
 import polars as pl
 
-from contracts.simple import LEFT
-from contracts.standard_adjustments import NEW_CUSTOMER
-from methods.names import code, place_and_reason, refuse_rows
-from methods.simple import ira, successions
-from methods.simple.membership import LINE, Members, leavers
-from methods.simple.volumes import point_of_connection
-from methods.sums import exact_sum
+from gridshare.contracts.simple import LEFT
+from gridshare.contracts.standard_adjustments import NEW_CUSTOMER
+from gridshare.methods.names import code, place_and_reason, refuse_rows
+from gridshare.methods.simple import ira, successions
+from gridshare.methods.simple.membership import LINE, Members, leavers
+from gridshare.methods.simple.volumes import point_of_connection
+from gridshare.methods.sums import exact_sum
 
 
 def locations(regions: pl.DataFrame) -> pl.DataFrame:

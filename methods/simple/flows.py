@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from contracts.base import PERIOD
-from contracts.regions import HVDC
-from methods.sums import exact_sum
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.regions import HVDC
+from gridshare.methods.sums import exact_sum
 
 
 def crosses_a_boundary() -> pl.Expr:

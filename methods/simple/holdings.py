@@ -9,13 +9,13 @@ from datetime import date
 
 import polars as pl
 
-from contracts.calendar import capacity_year
-from contracts.errors import InputError
-from methods.names import code, in_force
-from methods.simple import successions
-from methods.simple.customers import holders, listed_energy, tenures
-from methods.simple.volumes import point_of_connection
-from methods.sums import exact_sum
+from gridshare.contracts.calendar import capacity_year
+from gridshare.contracts.errors import InputError
+from gridshare.methods.names import code, in_force
+from gridshare.methods.simple import successions
+from gridshare.methods.simple.customers import holders, listed_energy, tenures
+from gridshare.methods.simple.volumes import point_of_connection
+from gridshare.methods.sums import exact_sum
 
 SIDES = ("demand", "supply")
 _DAY = pl.col("trading_date")

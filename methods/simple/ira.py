@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from contracts.simple import GROUP, LEFT, RECENT
-from methods.simple.membership import LINE, Members
-from methods.sums import exact_sum, total
+from gridshare.contracts.simple import GROUP, LEFT, RECENT
+from gridshare.methods.simple.membership import LINE, Members
+from gridshare.methods.sums import exact_sum, total
 
 _MEMBER = ["customer", *GROUP]
 _YEARS = pl.col("periods_used") / pl.col("periods_in_year")

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from contracts.calendar import capacity_year, periods_in_capacity_year
-from contracts.errors import InputError
-from contracts.simple import GROUP, LEFT, MEMBER, RECENT
-from methods.names import code
-from methods.simple.customers import AS_GIVEN, listed_energy
-from methods.simple.holdings import SIDES, Window
-from methods.simple.volumes import point_of_connection
-from methods.sums import exact_sum
+from gridshare.contracts.calendar import capacity_year, periods_in_capacity_year
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.simple import GROUP, LEFT, MEMBER, RECENT
+from gridshare.methods.names import code
+from gridshare.methods.simple.customers import AS_GIVEN, listed_energy
+from gridshare.methods.simple.holdings import SIDES, Window
+from gridshare.methods.simple.volumes import point_of_connection
+from gridshare.methods.sums import exact_sum
 
 LINE = ["customer", "region", "held_as"]
 _DAY = pl.col("trading_date")

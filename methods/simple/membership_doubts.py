@@ -7,13 +7,13 @@ from datetime import date
 
 import polars as pl
 
-from contracts.errors import some_of
-from contracts.standard_adjustments import EXIT, NEW_CUSTOMER, PLANT_ARRIVES, SALE, SUCCESSIONS
-from methods.names import in_force
-from methods.simple import successions
-from methods.simple.customers import AS_GIVEN, tenures
-from methods.simple.holdings import Window
-from methods.simple.volumes import point_of_connection
+from gridshare.contracts.errors import some_of
+from gridshare.contracts.standard_adjustments import EXIT, NEW_CUSTOMER, PLANT_ARRIVES, SALE, SUCCESSIONS
+from gridshare.methods.names import in_force
+from gridshare.methods.simple import successions
+from gridshare.methods.simple.customers import AS_GIVEN, tenures
+from gridshare.methods.simple.holdings import Window
+from gridshare.methods.simple.volumes import point_of_connection
 
 _MOST_LISTED = 10
 _DAY = pl.col("trading_date")

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from contracts.base import PERIOD
-from contracts.calendar import PERIOD_HOURS, month_of
-from contracts.errors import InputError, bullets
-from methods.names import code, in_force, refuse_rows
-from methods.simple import volumes, weights
-from methods.sums import exact_sum
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.calendar import PERIOD_HOURS, month_of
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.methods.names import code, in_force, refuse_rows
+from gridshare.methods.simple import volumes, weights
+from gridshare.methods.sums import exact_sum
 
 METER = pl.format("{} {}", "point_of_connection", "participant").alias("node")
 BY_CHOICE = "weight 0"

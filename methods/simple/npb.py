@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from contracts.base import PERIOD
-from contracts.simple import GROUP
-from methods.sums import exact_sum, total
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.simple import GROUP
+from gridshare.methods.sums import exact_sum, total
 
 _ROUNDING = 1e-12
 

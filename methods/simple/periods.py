@@ -6,11 +6,11 @@ from typing import Any
 
 import polars as pl
 
-from contracts.calendar import trading_periods
-from contracts.errors import InputError, suggestion
-from contracts.periods import METHOD_PERIODS
-from methods.names import refuse_rows
-from methods.standard.events import first_day
+from gridshare.contracts.calendar import trading_periods
+from gridshare.contracts.errors import InputError, suggestion
+from gridshare.contracts.periods import METHOD_PERIODS
+from gridshare.methods.names import refuse_rows
+from gridshare.methods.standard.events import first_day
 
 FIRST = "first"
 UNNAMED = "unnamed"

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from contracts.calendar import capacity_year
-from methods.simple import ira, npb
-from methods.simple.membership import Members
+from gridshare.contracts.calendar import capacity_year
+from gridshare.methods.simple import ira, npb
+from gridshare.methods.simple.membership import Members
 
 _KEY = ["investment_region", "customer"]
 

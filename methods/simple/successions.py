@@ -9,10 +9,10 @@ from datetime import date
 
 import polars as pl
 
-from contracts.standard_adjustments import EXIT, KINDS, NEW_CUSTOMER, RENAME, SALE, SUCCESSIONS
-from methods.names import code, in_force, refuse_rows
-from methods.simple.volumes import UNNAMED_UNITS, point_of_connection
-from methods.sums import exact_sum
+from gridshare.contracts.standard_adjustments import EXIT, KINDS, NEW_CUSTOMER, RENAME, SALE, SUCCESSIONS
+from gridshare.methods.names import code, in_force, refuse_rows
+from gridshare.methods.simple.volumes import UNNAMED_UNITS, point_of_connection
+from gridshare.methods.sums import exact_sum
 
 _DAY, _CUSTOMER = pl.col("trading_date"), pl.col("customer")
 _SINCE = pl.col("from_date").fill_null(date.min)

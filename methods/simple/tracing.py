@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from contracts.base import PERIOD
+from gridshare.contracts.base import PERIOD
 
 Array = NDArray[np.float64]
 _ROUNDING = 1e-13  # a solve leaves less than this where the answer is 0

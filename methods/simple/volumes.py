@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from contracts.base import PERIOD
-from contracts.calendar import PERIOD_HOURS
-from methods.sums import exact_sum
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.calendar import PERIOD_HOURS
+from gridshare.methods.sums import exact_sum
 
 UNNAMED_UNITS = "*"  # stands for the unit, where a source gives generation by point of connection
 _PLACED = ["layout_id", "node", "unnamed"]

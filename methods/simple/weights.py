@@ -4,11 +4,11 @@ from datetime import date
 
 import polars as pl
 
-from contracts.base import PERIOD
-from contracts.calendar import capacity_year, periods_in_capacity_year, periods_in_day, trading_periods
-from contracts.errors import InputError, bullets
-from methods.names import place_and_reason
-from methods.sums import exact_sum
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.calendar import capacity_year, periods_in_capacity_year, periods_in_day, trading_periods
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.methods.names import place_and_reason
+from gridshare.methods.sums import exact_sum
 
 
 def check_user_weights(weights: pl.DataFrame) -> pl.DataFrame:

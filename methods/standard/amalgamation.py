@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from methods.sums import exact_sum
+from gridshare.methods.sums import exact_sum
 
 _ROUNDING = 1e-12  # 2.4 is 80% of 3, though not in floating point
 _Group = dict[str, Any]

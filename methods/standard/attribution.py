@@ -6,12 +6,12 @@ IRA at a node of the same connection location, since a market model has fewer no
 
 import polars as pl
 
-from contracts.errors import InputError, bullets, suggestion
-from contracts.standard_iras import BATTERY, DISTRIBUTOR
-from contracts.standard_market import EXISTING
-from methods.names import refuse_rows
-from methods.simple.volumes import point_of_connection
-from methods.sums import exact_sum
+from gridshare.contracts.errors import InputError, bullets, suggestion
+from gridshare.contracts.standard_iras import BATTERY, DISTRIBUTOR
+from gridshare.contracts.standard_market import EXISTING
+from gridshare.methods.names import refuse_rows
+from gridshare.methods.simple.volumes import point_of_connection
+from gridshare.methods.sums import exact_sum
 
 ITEM = ["node", "plant", "side"]
 GENERATION = "generation"  # the technology of plant that model_plant.csv does not describe

@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from contracts.standard import HISTORICAL, PRICE_QUANTITY, RESILIENCY, SIMPLE
-from contracts.standard_adjustments import STARTING_ALLOCATIONS
-from methods.names import refuse_rows
-from methods.simple.apportioning import BBI_YEAR
+from gridshare.contracts.standard import HISTORICAL, PRICE_QUANTITY, RESILIENCY, SIMPLE
+from gridshare.contracts.standard_adjustments import STARTING_ALLOCATIONS
+from gridshare.methods.names import refuse_rows
+from gridshare.methods.simple.apportioning import BBI_YEAR
 
 _LACKS = {
     SIMPLE: "its investment regions have no allocations",

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from contracts.inputs import BBI_TERMS
-from contracts.standard import HISTORICAL, PRICE_QUANTITY, RESILIENCY, SIMPLE
-from methods.names import refuse_rows
+from gridshare.contracts.inputs import BBI_TERMS
+from gridshare.contracts.standard import HISTORICAL, PRICE_QUANTITY, RESILIENCY, SIMPLE
+from gridshare.methods.names import refuse_rows
 
 TERMS = [column.name for column in BBI_TERMS]
 

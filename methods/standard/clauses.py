@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from contracts.errors import InputError
-from contracts.standard_market import PROPOSED
-from methods.standard.attribution import ITEM
-from methods.sums import exact_sum, total
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.standard_market import PROPOSED
+from gridshare.methods.standard.attribution import ITEM
+from gridshare.methods.sums import exact_sum, total
 
 COLUMN = {51: "benefit_mwh", 52: "benefit_nzd"}
 UNIT = {51: "MWh", 52: "NZD"}

@@ -4,12 +4,12 @@ from datetime import date
 
 import polars as pl
 
-from contracts.simple import GROUP
-from contracts.standard_adjustments import APPENDIX_A, EXIT, NEW_CUSTOMER, RENAME, SUCCESSIONS
-from methods.names import code
-from methods.simple.apportioning import BBI_YEAR
-from methods.simple.successions import in_order
-from methods.sums import exact_sum
+from gridshare.contracts.simple import GROUP
+from gridshare.contracts.standard_adjustments import APPENDIX_A, EXIT, NEW_CUSTOMER, RENAME, SUCCESSIONS
+from gridshare.methods.names import code
+from gridshare.methods.simple.apportioning import BBI_YEAR
+from gridshare.methods.simple.successions import in_order
+from gridshare.methods.sums import exact_sum
 
 _KEY = [*BBI_YEAR, "customer", "group", "location"]
 

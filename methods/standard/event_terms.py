@@ -6,15 +6,15 @@ The functions take the rows of adjustments.csv that have an IRA, once for each B
 
 import polars as pl
 
-from contracts.errors import InputError, bullets, suggestion
-from contracts.simple import GROUP
-from contracts.standard import GROUP_KEY
-from contracts.standard_adjustments import APPENDIX_A, EVENT_TERMS, NO_GROUP, PLANT_LEAVES
-from contracts.standard_iras import ANNUAL
-from methods.names import code, refuse_rows, refuse_unknown
-from methods.simple.apportioning import BBI_YEAR
-from methods.simple.volumes import point_of_connection
-from methods.sums import exact_sum
+from gridshare.contracts.errors import InputError, bullets, suggestion
+from gridshare.contracts.simple import GROUP
+from gridshare.contracts.standard import GROUP_KEY
+from gridshare.contracts.standard_adjustments import APPENDIX_A, EVENT_TERMS, NO_GROUP, PLANT_LEAVES
+from gridshare.contracts.standard_iras import ANNUAL
+from gridshare.methods.names import code, refuse_rows, refuse_unknown
+from gridshare.methods.simple.apportioning import BBI_YEAR
+from gridshare.methods.simple.volumes import point_of_connection
+from gridshare.methods.sums import exact_sum
 
 _ROW = [*BBI_YEAR, "place"]
 _NONE = pl.col("group").str.to_lowercase() == NO_GROUP

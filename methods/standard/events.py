@@ -6,12 +6,20 @@ from datetime import date
 
 import polars as pl
 
-from contracts.standard_adjustments import EXIT, NEW_CUSTOMER, PLANT_ARRIVES, PLANT_LEAVES, RENAME, SALE, SUCCESSIONS
-from methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
-from methods.simple import membership_doubts
-from methods.simple.successions import in_order
-from methods.simple.volumes import point_of_connection
-from methods.standard.historical import customer_type
+from gridshare.contracts.standard_adjustments import (
+    EXIT,
+    NEW_CUSTOMER,
+    PLANT_ARRIVES,
+    PLANT_LEAVES,
+    RENAME,
+    SALE,
+    SUCCESSIONS,
+)
+from gridshare.methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
+from gridshare.methods.simple import membership_doubts
+from gridshare.methods.simple.successions import in_order
+from gridshare.methods.simple.volumes import point_of_connection
+from gridshare.methods.standard.historical import customer_type
 
 _APRIL = 4
 _DETAILS = ("location", "side", "ira_mwh")

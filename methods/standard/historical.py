@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from methods.names import code, refuse_near_twins, refuse_rows
-from methods.sums import exact_sum
+from gridshare.methods.names import code, refuse_near_twins, refuse_rows
+from gridshare.methods.sums import exact_sum
 
 KWH_PER_MWH = 1000
 _HOLDER = ["bbi", "customer"]

@@ -14,8 +14,15 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from contracts.errors import InputError
-from contracts.standard_adjustments import APPENDIX_A, EXIT, NEW_CUSTOMER, PLANT_ARRIVES, PLANT_LEAVES, SUCCESSIONS
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.standard_adjustments import (
+    APPENDIX_A,
+    EXIT,
+    NEW_CUSTOMER,
+    PLANT_ARRIVES,
+    PLANT_LEAVES,
+    SUCCESSIONS,
+)
 
 _ROUNDING = 1e-12
 _RESCALED = "the others are rescaled"

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from contracts.errors import InputError, bullets
-from contracts.standard import GROUP_KEY
-from methods.sums import exact_sum
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.contracts.standard import GROUP_KEY
+from gridshare.methods.sums import exact_sum
 
 _NAME = pl.format("{}: {} ({})", "bbi", "group", "benefit")
 

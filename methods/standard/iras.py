@@ -9,21 +9,21 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from contracts.base import PERIOD
-from contracts.calendar import (
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.calendar import (
     CAPACITY_YEAR_FIRST_MONTH,
     PERIOD_HOURS,
     capacity_year,
     periods_in_capacity_year,
     periods_in_day,
 )
-from contracts.standard_iras import ANNUAL, MEASURES
-from methods.names import code, place_and_reason, refuse_near_twins, refuse_rows
-from methods.simple import customers as holders
-from methods.simple import ira
-from methods.simple.metered import METER
-from methods.simple.volumes import UNNAMED_UNITS, place_volumes, point_of_connection
-from methods.sums import exact_sum
+from gridshare.contracts.standard_iras import ANNUAL, MEASURES
+from gridshare.methods.names import code, place_and_reason, refuse_near_twins, refuse_rows
+from gridshare.methods.simple import customers as holders
+from gridshare.methods.simple import ira
+from gridshare.methods.simple.metered import METER
+from gridshare.methods.simple.volumes import UNNAMED_UNITS, place_volumes, point_of_connection
+from gridshare.methods.sums import exact_sum
 
 MEMBER = ["customer", "node", "side"]
 TABLE = "annual_volumes.csv"

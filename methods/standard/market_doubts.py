@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from contracts.errors import InputError, bullets, some_of
-from contracts.standard_market import EXISTING
-from methods.simple.volumes import point_of_connection
-from methods.standard.attribution import GENERATION, ITEM, connection_location
-from methods.standard.iras import MEMBER
-from methods.standard.present_value import spans
+from gridshare.contracts.errors import InputError, bullets, some_of
+from gridshare.contracts.standard_market import EXISTING
+from gridshare.methods.simple.volumes import point_of_connection
+from gridshare.methods.standard.attribution import GENERATION, ITEM, connection_location
+from gridshare.methods.standard.iras import MEMBER
+from gridshare.methods.standard.present_value import spans
 
 _MOST_LISTED = 10
 _NAME = pl.when(pl.col("plant") == "").then(pl.format("{} ({})", "node", "side")).otherwise("plant").alias("name")

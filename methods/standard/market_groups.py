@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from contracts.errors import InputError, bullets
-from contracts.standard_iras import ANNUAL
-from methods.standard import amalgamation, attribution, clauses, market_doubts, potential, present_value
-from methods.standard.attribution import ITEM
-from methods.sums import exact_sum
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.contracts.standard_iras import ANNUAL
+from gridshare.methods.standard import amalgamation, attribution, clauses, market_doubts, potential, present_value
+from gridshare.methods.standard.attribution import ITEM
+from gridshare.methods.sums import exact_sum
 
 PARAMETERS = ("large_plant_mw", "placeholder_plant_mw", "clause_test_share", "embedded_share", "amalgamation_share")
 _VALUES = (*clauses.COLUMN.values(), clauses.SHORTAGE)

@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from contracts.errors import InputError, bullets
-from contracts.standard_benefits import SERVICE_SIDES
-from methods.names import code, refuse_near_twins, refuse_rows
-from methods.simple.volumes import point_of_connection
-from methods.standard.iras import by_node
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.contracts.standard_benefits import SERVICE_SIDES
+from gridshare.methods.names import code, refuse_near_twins, refuse_rows
+from gridshare.methods.simple.volumes import point_of_connection
+from gridshare.methods.standard.iras import by_node
 
 GROUP = ["bbi", "group"]
 _NODE, _ISLAND = pl.col("node").is_not_null(), pl.col("island").is_not_null()

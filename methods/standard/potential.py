@@ -5,11 +5,11 @@
 
 import polars as pl
 
-from contracts.standard_iras import BATTERY, DISTRIBUTOR
-from contracts.standard_market import EXISTING
-from methods.standard.attribution import GENERATION, ITEM, connection_location
-from methods.standard.iras import MEMBER
-from methods.sums import exact_sum
+from gridshare.contracts.standard_iras import BATTERY, DISTRIBUTOR
+from gridshare.contracts.standard_market import EXISTING
+from gridshare.methods.standard.attribution import GENERATION, ITEM, connection_location
+from gridshare.methods.standard.iras import MEMBER
+from gridshare.methods.sums import exact_sum
 
 _PLACE = ["customer", "location", "modelled_region"]
 _INDUSTRIAL, _NON_INDUSTRIAL = "industrial load", "non-industrial load"

@@ -5,11 +5,11 @@ from itertools import groupby
 
 import polars as pl
 
-from contracts.errors import InputError, bullets, suggestion
-from contracts.inputs import ASSET_CLASSES
-from methods.names import refuse_near_twins, refuse_rows
-from methods.standard.market.given import ONLY_SCENARIO
-from methods.sums import exact_sum
+from gridshare.contracts.errors import InputError, bullets, suggestion
+from gridshare.contracts.inputs import ASSET_CLASSES
+from gridshare.methods.names import refuse_near_twins, refuse_rows
+from gridshare.methods.standard.market.given import ONLY_SCENARIO
+from gridshare.methods.sums import exact_sum
 
 _LIVES = [f"{name.replace(' ', '_')}_life_years" for name in ASSET_CLASSES]
 PARAMETERS = ("standard_method_rate", "calculation_period_years", *_LIVES)  # in the order of calculation_years

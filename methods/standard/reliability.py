@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from contracts.errors import InputError, bullets
-from methods.names import refuse_near_twins, refuse_rows
-from methods.standard import present_value
-from methods.standard.market.given import ONLY_SCENARIO
-from methods.standard.membership import GROUP
-from methods.sums import exact_sum
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.methods.names import refuse_near_twins, refuse_rows
+from gridshare.methods.standard import present_value
+from gridshare.methods.standard.market.given import ONLY_SCENARIO
+from gridshare.methods.standard.membership import GROUP
+from gridshare.methods.sums import exact_sum
 
 _YEAR_HOURS = (365 * 24 - 1, 366 * 24 + 1)  # with an hour's slack for rounded blocks
 _STREAM = [*GROUP, "outage"]

@@ -4,8 +4,8 @@ import os
 import re
 from importlib.util import find_spec
 
-from contracts.errors import InputError
-from warehouse.deployment_settings import BROKER_VARIABLE, STORAGE_VARIABLE, Cluster
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.deployment_settings import BROKER_VARIABLE, STORAGE_VARIABLE, Cluster
 
 _SCHEMES = {BROKER_VARIABLE: ("broker", "rediss?"), STORAGE_VARIABLE: ("storage", r"postgres(ql)?(\+psycopg2)?")}
 

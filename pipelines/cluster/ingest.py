@@ -9,15 +9,15 @@ from typing import Any
 import dagster as dg
 from dagster_celery import celery_executor
 
-from assets.dagster_assets import as_failure, month_materializations
-from assets.graph import GRAPH
-from assets.market import market_data
-from assets.study import Study, Work
-from contracts.errors import GridshareError
-from pipelines.cluster.pulse import watching
-from pipelines.cluster.worker import celery_app
-from pipelines.instance import LOCKED, QUIET
-from warehouse.deployment_settings import BROKER_VARIABLE
+from gridshare.assets.dagster_assets import as_failure, month_materializations
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.market import market_data
+from gridshare.assets.study import Study, Work
+from gridshare.contracts.errors import GridshareError
+from gridshare.pipelines.cluster.pulse import watching
+from gridshare.pipelines.cluster.worker import celery_app
+from gridshare.pipelines.instance import LOCKED, QUIET
+from gridshare.warehouse.deployment_settings import BROKER_VARIABLE
 
 _WORKERS_ANSWER_SECONDS = 5
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
-from contracts.errors import GridshareError, bullets
-from pipelines.commands import FOLDER
+from gridshare.contracts.errors import GridshareError, bullets
+from gridshare.pipelines.commands import FOLDER
 
 _MOST_ROWS = 100
 
@@ -16,7 +16,7 @@ _MOST_ROWS = 100
 @click.option("--input", "folder", metavar="INPUT", type=FOLDER, help="The input folder, if it has moved.")
 def verify(out: Path, folder: Path | None) -> None:
     """Re-hash every table, result and source of the output folder DIR, and recompute the results another way."""
-    from assets import verification
+    from gridshare.assets import verification
 
     verdict = verification.verify(out, folder)
     click.echo("\n".join(verdict.passed))
@@ -35,7 +35,7 @@ def verify(out: Path, folder: Path | None) -> None:
 @click.option("--out", "into", metavar="FOLDER", type=FOLDER, help="Where they go.  [default: run-N]")
 def history(out: Path, run: int | None, into: Path | None) -> None:
     """List each run in the output folder DIR, what set it off and how far the allocations moved."""
-    from pipelines.history import export_run, list_runs
+    from gridshare.pipelines.history import export_run, list_runs
 
     if into and run is None:
         raise click.UsageError("Give --run N with --out, to say whose results to write.")
@@ -51,8 +51,8 @@ def sql(out: Path, query: str, as_csv: bool, run: int | None) -> None:
     """Run a read-only DuckDB query on the tables in the output folder DIR. Try "SHOW TABLES"."""
     import polars as pl
 
-    from pipelines.api import open_study
-    from warehouse.exports import to_csv
+    from gridshare.pipelines.api import open_study
+    from gridshare.warehouse.exports import to_csv
 
     rows = open_study(out, run).sql(query)
     if as_csv:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from pipelines.commands import FOLDER
+from gridshare.pipelines.commands import FOLDER
 
 
 @click.command(short_help="Show how a figure was derived.")
@@ -32,7 +32,7 @@ def explain(
     **asked: str | None,
 ) -> None:
     """Show how an allocation, a charge or a row in the output folder DIR was derived, down to the source files."""
-    from pipelines.api import open_study
+    from gridshare.pipelines.api import open_study
 
     if table is not None:
         if customer is not None or any(value is not None for value in asked.values()):

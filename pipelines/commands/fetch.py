@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pipelines.commands import DATE, FOLDER
-from warehouse.fetch.datasets import DATASETS
-from warehouse.fetch.outcome import FetchError, Progress, size_text
+from gridshare.pipelines.commands import DATE, FOLDER
+from gridshare.warehouse.fetch.datasets import DATASETS
+from gridshare.warehouse.fetch.outcome import FetchError, Progress, size_text
 
 if TYPE_CHECKING:
     from rich import progress as bars
@@ -47,7 +47,7 @@ def _showing_progress() -> Iterator[Progress]:
 
 
 def _endpoint(_: click.Context, __: click.Parameter, url: str | None) -> str | None:
-    from warehouse.fetch.settings import checked_endpoint
+    from gridshare.warehouse.fetch.settings import checked_endpoint
 
     try:
         return None if url is None else checked_endpoint(url)
@@ -69,7 +69,7 @@ def fetch(
     dataset: str, first: datetime | None, last: datetime | None, into: Path, dry_run: bool, endpoint: str | None
 ) -> None:
     """Download a dataset's new and republished files from EMI."""
-    from warehouse.fetch import mirror
+    from gridshare.warehouse.fetch import mirror
 
     days = (first.date() if first else None, last.date() if last else None)
     try:

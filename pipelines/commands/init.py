@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from pipelines.commands import FOLDER
-from pipelines.examples import example_names, write_example
+from gridshare.pipelines.commands import FOLDER
+from gridshare.pipelines.examples import example_names, write_example
 
 
 @click.command(short_help="Write a study's templates, or an example.")
@@ -30,9 +30,9 @@ def init(folder: Path, supply_points: Path | None, example: str | None) -> None:
         click.echo(f"gridshare run {quote}{folder}{quote} --out {quote}{folder}-out{quote}")
         return
 
-    from pipelines.console import showing_progress
-    from pipelines.draft import draft
-    from pipelines.templates import write_templates
+    from gridshare.pipelines.console import showing_progress
+    from gridshare.pipelines.draft import draft
+    from gridshare.pipelines.templates import write_templates
 
     for name, written in write_templates(folder).items():
         click.echo(f"{'wrote' if written else 'kept '} {folder / name}")

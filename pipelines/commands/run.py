@@ -6,13 +6,13 @@ from typing import Any
 
 import click
 
-from pipelines.commands import DATE, FOLDER
+from gridshare.pipelines.commands import DATE, FOLDER
 
 
 def _run(folder: Path, out: Path, overrides: dict[str, dict[str, Any]]) -> None:
-    from pipelines.console import showing_progress
-    from pipelines.run import run_study
-    from pipelines.summary import summary
+    from gridshare.pipelines.console import showing_progress
+    from gridshare.pipelines.run import run_study
+    from gridshare.pipelines.summary import summary
 
     given = {section: {k: v for k, v in values.items() if v} for section, values in overrides.items()}
     with showing_progress() as progress:
@@ -52,7 +52,7 @@ def run(
 )
 def demo(out: Path) -> None:
     """Generate a synthetic study in DIR/input, and run it."""
-    from pipelines.demo import prepare_demo
+    from gridshare.pipelines.demo import prepare_demo
 
     click.echo(f"Generating a synthetic study in {out / 'input'}", err=True)
     _run(prepare_demo(out), out, {})

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from contracts.errors import InputError
-from pipelines.commands import FOLDER
+from gridshare.contracts.errors import InputError
+from gridshare.pipelines.commands import FOLDER
 
 
 @click.command(short_help="Open the Dagster UI, with its schedule and sensor.")
@@ -14,7 +14,7 @@ from pipelines.commands import FOLDER
 @click.option("--port", default=3000, show_default=True, type=click.IntRange(1, 65535), help="The port to listen on.")
 def ui(out: Path, host: str, port: int) -> None:
     """Run the Dagster UI and its daemon on a study's output folder."""
-    from pipelines.ui import serve
+    from gridshare.pipelines.ui import serve
 
     serve(out, host, port)
 
@@ -23,14 +23,14 @@ def ui(out: Path, host: str, port: int) -> None:
 @click.argument("folder", metavar="INPUT", type=FOLDER)
 def worker(folder: Path) -> None:
     """Ingest months for the cluster that INPUT's gridshare.toml names."""
-    from pipelines.cluster import check_servers, join_cluster
-    from warehouse.settings import load_settings
+    from gridshare.pipelines.cluster import check_servers, join_cluster
+    from gridshare.warehouse.settings import load_settings
 
     cluster = load_settings(folder, {}).cluster
     if not join_cluster(cluster):
         raise InputError(f"{folder / 'gridshare.toml'} names no cluster. Set broker and storage under [cluster].")
     check_servers()
 
-    from pipelines.cluster.worker import work
+    from gridshare.pipelines.cluster.worker import work
 
     work(cluster)

@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from contracts.errors import StoreError
+from gridshare.contracts.errors import StoreError
 
 
 def example_names() -> list[str]:
@@ -15,7 +15,7 @@ def example_names() -> list[str]:
 
 def write_example(name: str, folder: Path) -> list[str]:
     """The names of the files that it wrote. It writes over nothing."""
-    from warehouse.files import writing
+    from gridshare.warehouse.files import writing
 
     with TemporaryDirectory() as scratch, writing(folder):
         import_module(f"{__name__}.{name}").write(Path(scratch))

@@ -6,8 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from contracts.calendar import periods_in_day
-from contracts.exemptions import EXEMPTION_PLANT
+from gridshare.contracts.calendar import periods_in_day
+from gridshare.contracts.exemptions import EXEMPTION_PLANT
 
 _ABOUT = """\
 This study is SYNTHETIC. Its plant, generation, emissions and demand are made up.

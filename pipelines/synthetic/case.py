@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from contracts.calendar import TIME_ZONE
-from pipelines.synthetic.grid import Floats, Grid
+from gridshare.contracts.calendar import TIME_ZONE
+from gridshare.pipelines.synthetic.grid import Floats, Grid
 
 NEW_ZEALAND = ZoneInfo(TIME_ZONE)
 DISPATCH = 101

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import polars as pl
 
-from contracts.standard_adjustments import NEW_CUSTOMER, SALE
-from pipelines.synthetic.archive import write_archive
-from pipelines.synthetic.case import Case
-from pipelines.synthetic.new_zealand import DATA, PowerSystem, customers, new_zealand
-from pipelines.synthetic.schedule import DAY, PERIOD, dispatch_cases, final_pricing_cases, midnight
-from pipelines.synthetic.simulation import simulate
+from gridshare.contracts.standard_adjustments import NEW_CUSTOMER, SALE
+from gridshare.pipelines.synthetic.archive import write_archive
+from gridshare.pipelines.synthetic.case import Case
+from gridshare.pipelines.synthetic.new_zealand import DATA, PowerSystem, customers, new_zealand
+from gridshare.pipelines.synthetic.schedule import DAY, PERIOD, dispatch_cases, final_pricing_cases, midnight
+from gridshare.pipelines.synthetic.simulation import simulate
 
 DEFAULT_SEED = 1
 FIRST_DAY = date(2021, 3, 25)

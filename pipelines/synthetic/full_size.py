@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from pipelines.synthetic.archive import write_archive
-from pipelines.synthetic.grid import Branch, Grid, Node, kv_of
-from pipelines.synthetic.new_zealand import PowerSystem, customers, new_zealand
-from pipelines.synthetic.schedule import DAY, days_of, dispatch_cases, final_pricing_cases, midnight
+from gridshare.pipelines.synthetic.archive import write_archive
+from gridshare.pipelines.synthetic.grid import Branch, Grid, Node, kv_of
+from gridshare.pipelines.synthetic.new_zealand import PowerSystem, customers, new_zealand
+from gridshare.pipelines.synthetic.schedule import DAY, days_of, dispatch_cases, final_pricing_cases, midnight
 
 BRANCHES = 1_090
 NODES = 560

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 from scipy.special import expit
 
-from contracts.calendar import TIME_ZONE
-from pipelines.synthetic.grid import Floats
+from gridshare.contracts.calendar import TIME_ZONE
+from gridshare.pipelines.synthetic.grid import Floats
 
 YEAR_DAYS = 365.25
 MIDWINTER_DAY = 200

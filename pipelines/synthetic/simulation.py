@@ -5,12 +5,12 @@ from datetime import datetime
 import numpy as np
 from scipy.sparse import coo_array
 
-from methods.grid.dc_flow import DcFlow
-from pipelines.synthetic.case import Solution
-from pipelines.synthetic.dispatch import Offers
-from pipelines.synthetic.grid import Floats, Grid
-from pipelines.synthetic.new_zealand import PowerSystem
-from pipelines.synthetic.shapes import Times
+from gridshare.methods.grid.dc_flow import DcFlow
+from gridshare.pipelines.synthetic.case import Solution
+from gridshare.pipelines.synthetic.dispatch import Offers
+from gridshare.pipelines.synthetic.grid import Floats, Grid
+from gridshare.pipelines.synthetic.new_zealand import PowerSystem
+from gridshare.pipelines.synthetic.shapes import Times
 
 BASE_MVA = 100
 LOSS_ROUNDS = 3

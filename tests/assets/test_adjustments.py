@@ -7,14 +7,14 @@ import openpyxl
 import polars as pl
 import pytest
 
-from assets.comparison import compare
-from assets.explain import explain, explain_row
-from assets.verification import verify
-from contracts.errors import InputError
+from gridshare.assets.comparison import compare
+from gridshare.assets.explain import explain, explain_row
+from gridshare.assets.verification import verify
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.published import freeze
+from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import follows, sources
 from tests.studies import SmallStudy
-from warehouse.published import freeze
-from warehouse.snapshot import Snapshot
 
 BBIS = "bbi,pricing_year,covered_cost_nzd,investment_region,share,need,value_nzd,decision_date,commissioned\n"
 SIMPLE = "Small,2027/28,1000,B_HV,0.5,,,,2020-01-31\nSmall,2027/28,1000,C_LV,0.5,,,,\n"

@@ -4,14 +4,14 @@ import shutil
 
 import pytest
 
-from assets.explain import explain_row
-from assets.graph import GRAPH
-from assets.study import Study
-from assets.verification import verify
-from contracts import assumptions as a
-from contracts.errors import InputError
+from gridshare.assets.explain import explain_row
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.study import Study
+from gridshare.assets.verification import verify
+from gridshare.contracts import assumptions as a
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.snapshot import Snapshot
 from tests.studies import result, run_engine
-from warehouse.snapshot import Snapshot
 
 FILES = {
     "gridshare.toml": "[assumptions]\ncurrent_year = 2023\n",

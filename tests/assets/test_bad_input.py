@@ -6,10 +6,10 @@ from datetime import timedelta
 
 import pytest
 
-from contracts.errors import InputError
-from contracts.simple import ALLOCATIONS
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.simple import ALLOCATIONS
+from gridshare.warehouse.snapshot import Snapshot
 from tests.studies import CUSTOMERS, INTERFACES, JUNE, SmallStudy, edit_members, files_in
-from warehouse.snapshot import Snapshot
 
 BBI = "bbi,covered_cost_nzd,investment_region,branch,share\n"
 VSPD = "DateTime,Branch,FromBus,Flow (MW) (From->To)\n02-JUN-2024 00:00,AAA_BBB.1,1,5\n"

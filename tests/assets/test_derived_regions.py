@@ -5,18 +5,18 @@ import numpy as np
 import polars as pl
 import pytest
 
-from assets.derivation import derived_regions
-from assets.graph import GRAPH
-from assets.study import Study
-from contracts.boundaries import DERIVED_INTERFACES
-from contracts.errors import InputError
-from methods.regions.interfaces import book_interfaces
-from methods.regions.window import WindowFlows
-from pipelines.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
-from pipelines.synthetic.demo import DEFAULT_SEED, FIRST_DAY, LAST_DAY
-from pipelines.synthetic.new_zealand import new_zealand
-from pipelines.synthetic.schedule import final_pricing_cases, midnight
-from pipelines.synthetic.simulation import simulate
+from gridshare.assets.derivation import derived_regions
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.study import Study
+from gridshare.contracts.boundaries import DERIVED_INTERFACES
+from gridshare.contracts.errors import InputError
+from gridshare.methods.regions.interfaces import book_interfaces
+from gridshare.methods.regions.window import WindowFlows
+from gridshare.pipelines.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
+from gridshare.pipelines.synthetic.demo import DEFAULT_SEED, FIRST_DAY, LAST_DAY
+from gridshare.pipelines.synthetic.new_zealand import new_zealand
+from gridshare.pipelines.synthetic.schedule import final_pricing_cases, midnight
+from gridshare.pipelines.synthetic.simulation import simulate
 from tests.real import real
 from tests.studies import CUSTOMERS, SmallStudy, result, run_engine
 

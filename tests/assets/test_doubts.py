@@ -1,6 +1,6 @@
 import pytest
 
-from contracts.errors import InputError
+from gridshare.contracts.errors import InputError
 from tests.studies import CUSTOMERS
 
 

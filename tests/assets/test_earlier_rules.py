@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from assets.membership import ira
-from methods.simple import ira as allocators
+from gridshare.assets.membership import ira
+from gridshare.methods.simple import ira as allocators
 from tests.five_years import S1, S2, FiveYears
 from tests.studies import gridshare
 

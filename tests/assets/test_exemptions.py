@@ -5,13 +5,13 @@ import shutil
 import numpy as np
 import pytest
 
-from assets.explain import explain_row
-from assets.verification import verify
-from contracts import exemptions as e
+from gridshare.assets.explain import explain_row
+from gridshare.assets.verification import verify
+from gridshare.contracts import exemptions as e
+from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import follows, labelled
 from tests.real import real
 from tests.studies import gridshare, result, run_engine
-from warehouse.snapshot import Snapshot
 
 
 @pytest.fixture(scope="module")

@@ -13,19 +13,19 @@ from datetime import date, datetime
 import polars as pl
 import pytest
 
-from assets.explain import Derivation, explain, explain_row, registry
-from assets.explain.derivation import OPERATIONS, derived, heading
-from contracts.errors import StoreError
-from contracts.simple import BBI_CHARGES, SMF
-from pipelines.api import open_study
-from pipelines.synthetic.archive import Node
-from pipelines.synthetic.demo import write_demo_study
+from gridshare.assets.explain import Derivation, explain, explain_row, registry
+from gridshare.assets.explain.derivation import OPERATIONS, derived, heading
+from gridshare.contracts.errors import StoreError
+from gridshare.contracts.simple import BBI_CHARGES, SMF
+from gridshare.pipelines.api import open_study
+from gridshare.pipelines.synthetic.archive import Node
+from gridshare.pipelines.synthetic.demo import write_demo_study
+from gridshare.warehouse.published import freeze
+from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import RESULTS, follows, labelled, nodes, sources
 from tests.metering import grid
 from tests.real import real
 from tests.studies import CUSTOMERS, GRID, SmallStudy, gridshare, result, run_engine
-from warehouse.published import freeze
-from warehouse.snapshot import Snapshot
 
 ODD = "=1+1 <b>Kāpiti"
 BBIS = """bbi,pricing_year,covered_cost_nzd,investment_region,branch,share

@@ -11,11 +11,11 @@ from itertools import count
 
 import pytest
 
-from contracts.errors import InputError, StoreError
-from contracts.simple import ALLOCATIONS
+from gridshare.contracts.errors import InputError, StoreError
+from gridshare.contracts.simple import ALLOCATIONS
+from gridshare.warehouse.snapshot import Snapshot
+from gridshare.warehouse.store import Store
 from tests.studies import JUNE, edit_members, files_in, run_engine
-from warehouse.snapshot import Snapshot
-from warehouse.store import Store
 
 
 @pytest.fixture

@@ -7,16 +7,16 @@ import openpyxl
 import polars as pl
 import pytest
 
-from assets.graph import GRAPH
-from assets.study import Study
-from contracts.errors import InputError
-from contracts.market import FLOW_TABLES, LARGE_FLOW_TABLE_INTERVALS, LARGE_FLOW_TABLES
-from pipelines.synthetic.archive import Branch, Grid
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.study import Study
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.market import FLOW_TABLES, LARGE_FLOW_TABLE_INTERVALS, LARGE_FLOW_TABLES
+from gridshare.pipelines.synthetic.archive import Branch, Grid
+from gridshare.warehouse.settings import TableOptions
+from gridshare.warehouse.sources import flow_table
+from gridshare.warehouse.sources.flow_table import FLOW_TABLE
+from gridshare.warehouse.sources.kinds import kind_by_content
 from tests.studies import GRID, INTERFACES
-from warehouse.settings import TableOptions
-from warehouse.sources import flow_table
-from warehouse.sources.flow_table import FLOW_TABLE
-from warehouse.sources.kinds import kind_by_content
 
 HEADER = "date,period,branch,MW\n"
 

@@ -5,19 +5,19 @@ import shutil
 import polars as pl
 import pytest
 
-from assets.explain import explain_row
-from assets.graph import GRAPH
-from assets.report.sections import ftr_capacity as report
-from assets.study import Study
-from assets.verification import verify
-from contracts import ftr_capacity as c
-from contracts.errors import InputError
-from pipelines.examples import write_example
-from pipelines.examples.ftr import grid
+from gridshare.assets.explain import explain_row
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.report.sections import ftr_capacity as report
+from gridshare.assets.study import Study
+from gridshare.assets.verification import verify
+from gridshare.contracts import ftr_capacity as c
+from gridshare.contracts.errors import InputError
+from gridshare.pipelines.examples import write_example
+from gridshare.pipelines.examples.ftr import grid
+from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import follows
 from tests.real import real_archive
 from tests.studies import SmallStudy, result, run_engine
-from warehouse.snapshot import Snapshot
 
 OUTAGES = """\
 outage_id,outage_block,start_time,end_time,timing,status

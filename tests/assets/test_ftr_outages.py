@@ -5,14 +5,14 @@ import numpy as np
 import polars as pl
 import pytest
 
-from assets.explain import explain_row
-from contracts.calendar import trading_periods
-from contracts.errors import InputError
-from methods.ftr import backtests
-from pipelines.examples import write_example
+from gridshare.assets.explain import explain_row
+from gridshare.contracts.calendar import trading_periods
+from gridshare.contracts.errors import InputError
+from gridshare.methods.ftr import backtests
+from gridshare.pipelines.examples import write_example
+from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import follows
 from tests.studies import gridshare, result, run_engine
-from warehouse.snapshot import Snapshot
 
 HEADER = "id,Start,End,Outage Block,Type,Planning Status\n"
 MARCH = '[ftr]\nmonths = ["2021-03"]\n'

@@ -4,15 +4,15 @@ from datetime import date
 import polars as pl
 import pytest
 
-from assets.explain import explain_row
-from contracts.errors import InputError
-from contracts.security_risk import CARRIED
-from methods.hydro.system import appendix_tables
-from methods.hydro.system_checks import check_core_assumptions
-from methods.overrides import apply_overrides
-from pipelines.examples.security import inflows
+from gridshare.assets.explain import explain_row
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.security_risk import CARRIED
+from gridshare.methods.hydro.system import appendix_tables
+from gridshare.methods.hydro.system_checks import check_core_assumptions
+from gridshare.methods.overrides import apply_overrides
+from gridshare.pipelines.examples.security import inflows
+from gridshare.warehouse.snapshot import Snapshot
 from tests.studies import gridshare, result, run_engine
-from warehouse.snapshot import Snapshot
 
 
 @pytest.fixture(scope="module")

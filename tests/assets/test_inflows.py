@@ -6,21 +6,21 @@ from datetime import date
 import polars as pl
 import pytest
 
-from assets.explain import explain_row
-from assets.graph import GRAPH
-from assets.report.sections.inflows import section
-from assets.study import Study
-from contracts.assumptions import HYDRO_INFLOW_SERIES
-from contracts.errors import InputError
-from contracts.security import INFLOW_ENERGY, STORAGE_ENERGY
-from contracts.security_inflows import INFLOW_TERMS, RIVER_COEFFICIENTS, SITE_INFLOWS
-from methods.hydro.series import weeks_of_days, weeks_of_jade, whole_years
-from methods.parameters import cited_table
-from pipelines.examples.security import inflows as example
+from gridshare.assets.explain import explain_row
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.report.sections.inflows import section
+from gridshare.assets.study import Study
+from gridshare.contracts.assumptions import HYDRO_INFLOW_SERIES
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.security import INFLOW_ENERGY, STORAGE_ENERGY
+from gridshare.contracts.security_inflows import INFLOW_TERMS, RIVER_COEFFICIENTS, SITE_INFLOWS
+from gridshare.methods.hydro.series import weeks_of_days, weeks_of_jade, whole_years
+from gridshare.methods.parameters import cited_table
+from gridshare.pipelines.examples.security import inflows as example
+from gridshare.warehouse.snapshot import Snapshot
 from tests.hydro import LEAVE_OUT, real_inflows, real_storage
 from tests.real import real
 from tests.studies import gridshare, run_engine
-from warehouse.snapshot import Snapshot
 
 OHAU = "SI_OHU_Natural_LakeOhau_Inflow_98614(3)"
 BENMORE = "SI_BEN_Actual_LakeBenmoreCombined_Tribflow_98615(2)"

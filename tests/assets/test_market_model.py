@@ -9,15 +9,15 @@ import numpy as np
 import polars as pl
 import pytest
 
-from assets.explain import explain_row
-from assets.graph import GRAPH
-from assets.study import Study
-from contracts.errors import InputError
-from contracts.standard import MARKET_BENEFITS, MODELLED_LINKS
+from gridshare.assets.explain import explain_row
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.study import Study
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.standard import MARKET_BENEFITS, MODELLED_LINKS
+from gridshare.warehouse.snapshot import Snapshot
+from gridshare.warehouse.sources import model_axes, model_file
 from tests.real import real
 from tests.studies import gridshare, result, run_engine
-from warehouse.snapshot import Snapshot
-from warehouse.sources import model_axes, model_file
 
 KEYS = ["case", "scenario", "year", "sequence", "stage", "block"]
 PERIODS = list(product(["counterfactual", "factual"], ["High", "Low"], [2033, 2034], [1932, 1933], [1, 2], [1, 2]))

@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 import pytest
 
-from contracts.errors import InputError
-from contracts.standard_market import CASES, PERIOD_KEY
-from methods.standard.market.benefits import Surplus
-from methods.standard.market.shortages import Prices
-from warehouse.sources import model_axes, model_file
-from warehouse.sources.model_results import NODE_RESULTS, Results
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.standard_market import CASES, PERIOD_KEY
+from gridshare.methods.standard.market.benefits import Surplus
+from gridshare.methods.standard.market.shortages import Prices
+from gridshare.warehouse.sources import model_axes, model_file
+from gridshare.warehouse.sources.model_results import NODE_RESULTS, Results
 
 NODES = [f"N{number:02}" for number in range(11)]
 AXES = (CASES, ["High", "Low"], [2033, 2034], [1932, 1933, 1934], [1, 2], [1, 2, 3])

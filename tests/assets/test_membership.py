@@ -6,9 +6,9 @@ import re
 import polars as pl
 import pytest
 
-from contracts.errors import InputError
-from contracts.simple import IRA
-from contracts.standard_iras import STANDARD_IRAS
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.simple import IRA
+from gridshare.contracts.standard_iras import STANDARD_IRAS
 from tests.five_years import DAYS, H1, LOW, S1, S2, S3, S4, FiveYears
 from tests.metering import grid
 from tests.studies import gridshare

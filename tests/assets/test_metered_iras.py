@@ -4,7 +4,7 @@ from datetime import datetime
 
 import pytest
 
-from contracts.errors import InputError
+from gridshare.contracts.errors import InputError
 from tests.metering import grid, reconciled
 from tests.studies import CUSTOMERS, files_in, run_engine
 

@@ -9,15 +9,15 @@ from collections import defaultdict
 import polars as pl
 import pytest
 
-from contracts.errors import InputError
-from contracts.hydrology import HYDRO_ATTRIBUTES, HYDRO_FLOWS, HYDRO_STORAGE, JADE_INFLOWS
-from contracts.metered import METERED_VOLUMES, PLANT_GENERATION, RECONCILED_VOLUMES, SUPPLY_POINTS
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.hydrology import HYDRO_ATTRIBUTES, HYDRO_FLOWS, HYDRO_STORAGE, JADE_INFLOWS
+from gridshare.contracts.metered import METERED_VOLUMES, PLANT_GENERATION, RECONCILED_VOLUMES, SUPPLY_POINTS
+from gridshare.warehouse.sources.hydrology import flow_series
+from gridshare.warehouse.sources.metered import GENERATION, read_generation
 from tests import metering
 from tests.metering import generation, grid, reconciled, stored
 from tests.real import real
 from tests.studies import result, run_engine
-from warehouse.sources.hydrology import flow_series
-from warehouse.sources.metered import GENERATION, read_generation
 
 HAWEA = "SI_HWE_Natural_LakeHawea_Inflow_9170(1).csv"
 FLOWS = "Date,Time,Flow (m³/s),QualityCode\n"

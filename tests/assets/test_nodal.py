@@ -12,12 +12,12 @@ import polars as pl
 import pyarrow.parquet
 import pytest
 
-from contracts.errors import InputError
-from contracts.market import NODAL_PRICES_AND_VOLUMES, NODAL_VOLUMES
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.market import NODAL_PRICES_AND_VOLUMES, NODAL_VOLUMES
+from gridshare.warehouse.sources import nodal
+from gridshare.warehouse.sources.kinds import UNKNOWN, kind_by_content
 from tests.real import real
 from tests.studies import CUSTOMERS
-from warehouse.sources import nodal
-from warehouse.sources.kinds import UNKNOWN, kind_by_content
 
 FIVE = (
     "TradingDate,TradingPeriodNumber,IntervalDateTime,RunDateTime,CaseTypeCode,CaseID,PointOfConnectionCode,"

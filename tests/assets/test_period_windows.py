@@ -11,10 +11,10 @@ from datetime import date, datetime, timedelta
 
 import pytest
 
-from contracts.errors import InputError
-from pipelines.api import open_study
-from pipelines.commands.reset import publish
-from pipelines.synthetic.archive import Branch, Grid
+from gridshare.contracts.errors import InputError
+from gridshare.pipelines.api import open_study
+from gridshare.pipelines.commands.reset import publish
+from gridshare.pipelines.synthetic.archive import Branch, Grid
 from tests.metering import grid as grid_file
 from tests.studies import CUSTOMERS, GRID, INTERFACES, SmallStudy, gridshare
 

@@ -6,7 +6,7 @@ from datetime import datetime
 import polars as pl
 import pytest
 
-from contracts.errors import InputError, StoreError
+from gridshare.contracts.errors import InputError, StoreError
 from tests.studies import CUSTOMERS, INTERFACES, SmallStudy, files_in, gridshare
 
 PERIODS = "[periods.second]\ncommissioned_from = 2024-04-01\ndata_from = 2021-09-01\ndata_to = 2024-08-31\n"

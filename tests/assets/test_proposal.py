@@ -5,9 +5,9 @@ from datetime import datetime
 import polars as pl
 import pytest
 
-from assets import proposal
-from contracts.errors import InputError, message_of
-from pipelines.synthetic.archive import Branch, Grid
+from gridshare.assets import proposal
+from gridshare.contracts.errors import InputError, message_of
+from gridshare.pipelines.synthetic.archive import Branch, Grid
 from tests.assets.test_real_studies import assert_matches, gather
 from tests.real import real, real_archive
 from tests.studies import GRID, INTERFACES, SmallStudy, result, run_engine

@@ -3,8 +3,8 @@ import shutil
 import polars as pl
 import pytest
 
-from assets.verification import verify
-from contracts.errors import InputError, message_of
+from gridshare.assets.verification import verify
+from gridshare.contracts.errors import InputError, message_of
 from tests.real import real, real_archive
 from tests.studies import result, run_engine
 

@@ -13,13 +13,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from assets.graph import GRAPH
-from assets.results import publish
-from assets.step import Graph
-from assets.study import Study
-from contracts.errors import InputError
-from pipelines.synthetic.archive import DISPATCH, Branch, Grid
-from pipelines.synthetic.demo import write_demo_study
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.results import publish
+from gridshare.assets.step import Graph
+from gridshare.assets.study import Study
+from gridshare.contracts.errors import InputError
+from gridshare.pipelines.synthetic.archive import DISPATCH, Branch, Grid
+from gridshare.pipelines.synthetic.demo import write_demo_study
 from tests.studies import CUSTOMERS, GRID, JUNE, SmallStudy, files_in, run_engine
 
 MAY = datetime(2024, 5, 31)

@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 import polars as pl
 import pytest
 
-from contracts.errors import InputError
-from pipelines.synthetic.archive import Branch, Grid, Node
+from gridshare.contracts.errors import InputError
+from gridshare.pipelines.synthetic.archive import Branch, Grid, Node
 from tests.studies import CUSTOMERS, GRID, INTERFACES, JUNE
 
 

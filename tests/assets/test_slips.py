@@ -6,10 +6,10 @@ import shutil
 import polars as pl
 import pytest
 
-from assets.graph import GRAPH
-from assets.study import Study
-from contracts.errors import InputError
-from methods.names import likely_slips
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.study import Study
+from gridshare.contracts.errors import InputError
+from gridshare.methods.names import likely_slips
 from tests.studies import gridshare
 
 ROWS = r"(?s)\n.+"

@@ -8,11 +8,11 @@ import polars as pl
 import pytest
 
 import gridshare as api
-from assets.graph import GRAPH
-from assets.results import publish
-from assets.step import Graph
-from assets.study import Study
-from assets.verification import verify
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.results import publish
+from gridshare.assets.step import Graph
+from gridshare.assets.study import Study
+from gridshare.assets.verification import verify
 from tests.studies import CUSTOMERS, JUNE, SmallStudy, files_in, gridshare
 
 

@@ -7,16 +7,16 @@ from datetime import datetime
 import polars as pl
 import pytest
 
-from assets.graph import GRAPH
-from assets.verification import verify
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.verification import verify
+from gridshare.warehouse import snapshot
+from gridshare.warehouse.exports import to_csv
+from gridshare.warehouse.files import sha256_of
+from gridshare.warehouse.snapshot import Snapshot
+from gridshare.warehouse.store import Store
 from tests.metering import grid
 from tests.released.archive import ARCHIVES, unpack
 from tests.studies import SmallStudy, gridshare
-from warehouse import snapshot
-from warehouse.exports import to_csv
-from warehouse.files import sha256_of
-from warehouse.snapshot import Snapshot
-from warehouse.store import Store
 
 BBIS = """bbi,covered_cost_nzd,investment_region,branch,commissioned
 Yard,1000,B_HV,,2024-06-01

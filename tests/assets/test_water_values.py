@@ -1,10 +1,10 @@
 import pytest
 
-from assets.explain import explain_row
-from contracts.errors import InputError
-from pipelines.examples.security import inflows
+from gridshare.assets.explain import explain_row
+from gridshare.contracts.errors import InputError
+from gridshare.pipelines.examples.security import inflows
+from gridshare.warehouse.snapshot import Snapshot
 from tests.studies import gridshare, result, run_engine
-from warehouse.snapshot import Snapshot
 
 QUICK = {"water_value_bands": 30, "inflow_spread_to": 1.2, "reserve_other_costs": [300]}
 

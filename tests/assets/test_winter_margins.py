@@ -8,24 +8,24 @@ import numpy as np
 import polars as pl
 import pytest
 
-from assets.explain import explain_row
-from assets.graph import GRAPH
-from assets.report.sections import winter_margins as report
-from assets.study import Study
-from assets.verification import verify
-from contracts import security_margins as m
-from contracts.calendar import trading_periods
-from contracts.errors import InputError
-from methods.margins import cases, checks, observed, standards, terms
-from methods.margins.doubts import doubts
-from methods.parameters import cited_table, parameter_values
-from pipelines.examples.security import margins
+from gridshare.assets.explain import explain_row
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.report.sections import winter_margins as report
+from gridshare.assets.study import Study
+from gridshare.assets.verification import verify
+from gridshare.contracts import security_margins as m
+from gridshare.contracts.calendar import trading_periods
+from gridshare.contracts.errors import InputError
+from gridshare.methods.margins import cases, checks, observed, standards, terms
+from gridshare.methods.margins.doubts import doubts
+from gridshare.methods.parameters import cited_table, parameter_values
+from gridshare.pipelines.examples.security import margins
+from gridshare.warehouse.snapshot import Snapshot
 from tests import metering
 from tests.explanations import follows, labelled, sources
 from tests.hydro import synthetic_inflows
 from tests.real import real
 from tests.studies import SmallStudy, result, run_engine
-from warehouse.snapshot import Snapshot
 
 VALUES = parameter_values()
 DERATINGS, CURVE, TABLE_2, TABLE_3 = (cited_table(f"security_standards/{t.name}.csv", t) for t in m.CARRIED)

@@ -4,9 +4,9 @@ import sys
 import polars as pl
 import pytest
 
-from assets.graph import GRAPH
-from contracts.base import Column, Contract
-from contracts.errors import ContractError
+from gridshare.assets.graph import GRAPH
+from gridshare.contracts.base import Column, Contract
+from gridshare.contracts.errors import ContractError
 
 TABLE = Contract("t", "A table", (Column("name", pl.String, "A name"), Column("mw", pl.Float64, "MW", ge=0)), ("name",))
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from methods.sums import total
+from gridshare.methods.sums import total
 
 
 @given(st.lists(st.floats(-1e12, 1e12), min_size=1), st.randoms())

@@ -6,10 +6,10 @@ from datetime import date
 import dagster as dg
 import pytest
 
-from assets.graph import GRAPH
-from pipelines.definitions import definitions
-from pipelines.instance import open_instance
-from pipelines.synthetic.demo import write_demo_study
+from gridshare.assets.graph import GRAPH
+from gridshare.pipelines.definitions import definitions
+from gridshare.pipelines.instance import open_instance
+from gridshare.pipelines.synthetic.demo import write_demo_study
 from tests.studies import CUSTOMERS, files_in, gridshare
 
 

@@ -7,12 +7,12 @@ from importlib.util import find_spec
 import dagster as dg
 import pytest
 
-from pipelines.cluster import join_cluster
-from pipelines.instance import open_instance
-from pipelines.synthetic.archive import DISPATCH
+from gridshare.pipelines.cluster import join_cluster
+from gridshare.pipelines.instance import open_instance
+from gridshare.pipelines.synthetic.archive import DISPATCH
+from gridshare.warehouse.settings import load_settings
 from tests.processes import PATIENCE_SECONDS, start, wait_for
 from tests.studies import edit_members, files_in, run_engine
-from warehouse.settings import load_settings
 
 REDIS, POSTGRES = os.environ.get("GRIDSHARE_TEST_REDIS"), os.environ.get("GRIDSHARE_TEST_POSTGRES")
 # A worker holds each month until the test lets it go, so that the test decides who is doing what.

@@ -4,10 +4,10 @@ import re
 
 import pytest
 
-from assets.graph import GRAPH
-from assets.records import records
-from pipelines.dictionary import COMMAND, DOCS, pages
-from warehouse.tables import Tables
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.records import records
+from gridshare.pipelines.dictionary import COMMAND, DOCS, pages
+from gridshare.warehouse.tables import Tables
 
 
 @pytest.mark.parametrize("file", pages())

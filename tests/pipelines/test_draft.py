@@ -5,7 +5,7 @@ from datetime import datetime
 
 import pytest
 
-from contracts.errors import InputError
+from gridshare.contracts.errors import InputError
 from tests.metering import grid, supply_points
 from tests.real import real
 from tests.studies import CUSTOMERS, gridshare

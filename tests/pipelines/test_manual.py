@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from assets.files import INPUT_PREFIX
-from assets.graph import GRAPH
-from warehouse.settings import Settings
+from gridshare.assets.files import INPUT_PREFIX
+from gridshare.assets.graph import GRAPH
+from gridshare.warehouse.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 

@@ -3,13 +3,13 @@
 import polars as pl
 import pytest
 
-from assets.explain import explain
-from assets.verification import verify
-from contracts.standard import METHODS
-from pipelines.examples.standard import world
+from gridshare.assets.explain import explain
+from gridshare.assets.verification import verify
+from gridshare.contracts.standard import METHODS
+from gridshare.pipelines.examples.standard import world
+from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import follows
 from tests.studies import files_in, gridshare, result, run_engine
-from warehouse.snapshot import Snapshot
 
 
 def test_it_runs_as_it_stands_and_every_charge_is_verified_and_explained(tmp_path):

@@ -7,14 +7,14 @@ from datetime import timedelta
 import dagster as dg
 import pytest
 
-from assets.graph import GRAPH
-from assets.results import publish
-from assets.step import Graph
-from assets.study import Study
-from contracts.errors import InputError
-from pipelines import automation
-from pipelines.definitions import definitions
-from pipelines.ui import exposure_warning
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.results import publish
+from gridshare.assets.step import Graph
+from gridshare.assets.study import Study
+from gridshare.contracts.errors import InputError
+from gridshare.pipelines import automation
+from gridshare.pipelines.definitions import definitions
+from gridshare.pipelines.ui import exposure_warning
 from tests.studies import JUNE, files_in
 
 PERIODS = "[periods.second]\ncommissioned_from = 2025-04-01\ndata_from = 2024-06-01\ndata_to = 2024-06-30\n"

@@ -9,10 +9,10 @@ import openpyxl
 import polars as pl
 import pytest
 
-from contracts.simple import ALLOCATIONS, BBI_CHARGES, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
+from gridshare.contracts.simple import ALLOCATIONS, BBI_CHARGES, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
+from gridshare.warehouse.snapshot import Snapshot
+from gridshare.warehouse.workbook import render, sheet
 from tests.studies import SmallStudy, gridshare, result
-from warehouse.snapshot import Snapshot
-from warehouse.workbook import render, sheet
 
 FILE = "results/allocations.xlsx"
 # Text that a spreadsheet or XlsxWriter would run, convert, or match with another name.

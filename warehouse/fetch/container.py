@@ -14,9 +14,9 @@ from azure.core.exceptions import AzureError, DeserializationError, ServiceReque
 from azure.storage.blob import BlobProperties, ContainerClient
 from requests.adapters import HTTPAdapter
 
-from contracts.errors import GridshareError
-from warehouse.fetch.selection import Blob
-from warehouse.fetch.settings import Fetch
+from gridshare.contracts.errors import GridshareError
+from gridshare.warehouse.fetch.selection import Blob
+from gridshare.warehouse.fetch.settings import Fetch
 
 PAGE_BLOBS = 5_000
 _LONGEST_WAIT_SECONDS = 60

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from contracts.errors import InputError, suggestion
+from gridshare.contracts.errors import InputError, suggestion
 
 MARKET_OPENED = date(1996, 10, 1)
 _LAST_FINAL_PRICING = date(2022, 10, 31)

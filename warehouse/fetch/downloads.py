@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from threading import Event, Lock
 from typing import TypeVar
 
-from warehouse.fetch.container import Container, RemoteError, Unavailable
-from warehouse.fetch.outcome import Outcome, Progress
-from warehouse.fetch.selection import Blob
-from warehouse.fetch.target import Refused, Target
-from warehouse.fetch.transfer import Stopped, transfer
+from gridshare.warehouse.fetch.container import Container, RemoteError, Unavailable
+from gridshare.warehouse.fetch.outcome import Outcome, Progress
+from gridshare.warehouse.fetch.selection import Blob
+from gridshare.warehouse.fetch.target import Refused, Target
+from gridshare.warehouse.fetch.transfer import Stopped, transfer
 
 OUTAGE_FILES = 20  # this many in a row out of retries is an outage, not bad luck
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)

@@ -10,16 +10,16 @@ from threading import Event
 
 from filelock import FileLock, Timeout
 
-from contracts.calendar import today
-from contracts.errors import InputError, StoreError
-from warehouse.fetch.container import Container, RemoteError, Unavailable
-from warehouse.fetch.datasets import MARKET_OPENED, series_of
-from warehouse.fetch.downloads import Download, download_all, in_parallel
-from warehouse.fetch.outcome import FetchError, Outcome, Progress, runs, size_text
-from warehouse.fetch.selection import Blob, Request
-from warehouse.fetch.settings import Fetch
-from warehouse.fetch.target import STATE, Refused, Target, unlinked
-from warehouse.settings import FILE, Settings, load_settings
+from gridshare.contracts.calendar import today
+from gridshare.contracts.errors import InputError, StoreError
+from gridshare.warehouse.fetch.container import Container, RemoteError, Unavailable
+from gridshare.warehouse.fetch.datasets import MARKET_OPENED, series_of
+from gridshare.warehouse.fetch.downloads import Download, download_all, in_parallel
+from gridshare.warehouse.fetch.outcome import FetchError, Outcome, Progress, runs, size_text
+from gridshare.warehouse.fetch.selection import Blob, Request
+from gridshare.warehouse.fetch.settings import Fetch
+from gridshare.warehouse.fetch.target import STATE, Refused, Target, unlinked
+from gridshare.warehouse.settings import FILE, Settings, load_settings
 
 
 def fetch(

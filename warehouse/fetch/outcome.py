@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
-from contracts.errors import GridshareError, bullets
+from gridshare.contracts.errors import GridshareError, bullets
 
 _EXAMPLES = 10
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
-from contracts.calendar import TIME_ZONE
-from warehouse.fetch.datasets import Series
-from warehouse.sources.case_ids import start_of_case
+from gridshare.contracts.calendar import TIME_ZONE
+from gridshare.warehouse.fetch.datasets import Series
+from gridshare.warehouse.sources.case_ids import start_of_case
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator
 
-from warehouse.section import Section
+from gridshare.warehouse.section import Section
 
 _WHOLESALE = "Datasets/Wholesale"
 _PRICING = f"{_WHOLESALE}/DispatchAndPricing"

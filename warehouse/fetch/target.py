@@ -10,8 +10,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from threading import Lock
 
-from contracts.errors import GridshareError
-from warehouse.fetch.selection import Blob
+from gridshare.contracts.errors import GridshareError
+from gridshare.warehouse.fetch.selection import Blob
 
 MIRROR = "emi"
 STATE = f"{MIRROR}/.fetch"  # hidden, so that a run's inventory passes over it

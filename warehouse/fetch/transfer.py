@@ -6,9 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 from threading import Event
 
-from warehouse.fetch.container import Container, RemoteError, Republished
-from warehouse.fetch.selection import Blob
-from warehouse.fetch.target import Target
+from gridshare.warehouse.fetch.container import Container, RemoteError, Republished
+from gridshare.warehouse.fetch.selection import Blob
+from gridshare.warehouse.fetch.target import Target
 
 RANGE_BYTES = 4 * 1024 * 1024  # the most that Azure will send an MD5 for
 _FRESH_STARTS = 3

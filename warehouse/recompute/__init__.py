@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from contracts.base import Contract
-from warehouse.tables import Tables
+from gridshare.contracts.base import Contract
+from gridshare.warehouse.tables import Tables
 
 if TYPE_CHECKING:
     import duckdb

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from warehouse.recompute import Audit
+from gridshare.warehouse.recompute import Audit
 
 # Injection with no unit named is stored as `POINT * UNIT ...`. Its rows are those of `POINT *`, or else its units'.
 # `held_as` is whose years divide a holding's energy.

@@ -1,7 +1,7 @@
 """IRAs again, over each customer's own years as a member of a region. See docs/membership.md."""
 
-from warehouse.recompute import Audit
-from warehouse.recompute._holdings import apply_events, list_holdings
+from gridshare.warehouse.recompute import Audit
+from gridshare.warehouse.recompute._holdings import apply_events, list_holdings
 
 # A node is where the last layout that has it puts it. One that no layout has lies with its point's units or nodes.
 _NETWORK = """

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from warehouse.recompute import Audit
+from gridshare.warehouse.recompute import Audit
 
 Row = dict[str, Any]
 

@@ -1,6 +1,6 @@
 """Chapter 2's calculations again, from the tables of assumptions that were in force."""
 
-from warehouse.recompute import Audit
+from gridshare.warehouse.recompute import Audit
 
 _A_THOUSANDTH_OF_A_CENT = 1e-5
 

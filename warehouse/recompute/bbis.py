@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from contracts.regions import BRANCH_REGIONS, PERIOD_LAYOUTS
-from contracts.simple import ALLOCATIONS, INTERFACE_FLOWS
-from warehouse.recompute import Audit
+from gridshare.contracts.regions import BRANCH_REGIONS, PERIOD_LAYOUTS
+from gridshare.contracts.simple import ALLOCATIONS, INTERFACE_FLOWS
+from gridshare.warehouse.recompute import Audit
 
 # A branch is read as it lay last in its period. Where its commissioning date can make a difference, its ends are
 # taken from bbi_branches, which the first release did not have. A region is HV if it has a branch end at that voltage.

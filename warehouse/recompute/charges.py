@@ -1,6 +1,6 @@
 """Charges again: covered cost times allocation, to the cent, adding up to the cost."""
 
-from warehouse.recompute import Audit
+from gridshare.warehouse.recompute import Audit
 
 _A_CENT = 0.010001
 _DUE = """

@@ -1,6 +1,6 @@
 """The exemption tests again: load factors, projections, and each criterion's value, limit and verdict."""
 
-from warehouse.recompute import Audit
+from gridshare.warehouse.recompute import Audit
 
 _TOLERANCE = 1e-6
 

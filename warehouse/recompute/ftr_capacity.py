@@ -1,6 +1,6 @@
 """The FTR grid's limits and scaling again. The power flow's own factors are taken as stored."""
 
-from warehouse.recompute import Audit
+from gridshare.warehouse.recompute import Audit
 
 _TOLERANCE = 1e-6
 

@@ -1,6 +1,6 @@
 """Relevant AC outages again, from the stored spells and matches; and the FTR back-tests, from the stored prices."""
 
-from warehouse.recompute import Audit
+from gridshare.warehouse.recompute import Audit
 
 _A_CENT = 0.01
 

@@ -1,6 +1,6 @@
 """Inflows and storage as energy again, from the stored series. The sites' own coefficients are taken as stored."""
 
-from warehouse.recompute import Audit
+from gridshare.warehouse.recompute import Audit
 
 _A_KWH = 1e-6
 _OF_ITS_KIND = (

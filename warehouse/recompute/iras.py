@@ -1,8 +1,8 @@
 """Customers' energy and IRAs again (419 to 421), by the rule of the version that made them."""
 
-from warehouse.recompute import Audit
-from warehouse.recompute._holdings import list_holdings
-from warehouse.recompute._membership import by_membership
+from gridshare.warehouse.recompute import Audit
+from gridshare.warehouse.recompute._holdings import list_holdings
+from gridshare.warehouse.recompute._membership import by_membership
 
 _BY_MEMBERSHIP = 2  # the first version of the step `ira` that divides by a customer's own years
 

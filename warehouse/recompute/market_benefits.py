@@ -1,6 +1,6 @@
 """Market benefits again, from their stored terms. A market model's own results are not in the warehouse."""
 
-from warehouse.recompute import Audit
+from gridshare.warehouse.recompute import Audit
 
 _KEY = "bbi, scenario, year, node, plant, side"
 _FORMULAS = {

@@ -3,8 +3,8 @@
 Whose each benefit is, and which group it is in, are taken as stored. The shares must leave no benefit out.
 """
 
-from contracts.inputs import ASSET_CLASSES
-from warehouse.recompute import Audit
+from gridshare.contracts.inputs import ASSET_CLASSES
+from gridshare.warehouse.recompute import Audit
 
 # The union supplies the columns that an earlier version did not store.
 BBI_TERMS = """(

@@ -1,6 +1,6 @@
 """The risk curves again, from the stored requirements. The simulation behind those is only re-hashed."""
 
-from warehouse.recompute import Audit
+from gridshare.warehouse.recompute import Audit
 
 _A_KWH = 1e-6
 _RISKS = "(SELECT unnest([1, 2, 4, 6, 8, 10]) / 100 AS risk)"

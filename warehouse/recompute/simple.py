@@ -1,6 +1,6 @@
 """The simple method again, from the months' contributions and the IRAs to the allocations (410 to 424)."""
 
-from warehouse.recompute import Audit
+from gridshare.warehouse.recompute import Audit
 
 _COVERAGE = """
 SELECT year(trading_date - INTERVAL 8 MONTH) AS capacity_year, count(*) FILTER (weight > 0) AS periods_used,

@@ -1,7 +1,7 @@
 """The standard methods again: annual IRAs, reliability and given benefits, and from groups to allocations."""
 
-from warehouse.recompute import Audit
-from warehouse.recompute.market_groups import BBI_TERMS
+from gridshare.warehouse.recompute import Audit
+from gridshare.warehouse.recompute.market_groups import BBI_TERMS
 
 _KEY = 'bbi, benefit, "group"'
 _RELATIVE = 1e-9

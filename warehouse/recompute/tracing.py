@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from contracts.base import PERIOD, Contract
-from contracts.market import ARC_FLOWS
-from contracts.regions import BRANCH_REGIONS, HVDC, PERIOD_LAYOUTS
-from contracts.simple import INTERFACE_FLOWS, MONTHLY_SMC, PERIOD_SMC, PERIOD_WEIGHTS, REGIONAL_VOLUMES
-from warehouse.recompute import Audit
+from gridshare.contracts.base import PERIOD, Contract
+from gridshare.contracts.market import ARC_FLOWS
+from gridshare.contracts.regions import BRANCH_REGIONS, HVDC, PERIOD_LAYOUTS
+from gridshare.contracts.simple import INTERFACE_FLOWS, MONTHLY_SMC, PERIOD_SMC, PERIOD_WEIGHTS, REGIONAL_VOLUMES
+from gridshare.warehouse.recompute import Audit
 
 _FROM, _TO, _MW = pl.col("from_region"), pl.col("to_region"), pl.col("flow_mw")
 _DOUBLINGS = 40  # follows power along paths of up to 2**40 steps, which drains any loop that has a way out

@@ -4,13 +4,13 @@ from functools import partial
 
 import polars as pl
 
-from contracts.base import PERIOD, Contract
-from contracts.calendar import PERIOD_HOURS
-from contracts.market import NODAL_VOLUMES
-from contracts.metered import METERED_ENERGY, METERED_PERIODS, METERED_VOLUMES, RECONCILED_VOLUMES
-from contracts.regions import NODE_REGIONS, PERIOD_LAYOUTS
-from contracts.simple import DAILY_ENERGY, NET_VOLUMES, REGIONAL_VOLUMES
-from warehouse.recompute import Audit
+from gridshare.contracts.base import PERIOD, Contract
+from gridshare.contracts.calendar import PERIOD_HOURS
+from gridshare.contracts.market import NODAL_VOLUMES
+from gridshare.contracts.metered import METERED_ENERGY, METERED_PERIODS, METERED_VOLUMES, RECONCILED_VOLUMES
+from gridshare.contracts.regions import NODE_REGIONS, PERIOD_LAYOUTS
+from gridshare.contracts.simple import DAILY_ENERGY, NET_VOLUMES, REGIONAL_VOLUMES
+from gridshare.warehouse.recompute import Audit
 
 _NODE, _NET = pl.col("node"), pl.col("net_mw")
 _POINT, _IS_UNIT = _NODE.str.split(" ").list.first(), _NODE.str.contains(" ", literal=True)

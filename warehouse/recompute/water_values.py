@@ -1,6 +1,6 @@
 """From the stored water values to the contours, the dispatch guidelines and the nearest risk curves again."""
 
-from warehouse.recompute import Audit
+from gridshare.warehouse.recompute import Audit
 
 # For each case and price of `wanted`.
 _CONTOURS = """

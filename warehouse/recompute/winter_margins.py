@@ -1,6 +1,6 @@
 """The winter margins again, straight from the paper's formulae (2.4 to 2.11)."""
 
-from warehouse.recompute import Audit
+from gridshare.warehouse.recompute import Audit
 
 _TOLERANCE = 1e-6
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import polars as pl
 
-from contracts.errors import InputError
-from warehouse.sources.tabular import Layout, Table, read_table
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.sources.tabular import Layout, Table, read_table
 
 _DATE_FORMATS = ("%Y-%m-%d", "%d/%m/%Y")
 

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import polars as pl
 
-from contracts.calendar import period_of
-from contracts.errors import InputError
-from contracts.market import FLOWS_AS_WRITTEN
-from warehouse.settings import TableOptions
-from warehouse.sources import saved
-from warehouse.sources.solved import CASE, NO_CASE, Results, period_starts
-from warehouse.sources.tabular import Layout, Table, header_of, is_larger_than, read_blocks, read_table
-from warehouse.user_tables import read_user_table
+from gridshare.contracts.calendar import period_of
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.market import FLOWS_AS_WRITTEN
+from gridshare.warehouse.settings import TableOptions
+from gridshare.warehouse.sources import saved
+from gridshare.warehouse.sources.solved import CASE, NO_CASE, Results, period_starts
+from gridshare.warehouse.sources.tabular import Layout, Table, header_of, is_larger_than, read_blocks, read_table
+from gridshare.warehouse.user_tables import read_user_table
 
 FLOW_TABLE = Layout(
     "arc_flows",

@@ -9,9 +9,9 @@ from pathlib import Path, PurePosixPath
 
 import polars as pl
 
-from contracts.errors import InputError
-from warehouse.sources import cells
-from warehouse.sources.tabular import Layout, Table, plain
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.sources import cells
+from gridshare.warehouse.sources.tabular import Layout, Table, plain
 
 Identity = dict[str, str | None]
 

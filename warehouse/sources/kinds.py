@@ -3,12 +3,12 @@
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from contracts.errors import InputError, suggestion
-from contracts.market import ARCHIVE
-from warehouse import settings
-from warehouse.sources import saved
-from warehouse.sources.tabular import Layout, header_of
-from warehouse.user_tables import table_name
+from gridshare.contracts.errors import InputError, suggestion
+from gridshare.contracts.market import ARCHIVE
+from gridshare.warehouse import settings
+from gridshare.warehouse.sources import saved
+from gridshare.warehouse.sources.tabular import Layout, header_of
+from gridshare.warehouse.user_tables import table_name
 
 SETTINGS = "settings"
 UNKNOWN = "unknown"

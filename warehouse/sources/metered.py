@@ -6,11 +6,11 @@ from threading import Lock
 
 import polars as pl
 
-from contracts.base import PERIOD
-from contracts.calendar import periods_in_day
-from contracts.errors import InputError
-from warehouse.sources import cells
-from warehouse.sources.tabular import Layout, Table, read_blocks
+from gridshare.contracts.base import PERIOD
+from gridshare.contracts.calendar import periods_in_day
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.sources import cells
+from gridshare.warehouse.sources.tabular import Layout, Table, read_blocks
 
 _KWH_IN_MWH = 1000
 _TP = [f"tp{period}" for period in range(1, 51)]

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from contracts.errors import suggestion
-from contracts.standard_market import CASES, PERIOD_KEY
-from warehouse.sources.model_file import Rows, typed
+from gridshare.contracts.errors import suggestion
+from gridshare.contracts.standard_market import CASES, PERIOD_KEY
+from gridshare.warehouse.sources.model_file import Rows, typed
 
 _BATCH_CELLS = 2**18  # small enough to stay in the processor's cache
 _NARROWEST_GRID = 8  # with fewer names, adding like periods together saves nothing

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from contracts.errors import InputError
-from contracts.standard_market import PERIOD_KEY
-from warehouse.sources.cells import no_rows
-from warehouse.sources.tabular import Layout, Table, read_blocks
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.standard_market import PERIOD_KEY
+from gridshare.warehouse.sources.cells import no_rows
+from gridshare.warehouse.sources.tabular import Layout, Table, read_blocks
 
 _BATCH_ROWS, _PIECE_ROWS = 2**20, 2**21
 _BLOCK_BYTES, _TOP_BYTES = 2**23, 2**10

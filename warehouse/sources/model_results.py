@@ -16,11 +16,11 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
-from contracts.errors import InputError, some_of
-from contracts.standard_market import CASES, PERIOD_KEY
-from warehouse.sources.model_axes import Axes, Batch, Names, Placer
-from warehouse.sources.model_file import ModelFile, Rows
-from warehouse.sources.tabular import Layout
+from gridshare.contracts.errors import InputError, some_of
+from gridshare.contracts.standard_market import CASES, PERIOD_KEY
+from gridshare.warehouse.sources.model_axes import Axes, Batch, Names, Placer
+from gridshare.warehouse.sources.model_file import ModelFile, Rows
+from gridshare.warehouse.sources.tabular import Layout
 
 Total = TypeVar("Total")
 _KEYS = {

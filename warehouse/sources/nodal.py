@@ -4,9 +4,9 @@ from pathlib import Path
 
 import polars as pl
 
-from contracts.calendar import TIME_ZONE, clock_to_utc, period_of
-from warehouse.sources.case_ids import type_of_case
-from warehouse.sources.solved import (
+from gridshare.contracts.calendar import TIME_ZONE, clock_to_utc, period_of
+from gridshare.warehouse.sources.case_ids import type_of_case
+from gridshare.warehouse.sources.solved import (
     CASE,
     NO_CASE,
     Results,
@@ -15,7 +15,7 @@ from warehouse.sources.solved import (
     start_of_clock,
     unsettled,
 )
-from warehouse.sources.tabular import Layout, Table, read_table
+from gridshare.warehouse.sources.tabular import Layout, Table, read_table
 
 _DAY = {"trading_date": ["TradingDate", "Date"], "trading_period": ["TradingPeriod", "TradingPeriodNumber"]}
 _VOLUMES = {

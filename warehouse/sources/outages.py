@@ -5,10 +5,10 @@ from typing import Any
 
 import polars as pl
 
-from contracts.ftr_outages import OUTAGES_AS_WRITTEN
-from warehouse.sources import saved
-from warehouse.sources.tabular import Layout, Table, header_of
-from warehouse.user_tables import read_user_table
+from gridshare.contracts.ftr_outages import OUTAGES_AS_WRITTEN
+from gridshare.warehouse.sources import saved
+from gridshare.warehouse.sources.tabular import Layout, Table, header_of
+from gridshare.warehouse.user_tables import read_user_table
 
 LAYOUT = Layout(
     OUTAGES_AS_WRITTEN.name,

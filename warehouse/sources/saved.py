@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
-from warehouse.sources.tabular import Layout, head_of
-from warehouse.user_tables.headers import SEARCHED_ROWS
+from gridshare.warehouse.sources.tabular import Layout, head_of
+from gridshare.warehouse.user_tables.headers import SEARCHED_ROWS
 
 _SEPARATORS = ",;\t|"
 

@@ -7,9 +7,9 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from contracts.calendar import clock_to_utc, period_of, period_start_utc, periods_in_day
-from warehouse.files import sha256_of
-from warehouse.sources.tabular import Table
+from gridshare.contracts.calendar import clock_to_utc, period_of, period_start_utc, periods_in_day
+from gridshare.warehouse.files import sha256_of
+from gridshare.warehouse.sources.tabular import Table
 
 CASE = ["start_utc", "case_id", "run_time"]
 NO_CASE = {"case_id": pl.lit(""), "run_time": pl.lit(None, pl.Datetime("us"))}

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import polars as pl
 
-from warehouse.sources import cells
-from warehouse.sources.tabular import Layout
+from gridshare.warehouse.sources import cells
+from gridshare.warehouse.sources.tabular import Layout
 
 LAYOUT = Layout(
     "supply_points",

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import polars as pl
 
-from warehouse.sources.cells import numbers_or_blanks, read_with_blanks, refuse_repeats
-from warehouse.sources.tabular import Layout
+from gridshare.warehouse.sources.cells import numbers_or_blanks, read_with_blanks, refuse_repeats
+from gridshare.warehouse.sources.tabular import Layout
 
 SURPLUS_CHANGES = Layout(
     "surplus_changes",

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import polars as pl
 
-from contracts.calendar import TIME_ZONE
-from contracts.errors import InputError
+from gridshare.contracts.calendar import TIME_ZONE
+from gridshare.contracts.errors import InputError
 
 _HEAD_BYTES = 16_384
 _ROW_BYTES = 32  # a row of Parquet counts as a short line of text

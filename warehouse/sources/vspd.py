@@ -5,11 +5,11 @@ from pathlib import Path
 
 import polars as pl
 
-from contracts.calendar import PERIOD_MINUTES
-from warehouse.sources.case_ids import type_of_case
-from warehouse.sources.solved import CASE as CASE
-from warehouse.sources.solved import NO_CASE, Results, in_case_order, start_of_clock, unsettled
-from warehouse.sources.tabular import Layout, Table, read_table
+from gridshare.contracts.calendar import PERIOD_MINUTES
+from gridshare.warehouse.sources.case_ids import type_of_case
+from gridshare.warehouse.sources.solved import CASE as CASE
+from gridshare.warehouse.sources.solved import NO_CASE, Results, in_case_order, start_of_clock, unsettled
+from gridshare.warehouse.sources.tabular import Layout, Table, read_table
 
 _CASE_COLUMNS = {"case_id": ["CaseID"], "run_time": ["RunTime"], "period": ["Period"]}
 _OTHER_RESULTS = ("Bus", "Island", "Offer", "Bid", "Trader", "BranchConstraint", "MNodeConstraint")

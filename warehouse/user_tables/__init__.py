@@ -4,7 +4,7 @@ A file becomes a grid of text (`formats`), the table is found in the grid (`head
 cells become values (`cells`). What could mean two things is refused, never guessed.
 """
 
-from warehouse.user_tables.names import SUFFIXES, table_name
-from warehouse.user_tables.reader import read_user_table
+from gridshare.warehouse.user_tables.names import SUFFIXES, table_name
+from gridshare.warehouse.user_tables.reader import read_user_table
 
 __all__ = ["SUFFIXES", "read_user_table", "table_name"]

@@ -2,13 +2,13 @@
 
 import polars as pl
 
-from contracts.base import Column
-from warehouse.user_tables.conversion import KIND, TEXT, VALUE, first_problem
-from warehouse.user_tables.dates import to_dates
-from warehouse.user_tables.grid import Grid, Kind, kind, text
-from warehouse.user_tables.headers import Header
-from warehouse.user_tables.numbers import to_numbers
-from warehouse.user_tables.request import Request
+from gridshare.contracts.base import Column
+from gridshare.warehouse.user_tables.conversion import KIND, TEXT, VALUE, first_problem
+from gridshare.warehouse.user_tables.dates import to_dates
+from gridshare.warehouse.user_tables.grid import Grid, Kind, kind, text
+from gridshare.warehouse.user_tables.headers import Header
+from gridshare.warehouse.user_tables.numbers import to_numbers
+from gridshare.warehouse.user_tables.request import Request
 
 _BOOLEANS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
 _SPREADSHEET_ERROR = r"^#(?:N/A|NAME\?|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC)!)$"

@@ -4,10 +4,10 @@ from datetime import datetime
 
 import polars as pl
 
-from contracts.base import Column
-from warehouse.user_tables.conversion import KIND, TEXT, example, first_problem
-from warehouse.user_tables.grid import Kind
-from warehouse.user_tables.messages import quoted, setting
+from gridshare.contracts.base import Column
+from gridshare.warehouse.user_tables.conversion import KIND, TEXT, example, first_problem
+from gridshare.warehouse.user_tables.grid import Kind
+from gridshare.warehouse.user_tables.messages import quoted, setting
 
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:length]: number for number, name in enumerate(_NAMES.split(), 1) for length in (3, 4, 9)}

@@ -3,9 +3,9 @@
 import codecs
 import re
 
-from contracts.errors import InputError
-from warehouse.user_tables.messages import quoted, setting
-from warehouse.user_tables.request import Request
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.user_tables.messages import quoted, setting
+from gridshare.warehouse.user_tables.request import Request
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = {

@@ -8,11 +8,11 @@ from itertools import islice
 
 import polars as pl
 
-from contracts.errors import InputError
-from warehouse.user_tables.grid import Grid, grid_rows
-from warehouse.user_tables.headers import SEARCHED_ROWS, Matcher
-from warehouse.user_tables.messages import quoted
-from warehouse.user_tables.request import Request
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.user_tables.grid import Grid, grid_rows
+from gridshare.warehouse.user_tables.headers import SEARCHED_ROWS, Matcher
+from gridshare.warehouse.user_tables.messages import quoted
+from gridshare.warehouse.user_tables.request import Request
 
 _SEPARATORS = ",;\t|"
 _DECLARATION = re.compile(r'"?sep=([^"\r\n])"?[,;\t ]*(?=[\r\n]|$)', re.IGNORECASE)

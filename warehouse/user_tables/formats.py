@@ -4,13 +4,13 @@ import gzip
 import zlib
 from pathlib import Path
 
-from contracts.errors import InputError
-from warehouse.user_tables.decoding import decode
-from warehouse.user_tables.delimited import read_delimited
-from warehouse.user_tables.grid import Grid
-from warehouse.user_tables.parquet import read_parquet
-from warehouse.user_tables.request import Request
-from warehouse.user_tables.workbook import read_workbook
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.user_tables.decoding import decode
+from gridshare.warehouse.user_tables.delimited import read_delimited
+from gridshare.warehouse.user_tables.grid import Grid
+from gridshare.warehouse.user_tables.parquet import read_parquet
+from gridshare.warehouse.user_tables.request import Request
+from gridshare.warehouse.user_tables.workbook import read_workbook
 
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old Excel (.xls) or password-protected workbook",

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 
-from contracts.errors import InputError
-from warehouse.user_tables.grid import Grid
-from warehouse.user_tables.messages import quoted
-from warehouse.user_tables.names import snake_case
-from warehouse.user_tables.request import Request
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.user_tables.grid import Grid
+from gridshare.warehouse.user_tables.messages import quoted
+from gridshare.warehouse.user_tables.names import snake_case
+from gridshare.warehouse.user_tables.request import Request
 
 SEARCHED_ROWS = 200
 BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")

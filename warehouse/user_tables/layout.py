@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from contracts.errors import InputError
-from warehouse.user_tables.grid import Grid, text
-from warehouse.user_tables.headers import Header, Matcher
-from warehouse.user_tables.messages import MOST_LISTED, listed, quoted
-from warehouse.user_tables.request import Request
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.user_tables.grid import Grid, text
+from gridshare.warehouse.user_tables.headers import Header, Matcher
+from gridshare.warehouse.user_tables.messages import MOST_LISTED, listed, quoted
+from gridshare.warehouse.user_tables.request import Request
 
 
 def title_rows(grid: Grid, header: Header) -> pl.DataFrame:

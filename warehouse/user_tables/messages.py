@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from contracts.errors import bullets
+from gridshare.contracts.errors import bullets
 
 MOST_LISTED = 20
 _LONGEST_VALUE = 80

@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from contracts.base import Column
-from warehouse.user_tables.conversion import KIND, TEXT, VALUE, example, first_problem
-from warehouse.user_tables.grid import Kind
-from warehouse.user_tables.messages import quoted, setting
-from warehouse.user_tables.units import column_units, holds_percent, says_percent
+from gridshare.contracts.base import Column
+from gridshare.warehouse.user_tables.conversion import KIND, TEXT, VALUE, example, first_problem
+from gridshare.warehouse.user_tables.grid import Kind
+from gridshare.warehouse.user_tables.messages import quoted, setting
+from gridshare.warehouse.user_tables.units import column_units, holds_percent, says_percent
 
 _CURRENCY = r"(?i)^([-+(]?) ?(?:NZD ?\$?|NZ ?\$|\$) ?| ?(?:NZD|NZ\$|\$)$"
 _NATIVE = KIND.eq_missing(Kind.NUMBER.value)

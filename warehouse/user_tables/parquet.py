@@ -4,9 +4,9 @@ import io
 
 import polars as pl
 
-from contracts.errors import InputError
-from warehouse.user_tables.grid import Grid, Kind, grid_rows
-from warehouse.user_tables.request import Request
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.user_tables.grid import Grid, Kind, grid_rows
+from gridshare.warehouse.user_tables.request import Request
 
 
 def read_parquet(data: bytes, request: Request) -> Grid:

@@ -6,16 +6,16 @@ from typing import Literal
 
 import polars as pl
 
-from contracts.base import Contract
-from contracts.errors import InputError
-from warehouse.user_tables.cells import convert
-from warehouse.user_tables.formats import read_grid
-from warehouse.user_tables.grid import Grid
-from warehouse.user_tables.headers import Header, find_header
-from warehouse.user_tables.layout import data_rows, refuse_rows, title_rows
-from warehouse.user_tables.messages import MOST_LISTED, listed, quoted
-from warehouse.user_tables.request import Request
-from warehouse.user_tables.units import foreign_unit
+from gridshare.contracts.base import Contract
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.user_tables.cells import convert
+from gridshare.warehouse.user_tables.formats import read_grid
+from gridshare.warehouse.user_tables.grid import Grid
+from gridshare.warehouse.user_tables.headers import Header, find_header
+from gridshare.warehouse.user_tables.layout import data_rows, refuse_rows, title_rows
+from gridshare.warehouse.user_tables.messages import MOST_LISTED, listed, quoted
+from gridshare.warehouse.user_tables.request import Request
+from gridshare.warehouse.user_tables.units import foreign_unit
 
 
 def read_user_table(

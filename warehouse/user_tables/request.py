@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from contracts.base import Contract
+from gridshare.contracts.base import Contract
 
 
 @dataclass(frozen=True)

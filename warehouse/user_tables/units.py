@@ -4,8 +4,8 @@ import re
 
 import polars as pl
 
-from contracts.base import Column
-from warehouse.user_tables.headers import BRACKETS
+from gridshare.contracts.base import Column
+from gridshare.warehouse.user_tables.headers import BRACKETS
 
 _PERCENT = {"%", "pct", "percent", "percentage"}
 _UNIT = re.compile(

@@ -11,12 +11,12 @@ from typing import Any
 
 import polars as pl
 
-from contracts.errors import InputError
-from warehouse.user_tables.grid import Grid, Kind, grid_rows
-from warehouse.user_tables.headers import Matcher
-from warehouse.user_tables.messages import quoted
-from warehouse.user_tables.names import snake_case
-from warehouse.user_tables.request import Request
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.user_tables.grid import Grid, Kind, grid_rows
+from gridshare.warehouse.user_tables.headers import Matcher
+from gridshare.warehouse.user_tables.messages import quoted
+from gridshare.warehouse.user_tables.names import snake_case
+from gridshare.warehouse.user_tables.request import Request
 
 _Cell = tuple[str | None, str | None]  # its text and its kind
 

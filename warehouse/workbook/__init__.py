@@ -1,9 +1,9 @@
 """results/allocations.xlsx: the simple method from IRAs and regional NPB onwards, as live formulas."""
 
-from warehouse.tables import Tables
-from warehouse.workbook.about import TOO_LARGE, about, is_synthetic
-from warehouse.workbook.formulas import sheets_of
-from warehouse.workbook.writer import to_xlsx
+from gridshare.warehouse.tables import Tables
+from gridshare.warehouse.workbook.about import TOO_LARGE, about, is_synthetic
+from gridshare.warehouse.workbook.formulas import sheets_of
+from gridshare.warehouse.workbook.writer import to_xlsx
 
 
 def render(tables: Tables) -> bytes:

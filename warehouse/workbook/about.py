@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from contracts.metered import IRA_COVERAGE
-from contracts.simple import ALLOCATIONS, BBI_CHARGES, COVERAGE
-from warehouse.tables import Tables
-from warehouse.workbook.sheet import Sheet
+from gridshare.contracts.metered import IRA_COVERAGE
+from gridshare.contracts.simple import ALLOCATIONS, BBI_CHARGES, COVERAGE
+from gridshare.warehouse.tables import Tables
+from gridshare.warehouse.workbook.sheet import Sheet
 
 TOO_LARGE = ("Too large", "This study has more rows or longer formulas than Excel allows. Use the CSV files.")
 

@@ -6,10 +6,19 @@ way. Rows that the pipeline drops as 0 are kept, since a changed input can bring
 
 import polars as pl
 
-from contracts.simple import ALLOCATIONS, BBI_CHARGES, BBI_REGIONS, GROUP, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
-from contracts.standard_adjustments import ADJUSTED_ALLOCATIONS
-from warehouse.tables import Tables
-from warehouse.workbook.sheet import ROW, Layout, Sheet, numbered, with_formulas
+from gridshare.contracts.simple import (
+    ALLOCATIONS,
+    BBI_CHARGES,
+    BBI_REGIONS,
+    GROUP,
+    INDIVIDUAL_NPB,
+    IRA,
+    REGIONAL_NPB,
+    SMF,
+)
+from gridshare.contracts.standard_adjustments import ADJUSTED_ALLOCATIONS
+from gridshare.warehouse.tables import Tables
+from gridshare.warehouse.workbook.sheet import ROW, Layout, Sheet, numbered, with_formulas
 
 _BBI_YEAR = ("bbi", "pricing_year")
 _LIVE = "live"

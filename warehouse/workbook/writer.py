@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 from xlsxwriter import Workbook
 
-from warehouse.workbook.sheet import Sheet
+from gridshare.warehouse.workbook.sheet import Sheet
 
 _TITLE = "Gridshare: allocations by the simple method"
 _CREATED = datetime(2000, 1, 1, tzinfo=UTC)  # not the clock, so that the same tables give the same bytes

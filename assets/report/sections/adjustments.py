@@ -2,12 +2,25 @@
 
 import polars as pl
 
-from assets.report.blocks import Block, Choice, Field, Picker, Row, Section, Table, Text, data_in, pick, rows_by, table
-from assets.report.formats import count, day, percent
-from assets.report.grounds import bbi_name
-from contracts.simple import BBI_CHARGES
-from contracts.standard_adjustments import ALLOCATION_HISTORY, EVENT_EFFECTS, STARTING_ALLOCATIONS
-from warehouse.tables import Tables
+from gridshare.assets.report.blocks import (
+    Block,
+    Choice,
+    Field,
+    Picker,
+    Row,
+    Section,
+    Table,
+    Text,
+    data_in,
+    pick,
+    rows_by,
+    table,
+)
+from gridshare.assets.report.formats import count, day, percent
+from gridshare.assets.report.grounds import bbi_name
+from gridshare.contracts.simple import BBI_CHARGES
+from gridshare.contracts.standard_adjustments import ALLOCATION_HISTORY, EVENT_EFFECTS, STARTING_ALLOCATIONS
+from gridshare.warehouse.tables import Tables
 
 ORDER = 25
 _YEAR = ("bbi", "pricing_year")

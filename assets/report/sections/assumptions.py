@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from assets.report import charts
-from assets.report.blocks import Block, Chart, Columns, Field, Section, Text, table
-from assets.report.formats import count, number, percent, whole
-from contracts import assumptions as a
-from methods.sums import exact_sum
-from warehouse.tables import Tables
+from gridshare.assets.report import charts
+from gridshare.assets.report.blocks import Block, Chart, Columns, Field, Section, Text, table
+from gridshare.assets.report.formats import count, number, percent, whole
+from gridshare.contracts import assumptions as a
+from gridshare.methods.sums import exact_sum
+from gridshare.warehouse.tables import Tables
 
 ORDER = 80
 

@@ -2,11 +2,11 @@
 
 from bisect import bisect
 
-from assets.report.blocks import Block, Custom, Section, Text, data_in
-from assets.report.flows import flows_in
-from assets.report.formats import number
-from contracts.simple import REGIONAL_NPB
-from warehouse.tables import Tables
+from gridshare.assets.report.blocks import Block, Custom, Section, Text, data_in
+from gridshare.assets.report.flows import flows_in
+from gridshare.assets.report.formats import number
+from gridshare.contracts.simple import REGIONAL_NPB
+from gridshare.warehouse.tables import Tables
 
 ORDER = 35
 _SHADES = (0, 0.01, 0.05, 0.2, 0.5)  # where each starts

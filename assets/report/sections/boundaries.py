@@ -2,13 +2,25 @@
 
 import polars as pl
 
-from assets.report import charts
-from assets.report.blocks import Block, Choice, Columns, Facts, Field, Picker, Row, Section, Table, Text, rows_by
-from assets.report.flows import PERCENTS, Link, flows_in
-from assets.report.formats import count, number, percent
-from contracts.boundaries import BOUNDARY_TESTS, BRANCH_PERCENTILES
-from contracts.regions import HVDC, INTERFACES
-from warehouse.tables import Tables
+from gridshare.assets.report import charts
+from gridshare.assets.report.blocks import (
+    Block,
+    Choice,
+    Columns,
+    Facts,
+    Field,
+    Picker,
+    Row,
+    Section,
+    Table,
+    Text,
+    rows_by,
+)
+from gridshare.assets.report.flows import PERCENTS, Link, flows_in
+from gridshare.assets.report.formats import count, number, percent
+from gridshare.contracts.boundaries import BOUNDARY_TESTS, BRANCH_PERCENTILES
+from gridshare.contracts.regions import HVDC, INTERFACES
+from gridshare.warehouse.tables import Tables
 
 ORDER = 40
 _STANDING = ("boundary", "forced", "pass")

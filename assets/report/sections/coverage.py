@@ -4,11 +4,11 @@ from datetime import date
 
 import polars as pl
 
-from assets.report.blocks import Custom, Field, Section, Table, Text, table
-from assets.report.formats import day, month, percent, whole
-from contracts.metered import IRA_COVERAGE
-from contracts.simple import COVERAGE, PERIOD_WEIGHTS
-from warehouse.tables import Tables
+from gridshare.assets.report.blocks import Custom, Field, Section, Table, Text, table
+from gridshare.assets.report.formats import day, month, percent, whole
+from gridshare.contracts.metered import IRA_COVERAGE
+from gridshare.contracts.simple import COVERAGE, PERIOD_WEIGHTS
+from gridshare.warehouse.tables import Tables
 
 ORDER = 50
 _MOST_REASONS = 40

@@ -2,12 +2,12 @@
 
 from decimal import Decimal
 
-from assets.report.blocks import Block, Choice, Facts, Field, Picker, Row, Section, Table, Text, pick, rows_by
-from assets.report.formats import dollars, number, percent, whole
-from assets.report.grounds import BbiGrounds, Grounds
-from contracts.simple import ALLOCATIONS, BBI_CHARGES, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
-from methods.sums import exact_sum
-from warehouse.tables import Tables
+from gridshare.assets.report.blocks import Block, Choice, Facts, Field, Picker, Row, Section, Table, Text, pick, rows_by
+from gridshare.assets.report.formats import dollars, number, percent, whole
+from gridshare.assets.report.grounds import BbiGrounds, Grounds
+from gridshare.contracts.simple import ALLOCATIONS, BBI_CHARGES, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
+from gridshare.methods.sums import exact_sum
+from gridshare.warehouse.tables import Tables
 
 ORDER = 20
 _npb = number(4)

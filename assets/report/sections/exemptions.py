@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from assets.report.blocks import Block, Choice, Field, Picker, Section, Text, table
-from assets.report.formats import day, number, percent, whole
-from contracts import exemptions as e
-from warehouse.tables import Tables
+from gridshare.assets.report.blocks import Block, Choice, Field, Picker, Section, Text, table
+from gridshare.assets.report.formats import day, number, percent, whole
+from gridshare.contracts import exemptions as e
+from gridshare.warehouse.tables import Tables
 
 ORDER = 84
 _VERDICT = {"verdict": Field("Verdict"), "missing": Field("Still needs")}

@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from assets.report import charts
-from assets.report.blocks import Block, Field, Section, Text, table
-from assets.report.formats import number, percent, whole
-from contracts import ftr_backtests as t
-from warehouse.tables import Tables
+from gridshare.assets.report import charts
+from gridshare.assets.report.blocks import Block, Field, Section, Text, table
+from gridshare.assets.report.formats import number, percent, whole
+from gridshare.contracts import ftr_backtests as t
+from gridshare.warehouse.tables import Tables
 
 ORDER = 81
 _STEPS_DRAWN = 20

@@ -2,13 +2,13 @@
 
 import polars as pl
 
-from assets.report import charts
-from assets.report.blocks import Block, Choice, Field, Picker, Section, Table, Text, table
-from assets.report.formats import day, number, percent, whole
-from contracts import ftr_capacity as c
-from methods.ftr.capacity import in_plain_words
-from methods.ftr.hvdc import FLAGS
-from warehouse.tables import Tables
+from gridshare.assets.report import charts
+from gridshare.assets.report.blocks import Block, Choice, Field, Picker, Section, Table, Text, table
+from gridshare.assets.report.formats import day, number, percent, whole
+from gridshare.contracts import ftr_capacity as c
+from gridshare.methods.ftr.capacity import in_plain_words
+from gridshare.methods.ftr.hvdc import FLAGS
+from gridshare.warehouse.tables import Tables
 
 ORDER = 79
 _MOST_ROWS = 24

@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from assets.report.blocks import Block, Choice, Facts, Field, Picker, Section, Text, table
-from assets.report.formats import whole
-from contracts import ftr_outages as t
-from warehouse.tables import Tables
+from gridshare.assets.report.blocks import Block, Choice, Facts, Field, Picker, Section, Text, table
+from gridshare.assets.report.formats import whole
+from gridshare.contracts import ftr_outages as t
+from gridshare.warehouse.tables import Tables
 
 ORDER = 80
 _BLOCK = {"outage_block": Field("Outage block")}

@@ -2,13 +2,13 @@
 
 import polars as pl
 
-from assets.report import charts
-from assets.report.blocks import Block, Columns, Facts, Field, Section, Text, table
-from assets.report.formats import whole
-from contracts.security import INFLOW_ENERGY, ISLANDS
-from contracts.security_inflows import RIVER_COEFFICIENTS, SITE_INFLOWS
-from methods.sums import exact_sum, total
-from warehouse.tables import Tables
+from gridshare.assets.report import charts
+from gridshare.assets.report.blocks import Block, Columns, Facts, Field, Section, Text, table
+from gridshare.assets.report.formats import whole
+from gridshare.contracts.security import INFLOW_ENERGY, ISLANDS
+from gridshare.contracts.security_inflows import RIVER_COEFFICIENTS, SITE_INFLOWS
+from gridshare.methods.sums import exact_sum, total
+from gridshare.warehouse.tables import Tables
 
 ORDER = 81
 _NAMES = dict(zip(ISLANDS, ("North Island", "South Island"), strict=True))

@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from assets.report.blocks import Choice, Facts, Field, Picker, Section, Text, table
-from assets.report.formats import number, percent, whole
-from contracts.standard_groups import MARKET_CLAUSES, POTENTIAL_GROUPS
-from warehouse.tables import Tables
+from gridshare.assets.report.blocks import Choice, Facts, Field, Picker, Section, Text, table
+from gridshare.assets.report.formats import number, percent, whole
+from gridshare.contracts.standard_groups import MARKET_CLAUSES, POTENTIAL_GROUPS
+from gridshare.warehouse.tables import Tables
 
 ORDER = 24
 

@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from assets.report.blocks import Field, Section, Table, Text, table
-from assets.report.formats import count, number, whole
-from contracts.market import SOURCES
-from warehouse.tables import Tables
+from gridshare.assets.report.blocks import Field, Section, Table, Text, table
+from gridshare.assets.report.formats import count, number, whole
+from gridshare.contracts.market import SOURCES
+from gridshare.warehouse.tables import Tables
 
 ORDER = 95
 _MOST_FILES = 60

@@ -5,12 +5,12 @@ from typing import Any
 
 import polars as pl
 
-from assets.records import records
-from assets.report.blocks import Block, Facts, Field, Section, Table, Text, table
-from assets.report.formats import count
-from contracts.periods import METHOD_PERIODS
-from contracts.records import CHECKS, DECISIONS, PARAMETERS, WARNINGS
-from warehouse.tables import Tables
+from gridshare.assets.records import records
+from gridshare.assets.report.blocks import Block, Facts, Field, Section, Table, Text, table
+from gridshare.assets.report.formats import count
+from gridshare.contracts.periods import METHOD_PERIODS
+from gridshare.contracts.records import CHECKS, DECISIONS, PARAMETERS, WARNINGS
+from gridshare.warehouse.tables import Tables
 
 ORDER = 90
 _MOST = 100

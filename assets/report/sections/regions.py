@@ -2,14 +2,14 @@
 
 import polars as pl
 
-from assets.report.blocks import Columns, Custom, Field, Section, Table, Text
-from assets.report.flows import flows_in
-from assets.report.formats import number, percent
-from assets.report.schematic import schematic
-from contracts.regions import BRANCH_REGIONS, HVDC
-from contracts.simple import INTERFACE_FLOWS
-from methods.parameters import parameter_values
-from warehouse.tables import Tables
+from gridshare.assets.report.blocks import Columns, Custom, Field, Section, Table, Text
+from gridshare.assets.report.flows import flows_in
+from gridshare.assets.report.formats import number, percent
+from gridshare.assets.report.schematic import schematic
+from gridshare.contracts.regions import BRANCH_REGIONS, HVDC
+from gridshare.contracts.simple import INTERFACE_FLOWS
+from gridshare.methods.parameters import parameter_values
+from gridshare.warehouse.tables import Tables
 
 ORDER = 30
 

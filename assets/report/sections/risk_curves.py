@@ -4,13 +4,13 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from assets.report import charts
-from assets.report.blocks import Block, Chart, Choice, Facts, Field, Picker, Section, Text, table
-from assets.report.formats import day, month, number, whole
-from contracts import security_risk as r
-from contracts.security import HYDRO_RISK_CURVES
-from methods.hydro.risk_curves import level
-from warehouse.tables import Tables
+from gridshare.assets.report import charts
+from gridshare.assets.report.blocks import Block, Chart, Choice, Facts, Field, Picker, Section, Text, table
+from gridshare.assets.report.formats import day, month, number, whole
+from gridshare.contracts import security_risk as r
+from gridshare.contracts.security import HYDRO_RISK_CURVES
+from gridshare.methods.hydro.risk_curves import level
+from gridshare.warehouse.tables import Tables
 
 ORDER = 62
 _AREAS = {"SI": "South Island", "NZ": "New Zealand"}

@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from assets.report import charts
-from assets.report.blocks import Block, Columns, Facts, Field, Section, Text, table
-from assets.report.formats import number, whole
-from contracts.security import HYDRO_RISK_CURVES
-from contracts.security_water import (
+from gridshare.assets.report import charts
+from gridshare.assets.report.blocks import Block, Columns, Facts, Field, Section, Text, table
+from gridshare.assets.report.formats import number, whole
+from gridshare.contracts.security import HYDRO_RISK_CURVES
+from gridshare.contracts.security_water import (
     BASE,
     DEMAND_FOR_RELEASE,
     DISPATCH_GUIDELINES,
@@ -18,7 +18,7 @@ from contracts.security_water import (
     VALUE,
     WATER_VALUE_CONTOURS,
 )
-from warehouse.tables import Tables
+from gridshare.warehouse.tables import Tables
 
 ORDER = 64
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from assets.report import charts
-from assets.report.blocks import (
+from gridshare.assets.report import charts
+from gridshare.assets.report.blocks import (
     Block,
     Choice,
     Columns,
@@ -18,11 +18,11 @@ from assets.report.blocks import (
     pick,
     rows_by,
 )
-from assets.report.formats import count, dollars, percent
-from assets.report.grounds import BbiGrounds, Grounds, bbi_name
-from contracts.periods import ALLOCATIONS_BY_YEAR
-from contracts.simple import ALLOCATIONS, BBI_CHARGES, REGIONAL_NPB
-from warehouse.tables import Tables
+from gridshare.assets.report.formats import count, dollars, percent
+from gridshare.assets.report.grounds import BbiGrounds, Grounds, bbi_name
+from gridshare.contracts.periods import ALLOCATIONS_BY_YEAR
+from gridshare.contracts.simple import ALLOCATIONS, BBI_CHARGES, REGIONAL_NPB
+from gridshare.warehouse.tables import Tables
 
 ORDER = 10
 _SHARE = Field("Allocation", percent, bar=True)

@@ -4,11 +4,11 @@ import math
 
 import polars as pl
 
-from assets.report import charts
-from assets.report.blocks import Block, Chart, Choice, Columns, Facts, Field, Picker, Section, Text, table
-from assets.report.formats import number, whole
-from contracts import security_margins as m
-from warehouse.tables import Tables
+from gridshare.assets.report import charts
+from gridshare.assets.report.blocks import Block, Chart, Choice, Columns, Facts, Field, Picker, Section, Text, table
+from gridshare.assets.report.formats import number, whole
+from gridshare.contracts import security_margins as m
+from gridshare.warehouse.tables import Tables
 
 ORDER = 70
 _MOST_ROWS = 12

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from contracts.boundaries import HV_CANDIDATES
-from methods.names import code, refuse_near_twins
-from methods.parameters import cited_table
-from methods.regions.hv.graph import Cut, HvGraph
+from gridshare.contracts.boundaries import HV_CANDIDATES
+from gridshare.methods.names import code, refuse_near_twins
+from gridshare.methods.parameters import cited_table
+from gridshare.methods.regions.hv.graph import Cut, HvGraph
 
 
 @dataclass(frozen=True)

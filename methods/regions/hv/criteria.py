@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from contracts.boundaries import BRANCH_PERCENTILES
-from methods.regions.grid import Floats, Mask
-from methods.regions.hv.graph import Cut, HvGraph
+from gridshare.contracts.boundaries import BRANCH_PERCENTILES
+from gridshare.methods.regions.grid import Floats, Mask
+from gridshare.methods.regions.hv.graph import Cut, HvGraph
 
 End = Literal["sending", "receiving", "either"]
 Buses = Literal["each", "joined"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from methods.regions.hv.cuts import Cuts
+from gridshare.methods.regions.hv.cuts import Cuts
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from contracts.errors import InputError
-from methods.regions.hv.graph import HvGraph
-from methods.regions.hv.verdicts import Boundary
+from gridshare.contracts.errors import InputError
+from gridshare.methods.regions.hv.graph import HvGraph
+from gridshare.methods.regions.hv.verdicts import Boundary
 
 COLUMNS = dict.fromkeys(("branch", "region_a", "region_b", "region_a_end", "reason"), pl.String)
 

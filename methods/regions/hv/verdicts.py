@@ -6,12 +6,12 @@ from typing import Any
 
 import polars as pl
 
-from contracts.boundaries import BOUNDARY_TESTS
-from contracts.errors import InputError
-from methods.regions.hv.candidates import Candidate, candidate
-from methods.regions.hv.criteria import Buses, Directions, End, isolation, prevailing_flow
-from methods.regions.hv.graph import Cut, HvGraph
-from methods.regions.lv import Override
+from gridshare.contracts.boundaries import BOUNDARY_TESTS
+from gridshare.contracts.errors import InputError
+from gridshare.methods.regions.hv.candidates import Candidate, candidate
+from gridshare.methods.regions.hv.criteria import Buses, Directions, End, isolation, prevailing_flow
+from gridshare.methods.regions.hv.graph import Cut, HvGraph
+from gridshare.methods.regions.lv import Override
 
 TEST = "prevailing flow and isolation"
 

@@ -5,13 +5,13 @@ from itertools import combinations, product
 
 import numpy as np
 
-from contracts.errors import InputError
-from methods.regions.grid import Ints, in_words, mark
-from methods.regions.lv.cuts import Cut, least_cut
-from methods.regions.lv.injection import PowerFlow
-from methods.regions.lv.network import LvNetwork, Site
-from methods.regions.lv.overrides import Ruling
-from methods.regions.lv.terms import Finding, Limits
+from gridshare.contracts.errors import InputError
+from gridshare.methods.regions.grid import Ints, in_words, mark
+from gridshare.methods.regions.lv.cuts import Cut, least_cut
+from gridshare.methods.regions.lv.injection import PowerFlow
+from gridshare.methods.regions.lv.network import LvNetwork, Site
+from gridshare.methods.regions.lv.overrides import Ruling
+from gridshare.methods.regions.lv.terms import Finding, Limits
 
 
 class Boundaries:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy  # loads its slow subpackages only when they are used
 
-from methods.regions.grid import Mask, components, mark
-from methods.regions.lv.network import LvNetwork, Site
+from gridshare.methods.regions.grid import Mask, components, mark
+from gridshare.methods.regions.lv.network import LvNetwork, Site
 
 _KW_PER_MW = 1000  # SciPy's maximum flow takes whole numbers
 

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from contracts.errors import InputError, suggestion
-from methods.grid.dc_flow import DcFlow
-from methods.regions.grid import HV_KV, HVDC_KV, Ints, Mask, in_words, mark, sets_by
-from methods.regions.lv.network import LvNetwork, Site, read_lv
-from methods.regions.lv.terms import Limits
+from gridshare.contracts.errors import InputError, suggestion
+from gridshare.methods.grid.dc_flow import DcFlow
+from gridshare.methods.regions.grid import HV_KV, HVDC_KV, Ints, Mask, in_words, mark, sets_by
+from gridshare.methods.regions.lv.network import LvNetwork, Site, read_lv
+from gridshare.methods.regions.lv.terms import Limits
 
 
 @dataclass(frozen=True)

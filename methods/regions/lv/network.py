@@ -7,10 +7,21 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from contracts.inputs import INTERFACES
-from methods.regions.grid import HV_KV, HVDC_KV, Floats, Grid, Ints, Mask, components, mark, read_grid, sets_by
-from methods.regions.lv.transformers import Transformer, far_end, star_windings, step_downs
-from methods.regions.supply import SUPPLY_BELOW_KV, supply_buses
+from gridshare.contracts.inputs import INTERFACES
+from gridshare.methods.regions.grid import (
+    HV_KV,
+    HVDC_KV,
+    Floats,
+    Grid,
+    Ints,
+    Mask,
+    components,
+    mark,
+    read_grid,
+    sets_by,
+)
+from gridshare.methods.regions.lv.transformers import Transformer, far_end, star_windings, step_downs
+from gridshare.methods.regions.supply import SUPPLY_BELOW_KV, supply_buses
 
 Ties = list[tuple[int, int]]
 

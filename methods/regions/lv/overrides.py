@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contracts.errors import suggestion
-from methods.regions.grid import HV_KV, HVDC_KV, in_words
-from methods.regions.lv.network import LvNetwork
-from methods.regions.lv.terms import Finding, Override
+from gridshare.contracts.errors import suggestion
+from gridshare.methods.regions.grid import HV_KV, HVDC_KV, in_words
+from gridshare.methods.regions.lv.network import LvNetwork
+from gridshare.methods.regions.lv.terms import Finding, Override
 
 
 @dataclass(frozen=True)

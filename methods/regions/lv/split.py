@@ -6,11 +6,11 @@ from itertools import count
 import numpy as np
 import polars as pl
 
-from methods.regions.grid import Ints, sets_by
-from methods.regions.lv.boundaries import Boundaries
-from methods.regions.lv.network import LvNetwork, Site, read_lv
-from methods.regions.lv.overrides import Ruling, read_rulings
-from methods.regions.lv.terms import FINDINGS, Finding, Limits, LvResult, Override
+from gridshare.methods.regions.grid import Ints, sets_by
+from gridshare.methods.regions.lv.boundaries import Boundaries
+from gridshare.methods.regions.lv.network import LvNetwork, Site, read_lv
+from gridshare.methods.regions.lv.overrides import Ruling, read_rulings
+from gridshare.methods.regions.lv.terms import FINDINGS, Finding, Limits, LvResult, Override
 
 _INTERFACES = dict.fromkeys(("branch", "region_a", "region_b", "region_a_end", "reason"), pl.String)
 

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import polars as pl
 
-from contracts.errors import InputError
+from gridshare.contracts.errors import InputError
 
 
 @dataclass(frozen=True)

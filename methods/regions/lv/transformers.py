@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contracts.errors import InputError
-from methods.regions.grid import HV_KV, Grid, Mask, sets_by
+from gridshare.contracts.errors import InputError
+from gridshare.methods.regions.grid import HV_KV, Grid, Mask, sets_by
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from contracts.errors import InputError
-from methods.standard.market.periods import ALLEVIATED, EFFECTS, EXACERBATED
-from methods.standard.market.shortages import Prices
+from gridshare.contracts.errors import InputError
+from gridshare.methods.standard.market.periods import ALLEVIATED, EFFECTS, EXACERBATED
+from gridshare.methods.standard.market.shortages import Prices
 
 _STEPS = 2.0**16  # in a dollar or a MWh
 _ENERGY, _SURPLUS, _EXCESS, _INJECTION = _MEASURES = range(4)

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from contracts.standard import MARKET_BENEFITS
-from methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
-from methods.standard.market.owners import listed_in
+from gridshare.contracts.standard import MARKET_BENEFITS
+from gridshare.methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
+from gridshare.methods.standard.market.owners import listed_in
 
 ONLY_SCENARIO = "only scenario"
 _BENEFITS = ("benefit_mwh", "benefit_nzd")

@@ -5,10 +5,10 @@ from collections.abc import Collection
 
 import polars as pl
 
-from contracts.errors import InputError, bullets, suggestion
-from contracts.standard import PRICE_QUANTITY
-from methods.names import refuse_rows, refuse_unknown
-from methods.simple.volumes import point_of_connection
+from gridshare.contracts.errors import InputError, bullets, suggestion
+from gridshare.contracts.standard import PRICE_QUANTITY
+from gridshare.methods.names import refuse_rows, refuse_unknown
+from gridshare.methods.simple.volumes import point_of_connection
 
 
 def only_market_bbi(bbis: pl.DataFrame) -> str | None:

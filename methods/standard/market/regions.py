@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from contracts.errors import InputError
-from methods.names import refuse_rows
-from methods.simple.volumes import point_of_connection
-from methods.standard.market.owners import refuse_unknown_nodes
+from gridshare.contracts.errors import InputError
+from gridshare.methods.names import refuse_rows
+from gridshare.methods.simple.volumes import point_of_connection
+from gridshare.methods.standard.market.owners import refuse_unknown_nodes
 
 ENDS = ("from_node", "to_node")
 _REGION = "modelled_region"

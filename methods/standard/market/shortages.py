@@ -6,10 +6,10 @@ A shortage is in the modelled regions that have a deficit, since constraints are
 import numpy as np
 import polars as pl
 
-from contracts.errors import InputError
-from methods.assumptions.self_supply import HOURS_A_YEAR, SelfSupply
-from methods.standard.present_value import spans
-from methods.sums import exact_sum
+from gridshare.contracts.errors import InputError
+from gridshare.methods.assumptions.self_supply import HOURS_A_YEAR, SelfSupply
+from gridshare.methods.standard.present_value import spans
+from gridshare.methods.sums import exact_sum
 
 PARAMETERS = ("shortage_price_share", "same_price_share")  # in the order of Prices
 COST_KEY = ["scenario", "year", "capacity_shortage", "modelled_region"]

@@ -6,7 +6,7 @@ in a line what each file is, for README.txt.
 
 from pathlib import Path
 
-from pipelines.examples import write_modules
+from gridshare.pipelines.examples import write_modules
 
 _ABOUT = """\
 This study is SYNTHETIC. Its station and branch names are real, but its grid, ratings, outages and constraint are

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from contracts.calendar import PERIOD_HOURS, month_of, trading_periods
+from gridshare.contracts.calendar import PERIOD_HOURS, month_of, trading_periods
 
 FILES = {
     "synthetic/planned_outages.csv": "Outages: AC ones in March 2021, HVDC in April, a short one in May, none in June.",

@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from contracts.assumptions import HYDRO_SITES
-from contracts.security_inflows import JADE, LAKES, SITE_SERIES
-from methods.hydro.series import WEEKS
-from methods.parameters import cited_table
+from gridshare.contracts.assumptions import HYDRO_SITES
+from gridshare.contracts.security_inflows import JADE, LAKES, SITE_SERIES
+from gridshare.methods.hydro.series import WEEKS
+from gridshare.methods.parameters import cited_table
 
 FILES = {
     "gridshare.toml": "Marks the study as synthetic, and leaves out the six small schemes that JADE lacks.",

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pipelines.examples.standard import world
+from gridshare.pipelines.examples.standard import world
 
 FILES = {
     "adjustments.csv": "A new customer, new plant and an exit, which move the allocations during the year.",

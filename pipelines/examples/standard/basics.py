@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pipelines.examples.standard import world
-from pipelines.examples.standard.world import COAST, CONNECTIONS, LAKE, MIDDLE, NORTH, SOUTH
-from pipelines.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
+from gridshare.pipelines.examples.standard import world
+from gridshare.pipelines.examples.standard.world import COAST, CONNECTIONS, LAKE, MIDDLE, NORTH, SOUTH
+from gridshare.pipelines.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
 
 FILES = {
     "gridshare.toml": "Marks the study as synthetic.",

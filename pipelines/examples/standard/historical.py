@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pipelines.examples.standard import world
+from gridshare.pipelines.examples.standard import world
 
 FILES = {
     "historical_allocations.csv": "The historical BBI's allocations, as Appendix A of the TPM would give them.",

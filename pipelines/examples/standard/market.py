@@ -5,9 +5,9 @@ from pathlib import Path
 
 import polars as pl
 
-from contracts.standard_market import CASES, COUNTERFACTUAL
-from pipelines.examples.standard import world
-from pipelines.examples.standard.world import CLAUSE_51, CLAUSE_52, LAKE, MIDDLE, NODES, NORTH, SOUTH
+from gridshare.contracts.standard_market import CASES, COUNTERFACTUAL
+from gridshare.pipelines.examples.standard import world
+from gridshare.pipelines.examples.standard.world import CLAUSE_51, CLAUSE_52, LAKE, MIDDLE, NODES, NORTH, SOUTH
 
 FILES = {
     "market model/": "Each market BBI's factual and counterfactual results, by node, plant and constraint.",

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pipelines.examples.standard import world
+from gridshare.pipelines.examples.standard import world
 
 FILES = {
     "resiliency_regions.csv": "The island that the resiliency BBI protects.",

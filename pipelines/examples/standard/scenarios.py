@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pipelines.examples.standard import world
+from gridshare.pipelines.examples.standard import world
 
 FILES = {
     "scenarios.csv": "The weight of each market scenario.",

@@ -6,9 +6,9 @@ from datetime import datetime
 import polars as pl
 import pytest
 
-from assets.report import charts
-from assets.report.blocks import Section
-from assets.report.page import page as make_page
+from gridshare.assets.report import charts
+from gridshare.assets.report.blocks import Section
+from gridshare.assets.report.page import page as make_page
 from tests.browser import PHONE, chart_in, choose, chromium, overflows, rows_of, visit  # noqa: F401
 from tests.studies import CUSTOMERS, SmallStudy, gridshare
 

@@ -11,15 +11,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from assets.report import render, sections
-from assets.report.flows import flows_in
-from assets.report.formats import dollars, number, percent
-from assets.report.geography import north_to_south
-from assets.report.schematic import schematic
-from contracts.simple import BBI_CHARGES, COVERAGE
+from gridshare.assets.report import render, sections
+from gridshare.assets.report.flows import flows_in
+from gridshare.assets.report.formats import dollars, number, percent
+from gridshare.assets.report.geography import north_to_south
+from gridshare.assets.report.schematic import schematic
+from gridshare.contracts.simple import BBI_CHARGES, COVERAGE
+from gridshare.warehouse.snapshot import Snapshot
 from tests.metering import generation
 from tests.studies import JUNE, SmallStudy
-from warehouse.snapshot import Snapshot
 
 
 def body(html):

@@ -3,13 +3,13 @@
 import polars as pl
 import pytest
 
-from assets.explain import explain_row
-from assets.explain.market_groups import market_group
-from assets.explain.run import Run
-from contracts.errors import InputError
-from contracts.standard import MARKET_GROUPS
+from gridshare.assets.explain import explain_row
+from gridshare.assets.explain.market_groups import market_group
+from gridshare.assets.explain.run import Run
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.standard import MARKET_GROUPS
+from gridshare.warehouse.snapshot import Snapshot
 from tests.studies import gridshare, result, run_engine
-from warehouse.snapshot import Snapshot
 
 FILES = {
     "bbis.csv": "bbi,covered_cost_nzd,value_nzd,need,commissioned,decision_date,life_years\n"

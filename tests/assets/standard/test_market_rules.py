@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from assets.explain import explain_row
-from contracts.errors import InputError
+from gridshare.assets.explain import explain_row
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.snapshot import Snapshot
 from tests.studies import gridshare, result, run_engine
-from warehouse.snapshot import Snapshot
 
 approx = pytest.approx
 CITY, SUBURB, FARM = NODES = ("CTY2201", "SUB2201", "FRM2201")

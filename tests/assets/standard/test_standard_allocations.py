@@ -6,19 +6,19 @@ from datetime import datetime
 import polars as pl
 import pytest
 
-from assets.explain import explain
-from assets.graph import GRAPH
-from assets.study import Study
-from assets.verification import verify
-from contracts.errors import InputError
-from contracts.standard import STANDARD_ALLOCATIONS
-from contracts.standard_benefits import STANDARD_GROUPS, STANDARD_MEMBERS, YEARLY_BENEFITS
-from contracts.standard_iras import STANDARD_IRAS
-from methods.standard import individual_npb, iras
+from gridshare.assets.explain import explain
+from gridshare.assets.graph import GRAPH
+from gridshare.assets.study import Study
+from gridshare.assets.verification import verify
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.standard import STANDARD_ALLOCATIONS
+from gridshare.contracts.standard_benefits import STANDARD_GROUPS, STANDARD_MEMBERS, YEARLY_BENEFITS
+from gridshare.contracts.standard_iras import STANDARD_IRAS
+from gridshare.methods.standard import individual_npb, iras
+from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import follows, labelled
 from tests.metering import grid
 from tests.studies import SmallStudy
-from warehouse.snapshot import Snapshot
 
 BBIS = "bbi,covered_cost_nzd,value_nzd,need,decision_date,commissioned,life_years,discount_rate,peak\n"
 VOLUMES = "capacity_year,node,customer,offtake_mwh,injection_mwh,peak_offtake_mwh,peak_kvar\n"

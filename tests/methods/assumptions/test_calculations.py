@@ -2,10 +2,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from contracts import assumptions as a
-from methods.assumptions import capacity, costs, losses, wind
-from methods.assumptions.self_supply import SelfSupply
-from methods.parameters import cited_table, parameter_values
+from gridshare.contracts import assumptions as a
+from gridshare.methods.assumptions import capacity, costs, losses, wind
+from gridshare.methods.assumptions.self_supply import SelfSupply
+from gridshare.methods.parameters import cited_table, parameter_values
 
 TABLES = {table.name: cited_table(f"assumptions/{table.name}.csv", table) for table in a.CARRIED}
 # Paragraphs 52 and 53, in per cent.

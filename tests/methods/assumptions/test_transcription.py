@@ -6,9 +6,9 @@ from datetime import date
 import polars as pl
 import pytest
 
-from contracts import assumptions as a
-from methods.assumptions.checks import check_assumptions
-from methods.parameters import cited_table, parameter_values
+from gridshare.contracts import assumptions as a
+from gridshare.methods.assumptions.checks import check_assumptions
+from gridshare.methods.parameters import cited_table, parameter_values
 from tests.real import real
 
 TABLES = {table.name: cited_table(f"assumptions/{table.name}.csv", table) for table in a.CARRIED}

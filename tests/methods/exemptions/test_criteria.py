@@ -6,11 +6,11 @@ from datetime import date
 import polars as pl
 import pytest
 
-from contracts import exemptions as e
-from contracts.calendar import trading_periods
-from contracts.errors import InputError
-from methods.exemptions import checks, criteria, load_factor, replacement
-from methods.parameters import parameter_values
+from gridshare.contracts import exemptions as e
+from gridshare.contracts.calendar import trading_periods
+from gridshare.contracts.errors import InputError
+from gridshare.methods.exemptions import checks, criteria, load_factor, replacement
+from gridshare.methods.parameters import parameter_values
 
 VALUES = parameter_values({"exemption_load_factor_years": 1})
 TABLE_2 = pl.DataFrame({"year": range(2001, 2008), "emissions_kt": [4576.0, 4015, 4669, 4561, 5854, 5822, 4153]})

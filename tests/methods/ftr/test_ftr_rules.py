@@ -4,10 +4,10 @@ from datetime import date
 
 import pytest
 
-from contracts.ftr_capacity import FTR_HVDC_INPUTS
-from methods.ftr import hvdc
-from methods.ftr.scaling import scaling_factors
-from methods.parameters import cited_table, parameter_values
+from gridshare.contracts.ftr_capacity import FTR_HVDC_INPUTS
+from gridshare.methods.ftr import hvdc
+from gridshare.methods.ftr.scaling import scaling_factors
+from gridshare.methods.parameters import cited_table, parameter_values
 
 PARAMETER = parameter_values().__getitem__
 INPUTS = cited_table("ftr_inputs/ftr_hvdc_inputs.csv", FTR_HVDC_INPUTS)

@@ -7,10 +7,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
-from contracts.errors import InputError
-from contracts.ftr_capacity import FTR_CONSTRAINTS
-from methods.ftr import grid
-from methods.ftr.capacity import transfer_limits
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.ftr_capacity import FTR_CONSTRAINTS
+from gridshare.methods.ftr import grid
+from gridshare.methods.ftr.capacity import transfer_limits
 from tests.real import real_network
 
 AMPLE = {"northwards": 1e6, "southwards": 1e6}

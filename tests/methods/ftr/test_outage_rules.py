@@ -4,14 +4,14 @@ from datetime import datetime, timedelta
 import polars as pl
 import pytest
 
-from assets.files import as_stored
-from contracts import ftr_outages as t
-from contracts.errors import InputError
-from contracts.network import NETWORK
-from methods.ftr import backtests, outages, spells
-from methods.ftr.matching import match_blocks
+from gridshare.assets.files import as_stored
+from gridshare.contracts import ftr_outages as t
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.network import NETWORK
+from gridshare.methods.ftr import backtests, outages, spells
+from gridshare.methods.ftr.matching import match_blocks
+from gridshare.warehouse.sources.outages import LAYOUT, read_outages
 from tests.real import real, real_network
-from warehouse.sources.outages import LAYOUT, read_outages
 
 NONE_GIVEN = as_stored(t.OUTAGE_BRANCHES).empty()
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from methods.grid.dc_flow import DcFlow
+from gridshare.methods.grid.dc_flow import DcFlow
 
 
 def random_mesh(seed, buses=12, extra=10):

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from contracts.errors import InputError
-from methods.hydro.cddp import Reservoir, contour, settled_values, simulated_values, water_values
+from gridshare.contracts.errors import InputError
+from gridshare.methods.hydro.cddp import Reservoir, contour, settled_values, simulated_values, water_values
 
 
 def small(seed, band=1, weeks=5, years=4):

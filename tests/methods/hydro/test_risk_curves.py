@@ -6,13 +6,13 @@ import polars as pl
 import pytest
 from scipy.optimize import linprog
 
-from contracts.errors import InputError
-from contracts.security import STORAGE_ENERGY
-from contracts.security_risk import RISK_CURVE_FITS
-from methods.hydro import requirements as q
-from methods.hydro import risk_curves as c
-from methods.hydro.system import MONTH_STARTS, System, appendix_tables, core_system
-from methods.parameters import parameter_values
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.security import STORAGE_ENERGY
+from gridshare.contracts.security_risk import RISK_CURVE_FITS
+from gridshare.methods.hydro import requirements as q
+from gridshare.methods.hydro import risk_curves as c
+from gridshare.methods.hydro.system import MONTH_STARTS, System, appendix_tables, core_system
+from gridshare.methods.parameters import parameter_values
 from tests.hydro import synthetic_inflows
 
 JUNE = np.array([1527, 1348, 1321, 1014, 981, 976, 951, 923, 915, 907, 873, 867, 861, 857, 816.0])  # Table 1

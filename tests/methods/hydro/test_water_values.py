@@ -4,15 +4,15 @@ import numpy as np
 import polars as pl
 import pytest
 
-from contracts.errors import InputError
-from contracts.security import HYDRO_RISK_CURVES
-from contracts.security_water import BASE, HIGH, LOW, RESERVE_COST, VALUE
-from methods.hydro import release
-from methods.hydro.requirements import storage_requirements
-from methods.hydro.risk_curves import risk_curves, tail_fits
-from methods.hydro.system import System, appendix_tables, core_system
-from methods.hydro.water_values import nearest_risks, value_water
-from methods.parameters import parameter_values
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.security import HYDRO_RISK_CURVES
+from gridshare.contracts.security_water import BASE, HIGH, LOW, RESERVE_COST, VALUE
+from gridshare.methods.hydro import release
+from gridshare.methods.hydro.requirements import storage_requirements
+from gridshare.methods.hydro.risk_curves import risk_curves, tail_fits
+from gridshare.methods.hydro.system import System, appendix_tables, core_system
+from gridshare.methods.hydro.water_values import nearest_risks, value_water
+from gridshare.methods.parameters import parameter_values
 from tests.hydro import real_inflows, synthetic_inflows
 
 

@@ -4,9 +4,9 @@ import re
 
 import polars as pl
 
-from contracts.inputs import INTERFACES
-from contracts.network import NETWORK, NETWORK_NODES
-from methods.regions.layout import lay_out
+from gridshare.contracts.inputs import INTERFACES
+from gridshare.contracts.network import NETWORK, NETWORK_NODES
+from gridshare.methods.regions.layout import lay_out
 
 
 def network(branches, nodes=None, numbers=None):

@@ -2,9 +2,9 @@ import pickle
 
 import pytest
 
-from contracts.errors import InputError
-from methods.regions.bypass import Bypass
-from methods.regions.layout import RegionsMerge
+from gridshare.contracts.errors import InputError
+from gridshare.methods.regions.bypass import Bypass
+from gridshare.methods.regions.layout import RegionsMerge
 from tests.methods.regions.grids import layout
 
 GRID = """

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from contracts.errors import InputError
-from methods.names import in_force
-from methods.regions.carry import carry, history, propose
-from methods.regions.interfaces import check_interfaces
-from methods.regions.layout import lay_out
+from gridshare.contracts.errors import InputError
+from gridshare.methods.names import in_force
+from gridshare.methods.regions.carry import carry, history, propose
+from gridshare.methods.regions.interfaces import check_interfaces
+from gridshare.methods.regions.layout import lay_out
 from tests.methods.regions.grids import interfaces, network, regions
 from tests.methods.regions.test_bypass import GRID, LIST
 from tests.methods.regions.test_planted import plant

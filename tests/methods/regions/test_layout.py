@@ -1,7 +1,7 @@
 import pytest
 
-from contracts.errors import InputError
-from methods.regions.layout import RegionsMerge, lay_out
+from gridshare.contracts.errors import InputError
+from gridshare.methods.regions.layout import RegionsMerge, lay_out
 from tests.methods.regions.grids import ends, interfaces, layout, network, regions
 
 # Two HV regions, and an LV region under the first through a three-winding transformer.

@@ -1,6 +1,6 @@
 import pytest
 
-from methods.regions.naming import name_regions
+from gridshare.methods.regions.naming import name_regions
 from tests.methods.regions.grids import interfaces, network
 
 BRANCHES = network("""

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from methods.regions.layout import RegionsMerge, lay_out
+from gridshare.methods.regions.layout import RegionsMerge, lay_out
 from tests.methods.regions.grids import ends, interfaces, network, regions, with_bypasses
 
 seeds = given(st.integers(0, 2**32))

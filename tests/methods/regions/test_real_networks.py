@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import methods
-from methods.regions.layout import RegionsMerge, lay_out
+from gridshare.methods.regions.layout import RegionsMerge, lay_out
 from tests.methods.regions.grids import ends, regions, with_bypasses
 from tests.real import real, real_network
 

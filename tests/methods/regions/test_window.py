@@ -3,7 +3,7 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
-from methods.regions.window import former_names, names_in, reference_network, window_flows
+from gridshare.methods.regions.window import former_names, names_in, reference_network, window_flows
 from tests.methods.regions.grids import network
 
 USUAL = "AB A220 B220\nBC B220 C220\nAC A220 C220 off"

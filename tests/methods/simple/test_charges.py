@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from contracts.inputs import BBIS
-from methods.simple.apportioning import bbi_regions
-from methods.simple.branches import as_they_lay_last
-from methods.simple.charges import charges
+from gridshare.contracts.inputs import BBIS
+from gridshare.methods.simple.apportioning import bbi_regions
+from gridshare.methods.simple.branches import as_they_lay_last
+from gridshare.methods.simple.charges import charges
 
 
 @given(st.lists(st.floats(1e-9, 1), min_size=1, max_size=60), st.integers(0, 10**12))

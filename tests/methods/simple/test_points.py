@@ -5,10 +5,10 @@ from datetime import UTC, date, datetime
 import polars as pl
 import pytest
 
-from contracts.errors import InputError
-from methods.simple.completeness import with_shortfall
-from methods.simple.customers import AS_GIVEN, holders
-from methods.simple.volumes import daily_energy, place_volumes
+from gridshare.contracts.errors import InputError
+from gridshare.methods.simple.completeness import with_shortfall
+from gridshare.methods.simple.customers import AS_GIVEN, holders
+from gridshare.methods.simple.volumes import daily_energy, place_volumes
 
 PERIOD = {"trading_date": date(2024, 6, 1), "trading_period": 1}
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from methods.simple.tracing import contributions
+from gridshare.methods.simple.tracing import contributions
 
 A, B, C = range(3)
 

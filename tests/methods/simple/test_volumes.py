@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from contracts.inputs import EQUIVALENT_NODES
-from contracts.market import NODAL_VOLUMES
-from methods.simple.volumes import net_volumes
+from gridshare.contracts.inputs import EQUIVALENT_NODES
+from gridshare.contracts.market import NODAL_VOLUMES
+from gridshare.methods.simple.volumes import net_volumes
 
 
 def net(volumes, equivalents=()):

@@ -1,9 +1,9 @@
 import polars as pl
 import pytest
 
-from contracts.errors import InputError
-from contracts.inputs import BBIS
-from methods.standard.choice import choose_methods, terms_of
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.inputs import BBIS
+from gridshare.methods.standard.choice import choose_methods, terms_of
 
 
 def choose(*rows):

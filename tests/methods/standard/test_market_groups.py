@@ -6,18 +6,18 @@ import numpy as np
 import polars as pl
 import pytest
 
-from assets.standard.groups import FUTURE_CONNECTIONS
-from assets.standard.model_plant import MODEL_PLANT
-from assets.standard.scenarios import SCENARIOS
-from contracts.errors import InputError
-from contracts.standard import BBI_METHODS, MARKET_BENEFITS, MODELLED_LINKS, MODELLED_REGIONS
-from contracts.standard_iras import STANDARD_IRAS
-from methods.parameters import parameter_values
-from methods.standard import present_value
-from methods.standard.amalgamation import amalgamate
-from methods.standard.clauses import Test as Figures
-from methods.standard.clauses import choose_clause
-from methods.standard.market_groups import PARAMETERS, Inputs, market_groups
+from gridshare.assets.standard.groups import FUTURE_CONNECTIONS
+from gridshare.assets.standard.model_plant import MODEL_PLANT
+from gridshare.assets.standard.scenarios import SCENARIOS
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.standard import BBI_METHODS, MARKET_BENEFITS, MODELLED_LINKS, MODELLED_REGIONS
+from gridshare.contracts.standard_iras import STANDARD_IRAS
+from gridshare.methods.parameters import parameter_values
+from gridshare.methods.standard import present_value
+from gridshare.methods.standard.amalgamation import amalgamate
+from gridshare.methods.standard.clauses import Test as Figures
+from gridshare.methods.standard.clauses import choose_clause
+from gridshare.methods.standard.market_groups import PARAMETERS, Inputs, market_groups
 
 approx = pytest.approx
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from methods.standard.market import owners, periods, regions
+from gridshare.methods.standard.market import owners, periods, regions
 
 EFFECT = {periods.NEITHER: "0", periods.ALLEVIATED: "a", periods.EXACERBATED: "e"}
 

@@ -4,9 +4,9 @@ from datetime import date
 import polars as pl
 import pytest
 
-from contracts.inputs import BBIS, CUSTOMERS
-from pipelines.synthetic.demo import write_demo_study
-from pipelines.synthetic.new_zealand import new_zealand
+from gridshare.contracts.inputs import BBIS, CUSTOMERS
+from gridshare.pipelines.synthetic.demo import write_demo_study
+from gridshare.pipelines.synthetic.new_zealand import new_zealand
 
 APRIL = {"first": date(2021, 4, 3), "last": date(2021, 4, 5)}
 

@@ -7,12 +7,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import methods
-from methods.grid.dc_flow import DcFlow
-from pipelines.synthetic.demo import DEFAULT_SEED, FIRST_DAY, LAST_DAY
-from pipelines.synthetic.grid import kv_of
-from pipelines.synthetic.new_zealand import new_zealand
-from pipelines.synthetic.schedule import midnight
-from pipelines.synthetic.simulation import simulate
+from gridshare.methods.grid.dc_flow import DcFlow
+from gridshare.pipelines.synthetic.demo import DEFAULT_SEED, FIRST_DAY, LAST_DAY
+from gridshare.pipelines.synthetic.grid import kv_of
+from gridshare.pipelines.synthetic.new_zealand import new_zealand
+from gridshare.pipelines.synthetic.schedule import midnight
+from gridshare.pipelines.synthetic.simulation import simulate
 
 SYSTEM = new_zealand()
 GRID = SYSTEM.grid

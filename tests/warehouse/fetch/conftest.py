@@ -4,8 +4,8 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from gridshare.warehouse.fetch.container import Container
 from tests.warehouse.fetch.emulator import Emi, Proxy
-from warehouse.fetch.container import Container
 
 LOOPBACK = ("127.0.0.1", "localhost")
 

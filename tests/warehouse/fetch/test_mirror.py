@@ -13,14 +13,14 @@ from types import SimpleNamespace
 import pytest
 from filelock import FileLock
 
-from contracts.errors import InputError, StoreError
+from gridshare.contracts.errors import InputError, StoreError
+from gridshare.warehouse.fetch import container, downloads, transfer
+from gridshare.warehouse.fetch.mirror import fetch
+from gridshare.warehouse.fetch.outcome import FetchError, Progress
+from gridshare.warehouse.fetch.settings import Fetch, Folders
 from tests.real import real
 from tests.studies import gridshare
 from tests.warehouse.fetch.emulator import document, listing, refusal
-from warehouse.fetch import container, downloads, transfer
-from warehouse.fetch.mirror import fetch
-from warehouse.fetch.outcome import FetchError, Progress
-from warehouse.fetch.settings import Fetch, Folders
 
 EXPORT, HYDROLOGY = Folders().grid_export, Folders().hydrology
 PRICING = "Datasets/Wholesale/DispatchAndPricing/"

@@ -9,14 +9,14 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from assets.files import INPUT_PREFIX
-from assets.graph import GRAPH
+from gridshare.assets.files import INPUT_PREFIX
+from gridshare.assets.graph import GRAPH
+from gridshare.warehouse.fetch.datasets import DATASETS
+from gridshare.warehouse.fetch.outcome import runs
+from gridshare.warehouse.fetch.selection import Blob, Request
+from gridshare.warehouse.fetch.settings import Folders
+from gridshare.warehouse.user_tables.names import SUFFIXES
 from tests.real import real
-from warehouse.fetch.datasets import DATASETS
-from warehouse.fetch.outcome import runs
-from warehouse.fetch.selection import Blob, Request
-from warehouse.fetch.settings import Folders
-from warehouse.user_tables.names import SUFFIXES
 
 SERIES = {series.name: series for every in DATASETS.values() for series in every}
 NZ = ZoneInfo("Pacific/Auckland")

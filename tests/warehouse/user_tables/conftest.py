@@ -2,9 +2,9 @@
 
 import pytest
 
-from contracts.errors import InputError
-from contracts.inputs import CUSTOMERS
-from warehouse.user_tables import read_user_table
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.inputs import CUSTOMERS
+from gridshare.warehouse.user_tables import read_user_table
 
 
 @pytest.fixture

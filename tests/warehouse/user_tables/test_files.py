@@ -11,9 +11,9 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from contracts.errors import InputError
-from contracts.inputs import CUSTOMERS
-from warehouse.user_tables import read_user_table, table_name
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.inputs import CUSTOMERS
+from gridshare.warehouse.user_tables import read_user_table, table_name
 
 TABLE = "node,customer,share\nA,{},1\n"
 

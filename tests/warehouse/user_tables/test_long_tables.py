@@ -1,7 +1,7 @@
 import pytest
 
-from contracts.inputs import CUSTOMERS, EQUIVALENT_NODES
-from warehouse.user_tables import read_user_table
+from gridshare.contracts.inputs import CUSTOMERS, EQUIVALENT_NODES
+from gridshare.warehouse.user_tables import read_user_table
 
 
 @pytest.mark.parametrize(

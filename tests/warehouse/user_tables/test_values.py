@@ -6,7 +6,7 @@ from datetime import date, datetime
 import polars as pl
 import pytest
 
-from contracts.base import Column, Contract
+from gridshare.contracts.base import Column, Contract
 
 FEBRUARY = date(2024, 2, 1)
 

@@ -7,11 +7,11 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from contracts.calendar import TIME_ZONE
-from contracts.errors import InputError
-from warehouse.sources.case_ids import case_type, start_of_case
-from warehouse.sources.spd.archive import REPLACE, Archive
-from warehouse.sources.spd.report import Report
+from gridshare.contracts.calendar import TIME_ZONE
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.sources.case_ids import case_type, start_of_case
+from gridshare.warehouse.sources.spd.archive import REPLACE, Archive
+from gridshare.warehouse.sources.spd.report import Report
 
 _ZONE = ZoneInfo(TIME_ZONE)
 _HEAD_BYTES = 2048

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from contracts.errors import InputError
-from contracts.network import NETWORK, NETWORK_NODES
-from warehouse.sources.spd.archive import REPLACE, Archive
-from warehouse.sources.spd.report import Report, Section, parse_one
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.network import NETWORK, NETWORK_NODES
+from gridshare.warehouse.sources.spd.archive import REPLACE, Archive
+from gridshare.warehouse.sources.spd.report import Report, Section, parse_one
 
 _INTERVAL_IN_NAME = re.compile(r"_\d\d-[A-Za-z]{3}-\d{4}_\d\d_\d\d[^.]*?(?=_\d+\.)")
 _BUSES = ["FROM_ID_BUS", "TO_ID_BUS"]

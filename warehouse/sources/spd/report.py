@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from contracts.errors import InputError
-from warehouse.sources.spd.archive import REPLACE, Archive
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.sources.spd.archive import REPLACE, Archive
 
 _END = re.compile(rb"C,END OF REPORT,\s*(\d+)\s*$")
 _END_BYTES = 100

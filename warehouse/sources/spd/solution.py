@@ -9,12 +9,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from contracts.codes import coded
-from contracts.errors import InputError
-from warehouse.settings import Limits
-from warehouse.sources.spd.archive import Archive
-from warehouse.sources.spd.network import Network, read_network
-from warehouse.sources.spd.report import Report, Section, parse
+from gridshare.contracts.codes import coded
+from gridshare.contracts.errors import InputError
+from gridshare.warehouse.settings import Limits
+from gridshare.warehouse.sources.spd.archive import Archive
+from gridshare.warehouse.sources.spd.network import Network, read_network
+from gridshare.warehouse.sources.spd.report import Report, Section, parse
 
 _BRANCH = {
     "BRANCHNAME": pl.Categorical,

@@ -2,13 +2,13 @@ import numpy as np
 import polars as pl
 import pytest
 
-from contracts.errors import InputError
-from methods.regions.hv.candidates import candidate, from_search
-from methods.regions.hv.criteria import Directions
-from methods.regions.hv.graph import HvGraph
-from methods.regions.hv.regions import ac_interfaces, hv_regions, hvdc_interfaces
-from methods.regions.hv.verdicts import Rules, choose_boundaries
-from methods.regions.lv import Override
+from gridshare.contracts.errors import InputError
+from gridshare.methods.regions.hv.candidates import candidate, from_search
+from gridshare.methods.regions.hv.criteria import Directions
+from gridshare.methods.regions.hv.graph import HvGraph
+from gridshare.methods.regions.hv.regions import ac_interfaces, hv_regions, hvdc_interfaces
+from gridshare.methods.regions.hv.verdicts import Rules, choose_boundaries
+from gridshare.methods.regions.lv import Override
 from tests.methods.regions.grids import network
 
 PERIODS = 200

@@ -3,8 +3,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from methods.regions.grid import components
-from methods.regions.hv.cuts import Cuts, members
+from gridshare.methods.regions.grid import components
+from gridshare.methods.regions.hv.cuts import Cuts, members
 
 
 def pieces(size, edges, without):

@@ -4,9 +4,9 @@ from dataclasses import dataclass, fields
 
 import polars as pl
 
-from methods.parameters import parameter_values
-from methods.regions.layout import lay_out
-from methods.regions.lv import Limits, split_lv
+from gridshare.methods.parameters import parameter_values
+from gridshare.methods.regions.layout import lay_out
+from gridshare.methods.regions.lv import Limits, split_lv
 from tests.methods.regions.grids import network, regions
 
 LIMITS = Limits(**{field.name: parameter_values()[field.name] for field in fields(Limits)})

@@ -7,10 +7,10 @@ from itertools import count
 import numpy as np
 import pytest
 
-from methods.regions.interfaces import book_interfaces
-from methods.regions.layout import lay_out
-from pipelines.synthetic.new_zealand import new_zealand
-from pipelines.synthetic.simulation import simulate
+from gridshare.methods.regions.interfaces import book_interfaces
+from gridshare.methods.regions.layout import lay_out
+from gridshare.pipelines.synthetic.new_zealand import new_zealand
+from gridshare.pipelines.synthetic.simulation import simulate
 from tests.methods.regions.grids import network, regions
 from tests.methods.regions.lv.cases import case, groups, ties, with_hv_of
 

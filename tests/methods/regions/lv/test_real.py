@@ -1,9 +1,9 @@
 import polars as pl
 import pytest
 
-from methods.regions.interfaces import book_interfaces
-from methods.regions.layout import lay_out
-from methods.regions.lv import Override, injection_test
+from gridshare.methods.regions.interfaces import book_interfaces
+from gridshare.methods.regions.layout import lay_out
+from gridshare.methods.regions.lv import Override, injection_test
 from tests.methods.regions.grids import regions
 from tests.methods.regions.lv.cases import LIMITS, groups, ties, with_hv_of
 from tests.real import real, real_network

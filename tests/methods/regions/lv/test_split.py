@@ -3,8 +3,8 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
-from contracts.errors import InputError
-from methods.regions.lv import Override, injection_test
+from gridshare.contracts.errors import InputError
+from gridshare.methods.regions.lv import Override, injection_test
 from tests.methods.regions.lv.cases import LIMITS, case, groups, ties
 
 # Paragraph 397, as its text describes it. It gives the flows of 15 and 10 MW; the rest are made up.
