@@ -13,9 +13,9 @@ import time
 import tomllib
 from pathlib import Path
 
+from gridshare.contracts.settings import Settings
 from gridshare.pipelines.cli import main
 from gridshare.pipelines.examples import example_names
-from gridshare.warehouse.settings import Settings
 
 ROOT = Path(__file__).resolve().parents[1]
 GRIDSHARE = Path(sys.executable).with_name("gridshare")

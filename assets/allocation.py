@@ -6,8 +6,8 @@ import polars as pl
 
 from gridshare.assets.checks import sums_to_one
 from gridshare.assets.step import Check, Context, Frames, step
-from gridshare.contracts.metered import IRA_COVERAGE
-from gridshare.contracts.simple import ALLOCATIONS, COVERAGE, GROUP, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
+from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE, GROUP, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
+from gridshare.contracts.sources.metered import IRA_COVERAGE
 from gridshare.methods.simple import npb, weights
 
 

@@ -4,12 +4,12 @@ import polars as pl
 
 from gridshare.assets.files import as_stored, user_table
 from gridshare.assets.step import Context, step
-from gridshare.contracts import inputs
-from gridshare.contracts.standard import BBI_METHODS, SIMPLE
+from gridshare.contracts.charges import bbis as bbi_tables
+from gridshare.contracts.standard.tables import BBI_METHODS, SIMPLE
 from gridshare.methods.simple import apportioning
 from gridshare.methods.standard import choice
 
-BBIS = as_stored(inputs.BBIS)
+BBIS = as_stored(bbi_tables.BBIS)
 _THRESHOLDS = ("high_value_nzd", "hilp_return_years", "hilp_unserved_gwh")
 
 
@@ -40,4 +40,4 @@ def _check(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
     return rows
 
 
-STEPS = (user_table(inputs.BBIS, _check, parameters=("share_tolerance",), version=3), bbi_methods)
+STEPS = (user_table(bbi_tables.BBIS, _check, parameters=("share_tolerance",), version=3), bbi_methods)

@@ -6,10 +6,10 @@ from gridshare.assets import derivation
 from gridshare.assets.derivation import CANDIDATES, OVERRIDES, USER_INTERFACES
 from gridshare.assets.files import user_table
 from gridshare.assets.step import Context, step
-from gridshare.contracts import inputs
-from gridshare.contracts.boundaries import BOUNDARY_OVERRIDES, DERIVED_INTERFACES, HV_CANDIDATES
-from gridshare.contracts.periods import METHOD_PERIODS
-from gridshare.contracts.regions import INTERFACE_LIST
+from gridshare.contracts.regions.boundaries import BOUNDARY_OVERRIDES, DERIVED_INTERFACES, HV_CANDIDATES
+from gridshare.contracts.regions.tables import INTERFACE_LIST
+from gridshare.contracts.simple import inputs
+from gridshare.contracts.simple.periods import METHOD_PERIODS
 from gridshare.methods.regions import interfaces
 
 

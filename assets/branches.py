@@ -7,11 +7,12 @@ import polars as pl
 from gridshare.assets.bbis import BBIS
 from gridshare.assets.files import listing_digest
 from gridshare.assets.step import Context, step
-from gridshare.contracts.market import ARCHIVE_INTERVALS, SOURCE_FILES
-from gridshare.contracts.network import NETWORK
-from gridshare.contracts.periods import BBI_BRANCHES, BRANCH_SIGHTINGS
-from gridshare.contracts.regions import BRANCH_REGIONS
-from gridshare.contracts.simple import BBI_REGIONS, PERIOD_WEIGHTS
+from gridshare.contracts.charges.bbis import BBI_REGIONS
+from gridshare.contracts.regions.tables import BRANCH_REGIONS
+from gridshare.contracts.simple.periods import BBI_BRANCHES, BRANCH_SIGHTINGS
+from gridshare.contracts.simple.tables import PERIOD_WEIGHTS
+from gridshare.contracts.sources.market import ARCHIVE_INTERVALS, SOURCE_FILES
+from gridshare.contracts.sources.network import NETWORK
 from gridshare.methods.simple import branches
 from gridshare.methods.simple.cases import with_dates
 from gridshare.warehouse.manifest import WHOLE

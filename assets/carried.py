@@ -13,7 +13,7 @@ from gridshare.assets.files import one_file_of_kind, read_with_places
 from gridshare.assets.step import Context, Frames, Step
 from gridshare.contracts.base import Contract
 from gridshare.contracts.carried import override_of
-from gridshare.contracts.market import SOURCE_FILES
+from gridshare.contracts.sources.market import SOURCE_FILES
 from gridshare.methods.overrides import apply_overrides
 from gridshare.methods.parameters import cited_table
 from gridshare.warehouse.manifest import WHOLE, digest_of

@@ -13,8 +13,8 @@ from gridshare.assets.solved_tables import solved_rows as solved_rows
 from gridshare.assets.step import Context, step
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.errors import InputError, some_of
-from gridshare.contracts.market import ARCHIVE, ARCHIVE_INTERVALS, CASES, NODAL, SOURCE_FILES
-from gridshare.contracts.standard import BBI_METHODS, PRICE_QUANTITY, RESILIENCY
+from gridshare.contracts.sources.market import ARCHIVE, ARCHIVE_INTERVALS, CASES, NODAL, SOURCE_FILES
+from gridshare.contracts.standard.tables import BBI_METHODS, PRICE_QUANTITY, RESILIENCY
 from gridshare.methods.simple import completeness, periods
 from gridshare.methods.simple.cases import choose_cases, with_dates, with_networks
 from gridshare.methods.standard import iras

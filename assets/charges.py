@@ -14,22 +14,15 @@ from gridshare.assets.derivation import USER_INTERFACES
 from gridshare.assets.files import as_stored
 from gridshare.assets.membership import CUSTOMERS, EVENTS
 from gridshare.assets.step import Context, step
-from gridshare.contracts.metered import IRA_COVERAGE
-from gridshare.contracts.network import NETWORK
-from gridshare.contracts.periods import BBI_BRANCHES, BRANCH_SIGHTINGS, METHOD_PERIODS
-from gridshare.contracts.regions import BRANCH_REGIONS
-from gridshare.contracts.simple import (
-    ALLOCATIONS,
-    BBI_CHARGES,
-    BBI_REGIONS,
-    COVERAGE,
-    INTERFACE_FLOWS,
-    PERIOD_WEIGHTS,
-    SIMPLE_BBI_ALLOCATIONS,
-)
-from gridshare.contracts.standard import BBI_METHODS, SIMPLE, STANDARD_ALLOCATIONS
-from gridshare.contracts.standard_adjustments import ADJUSTED_ALLOCATIONS, HISTORICAL_ALLOCATIONS, STARTING_ALLOCATIONS
-from gridshare.contracts.standard_iras import CMP_B_COVERAGE
+from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS, HISTORICAL_ALLOCATIONS, STARTING_ALLOCATIONS
+from gridshare.contracts.charges.bbis import BBI_CHARGES, BBI_REGIONS, SIMPLE_BBI_ALLOCATIONS
+from gridshare.contracts.regions.tables import BRANCH_REGIONS
+from gridshare.contracts.simple.periods import BBI_BRANCHES, BRANCH_SIGHTINGS, METHOD_PERIODS
+from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE, INTERFACE_FLOWS, PERIOD_WEIGHTS
+from gridshare.contracts.sources.metered import IRA_COVERAGE
+from gridshare.contracts.sources.network import NETWORK
+from gridshare.contracts.standard.iras import CMP_B_COVERAGE
+from gridshare.contracts.standard.tables import BBI_METHODS, SIMPLE, STANDARD_ALLOCATIONS
 from gridshare.methods.names import likely_slips, refuse_near_twins, refuse_rows, refuse_unknown
 from gridshare.methods.simple import apportioning, branches, charges, membership_doubts, periods
 from gridshare.methods.standard import bill, events, historical

@@ -13,12 +13,19 @@ from gridshare.assets.derivation import USER_INTERFACES
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.what_if import WhatIf
 from gridshare.contracts.base import Contract
+from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS
+from gridshare.contracts.charges.bbis import BBI_REGIONS
 from gridshare.contracts.errors import InputError, StoreError, message_of
-from gridshare.contracts.network import NETWORK, NETWORK_NODES
-from gridshare.contracts.periods import ALLOCATION_CHANGES, BRANCH_SIGHTINGS, CHARGE_CHANGES, NODE_MOVES, REGION_CHANGES
-from gridshare.contracts.regions import CONNECTION_REGIONS, INTERFACE_LIST, INTERFACES
-from gridshare.contracts.simple import ALLOCATIONS, BBI_REGIONS, MEMBERSHIPS, PERIOD_WEIGHTS, REGIONAL_NPB, SMF
-from gridshare.contracts.standard_adjustments import ADJUSTED_ALLOCATIONS
+from gridshare.contracts.regions.tables import CONNECTION_REGIONS, INTERFACE_LIST, INTERFACES
+from gridshare.contracts.simple.periods import (
+    ALLOCATION_CHANGES,
+    BRANCH_SIGHTINGS,
+    CHARGE_CHANGES,
+    NODE_MOVES,
+    REGION_CHANGES,
+)
+from gridshare.contracts.simple.tables import ALLOCATIONS, MEMBERSHIPS, PERIOD_WEIGHTS, REGIONAL_NPB, SMF
+from gridshare.contracts.sources.network import NETWORK, NETWORK_NODES
 from gridshare.methods.names import in_force
 from gridshare.methods.parameters import parameter_values
 from gridshare.methods.regions.carry import carry

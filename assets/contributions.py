@@ -7,11 +7,10 @@ import polars as pl
 from gridshare.assets.checks import sums_to_one
 from gridshare.assets.files import as_stored, user_table
 from gridshare.assets.step import Check, Context, Frames, step
-from gridshare.contracts import inputs
 from gridshare.contracts.base import PERIOD
-from gridshare.contracts.market import ARC_FLOWS, NODAL_VOLUMES
-from gridshare.contracts.regions import BRANCH_REGIONS, NODE_REGIONS, PERIOD_LAYOUTS
-from gridshare.contracts.simple import (
+from gridshare.contracts.regions.tables import BRANCH_REGIONS, NODE_REGIONS, PERIOD_LAYOUTS
+from gridshare.contracts.simple import inputs
+from gridshare.contracts.simple.tables import (
     COVERAGE,
     DAILY_ENERGY,
     INTERFACE_FLOWS,
@@ -23,6 +22,7 @@ from gridshare.contracts.simple import (
     REGIONAL_VOLUMES,
     SMC,
 )
+from gridshare.contracts.sources.market import ARC_FLOWS, NODAL_VOLUMES
 from gridshare.methods.names import code
 from gridshare.methods.simple import flows, npb, tracing, volumes, weights
 from gridshare.methods.sums import total

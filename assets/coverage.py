@@ -10,11 +10,14 @@ from gridshare.assets.cases import INDEXES, cmp_b_dates
 from gridshare.assets.files import INPUT_PREFIX, as_stored, files_of_kind, user_table
 from gridshare.assets.plan import notes_digest
 from gridshare.assets.step import Check, Context, Frames, Step, step
-from gridshare.contracts import inputs
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import period_of
 from gridshare.contracts.errors import InputError, bullets
-from gridshare.contracts.market import (
+from gridshare.contracts.regions.tables import BRANCH_REGIONS, PERIOD_LAYOUTS
+from gridshare.contracts.simple import inputs
+from gridshare.contracts.simple.periods import METHOD_PERIODS
+from gridshare.contracts.simple.tables import COVERAGE, PERIOD_WEIGHTS
+from gridshare.contracts.sources.market import (
     ARC_FLOWS,
     ARCHIVE,
     CASES,
@@ -25,10 +28,7 @@ from gridshare.contracts.market import (
     SOURCE_FILES,
     SOURCES,
 )
-from gridshare.contracts.network import NETWORK
-from gridshare.contracts.periods import METHOD_PERIODS
-from gridshare.contracts.regions import BRANCH_REGIONS, PERIOD_LAYOUTS
-from gridshare.contracts.simple import COVERAGE, PERIOD_WEIGHTS
+from gridshare.contracts.sources.network import NETWORK
 from gridshare.methods.simple import completeness, periods, weights
 from gridshare.warehouse.manifest import WHOLE
 from gridshare.warehouse.sources import hydrology

@@ -7,18 +7,18 @@ import polars as pl
 
 from gridshare.assets.files import as_stored, user_table
 from gridshare.assets.step import Context, one_part_if, step
-from gridshare.contracts import inputs
 from gridshare.contracts.base import Contract
-from gridshare.contracts.boundaries import (
+from gridshare.contracts.regions.boundaries import (
     BOUNDARY_OVERRIDES,
     BOUNDARY_TESTS,
     BRANCH_PERCENTILES,
     DERIVED_INTERFACES,
     HV_CANDIDATES,
 )
-from gridshare.contracts.market import ARC_FLOWS
-from gridshare.contracts.network import NETWORK, NETWORK_NODES
-from gridshare.contracts.simple import PERIOD_WEIGHTS
+from gridshare.contracts.simple import inputs
+from gridshare.contracts.simple.tables import PERIOD_WEIGHTS
+from gridshare.contracts.sources.market import ARC_FLOWS
+from gridshare.contracts.sources.network import NETWORK, NETWORK_NODES
 from gridshare.methods.names import likely_slips
 from gridshare.methods.regions import window
 from gridshare.methods.regions.carry import carry

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from gridshare.contracts.base import Contract
-from gridshare.contracts.simple import ALLOCATIONS
+from gridshare.contracts.simple.tables import ALLOCATIONS
 from gridshare.warehouse.tables import Tables
 
 

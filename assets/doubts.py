@@ -7,8 +7,8 @@ from gridshare.assets.coverage import USER_WEIGHTS
 from gridshare.assets.membership import CUSTOMERS, ESTIMATES
 from gridshare.assets.step import Context, step
 from gridshare.contracts.records import DOUBTS
-from gridshare.contracts.regions import CONNECTION_REGIONS
-from gridshare.contracts.simple import COVERAGE, CUSTOMER_ENERGY
+from gridshare.contracts.regions.tables import CONNECTION_REGIONS
+from gridshare.contracts.simple.tables import COVERAGE, CUSTOMER_ENERGY
 from gridshare.methods.simple import doubts
 
 

@@ -9,9 +9,10 @@ import polars as pl
 from gridshare.assets import allocation, contributions, coverage, membership, metered, regions
 from gridshare.assets.step import Context, step
 from gridshare.assets.what_if import WhatIf
+from gridshare.contracts.charges.bbis import BBI_REGIONS
 from gridshare.contracts.errors import GridshareError, message_of
-from gridshare.contracts.periods import PERIOD_REVISIONS
-from gridshare.contracts.simple import ALLOCATIONS, BBI_REGIONS
+from gridshare.contracts.simple.periods import PERIOD_REVISIONS
+from gridshare.contracts.simple.tables import ALLOCATIONS
 from gridshare.methods.simple import charges, npb
 from gridshare.methods.simple.apportioning import BBI_YEAR
 from gridshare.warehouse.manifest import WHOLE, digest_of

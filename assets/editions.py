@@ -10,8 +10,8 @@ import polars as pl
 from gridshare.assets.files import SourceFile, files_of_kind, listing_digest, part_of, source_step
 from gridshare.assets.step import Context, Step
 from gridshare.contracts.base import Contract
-from gridshare.contracts.market import SOURCE_FILES, SOURCES
-from gridshare.contracts.metered import as_read, days_chosen, days_held
+from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
+from gridshare.contracts.sources.metered import as_read, days_chosen, days_held
 from gridshare.methods.editions import latest_editions
 from gridshare.warehouse.files import sha256_of
 from gridshare.warehouse.manifest import WHOLE, digest_of

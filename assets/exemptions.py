@@ -4,9 +4,9 @@ import polars as pl
 
 from gridshare.assets.files import as_stored, user_table
 from gridshare.assets.step import Context, step
-from gridshare.contracts import exemptions as e
-from gridshare.contracts.metered import PLANT_GENERATION
-from gridshare.contracts.security_margins import WINTER_MARGINS, WINTER_PLANT
+from gridshare.contracts.exemptions import tables as e
+from gridshare.contracts.security.margins import WINTER_MARGINS, WINTER_PLANT
+from gridshare.contracts.sources.metered import PLANT_GENERATION
 from gridshare.methods.exemptions import checks, criteria, load_factor, replacement
 
 PLANT, EMISSIONS = as_stored(e.EXEMPTION_PLANT), as_stored(e.EXEMPTION_EMISSIONS)

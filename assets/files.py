@@ -10,7 +10,7 @@ import polars as pl
 from gridshare.assets.step import Context, Step
 from gridshare.contracts.base import Column, Contract
 from gridshare.contracts.errors import InputError, bullets, some_of
-from gridshare.contracts.market import SOURCE_FILES
+from gridshare.contracts.sources.market import SOURCE_FILES
 from gridshare.warehouse.files import sha256_of
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.sources.kinds import UNREADABLE, kind_by_content, kind_by_name, remapped, user_kind

@@ -1,8 +1,8 @@
 """Whether the results are behind their inputs, or behind the market. These depend on when they are asked."""
 
 from gridshare.contracts.calendar import today
-from gridshare.contracts.simple import COVERAGE
-from gridshare.warehouse.settings import Settings
+from gridshare.contracts.settings import Settings
+from gridshare.contracts.simple.tables import COVERAGE
 from gridshare.warehouse.tables import Tables
 
 UP_TO_DATE, RECENT = "up_to_date", "recent_data"

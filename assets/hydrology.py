@@ -1,7 +1,7 @@
 """Hydrological series: inflows, storage, JADE's weekly inflows, and the plant that turns water into energy."""
 
 from gridshare.assets.editions import by_series
-from gridshare.contracts import hydrology as tables
+from gridshare.contracts.sources import hydrology as tables
 from gridshare.warehouse.sources import hydrology as files
 
 STEPS = (

@@ -9,11 +9,11 @@ import polars as pl
 from gridshare.assets.files import as_stored, user_table
 from gridshare.assets.metered import USER_POINT_REGIONS
 from gridshare.assets.step import Context, step
-from gridshare.contracts import inputs
+from gridshare.contracts.charges.adjustments import ADJUSTMENTS
 from gridshare.contracts.errors import ContractError, InputError
-from gridshare.contracts.metered import DAILY_POINT_REGIONS, IRA_COVERAGE, METER_DAYS, METERED_ENERGY, METERED_PERIODS
-from gridshare.contracts.regions import CONNECTION_REGIONS, NODE_REGIONS
-from gridshare.contracts.simple import (
+from gridshare.contracts.regions.tables import CONNECTION_REGIONS, NODE_REGIONS
+from gridshare.contracts.simple import inputs
+from gridshare.contracts.simple.tables import (
     COVERAGE,
     CUSTOMER_ENERGY,
     DAILY_ENERGY,
@@ -25,7 +25,13 @@ from gridshare.contracts.simple import (
     PERIOD_WEIGHTS,
     USED_ESTIMATES,
 )
-from gridshare.contracts.standard_adjustments import ADJUSTMENTS
+from gridshare.contracts.sources.metered import (
+    DAILY_POINT_REGIONS,
+    IRA_COVERAGE,
+    METER_DAYS,
+    METERED_ENERGY,
+    METERED_PERIODS,
+)
 from gridshare.methods.names import code, place_and_reason, refuse_near_twins, refuse_unknown
 from gridshare.methods.simple import customers, draft, estimates, membership, membership_doubts, metered
 from gridshare.methods.simple import ira as allocators

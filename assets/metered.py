@@ -10,7 +10,9 @@ from gridshare.assets.editions import by_month, by_series
 from gridshare.assets.files import as_stored, user_table
 from gridshare.assets.step import Context, step
 from gridshare.contracts.base import PERIOD
-from gridshare.contracts.metered import (
+from gridshare.contracts.regions.tables import NODE_REGIONS, PERIOD_LAYOUTS
+from gridshare.contracts.simple.tables import PERIOD_WEIGHTS
+from gridshare.contracts.sources.metered import (
     DAILY_POINT_REGIONS,
     METER_DAYS,
     METERED_ENERGY,
@@ -22,8 +24,6 @@ from gridshare.contracts.metered import (
     SUPPLY_POINTS,
     as_read,
 )
-from gridshare.contracts.regions import NODE_REGIONS, PERIOD_LAYOUTS
-from gridshare.contracts.simple import PERIOD_WEIGHTS
 from gridshare.methods.names import code
 from gridshare.methods.simple import metered
 from gridshare.warehouse.sources import metered as files

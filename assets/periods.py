@@ -5,11 +5,18 @@ import polars as pl
 from gridshare.assets.cases import periods_of
 from gridshare.assets.coverage import nothing_to_allocate
 from gridshare.assets.step import Context, one_part_if, step
-from gridshare.contracts.market import CASES, INGESTED_PERIODS, SOURCES
-from gridshare.contracts.metered import IRA_COVERAGE
-from gridshare.contracts.periods import ALLOCATIONS_BY_YEAR, METHOD_PERIODS
-from gridshare.contracts.simple import ALLOCATIONS, COVERAGE, MEMBER_ENERGY, MEMBERSHIPS, MONTHLY_SMC, USED_ESTIMATES
-from gridshare.contracts.standard import BBI_METHODS
+from gridshare.contracts.simple.periods import ALLOCATIONS_BY_YEAR, METHOD_PERIODS
+from gridshare.contracts.simple.tables import (
+    ALLOCATIONS,
+    COVERAGE,
+    MEMBER_ENERGY,
+    MEMBERSHIPS,
+    MONTHLY_SMC,
+    USED_ESTIMATES,
+)
+from gridshare.contracts.sources.market import CASES, INGESTED_PERIODS, SOURCES
+from gridshare.contracts.sources.metered import IRA_COVERAGE
+from gridshare.contracts.standard.tables import BBI_METHODS
 from gridshare.methods.simple import periods, sensitivity
 from gridshare.methods.simple.membership import Members
 

@@ -6,9 +6,7 @@ import polars as pl
 
 from gridshare.assets.proposal import proposing
 from gridshare.assets.step import Context, step
-from gridshare.contracts.market import ARC_FLOWS
-from gridshare.contracts.network import NETWORK, NETWORK_NODES
-from gridshare.contracts.regions import (
+from gridshare.contracts.regions.tables import (
     BRANCH_REGIONS,
     BRIDGE_FEEDS,
     BRIDGE_REGIONS,
@@ -18,7 +16,9 @@ from gridshare.contracts.regions import (
     NODE_REGIONS,
     PERIOD_LAYOUTS,
 )
-from gridshare.contracts.simple import PERIOD_WEIGHTS
+from gridshare.contracts.simple.tables import PERIOD_WEIGHTS
+from gridshare.contracts.sources.market import ARC_FLOWS
+from gridshare.contracts.sources.network import NETWORK, NETWORK_NODES
 from gridshare.methods.regions import interfaces, timeline
 from gridshare.methods.sums import exact_sum
 

@@ -12,7 +12,7 @@ from gridshare.assets.records import records
 from gridshare.assets.study import Study
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError, bullets
-from gridshare.contracts.market import SOURCES
+from gridshare.contracts.sources.market import SOURCES
 from gridshare.warehouse import snapshot
 from gridshare.warehouse.exports import to_csv
 from gridshare.warehouse.files import sha256_of, write_together

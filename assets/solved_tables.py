@@ -10,7 +10,7 @@ from gridshare.assets.files import SourceFile, files_of_kind, part_of, source_st
 from gridshare.assets.step import Context, Step, step
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.market import (
+from gridshare.contracts.sources.market import (
     FLOW_TABLE_BLOCKS,
     FLOW_TABLE_INTERVALS,
     FLOW_TABLE_KINDS,

@@ -15,7 +15,7 @@ from gridshare.assets.charges import published_hashes
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.history import file_changes
 from gridshare.contracts.errors import GridshareError, StoreError
-from gridshare.contracts.market import SOURCE_FILES
+from gridshare.contracts.sources.market import SOURCE_FILES
 from gridshare.warehouse import history, recompute, snapshot
 from gridshare.warehouse.exports import to_csv
 from gridshare.warehouse.files import sha256_of, sha256_of_file

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from gridshare.assets.build import Built, build_part
 from gridshare.assets.step import Step
 from gridshare.contracts.errors import GridshareError
+from gridshare.contracts.settings import Settings
 from gridshare.warehouse.manifest import Recipe
-from gridshare.warehouse.settings import Settings
 from gridshare.warehouse.tables import Tables
 
 if TYPE_CHECKING:

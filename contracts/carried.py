@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from gridshare.contracts.base import Column, Contract
-from gridshare.contracts.inputs import REASON
+from gridshare.contracts.simple.inputs import REASON
 
 CITATION = (
     Column("source", pl.String, "Where the row comes from"),

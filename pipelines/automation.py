@@ -15,13 +15,13 @@ from gridshare.assets import freshness
 from gridshare.assets.dagster_assets import RESULTS, as_failure
 from gridshare.contracts.calendar import TIME_ZONE, today
 from gridshare.contracts.errors import GridshareError, bullets
+from gridshare.contracts.settings import Schedule, Settings
 from gridshare.pipelines.reset import publish_period
 from gridshare.pipelines.run import run_study
 from gridshare.pipelines.summary import summary
-from gridshare.warehouse.deployment_settings import Schedule
 from gridshare.warehouse.fetch.mirror import fetch
 from gridshare.warehouse.marker import how_it_was_run
-from gridshare.warehouse.settings import Settings, load_settings
+from gridshare.warehouse.settings import load_settings
 from gridshare.warehouse.snapshot import Snapshot
 from gridshare.warehouse.watch import glance
 

@@ -9,8 +9,9 @@ import polars as pl
 from gridshare.assets.files import INPUT_PREFIX, PLACE
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.step import Step
-from gridshare.contracts import periods, records
+from gridshare.contracts import records
 from gridshare.contracts.base import Column, Contract
+from gridshare.contracts.simple import periods
 from gridshare.methods.parameters import Parameter, cited_parameters
 
 COMMAND = "python -m gridshare.pipelines.dictionary"

@@ -12,9 +12,9 @@ from gridshare.assets.metered import VOLUMES
 from gridshare.assets.study import Progress, Study
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.inputs import CUSTOMERS
-from gridshare.contracts.market import NODAL_VOLUMES, SOURCES
-from gridshare.contracts.metered import SUPPLY_POINTS
+from gridshare.contracts.simple.inputs import CUSTOMERS
+from gridshare.contracts.sources.market import NODAL_VOLUMES, SOURCES
+from gridshare.contracts.sources.metered import SUPPLY_POINTS
 from gridshare.methods.simple.draft import MARK, UNPLACED, draft_customers
 from gridshare.methods.simple.metered import METER
 from gridshare.warehouse.exports import to_csv

@@ -6,7 +6,7 @@ from typing import Any
 
 import dagster as dg
 
-from gridshare.warehouse.deployment_settings import STORAGE_VARIABLE
+from gridshare.contracts.settings import STORAGE_VARIABLE
 from gridshare.warehouse.files import write_atomically
 
 # Runs that hold the study's lock from start to end carry this tag.

@@ -8,8 +8,14 @@ import polars as pl
 from gridshare.assets.charges import not_its_window
 from gridshare.assets.comparison import Comparison
 from gridshare.contracts.errors import StoreError
-from gridshare.contracts.periods import ALLOCATION_CHANGES, CHARGE_CHANGES, METHOD_PERIODS, NODE_MOVES, REGION_CHANGES
-from gridshare.contracts.simple import ALLOCATIONS, COVERAGE
+from gridshare.contracts.simple.periods import (
+    ALLOCATION_CHANGES,
+    CHARGE_CHANGES,
+    METHOD_PERIODS,
+    NODE_MOVES,
+    REGION_CHANGES,
+)
+from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE
 from gridshare.methods.simple.periods import own_period
 from gridshare.pipelines.summary import section
 from gridshare.warehouse.exports import to_csv

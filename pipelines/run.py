@@ -15,7 +15,7 @@ from gridshare.assets.proposal import withdraw_proposal
 from gridshare.assets.results import is_published, last_run
 from gridshare.assets.study import Progress, Study, Work
 from gridshare.contracts.errors import GridshareError, StoreError
-from gridshare.contracts.simple import ALLOCATIONS
+from gridshare.contracts.simple.tables import ALLOCATIONS
 from gridshare.pipelines.cluster import check_servers, join_cluster
 from gridshare.warehouse.marker import claim
 from gridshare.warehouse.snapshot import Snapshot

@@ -6,9 +6,10 @@ import polars as pl
 
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.records import records
+from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.errors import some_of
-from gridshare.contracts.market import SOURCE_FILES, SOURCES
-from gridshare.contracts.simple import ALLOCATIONS, BBI_CHARGES, COVERAGE, IRA
+from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE, IRA
+from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
 from gridshare.methods.simple.npb import movements
 from gridshare.methods.simple.periods import FACTORS_OF
 from gridshare.pipelines.run import Outcome

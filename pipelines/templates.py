@@ -3,13 +3,14 @@
 from pathlib import Path
 from textwrap import wrap
 
-from gridshare.contracts import inputs
 from gridshare.contracts.base import Contract
+from gridshare.contracts.charges import bbis as bbi_tables
+from gridshare.contracts.simple import inputs
 from gridshare.warehouse.files import write_atomically
 from gridshare.warehouse.settings import FILE
 
 # These are read as soon as they exist, and an empty one changes nothing.
-_READY = (inputs.CUSTOMERS, inputs.BBIS, inputs.WEIGHTS, inputs.EQUIVALENT_NODES, inputs.IRA_ESTIMATES)
+_READY = (inputs.CUSTOMERS, bbi_tables.BBIS, inputs.WEIGHTS, inputs.EQUIVALENT_NODES, inputs.IRA_ESTIMATES)
 _SETTINGS = """\
 # Settings for this study. All are optional; remove the # from a line to use it.
 # The manual's docs/inputs.md lists the rest.

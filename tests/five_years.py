@@ -17,7 +17,8 @@ from gridshare.assets.explain import explain
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.study import Study
 from gridshare.assets.verification import verify
-from gridshare.contracts.simple import BBI_CHARGES, IRA
+from gridshare.contracts.charges.bbis import BBI_CHARGES
+from gridshare.contracts.simple.tables import IRA
 from gridshare.pipelines.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
 from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import follows

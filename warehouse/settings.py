@@ -1,84 +1,16 @@
 """A study's settings: gridshare.toml in the input folder, under whatever the command line says."""
 
 import tomllib
-from datetime import date
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import Any, get_args
 
-from pydantic import BaseModel, Field, PositiveInt, ValidationError
+from pydantic import BaseModel, ValidationError
 
 from gridshare.contracts.errors import InputError, bullets
-from gridshare.warehouse.assumption_settings import Assumptions
-from gridshare.warehouse.deployment_settings import Cluster, Schedule
-from gridshare.warehouse.fetch.settings import Fetch
-from gridshare.warehouse.ftr_settings import Ftr
-from gridshare.warehouse.hydro_settings import Hydro
-from gridshare.warehouse.margin_settings import Margins
-from gridshare.warehouse.region_settings import Regions
-from gridshare.warehouse.section import Section
+from gridshare.contracts.settings import Settings
 
 FILE = "gridshare.toml"
-
-
-class Window(Section):
-    first: date | None = Field(None, alias="from")
-    last: date | None = Field(None, alias="to")
-
-
-class Run(Section):
-    skip_bad: bool = False
-    period: str | None = None
-    workers: PositiveInt | None = None
-
-
-class Period(Section):
-    commissioned_from: date
-    data_from: date
-    data_to: date
-
-
-PeriodName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")]  # it names a folder
-
-
-class TableOptions(Section):
-    encoding: str | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    decimal_mark: Literal[".", ","] | None = None
-
-
-class Simple(Section):
-    demand_scaling: Literal["factor", "total"] = "factor"
-    ira_basis: Literal["market", "metered", "reconciled"] = "market"
-
-
-class Limits(Section):
-    """A real day's archive has about 400 members of under 6 MB, 70 MB in all, and lines under 2 kB."""
-
-    members: PositiveInt = 10_000
-    member_mb: PositiveInt = 200
-    inflated_mb: PositiveInt = 2_000
-    line_bytes: PositiveInt = 100_000
-
-
-class Settings(Section):
-    synthetic: bool = False  # the tables that the user wrote for the standard methods are made up
-    window: Window = Window.model_validate({})
-    run: Run = Run()
-    tables: TableOptions = TableOptions()
-    periods: dict[PeriodName, Period] = {}
-    regions: Regions = Regions()
-    simple: Simple = Simple()
-    assumptions: Assumptions = Assumptions()
-    hydro: Hydro = Hydro()
-    margins: Margins = Margins()
-    ftr: Ftr = Ftr()
-    limits: Limits = Limits()
-    fetch: Fetch = Fetch.model_validate({})
-    schedule: Schedule = Schedule()
-    cluster: Cluster = Cluster()
-    columns: dict[str, dict[str, str]] = {}
-    parameters: dict[str, Any] = {}
 
 
 def load_settings(folder: Path, overrides: dict[str, dict[str, Any]]) -> Settings:

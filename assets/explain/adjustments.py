@@ -6,10 +6,7 @@ from gridshare.assets.explain.derivation import SHARE, Derivation, derived
 from gridshare.assets.explain.lineage import provenance
 from gridshare.assets.explain.registry import MethodExplainer, Share, explains_method, explains_table
 from gridshare.assets.explain.run import Row, Run, TradingPeriod
-from gridshare.contracts.errors import InputError
-from gridshare.contracts.simple import BBI_CHARGES
-from gridshare.contracts.standard import HISTORICAL
-from gridshare.contracts.standard_adjustments import (
+from gridshare.contracts.charges.adjustments import (
     ADJUSTMENTS,
     APPENDIX_A,
     BENEFIT_FACTORS,
@@ -22,6 +19,9 @@ from gridshare.contracts.standard_adjustments import (
     PLANT_LEAVES,
     STARTING_ALLOCATIONS,
 )
+from gridshare.contracts.charges.bbis import BBI_CHARGES
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.standard.tables import HISTORICAL
 from gridshare.methods.standard.historical import KWH_PER_MWH
 
 _READING = "Our reading of Part F of the TPM: an event changes its own customer's NPB, and everyone is rescaled."

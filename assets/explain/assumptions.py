@@ -3,8 +3,8 @@
 from gridshare.assets.explain.derivation import Derivation, derived
 from gridshare.assets.explain.registry import explains_table
 from gridshare.assets.explain.run import Row, Run
-from gridshare.contracts import assumptions as a
 from gridshare.contracts.base import Contract
+from gridshare.contracts.standard import assumptions as a
 
 _PER_MWH = "NZD/MWh"
 

@@ -7,11 +7,13 @@ from gridshare.assets.explain.adjustments import after_events
 from gridshare.assets.explain.derivation import NZD, Derivation, derived, heading
 from gridshare.assets.explain.registry import METHODS, Share, explains_table, load_explainers
 from gridshare.assets.explain.run import Row, Run, TradingPeriod, resolve
-from gridshare.contracts import inputs
+from gridshare.contracts.charges import bbis as bbi_tables
+from gridshare.contracts.charges.adjustments import ADJUSTMENTS, STARTING_ALLOCATIONS
+from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.regions import CONNECTION_REGIONS
-from gridshare.contracts.simple import ALLOCATIONS, BBI_CHARGES, IRA
-from gridshare.contracts.standard_adjustments import ADJUSTMENTS, STARTING_ALLOCATIONS
+from gridshare.contracts.regions.tables import CONNECTION_REGIONS
+from gridshare.contracts.simple import inputs
+from gridshare.contracts.simple.tables import ALLOCATIONS, IRA
 from gridshare.warehouse.snapshot import Snapshot
 
 _DATA = {
@@ -81,8 +83,8 @@ def _charge(run: Run, customer: str, bbi: str, year: str | None, period: Trading
         whole["covered_cost_nzd"],
         NZD,
         table=BBI_CHARGES.name,
-        notes=[f"Given in {row['place']}" for row in run.user_rows(inputs.BBIS, bbi=bbi, pricing_year=year)],
-        source=run.user_file(inputs.BBIS),
+        notes=[f"Given in {row['place']}" for row in run.user_rows(bbi_tables.BBIS, bbi=bbi, pricing_year=year)],
+        source=run.user_file(bbi_tables.BBIS),
     )
     children = [cost, after_events(run, share, period, METHODS[whole["method"]])]
     if others := [Derivation(y or "No year", nzd, NZD, table=BBI_CHARGES.name) for y, nzd in paid.items() if y != year]:

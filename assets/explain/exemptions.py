@@ -6,8 +6,8 @@ from gridshare.assets.explain import winter_margins
 from gridshare.assets.explain.derivation import Derivation, derived, heading, number
 from gridshare.assets.explain.registry import explains_table
 from gridshare.assets.explain.run import Row, Run
-from gridshare.contracts import exemptions as e
-from gridshare.contracts.security_margins import NZ_WEM, SI_WEM, WINTER_MARGINS
+from gridshare.contracts.exemptions import tables as e
+from gridshare.contracts.security.margins import NZ_WEM, SI_WEM, WINTER_MARGINS
 from gridshare.methods.exemptions import load_factor, replacement
 from gridshare.methods.exemptions.criteria import CRITERIA, GJ_PER_MWH, MJ_PER_PJ
 

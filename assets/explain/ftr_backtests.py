@@ -8,9 +8,9 @@ from gridshare.assets.explain.derivation import Derivation, derived, heading
 from gridshare.assets.explain.ftr_outages import listed_as
 from gridshare.assets.explain.registry import explains_table
 from gridshare.assets.explain.run import Row, Run
-from gridshare.contracts import ftr_backtests as t
 from gridshare.contracts.calendar import PERIOD_HOURS, month_of
-from gridshare.contracts.ftr_outages import LATEST_OUTAGES, OUTAGE
+from gridshare.contracts.ftr import backtests as t
+from gridshare.contracts.ftr.outages import LATEST_OUTAGES, OUTAGE
 from gridshare.methods.sums import exact_sum
 
 _PER_MW = "$/MW"

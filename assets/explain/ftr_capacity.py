@@ -5,8 +5,8 @@ from dataclasses import replace
 from gridshare.assets.explain.derivation import Derivation, derived, heading, number
 from gridshare.assets.explain.registry import explains_table
 from gridshare.assets.explain.run import Row, Run
-from gridshare.contracts import ftr_capacity as c
-from gridshare.contracts.ftr_outages import RELEVANT_OUTAGES
+from gridshare.contracts.ftr import capacity as c
+from gridshare.contracts.ftr.outages import RELEVANT_OUTAGES
 from gridshare.methods.ftr.capacity import in_plain_words
 from gridshare.methods.ftr.hvdc import POLES
 from gridshare.methods.ftr.scaling import LEARNING, component_parameters

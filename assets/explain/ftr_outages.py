@@ -8,8 +8,8 @@ import polars as pl
 from gridshare.assets.explain.derivation import Derivation, derived, heading
 from gridshare.assets.explain.registry import explains_table
 from gridshare.assets.explain.run import Row, Run
-from gridshare.contracts import ftr_outages as t
 from gridshare.contracts.calendar import TIME_ZONE
+from gridshare.contracts.ftr import outages as t
 from gridshare.methods.ftr.outages import periods_out
 from gridshare.methods.ftr.spells import half_hours
 

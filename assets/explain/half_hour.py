@@ -7,12 +7,10 @@ import polars as pl
 
 from gridshare.assets.explain.derivation import Derivation, Source, derived, heading
 from gridshare.assets.explain.run import Row, Run, TradingPeriod
-from gridshare.contracts import inputs
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.market import ARC_FLOWS, ARCHIVE, CASES, INGESTED_PERIODS, NODAL_VOLUMES
-from gridshare.contracts.metered import IRA_COVERAGE, METERED_PERIODS, METERED_VOLUMES, RECONCILED_VOLUMES, days_chosen
-from gridshare.contracts.regions import BRANCH_REGIONS, HVDC, NODE_REGIONS, PERIOD_LAYOUTS
-from gridshare.contracts.simple import (
+from gridshare.contracts.regions.tables import BRANCH_REGIONS, HVDC, NODE_REGIONS, PERIOD_LAYOUTS
+from gridshare.contracts.simple import inputs
+from gridshare.contracts.simple.tables import (
     COVERAGE,
     CUSTOMER_ENERGY,
     INTERFACE_FLOWS,
@@ -20,6 +18,14 @@ from gridshare.contracts.simple import (
     PERIOD_SMC,
     PERIOD_WEIGHTS,
     REGIONAL_VOLUMES,
+)
+from gridshare.contracts.sources.market import ARC_FLOWS, ARCHIVE, CASES, INGESTED_PERIODS, NODAL_VOLUMES
+from gridshare.contracts.sources.metered import (
+    IRA_COVERAGE,
+    METERED_PERIODS,
+    METERED_VOLUMES,
+    RECONCILED_VOLUMES,
+    days_chosen,
 )
 from gridshare.methods.simple.flows import crosses_a_boundary
 

@@ -8,10 +8,10 @@ import polars as pl
 from gridshare.assets.explain.derivation import Derivation, derived
 from gridshare.assets.explain.registry import explains_table
 from gridshare.assets.explain.run import Row, Run
-from gridshare.contracts import security_inflows as t
 from gridshare.contracts.base import Contract
-from gridshare.contracts.hydrology import HYDRO_FLOWS, HYDRO_STORAGE, JADE_INFLOWS
-from gridshare.contracts.security import INFLOW_ENERGY, STORAGE_ENERGY
+from gridshare.contracts.security import inflows as t
+from gridshare.contracts.security.tables import INFLOW_ENERGY, STORAGE_ENERGY
+from gridshare.contracts.sources.hydrology import HYDRO_FLOWS, HYDRO_STORAGE, JADE_INFLOWS
 from gridshare.methods.hydro.rivers import GWH_PER_MM3, GWH_PER_MW_DAY
 from gridshare.methods.hydro.series import of_one_kind
 

@@ -9,7 +9,7 @@ import polars as pl
 from gridshare.assets.explain.derivation import Derivation, Source, heading
 from gridshare.assets.explain.run import Run
 from gridshare.contracts.base import PERIOD
-from gridshare.contracts.market import SOURCE_FILES
+from gridshare.contracts.sources.market import SOURCE_FILES
 from gridshare.warehouse.manifest import Manifest
 
 _MOST_SHOWN = 6

@@ -3,8 +3,8 @@
 from gridshare.assets.explain.derivation import NZD, Derivation, derived, heading
 from gridshare.assets.explain.registry import explains_table
 from gridshare.assets.explain.run import Row, Run
-from gridshare.contracts.standard import MARKET_BENEFITS, MODELLED_REGIONS
-from gridshare.contracts.standard_market import GIVEN_BENEFITS, MARKET_TERMS, SHORTAGE_COSTS
+from gridshare.contracts.standard.market import GIVEN_BENEFITS, MARKET_TERMS, SHORTAGE_COSTS
+from gridshare.contracts.standard.tables import MARKET_BENEFITS, MODELLED_REGIONS
 
 _MWH = "MWh"
 _CLAUSES = {"benefit_mwh": ("Under clause 51", _MWH), "benefit_nzd": ("Under clause 52", NZD)}

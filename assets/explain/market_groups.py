@@ -5,8 +5,8 @@ import polars as pl
 from gridshare.assets.explain.derivation import SHARE, Derivation, derived, heading, number
 from gridshare.assets.explain.registry import explains_table
 from gridshare.assets.explain.run import Row, Run, matching
-from gridshare.contracts.standard import MARKET_BENEFITS, MARKET_GROUPS
-from gridshare.contracts.standard_groups import MARKET_CLAUSES, MARKET_SHARES, POTENTIAL_GROUPS, PVEMBD
+from gridshare.contracts.standard.groups import MARKET_CLAUSES, MARKET_SHARES, POTENTIAL_GROUPS, PVEMBD
+from gridshare.contracts.standard.tables import MARKET_BENEFITS, MARKET_GROUPS
 
 _ITEM = ("bbi", "node", "plant", "side")
 _BENEFIT = {"MWh": ("benefit_mwh", "319, 320"), "NZD": ("benefit_nzd", "323")}

@@ -7,8 +7,8 @@ from dataclasses import replace
 from gridshare.assets.explain.derivation import SHARE, Derivation, derived
 from gridshare.assets.explain.registry import explains_table
 from gridshare.assets.explain.run import Row, Run
-from gridshare.contracts import security_risk as r
-from gridshare.contracts.security import HYDRO_RISK_CURVES
+from gridshare.contracts.security import risk as r
+from gridshare.contracts.security.tables import HYDRO_RISK_CURVES
 
 _GWH = "GWh"
 

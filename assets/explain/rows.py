@@ -14,7 +14,7 @@ from gridshare.assets.explain.run import Row, Run, matching, resolve
 from gridshare.assets.records import records
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.records import CHECKS, DECISIONS, PARAMETERS, WARNINGS
-from gridshare.contracts.simple import COVERAGE
+from gridshare.contracts.simple.tables import COVERAGE
 from gridshare.warehouse.snapshot import Snapshot
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from gridshare.assets.explain.derivation import Setting, Source
 from gridshare.contracts.base import Contract
 from gridshare.contracts.calendar import periods_in_day
 from gridshare.contracts.errors import InputError, suggestion
-from gridshare.contracts.market import SOURCE_FILES
+from gridshare.contracts.sources.market import SOURCE_FILES
 from gridshare.methods.parameters import cited_parameters
 from gridshare.warehouse.manifest import Manifest
 from gridshare.warehouse.snapshot import Snapshot

@@ -7,10 +7,10 @@ import polars as pl
 from gridshare.assets.explain import half_hour, lineage
 from gridshare.assets.explain.derivation import SHARE, Derivation, derived, heading
 from gridshare.assets.explain.run import Row, Run, TradingPeriod
-from gridshare.contracts import inputs
 from gridshare.contracts.calendar import capacity_year
-from gridshare.contracts.metered import IRA_COVERAGE
-from gridshare.contracts.simple import (
+from gridshare.contracts.charges.adjustments import ADJUSTMENTS
+from gridshare.contracts.simple import inputs
+from gridshare.contracts.simple.tables import (
     ALLOCATIONS,
     COVERAGE,
     CUSTOMER_ENERGY,
@@ -27,7 +27,7 @@ from gridshare.contracts.simple import (
     SMC,
     SMF,
 )
-from gridshare.contracts.standard_adjustments import ADJUSTMENTS
+from gridshare.contracts.sources.metered import IRA_COVERAGE
 from gridshare.methods.sums import total
 
 MWH = "MWh"

@@ -4,12 +4,13 @@ from gridshare.assets.explain import simple
 from gridshare.assets.explain.derivation import SHARE, Derivation, derived
 from gridshare.assets.explain.registry import Share, explains_method
 from gridshare.assets.explain.run import Row, Run, TradingPeriod
-from gridshare.contracts import inputs
 from gridshare.contracts.calendar import PERIOD_HOURS
+from gridshare.contracts.charges import bbis as bbi_tables
+from gridshare.contracts.charges.bbis import BBI_REGIONS, SIMPLE_BBI_ALLOCATIONS
 from gridshare.contracts.errors import StoreError
-from gridshare.contracts.periods import BBI_BRANCHES
-from gridshare.contracts.regions import BRANCH_REGIONS
-from gridshare.contracts.simple import BBI_REGIONS, INTERFACE_FLOWS, SIMPLE_BBI_ALLOCATIONS
+from gridshare.contracts.regions.tables import BRANCH_REGIONS
+from gridshare.contracts.simple.periods import BBI_BRANCHES
+from gridshare.contracts.simple.tables import INTERFACE_FLOWS
 from gridshare.methods.simple.branches import as_they_lay_last
 from gridshare.methods.simple.periods import FACTORS_OF
 from gridshare.methods.sums import total
@@ -19,7 +20,7 @@ from gridshare.warehouse.published import FOLDER, open_published, record_hash
 @explains_method("simple")
 def bbi_allocation(run: Run, share: Share, period: TradingPeriod | None) -> Derivation:
     key = {"bbi": share.bbi, "pricing_year": share.pricing_year}
-    regions, given = run.rows(BBI_REGIONS, **key), run.user_rows(inputs.BBIS, **key)
+    regions, given = run.rows(BBI_REGIONS, **key), run.user_rows(bbi_tables.BBIS, **key)
     name, published = regions[0]["period"], regions[0]["published"]
     factors = _published(run, name) if published else run
     terms = [

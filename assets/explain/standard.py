@@ -6,9 +6,9 @@ from gridshare.assets.explain.market_groups import market_group
 from gridshare.assets.explain.registry import Share, explains_method, explains_table
 from gridshare.assets.explain.run import Row, Run, TradingPeriod
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.standard import BBI_METHODS, GROUP_KEY, PRICE_QUANTITY, RESILIENCY, STANDARD_ALLOCATIONS
-from gridshare.contracts.standard_benefits import STANDARD_GROUPS, STANDARD_MEMBERS, YEARLY_BENEFITS
-from gridshare.contracts.standard_iras import ANNUAL, BATTERY, CMP_B_COVERAGE, KVAR, PEAK, STANDARD_IRAS
+from gridshare.contracts.standard.benefits import STANDARD_GROUPS, STANDARD_MEMBERS, YEARLY_BENEFITS
+from gridshare.contracts.standard.iras import ANNUAL, BATTERY, CMP_B_COVERAGE, KVAR, PEAK, STANDARD_IRAS
+from gridshare.contracts.standard.tables import BBI_METHODS, GROUP_KEY, PRICE_QUANTITY, RESILIENCY, STANDARD_ALLOCATIONS
 
 _IRAS = {PEAK: ("Mean coincident peak offtake", "354"), KVAR: ("Mean peak kVAr", "355")}
 _PRESENT_VALUES = {"reliability": "268", "ancillary": "280", "other": "283"}

@@ -5,8 +5,8 @@ from datetime import date
 from gridshare.assets.explain.derivation import Derivation, derived, heading
 from gridshare.assets.explain.registry import explains_table
 from gridshare.assets.explain.run import Row, Run
-from gridshare.contracts.security import HYDRO_RISK_CURVES
-from gridshare.contracts.security_water import (
+from gridshare.contracts.security.tables import HYDRO_RISK_CURVES
+from gridshare.contracts.security.water import (
     BASE,
     DISPATCH_GUIDELINES,
     GUIDELINE_RISKS,

@@ -5,7 +5,7 @@ from dataclasses import replace
 from gridshare.assets.explain.derivation import Derivation, derived, heading, number
 from gridshare.assets.explain.registry import explains_table
 from gridshare.assets.explain.run import Row, Run
-from gridshare.contracts import security_margins as m
+from gridshare.contracts.security import margins as m
 from gridshare.methods.margins.standards import STANDARDS
 from gridshare.methods.margins.terms import CONTRIBUTION
 

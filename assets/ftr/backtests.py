@@ -7,13 +7,13 @@ import polars as pl
 
 from gridshare.assets.files import as_stored, part_of, user_table
 from gridshare.assets.step import Context, one_part_if, step
-from gridshare.contracts import ftr_backtests as t
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import periods_in_day
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.ftr_capacity import FTR_NETWORK, FTR_NODES
-from gridshare.contracts.ftr_outages import CANCELLED, LATEST_OUTAGES, OUTAGE_MATCHES
-from gridshare.contracts.market import CASES, NODAL, NODAL_PRICES_AND_VOLUMES, SOURCE_FILES, SOURCES
+from gridshare.contracts.ftr import backtests as t
+from gridshare.contracts.ftr.capacity import FTR_NETWORK, FTR_NODES
+from gridshare.contracts.ftr.outages import CANCELLED, LATEST_OUTAGES, OUTAGE_MATCHES
+from gridshare.contracts.sources.market import CASES, NODAL, NODAL_PRICES_AND_VOLUMES, SOURCE_FILES, SOURCES
 from gridshare.methods.ftr import backtests
 from gridshare.methods.ftr.outages import tidy_months
 from gridshare.methods.ftr.spells import out_or_open

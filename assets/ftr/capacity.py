@@ -9,9 +9,9 @@ from gridshare.assets.carried import carried_tables
 from gridshare.assets.files import as_stored, user_table
 from gridshare.assets.ftr.network import no_ftr_months
 from gridshare.assets.step import Context, one_part_if, step
-from gridshare.contracts import ftr_capacity as c
 from gridshare.contracts.calendar import periods_in_day
-from gridshare.contracts.ftr_outages import BIPOLE, NO_FILE, OUTAGE_FILES, POLE_2, POLE_3, RELEVANT_OUTAGES
+from gridshare.contracts.ftr import capacity as c
+from gridshare.contracts.ftr.outages import BIPOLE, NO_FILE, OUTAGE_FILES, POLE_2, POLE_3, RELEVANT_OUTAGES
 from gridshare.methods.ftr import grid, hvdc, scaling
 from gridshare.methods.ftr.capacity import transfer_limits
 from gridshare.methods.names import likely_slips

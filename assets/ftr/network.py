@@ -7,9 +7,9 @@ import polars as pl
 from gridshare.assets.step import Context, one_part_if, step
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.ftr_capacity import FTR_CASE, FTR_NETWORK, FTR_NODES
-from gridshare.contracts.market import CASES, INGESTED_PERIODS, SOURCES
-from gridshare.contracts.network import NETWORK, NETWORK_NODES
+from gridshare.contracts.ftr.capacity import FTR_CASE, FTR_NETWORK, FTR_NODES
+from gridshare.contracts.sources.market import CASES, INGESTED_PERIODS, SOURCES
+from gridshare.contracts.sources.network import NETWORK, NETWORK_NODES
 
 if TYPE_CHECKING:
     from gridshare.assets.study import Study

@@ -8,10 +8,10 @@ import polars as pl
 from gridshare.assets.files import SourceFile, as_stored, files_of_kind, listing_digest, source_step, user_table
 from gridshare.assets.ftr.network import no_ftr_months
 from gridshare.assets.step import Context, step
-from gridshare.contracts import ftr_outages as t
 from gridshare.contracts.errors import InputError, bullets
-from gridshare.contracts.ftr_capacity import FTR_NETWORK
-from gridshare.contracts.market import SOURCE_FILES, SOURCES
+from gridshare.contracts.ftr import outages as t
+from gridshare.contracts.ftr.capacity import FTR_NETWORK
+from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
 from gridshare.methods.ftr import outages, spells
 from gridshare.methods.ftr.matching import match_blocks
 from gridshare.methods.names import code

@@ -25,9 +25,15 @@ from gridshare.assets.report.blocks import (
 )
 from gridshare.assets.report.formats import Format, count, day, dollars, number, percent, whole
 from gridshare.assets.report.page import page
-from gridshare.contracts.periods import ALLOCATION_CHANGES, CHARGE_CHANGES, METHOD_PERIODS, NODE_MOVES, REGION_CHANGES
 from gridshare.contracts.records import WARNINGS
-from gridshare.contracts.simple import ALLOCATIONS, COVERAGE
+from gridshare.contracts.simple.periods import (
+    ALLOCATION_CHANGES,
+    CHARGE_CHANGES,
+    METHOD_PERIODS,
+    NODE_MOVES,
+    REGION_CHANGES,
+)
+from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE
 from gridshare.warehouse.tables import Tables
 
 _CAUSES = {"due_to_regions": "Regions", "due_to_flows": "Flows", "due_to_volumes": "Volumes"}

@@ -6,8 +6,8 @@ from weakref import WeakKeyDictionary
 import polars as pl
 
 from gridshare.assets.report.geography import north_to_south
-from gridshare.contracts.regions import CONNECTION_REGIONS
-from gridshare.contracts.simple import COVERAGE, INTERFACE_FLOWS, REGIONAL_NPB
+from gridshare.contracts.regions.tables import CONNECTION_REGIONS
+from gridshare.contracts.simple.tables import COVERAGE, INTERFACE_FLOWS, REGIONAL_NPB
 from gridshare.warehouse.tables import Tables
 
 PERCENTS = list(range(101))

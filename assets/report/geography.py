@@ -8,7 +8,7 @@ from statistics import fmean
 
 import polars as pl
 
-from gridshare.contracts.regions import HVDC
+from gridshare.contracts.regions.tables import HVDC
 
 Links = Collection[tuple[str, str]]
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 from gridshare.assets.report.blocks import Row, rows_by
-from gridshare.contracts.simple import BBI_REGIONS
-from gridshare.contracts.standard_adjustments import ADJUSTED_ALLOCATIONS
+from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS
+from gridshare.contracts.charges.bbis import BBI_REGIONS
 from gridshare.warehouse.tables import Tables
 
 

@@ -7,16 +7,16 @@ import polars as pl
 
 from gridshare.assets.carried import carried_tables
 from gridshare.assets.step import Context, step
-from gridshare.contracts import assumptions as a
-from gridshare.contracts import security_inflows as t
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.hydrology import HYDRO_FLOWS, HYDRO_STORAGE, JADE_INFLOWS
-from gridshare.contracts.security import INFLOW_ENERGY, ISLANDS, STORAGE_ENERGY
+from gridshare.contracts.security import inflows as t
+from gridshare.contracts.security.settings import Hydro
+from gridshare.contracts.security.tables import INFLOW_ENERGY, ISLANDS, STORAGE_ENERGY
+from gridshare.contracts.sources.hydrology import HYDRO_FLOWS, HYDRO_STORAGE, JADE_INFLOWS
+from gridshare.contracts.standard import assumptions as a
 from gridshare.methods.hydro import rivers, series
 from gridshare.methods.names import refuse_unknown
 from gridshare.methods.parameters import cited_table
-from gridshare.warehouse.hydro_settings import Hydro
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.tables import Tables
 

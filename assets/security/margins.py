@@ -9,9 +9,9 @@ from gridshare.assets.carried import carried_tables
 from gridshare.assets.files import files_of_kind
 from gridshare.assets.security.winter_demand import DEMAND, PLANT
 from gridshare.assets.step import Check, Context, Frames, step
-from gridshare.contracts import security_margins as m
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.security import INFLOW_ENERGY
+from gridshare.contracts.security import margins as m
+from gridshare.contracts.security.tables import INFLOW_ENERGY
 from gridshare.methods.margins import cases, checks, standards, terms
 from gridshare.methods.margins.doubts import doubts
 from gridshare.methods.names import likely_slips, refuse_rows

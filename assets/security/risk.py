@@ -7,9 +7,9 @@ import polars as pl
 from gridshare.assets.carried import carried_tables
 from gridshare.assets.files import files_of_kind
 from gridshare.assets.step import Context, one_part_if, step
-from gridshare.contracts import security_risk as r
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.security import HYDRO_RISK_CURVES, INFLOW_ENERGY, STORAGE_ENERGY
+from gridshare.contracts.security import risk as r
+from gridshare.contracts.security.tables import HYDRO_RISK_CURVES, INFLOW_ENERGY, STORAGE_ENERGY
 from gridshare.methods.hydro import requirements, risk_curves, system
 from gridshare.methods.hydro.system_checks import check_core_assumptions
 from gridshare.methods.parameters import parameter_values

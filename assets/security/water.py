@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import polars as pl
 
 from gridshare.assets.step import Check, Context, Frames, step
-from gridshare.contracts import security_water as w
 from gridshare.contracts.errors import InputError, suggestion
-from gridshare.contracts.security import HYDRO_RISK_CURVES, INFLOW_ENERGY
-from gridshare.contracts.security_risk import CARRIED
+from gridshare.contracts.security import water as w
+from gridshare.contracts.security.risk import CARRIED
+from gridshare.contracts.security.tables import HYDRO_RISK_CURVES, INFLOW_ENERGY
 from gridshare.methods.hydro import system
 from gridshare.methods.hydro.water_values import PARAMETERS, nearest_risks, value_water
 from gridshare.methods.parameters import cited_parameters

@@ -9,12 +9,12 @@ from gridshare.assets.files import as_stored, user_table
 from gridshare.assets.metered import VOLUMES as METERED
 from gridshare.assets.standard.cmp_b import NODE_ISLANDS
 from gridshare.assets.step import Context, step
-from gridshare.contracts import security_margins as m
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import PERIOD_HOURS
 from gridshare.contracts.errors import InputError, bullets
-from gridshare.contracts.market import INGESTED_PERIODS, NODAL_VOLUMES
-from gridshare.contracts.security import ISLANDS
+from gridshare.contracts.security import margins as m
+from gridshare.contracts.security.tables import ISLANDS
+from gridshare.contracts.sources.market import INGESTED_PERIODS, NODAL_VOLUMES
 from gridshare.methods.margins import cases, checks, observed, winter
 from gridshare.methods.simple.metered import METER
 from gridshare.warehouse.manifest import WHOLE

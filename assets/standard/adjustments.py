@@ -12,20 +12,7 @@ from gridshare.assets.files import as_stored, user_table
 from gridshare.assets.membership import CUSTOMERS, EVENTS
 from gridshare.assets.standard.cmp_b import ANNUAL_VOLUMES
 from gridshare.assets.step import Context, step
-from gridshare.contracts.errors import some_of
-from gridshare.contracts.regions import CONNECTION_REGIONS
-from gridshare.contracts.simple import (
-    BBI_REGIONS,
-    COVERAGE,
-    CUSTOMER_ENERGY,
-    INDIVIDUAL_NPB,
-    IRA,
-    IRA_PARTS,
-    REGIONAL_NPB,
-    SMF,
-)
-from gridshare.contracts.standard import BBI_METHODS, HISTORICAL, PRICE_QUANTITY, RESILIENCY, STANDARD_ALLOCATIONS
-from gridshare.contracts.standard_adjustments import (
+from gridshare.contracts.charges.adjustments import (
     ADJUSTED_ALLOCATIONS,
     ADJUSTMENT_GROUPS,
     ADJUSTMENTS,
@@ -37,8 +24,27 @@ from gridshare.contracts.standard_adjustments import (
     SALE,
     STARTING_ALLOCATIONS,
 )
-from gridshare.contracts.standard_benefits import STANDARD_GROUPS, STANDARD_MEMBERS
-from gridshare.contracts.standard_iras import CMP_B_COVERAGE, STANDARD_IRAS
+from gridshare.contracts.charges.bbis import BBI_REGIONS
+from gridshare.contracts.errors import some_of
+from gridshare.contracts.regions.tables import CONNECTION_REGIONS
+from gridshare.contracts.simple.tables import (
+    COVERAGE,
+    CUSTOMER_ENERGY,
+    INDIVIDUAL_NPB,
+    IRA,
+    IRA_PARTS,
+    REGIONAL_NPB,
+    SMF,
+)
+from gridshare.contracts.standard.benefits import STANDARD_GROUPS, STANDARD_MEMBERS
+from gridshare.contracts.standard.iras import CMP_B_COVERAGE, STANDARD_IRAS
+from gridshare.contracts.standard.tables import (
+    BBI_METHODS,
+    HISTORICAL,
+    PRICE_QUANTITY,
+    RESILIENCY,
+    STANDARD_ALLOCATIONS,
+)
 from gridshare.methods.names import likely_slips, refuse_rows, refuse_unknown
 from gridshare.methods.simple import membership_doubts, successions
 from gridshare.methods.simple.apportioning import BBI_YEAR

@@ -7,7 +7,9 @@ from gridshare.assets.standard.benefits import BENEFIT_GROUPS
 from gridshare.assets.standard.volumes import standard_bbis
 from gridshare.assets.step import Context, step
 from gridshare.contracts.errors import InputError, bullets
-from gridshare.contracts.standard import (
+from gridshare.contracts.standard.benefits import NONMARKET_GROUPS, NONMARKET_MEMBERS, STANDARD_GROUPS, STANDARD_MEMBERS
+from gridshare.contracts.standard.iras import CMP_B_COVERAGE
+from gridshare.contracts.standard.tables import (
     BBI_METHODS,
     MARKET_BENEFITS,
     MARKET_GROUPS,
@@ -15,8 +17,6 @@ from gridshare.contracts.standard import (
     PRICE_QUANTITY,
     STANDARD_ALLOCATIONS,
 )
-from gridshare.contracts.standard_benefits import NONMARKET_GROUPS, NONMARKET_MEMBERS, STANDARD_GROUPS, STANDARD_MEMBERS
-from gridshare.contracts.standard_iras import CMP_B_COVERAGE
 from gridshare.methods.standard import individual_npb, membership
 
 _REMEDIES = {

@@ -7,8 +7,8 @@ import polars as pl
 from gridshare.assets.carried import carried_tables
 from gridshare.assets.files import as_stored, files_of_kind, user_table
 from gridshare.assets.step import Context, step
-from gridshare.contracts import assumptions as a
-from gridshare.contracts.standard import BBI_METHODS, PRICE_QUANTITY
+from gridshare.contracts.standard import assumptions as a
+from gridshare.contracts.standard.tables import BBI_METHODS, PRICE_QUANTITY
 from gridshare.methods.assumptions import capacity, checks, costs, losses, self_supply, wind
 from gridshare.methods.names import refuse_unknown
 from gridshare.warehouse.sources.kinds import user_kind

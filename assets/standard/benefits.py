@@ -8,19 +8,19 @@ from gridshare.assets.standard import cmp_b
 from gridshare.assets.standard.iras import RESILIENCY_REGIONS
 from gridshare.assets.standard.scenarios import SCENARIOS, checked_scenarios, equal_weights, has_weights
 from gridshare.assets.step import Context, step
-from gridshare.contracts import standard_benefits as tables
 from gridshare.contracts.base import Contract
+from gridshare.contracts.charges.adjustments import RENAME
 from gridshare.contracts.errors import InputError, bullets
-from gridshare.contracts.standard import BBI_METHODS, MARKET_BENEFITS, PRICE_QUANTITY, RESILIENCY
-from gridshare.contracts.standard_adjustments import RENAME
-from gridshare.contracts.standard_benefits import (
+from gridshare.contracts.standard import benefits as tables
+from gridshare.contracts.standard.benefits import (
     NONMARKET_GROUPS,
     NONMARKET_MEMBERS,
     RELIABILITY,
     VOLTAGE_SUPPORT,
     YEARLY_BENEFITS,
 )
-from gridshare.contracts.standard_iras import BATTERY, STANDARD_IRAS
+from gridshare.contracts.standard.iras import BATTERY, STANDARD_IRAS
+from gridshare.contracts.standard.tables import BBI_METHODS, MARKET_BENEFITS, PRICE_QUANTITY, RESILIENCY
 from gridshare.methods.names import refuse_unknown
 from gridshare.methods.simple.volumes import point_of_connection
 from gridshare.methods.standard import membership, present_value, reliability

@@ -11,13 +11,12 @@ from gridshare.assets import membership as simple
 from gridshare.assets.files import as_stored
 from gridshare.assets.membership import CUSTOMERS, EVENTS
 from gridshare.assets.step import Context
-from gridshare.contracts import standard_iras as tables
 from gridshare.contracts.base import Contract
 from gridshare.contracts.calendar import capacity_year
+from gridshare.contracts.charges.adjustments import RENAME, SUCCESSIONS
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.standard import BBI_METHODS
-from gridshare.contracts.standard_adjustments import RENAME, SUCCESSIONS
-from gridshare.contracts.standard_iras import (
+from gridshare.contracts.standard import iras as tables
+from gridshare.contracts.standard.iras import (
     ANNUAL,
     CMP_B_ENERGY,
     CMP_B_OFFTAKE,
@@ -27,7 +26,8 @@ from gridshare.contracts.standard_iras import (
     PEAK,
     STANDARD_IRAS,
 )
-from gridshare.contracts.standard_market import GIVEN_BENEFITS, MARKET_FILES
+from gridshare.contracts.standard.market import GIVEN_BENEFITS, MARKET_FILES
+from gridshare.contracts.standard.tables import BBI_METHODS
 from gridshare.methods.names import refuse_rows
 from gridshare.methods.simple import estimates, ira, membership, successions
 from gridshare.methods.simple.holdings import Window, holdings

@@ -13,10 +13,13 @@ from gridshare.assets.standard import cmp_b
 from gridshare.assets.standard.model_plant import MODEL_PLANT
 from gridshare.assets.standard.scenarios import SCENARIOS, checked_scenarios, equal_weights
 from gridshare.assets.step import Context, step
-from gridshare.contracts import standard_groups
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError, bullets, some_of
-from gridshare.contracts.standard import (
+from gridshare.contracts.standard import groups as standard_groups
+from gridshare.contracts.standard.groups import MARKET_CLAUSES, MARKET_SHARES, POTENTIAL_GROUPS, PVEMBD
+from gridshare.contracts.standard.iras import STANDARD_IRAS
+from gridshare.contracts.standard.market import MARKET_TERMS
+from gridshare.contracts.standard.tables import (
     BBI_METHODS,
     MARKET_BENEFITS,
     MARKET_GROUPS,
@@ -25,9 +28,6 @@ from gridshare.contracts.standard import (
     MODELLED_REGIONS,
     PRICE_QUANTITY,
 )
-from gridshare.contracts.standard_groups import MARKET_CLAUSES, MARKET_SHARES, POTENTIAL_GROUPS, PVEMBD
-from gridshare.contracts.standard_iras import STANDARD_IRAS
-from gridshare.contracts.standard_market import MARKET_TERMS
 from gridshare.methods.names import code, refuse_rows, refuse_unknown
 from gridshare.methods.standard import market_groups as method
 from gridshare.methods.standard import present_value

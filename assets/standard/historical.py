@@ -5,8 +5,8 @@ import polars as pl
 from gridshare.assets.charges import GIVEN_ALLOCATIONS, given_data
 from gridshare.assets.files import as_stored, user_table
 from gridshare.assets.step import Context, step
-from gridshare.contracts.standard import BBI_METHODS, HISTORICAL
-from gridshare.contracts.standard_adjustments import BENEFIT_FACTORS, HISTORICAL_ALLOCATIONS, HISTORICAL_VOLUMES
+from gridshare.contracts.charges.adjustments import BENEFIT_FACTORS, HISTORICAL_ALLOCATIONS, HISTORICAL_VOLUMES
+from gridshare.contracts.standard.tables import BBI_METHODS, HISTORICAL
 from gridshare.methods.names import refuse_rows
 from gridshare.methods.standard import historical
 from gridshare.methods.sums import exact_sum

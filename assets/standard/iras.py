@@ -9,12 +9,11 @@ from gridshare.assets.standard import cmp_b
 from gridshare.assets.standard.cmp_b import ANNUAL_VOLUMES, CUSTOMER_TYPES, ESTIMATES, NODE_ISLANDS, CmpB
 from gridshare.assets.standard.volumes import cmp_b_volumes, no_standard_bbis, standard_bbis
 from gridshare.assets.step import Context, one_part_if, step
-from gridshare.contracts import standard_benefits
-from gridshare.contracts import standard_iras as tables
+from gridshare.contracts.charges.adjustments import NEW_CUSTOMER
 from gridshare.contracts.errors import InputError, bullets, some_of, suggestion
-from gridshare.contracts.standard import BBI_METHODS, MODELLED_REGIONS, RESILIENCY
-from gridshare.contracts.standard_adjustments import NEW_CUSTOMER
-from gridshare.contracts.standard_iras import (
+from gridshare.contracts.standard import benefits as standard_benefits
+from gridshare.contracts.standard import iras as tables
+from gridshare.contracts.standard.iras import (
     ANNUAL,
     CMP_B_COVERAGE,
     CMP_B_ENERGY,
@@ -22,6 +21,7 @@ from gridshare.contracts.standard_iras import (
     CMP_B_PERIODS,
     STANDARD_IRAS,
 )
+from gridshare.contracts.standard.tables import BBI_METHODS, MODELLED_REGIONS, RESILIENCY
 from gridshare.methods.names import code, likely_slips, refuse_near_twins, refuse_unknown
 from gridshare.methods.simple import ira, membership, membership_doubts
 from gridshare.methods.simple.volumes import point_of_connection

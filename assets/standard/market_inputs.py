@@ -8,12 +8,12 @@ from gridshare.assets.files import as_stored, files_of_kind, user_table
 from gridshare.assets.membership import CUSTOMERS
 from gridshare.assets.standard.model_plant import MODEL_PLANT
 from gridshare.assets.step import Context, one_part_if, step
-from gridshare.contracts import standard_market as tables
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.market import SOURCE_FILES, SOURCES
-from gridshare.contracts.standard import BBI_METHODS, MODELLED_LINKS, MODELLED_REGIONS, PRICE_QUANTITY
-from gridshare.contracts.standard_market import CONSTRAINT_SIDES, GIVEN_BENEFITS, MARKET_FILES
+from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
+from gridshare.contracts.standard import market as tables
+from gridshare.contracts.standard.market import CONSTRAINT_SIDES, GIVEN_BENEFITS, MARKET_FILES
+from gridshare.contracts.standard.tables import BBI_METHODS, MODELLED_LINKS, MODELLED_REGIONS, PRICE_QUANTITY
 from gridshare.methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
 from gridshare.methods.standard.market import given, owners, regions
 from gridshare.methods.sums import exact_sum

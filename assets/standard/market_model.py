@@ -10,11 +10,10 @@ from gridshare.assets.standard import market_inputs
 from gridshare.assets.standard.market_inputs import BLOCKS, MODEL_KINDS, MODEL_LAYOUTS, has_files
 from gridshare.assets.standard.model_plant import MODEL_PLANT
 from gridshare.assets.step import Context, one_part_if, step
-from gridshare.contracts.assumptions import CARBON_PRICE_PATH
 from gridshare.contracts.errors import InputError, bullets, some_of
-from gridshare.contracts.market import SOURCES
-from gridshare.contracts.standard import BBI_METHODS, MARKET_BENEFITS, MODELLED_REGIONS
-from gridshare.contracts.standard_market import (
+from gridshare.contracts.sources.market import SOURCES
+from gridshare.contracts.standard.assumptions import CARBON_PRICE_PATH
+from gridshare.contracts.standard.market import (
     BATTERY,
     CONSTRAINT_SIDES,
     COUNTERFACTUAL,
@@ -25,6 +24,7 @@ from gridshare.contracts.standard_market import (
     PERIOD_KEY,
     SHORTAGE_COSTS,
 )
+from gridshare.contracts.standard.tables import BBI_METHODS, MARKET_BENEFITS, MODELLED_REGIONS
 from gridshare.methods.assumptions import self_supply
 from gridshare.methods.standard.market import benefits, periods, shortages
 from gridshare.methods.standard.present_value import EFFECTIVE

@@ -4,7 +4,7 @@ import polars as pl
 
 from gridshare.assets.files import as_stored, user_table
 from gridshare.assets.step import Context
-from gridshare.contracts import standard_market
+from gridshare.contracts.standard import market as standard_market
 from gridshare.methods.names import code, refuse_near_twins
 
 MODEL_PLANT = as_stored(standard_market.MODEL_PLANT)

@@ -10,10 +10,10 @@ from gridshare.assets.metered import VOLUMES
 from gridshare.assets.step import Context, step
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import PERIOD_HOURS
-from gridshare.contracts.market import INGESTED_PERIODS, NODAL_VOLUMES
-from gridshare.contracts.network import NETWORK_NODES
-from gridshare.contracts.standard import BBI_METHODS, PRICE_QUANTITY, RESILIENCY
-from gridshare.contracts.standard_iras import CMP_B_ENERGY, CMP_B_OFFTAKE, CMP_B_PERIODS
+from gridshare.contracts.sources.market import INGESTED_PERIODS, NODAL_VOLUMES
+from gridshare.contracts.sources.network import NETWORK_NODES
+from gridshare.contracts.standard.iras import CMP_B_ENERGY, CMP_B_OFFTAKE, CMP_B_PERIODS
+from gridshare.contracts.standard.tables import BBI_METHODS, PRICE_QUANTITY, RESILIENCY
 from gridshare.methods.simple import metered, volumes
 from gridshare.methods.standard import iras
 

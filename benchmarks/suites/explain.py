@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from benchmarks.harness import FIRST_DAY, Bench, Figure, best_of, gridshare
-from gridshare.contracts.simple import ALLOCATIONS
+from gridshare.contracts.simple.tables import ALLOCATIONS
 from gridshare.warehouse.snapshot import Snapshot
 
 _ABOUT_A_SECOND = 1.5

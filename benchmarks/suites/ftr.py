@@ -8,13 +8,13 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from benchmarks.harness import Bench, Figure, best_of
-from gridshare.contracts.ftr_capacity import FTR_CONSTRAINTS, FTR_HVDC_INPUTS
+from gridshare.contracts.ftr.capacity import FTR_CONSTRAINTS, FTR_HVDC_INPUTS
+from gridshare.contracts.sources.settings import Limits
 from gridshare.methods.ftr import grid, hvdc
 from gridshare.methods.ftr.capacity import transfer_limits
 from gridshare.methods.parameters import cited_table, parameter_values
 from gridshare.pipelines.synthetic.archive import Grid, Node, hand_made_case, write_archive
 from gridshare.pipelines.synthetic.full_size import full_size_system
-from gridshare.warehouse.settings import Limits
 from gridshare.warehouse.sources.spd.archive import Archive
 from gridshare.warehouse.sources.spd.network import read_network
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.harness import Bench, Figure, best_of
-from gridshare.contracts.security import ISLANDS
+from gridshare.contracts.security.tables import ISLANDS
 from gridshare.methods.hydro.requirements import storage_requirements
 from gridshare.methods.hydro.risk_curves import risk_curves, tail_fits
 from gridshare.methods.hydro.system import appendix_tables, core_system

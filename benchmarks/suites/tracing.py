@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Bench, Figure, best_of
-from gridshare.contracts.simple import INTERFACE_FLOWS, REGIONAL_VOLUMES
+from gridshare.contracts.simple.tables import INTERFACE_FLOWS, REGIONAL_VOLUMES
 from gridshare.methods.simple.tracing import as_arrays, contributions
 from gridshare.warehouse.snapshot import Snapshot
 

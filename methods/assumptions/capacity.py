@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from gridshare.contracts.assumptions import FIRM_CERTIFICATES, PLANT_TABLES
+from gridshare.contracts.standard.assumptions import FIRM_CERTIFICATES, PLANT_TABLES
 from gridshare.methods.names import refuse_rows
 from gridshare.methods.sums import exact_sum
 

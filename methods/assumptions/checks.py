@@ -5,10 +5,10 @@ from graphlib import CycleError, TopologicalSorter
 
 import polars as pl
 
-from gridshare.contracts import assumptions as a
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError, bullets, suggestion
-from gridshare.contracts.hydrology import ISLAND
+from gridshare.contracts.sources.hydrology import ISLAND
+from gridshare.contracts.standard import assumptions as a
 from gridshare.methods.assumptions.capacity import all_plant
 from gridshare.methods.names import code, refuse_near_twins, refuse_rows
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from gridshare.contracts.assumptions import PROCESS_HEAT
+from gridshare.contracts.standard.assumptions import PROCESS_HEAT
 
 
 def price_path(prices: pl.DataFrame, price: str, *by: str) -> pl.DataFrame:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from gridshare.contracts import exemptions as e
-from gridshare.contracts.security_margins import NZ_WEM, SI_WEM
+from gridshare.contracts.exemptions import tables as e
+from gridshare.contracts.security.margins import NZ_WEM, SI_WEM
 from gridshare.methods.exemptions import load_factor, replacement
 from gridshare.methods.exemptions.figures import DIGITS, Figure, Plant, Values, fact, judged, worked
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from gridshare.contracts import exemptions as e
+from gridshare.contracts.exemptions import tables as e
 
 Plant = Mapping[str, Any]  # a row of exemption_plant
 Values = Mapping[str, Any]

@@ -6,10 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from gridshare.contracts import exemptions as e
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import PERIOD_HOURS, periods_between, periods_in_day
 from gridshare.contracts.errors import InputError, suggestion
+from gridshare.contracts.exemptions import tables as e
 from gridshare.methods.exemptions.figures import Figure, Plant, Values, lacking
 from gridshare.methods.sums import exact_sum, total
 

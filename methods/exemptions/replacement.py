@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from gridshare.contracts import exemptions as e
 from gridshare.contracts.errors import suggestion
+from gridshare.contracts.exemptions import tables as e
 from gridshare.methods.exemptions.figures import DIGITS, Figure, Plant, Values, fact, judged, lacking, worked
 
 PARAMETERS = ("exemption_last_year_weight", "exemption_emissions_cut_pct", "exemption_least_winters")

@@ -10,8 +10,8 @@ import polars as pl
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import PERIOD_HOURS, PERIOD_MINUTES, month_of, period_start_utc, periods_between
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.ftr_backtests import ALL_MONTHS, REVENUE_ADEQUACY_OBJECTIVE
-from gridshare.contracts.ftr_outages import CIRCUIT, OUTAGE
+from gridshare.contracts.ftr.backtests import ALL_MONTHS, REVENUE_ADEQUACY_OBJECTIVE
+from gridshare.contracts.ftr.outages import CIRCUIT, OUTAGE
 from gridshare.methods.ftr.matching import ac_branches
 from gridshare.methods.ftr.spells import half_hours, spells
 from gridshare.methods.regions.grid import components

@@ -12,8 +12,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from gridshare.contracts import ftr_capacity as c
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.ftr import capacity as c
 from gridshare.methods.ftr.grid import is_contingency
 from gridshare.methods.grid.contingencies import outage_factors
 from gridshare.methods.grid.dc_flow import DcFlow

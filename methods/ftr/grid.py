@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from gridshare.contracts.errors import InputError, suggestion
-from gridshare.contracts.ftr_capacity import HVDC
+from gridshare.contracts.ftr.capacity import HVDC
 from gridshare.methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
 from gridshare.methods.regions.grid import in_words
 from gridshare.methods.regions.timeline import HVDC_NAME

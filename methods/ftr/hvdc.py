@@ -8,9 +8,9 @@ from typing import Any
 
 import polars as pl
 
-from gridshare.contracts import ftr_capacity as c
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.ftr_outages import BIPOLE, POLE_2, POLE_3
+from gridshare.contracts.ftr import capacity as c
+from gridshare.contracts.ftr.outages import BIPOLE, POLE_2, POLE_3
 
 PARAMETERS = (
     "ftr_de_minimis_mw",

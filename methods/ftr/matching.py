@@ -12,7 +12,7 @@ from typing import Any
 
 import polars as pl
 
-from gridshare.contracts import ftr_outages as t
+from gridshare.contracts.ftr import outages as t
 from gridshare.methods.names import refuse_rows, refuse_unknown
 from gridshare.methods.regions.timeline import HVDC_NAME
 

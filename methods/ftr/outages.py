@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from gridshare.contracts import ftr_outages as t
+from gridshare.contracts.ftr import outages as t
 from gridshare.methods.ftr.spells import half_hours, month_bounds
 from gridshare.methods.names import refuse_rows
 

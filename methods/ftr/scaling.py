@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from gridshare.contracts.ftr_capacity import FTR_SCALING
+from gridshare.contracts.ftr.capacity import FTR_SCALING
 
 LEARNING = {1: "ftr_first_auction_component", 2: "ftr_second_auction_component"}  # by auction month (Rule 11)
 

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from gridshare.contracts.calendar import PERIOD_MINUTES, clock_to_utc, midnight_utc
-from gridshare.contracts.ftr_outages import CONFIRMED, DAILY, OUTAGE, OUTAGE_SPELLS, TENTATIVE
+from gridshare.contracts.ftr.outages import CONFIRMED, DAILY, OUTAGE, OUTAGE_SPELLS, TENTATIVE
 from gridshare.methods.names import refuse_rows
 
 _PERIOD = f"{PERIOD_MINUTES}m"

@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.security import AREAS, ISLANDS
-from gridshare.contracts.security_risk import RISK_ENERGY_BALANCE, STORAGE_REQUIREMENTS
+from gridshare.contracts.security.risk import RISK_ENERGY_BALANCE, STORAGE_REQUIREMENTS
+from gridshare.contracts.security.tables import AREAS, ISLANDS
 from gridshare.methods.hydro.system import MONTH_OF_DAY, MONTH_STARTS, NORTH, SOUTH, WEEK_OF_DAY, Array, System
 
 _ROUNDING_MW = 1e-6

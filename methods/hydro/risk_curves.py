@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from gridshare.contracts import security_risk as r
-from gridshare.contracts.security import AREAS, HYDRO_RISK_CURVES
+from gridshare.contracts.security import risk as r
+from gridshare.contracts.security.tables import AREAS, HYDRO_RISK_CURVES
 from gridshare.methods.hydro.system import Array
 from gridshare.methods.parameters import cited_table
 from gridshare.methods.sums import exact_sum

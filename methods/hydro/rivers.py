@@ -4,7 +4,7 @@ import math
 
 import polars as pl
 
-from gridshare.contracts.security_inflows import RIVER_COEFFICIENTS
+from gridshare.contracts.security.inflows import RIVER_COEFFICIENTS
 from gridshare.methods.sums import exact_sum
 
 GWH_PER_MW_DAY = 24 / 1000

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import polars as pl
 
 from gridshare.contracts.errors import InputError, bullets, suggestion
-from gridshare.contracts.security_inflows import BOOK, DERIVED, JADE
+from gridshare.contracts.security.inflows import BOOK, DERIVED, JADE
 from gridshare.methods.sums import exact_sum
 
 WEEKS = 52

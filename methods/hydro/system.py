@@ -14,8 +14,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from gridshare.contracts import security_risk as r
-from gridshare.contracts.security import ISLANDS
+from gridshare.contracts.security import risk as r
+from gridshare.contracts.security.tables import ISLANDS
 from gridshare.methods.parameters import cited_table
 
 Array = NDArray[np.float64]

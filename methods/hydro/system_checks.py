@@ -4,10 +4,10 @@ from itertools import product
 
 import polars as pl
 
-from gridshare.contracts import security_risk as r
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.security import ISLANDS
+from gridshare.contracts.security import risk as r
+from gridshare.contracts.security.tables import ISLANDS
 from gridshare.methods.hydro.system import Tables
 from gridshare.methods.names import check_dates, refuse_rows, refuse_unknown
 

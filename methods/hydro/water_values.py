@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.security_water import BASE, HIGH, LOW, RESERVE_COST, VALUE
+from gridshare.contracts.security.water import BASE, HIGH, LOW, RESERVE_COST, VALUE
 from gridshare.methods.hydro import release
 from gridshare.methods.hydro.cddp import Reservoir, contour, settled_values, simulated_values
 from gridshare.methods.hydro.system import MONTH_STARTS, SOUTH, Array, System

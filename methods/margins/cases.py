@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from gridshare.contracts import security_margins as m
 from gridshare.contracts.errors import InputError, bullets
-from gridshare.contracts.security import ISLANDS
+from gridshare.contracts.security import margins as m
+from gridshare.contracts.security.tables import ISLANDS
 from gridshare.methods.margins.winter import Values, gwh_per_mw, months
 from gridshare.methods.names import refuse_near_twins, refuse_rows
 from gridshare.methods.sums import exact_sum

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from gridshare.contracts import security_margins as m
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.security import margins as m
 from gridshare.methods.margins.winter import Values, gwh_per_mw
 from gridshare.methods.names import refuse_near_twins, refuse_rows
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from gridshare.contracts import security_margins as m
 from gridshare.contracts.errors import some_of
+from gridshare.contracts.security import margins as m
 from gridshare.methods.margins.cases import fed_by_inflows
 from gridshare.methods.margins.terms import Balance
 from gridshare.methods.margins.winter import gwh_per_mw

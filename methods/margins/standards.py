@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from gridshare.contracts import security_margins as m
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.security import margins as m
 from gridshare.methods.margins.terms import Balance, energy_terms
 from gridshare.methods.margins.winter import Values
 from gridshare.methods.sums import exact_sum

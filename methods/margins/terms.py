@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from gridshare.contracts import security_margins as m
+from gridshare.contracts.security import margins as m
 from gridshare.methods.margins import winter
 from gridshare.methods.margins.cases import fed_by_inflows
 from gridshare.methods.margins.winter import Values

@@ -4,7 +4,7 @@ from calendar import monthrange
 from collections.abc import Mapping
 from typing import Any
 
-from gridshare.contracts.security_margins import H100, WINTER
+from gridshare.contracts.security.margins import H100, WINTER
 
 Values = Mapping[str, Any]  # parameters, by name
 PARAMETERS = ("winter_first_month", "wem_last_month")

@@ -8,7 +8,7 @@ from itertools import groupby
 import polars as pl
 
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.regions import INTERFACE_LIST
+from gridshare.contracts.regions.tables import INTERFACE_LIST
 from gridshare.methods.names import in_force
 from gridshare.methods.regions.dating import Visit, dated
 from gridshare.methods.regions.mend import Memory, Network, Row, Rows, cover_idle, mend

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from gridshare.contracts.regions import INTERFACE_LIST
+from gridshare.contracts.regions.tables import INTERFACE_LIST
 from gridshare.methods.regions.grid import in_words, stations_in
 from gridshare.methods.regions.mend import Row, Rows
 from gridshare.methods.regions.renames import Shape

@@ -7,8 +7,8 @@ from typing import Literal
 
 import polars as pl
 
-from gridshare.contracts.boundaries import BOUNDARY_TESTS
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.regions.boundaries import BOUNDARY_TESTS
 from gridshare.methods.regions.grid import in_words
 from gridshare.methods.regions.hv import candidates, regions
 from gridshare.methods.regions.hv.criteria import Directions

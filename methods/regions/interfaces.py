@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from gridshare.contracts.regions import HVDC, INTERFACE_LIST, INTERFACES
+from gridshare.contracts.regions.tables import HVDC, INTERFACE_LIST, INTERFACES
 from gridshare.methods.names import check_dates, code, refuse_rows
 from gridshare.methods.parameters import cited_table
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from gridshare.contracts.regions import HVDC
+from gridshare.contracts.regions.tables import HVDC
 from gridshare.methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
 from gridshare.methods.sums import exact_sum
 

@@ -9,7 +9,7 @@ from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import period_of
 from gridshare.contracts.codes import coded
 from gridshare.contracts.errors import InputError, bullets
-from gridshare.contracts.market import ARCHIVE, CASE_TYPES, FLOW_TABLE_KINDS, NODAL
+from gridshare.contracts.sources.market import ARCHIVE, CASE_TYPES, FLOW_TABLE_KINDS, NODAL
 
 _CASE = ["start_utc", "from_archive", "run_time", "case_id"]  # in the order that decides the winner
 

@@ -4,8 +4,8 @@ from datetime import date
 
 import polars as pl
 
-from gridshare.contracts.simple import LEFT
-from gridshare.contracts.standard_adjustments import NEW_CUSTOMER
+from gridshare.contracts.charges.adjustments import NEW_CUSTOMER
+from gridshare.contracts.simple.tables import LEFT
 from gridshare.methods.names import code, place_and_reason, refuse_rows
 from gridshare.methods.simple import ira, successions
 from gridshare.methods.simple.membership import LINE, Members, leavers

@@ -3,7 +3,7 @@
 import polars as pl
 
 from gridshare.contracts.base import PERIOD
-from gridshare.contracts.regions import HVDC
+from gridshare.contracts.regions.tables import HVDC
 from gridshare.methods.sums import exact_sum
 
 

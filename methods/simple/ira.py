@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from gridshare.contracts.simple import GROUP, LEFT, RECENT
+from gridshare.contracts.simple.tables import GROUP, LEFT, RECENT
 from gridshare.methods.simple.membership import LINE, Members
 from gridshare.methods.sums import exact_sum, total
 

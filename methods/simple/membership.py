@@ -6,7 +6,7 @@ import polars as pl
 
 from gridshare.contracts.calendar import capacity_year, periods_in_capacity_year
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.simple import GROUP, LEFT, MEMBER, RECENT
+from gridshare.contracts.simple.tables import GROUP, LEFT, MEMBER, RECENT
 from gridshare.methods.names import code
 from gridshare.methods.simple.customers import AS_GIVEN, listed_energy
 from gridshare.methods.simple.holdings import SIDES, Window

@@ -7,8 +7,8 @@ from datetime import date
 
 import polars as pl
 
+from gridshare.contracts.charges.adjustments import EXIT, NEW_CUSTOMER, PLANT_ARRIVES, SALE, SUCCESSIONS
 from gridshare.contracts.errors import some_of
-from gridshare.contracts.standard_adjustments import EXIT, NEW_CUSTOMER, PLANT_ARRIVES, SALE, SUCCESSIONS
 from gridshare.methods.names import in_force
 from gridshare.methods.simple import successions
 from gridshare.methods.simple.customers import AS_GIVEN, tenures

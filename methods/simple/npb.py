@@ -3,7 +3,7 @@
 import polars as pl
 
 from gridshare.contracts.base import PERIOD
-from gridshare.contracts.simple import GROUP
+from gridshare.contracts.simple.tables import GROUP
 from gridshare.methods.sums import exact_sum, total
 
 _ROUNDING = 1e-12

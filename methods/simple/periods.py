@@ -8,7 +8,7 @@ import polars as pl
 
 from gridshare.contracts.calendar import trading_periods
 from gridshare.contracts.errors import InputError, suggestion
-from gridshare.contracts.periods import METHOD_PERIODS
+from gridshare.contracts.simple.periods import METHOD_PERIODS
 from gridshare.methods.names import refuse_rows
 from gridshare.methods.standard.events import first_day
 

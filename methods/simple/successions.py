@@ -9,7 +9,7 @@ from datetime import date
 
 import polars as pl
 
-from gridshare.contracts.standard_adjustments import EXIT, KINDS, NEW_CUSTOMER, RENAME, SALE, SUCCESSIONS
+from gridshare.contracts.charges.adjustments import EXIT, KINDS, NEW_CUSTOMER, RENAME, SALE, SUCCESSIONS
 from gridshare.methods.names import code, in_force, refuse_rows
 from gridshare.methods.simple.volumes import UNNAMED_UNITS, point_of_connection
 from gridshare.methods.sums import exact_sum

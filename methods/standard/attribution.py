@@ -7,8 +7,8 @@ IRA at a node of the same connection location, since a market model has fewer no
 import polars as pl
 
 from gridshare.contracts.errors import InputError, bullets, suggestion
-from gridshare.contracts.standard_iras import BATTERY, DISTRIBUTOR
-from gridshare.contracts.standard_market import EXISTING
+from gridshare.contracts.standard.iras import BATTERY, DISTRIBUTOR
+from gridshare.contracts.standard.market import EXISTING
 from gridshare.methods.names import refuse_rows
 from gridshare.methods.simple.volumes import point_of_connection
 from gridshare.methods.sums import exact_sum

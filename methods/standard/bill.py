@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from gridshare.contracts.standard import HISTORICAL, PRICE_QUANTITY, RESILIENCY, SIMPLE
-from gridshare.contracts.standard_adjustments import STARTING_ALLOCATIONS
+from gridshare.contracts.charges.adjustments import STARTING_ALLOCATIONS
+from gridshare.contracts.standard.tables import HISTORICAL, PRICE_QUANTITY, RESILIENCY, SIMPLE
 from gridshare.methods.names import refuse_rows
 from gridshare.methods.simple.apportioning import BBI_YEAR
 

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from gridshare.contracts.inputs import BBI_TERMS
-from gridshare.contracts.standard import HISTORICAL, PRICE_QUANTITY, RESILIENCY, SIMPLE
+from gridshare.contracts.charges.bbis import BBI_TERMS
+from gridshare.contracts.standard.tables import HISTORICAL, PRICE_QUANTITY, RESILIENCY, SIMPLE
 from gridshare.methods.names import refuse_rows
 
 TERMS = [column.name for column in BBI_TERMS]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.standard_market import PROPOSED
+from gridshare.contracts.standard.market import PROPOSED
 from gridshare.methods.standard.attribution import ITEM
 from gridshare.methods.sums import exact_sum, total
 

@@ -4,8 +4,8 @@ from datetime import date
 
 import polars as pl
 
-from gridshare.contracts.simple import GROUP
-from gridshare.contracts.standard_adjustments import APPENDIX_A, EXIT, NEW_CUSTOMER, RENAME, SUCCESSIONS
+from gridshare.contracts.charges.adjustments import APPENDIX_A, EXIT, NEW_CUSTOMER, RENAME, SUCCESSIONS
+from gridshare.contracts.simple.tables import GROUP
 from gridshare.methods.names import code
 from gridshare.methods.simple.apportioning import BBI_YEAR
 from gridshare.methods.simple.successions import in_order

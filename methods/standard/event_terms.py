@@ -6,11 +6,11 @@ The functions take the rows of adjustments.csv that have an IRA, once for each B
 
 import polars as pl
 
+from gridshare.contracts.charges.adjustments import APPENDIX_A, EVENT_TERMS, NO_GROUP, PLANT_LEAVES
 from gridshare.contracts.errors import InputError, bullets, suggestion
-from gridshare.contracts.simple import GROUP
-from gridshare.contracts.standard import GROUP_KEY
-from gridshare.contracts.standard_adjustments import APPENDIX_A, EVENT_TERMS, NO_GROUP, PLANT_LEAVES
-from gridshare.contracts.standard_iras import ANNUAL
+from gridshare.contracts.simple.tables import GROUP
+from gridshare.contracts.standard.iras import ANNUAL
+from gridshare.contracts.standard.tables import GROUP_KEY
 from gridshare.methods.names import code, refuse_rows, refuse_unknown
 from gridshare.methods.simple.apportioning import BBI_YEAR
 from gridshare.methods.simple.volumes import point_of_connection

@@ -6,7 +6,7 @@ from datetime import date
 
 import polars as pl
 
-from gridshare.contracts.standard_adjustments import (
+from gridshare.contracts.charges.adjustments import (
     EXIT,
     NEW_CUSTOMER,
     PLANT_ARRIVES,

@@ -14,8 +14,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from gridshare.contracts.errors import InputError
-from gridshare.contracts.standard_adjustments import (
+from gridshare.contracts.charges.adjustments import (
     APPENDIX_A,
     EXIT,
     NEW_CUSTOMER,
@@ -23,6 +22,7 @@ from gridshare.contracts.standard_adjustments import (
     PLANT_LEAVES,
     SUCCESSIONS,
 )
+from gridshare.contracts.errors import InputError
 
 _ROUNDING = 1e-12
 _RESCALED = "the others are rescaled"

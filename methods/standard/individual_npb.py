@@ -3,7 +3,7 @@
 import polars as pl
 
 from gridshare.contracts.errors import InputError, bullets
-from gridshare.contracts.standard import GROUP_KEY
+from gridshare.contracts.standard.tables import GROUP_KEY
 from gridshare.methods.sums import exact_sum
 
 _NAME = pl.format("{}: {} ({})", "bbi", "group", "benefit")

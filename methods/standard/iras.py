@@ -17,7 +17,7 @@ from gridshare.contracts.calendar import (
     periods_in_capacity_year,
     periods_in_day,
 )
-from gridshare.contracts.standard_iras import ANNUAL, MEASURES
+from gridshare.contracts.standard.iras import ANNUAL, MEASURES
 from gridshare.methods.names import code, place_and_reason, refuse_near_twins, refuse_rows
 from gridshare.methods.simple import customers as holders
 from gridshare.methods.simple import ira

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from gridshare.contracts.errors import InputError, bullets, some_of
-from gridshare.contracts.standard_market import EXISTING
+from gridshare.contracts.standard.market import EXISTING
 from gridshare.methods.simple.volumes import point_of_connection
 from gridshare.methods.standard.attribution import GENERATION, ITEM, connection_location
 from gridshare.methods.standard.iras import MEMBER

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from gridshare.contracts.errors import InputError, bullets
-from gridshare.contracts.standard_iras import ANNUAL
+from gridshare.contracts.standard.iras import ANNUAL
 from gridshare.methods.standard import amalgamation, attribution, clauses, market_doubts, potential, present_value
 from gridshare.methods.standard.attribution import ITEM
 from gridshare.methods.sums import exact_sum

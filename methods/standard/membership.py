@@ -3,7 +3,7 @@
 import polars as pl
 
 from gridshare.contracts.errors import InputError, bullets
-from gridshare.contracts.standard_benefits import SERVICE_SIDES
+from gridshare.contracts.standard.benefits import SERVICE_SIDES
 from gridshare.methods.names import code, refuse_near_twins, refuse_rows
 from gridshare.methods.simple.volumes import point_of_connection
 from gridshare.methods.standard.iras import by_node

@@ -5,8 +5,8 @@
 
 import polars as pl
 
-from gridshare.contracts.standard_iras import BATTERY, DISTRIBUTOR
-from gridshare.contracts.standard_market import EXISTING
+from gridshare.contracts.standard.iras import BATTERY, DISTRIBUTOR
+from gridshare.contracts.standard.market import EXISTING
 from gridshare.methods.standard.attribution import GENERATION, ITEM, connection_location
 from gridshare.methods.standard.iras import MEMBER
 from gridshare.methods.sums import exact_sum

@@ -5,8 +5,8 @@ from itertools import groupby
 
 import polars as pl
 
+from gridshare.contracts.charges.bbis import ASSET_CLASSES
 from gridshare.contracts.errors import InputError, bullets, suggestion
-from gridshare.contracts.inputs import ASSET_CLASSES
 from gridshare.methods.names import refuse_near_twins, refuse_rows
 from gridshare.methods.standard.market.given import ONLY_SCENARIO
 from gridshare.methods.sums import exact_sum

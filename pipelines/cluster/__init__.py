@@ -5,7 +5,7 @@ import re
 from importlib.util import find_spec
 
 from gridshare.contracts.errors import InputError
-from gridshare.warehouse.deployment_settings import BROKER_VARIABLE, STORAGE_VARIABLE, Cluster
+from gridshare.contracts.settings import BROKER_VARIABLE, STORAGE_VARIABLE, Cluster
 
 _SCHEMES = {BROKER_VARIABLE: ("broker", "rediss?"), STORAGE_VARIABLE: ("storage", r"postgres(ql)?(\+psycopg2)?")}
 

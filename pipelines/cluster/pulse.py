@@ -10,7 +10,7 @@ import redis
 from celery import Celery
 from celery.exceptions import WorkerLostError
 
-from gridshare.warehouse.deployment_settings import BROKER_VARIABLE
+from gridshare.contracts.settings import BROKER_VARIABLE
 
 _STARTED, _ALIVE = "gridshare:started", "gridshare:alive:"
 _BEATS = 5  # within the time after which a silent task counts as lost

@@ -9,8 +9,8 @@ from celery import Celery, signals
 from dagster_celery.make_app import make_app
 from dagster_celery.tasks import create_task
 
+from gridshare.contracts.settings import BROKER_VARIABLE, Cluster
 from gridshare.pipelines.cluster.pulse import beating
-from gridshare.warehouse.deployment_settings import BROKER_VARIABLE, Cluster
 
 
 def celery_app() -> Celery:

@@ -47,7 +47,7 @@ def _showing_progress() -> Iterator[Progress]:
 
 
 def _endpoint(_: click.Context, __: click.Parameter, url: str | None) -> str | None:
-    from gridshare.warehouse.fetch.settings import checked_endpoint
+    from gridshare.contracts.sources.settings import checked_endpoint
 
     try:
         return None if url is None else checked_endpoint(url)

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from gridshare.contracts.calendar import periods_in_day
-from gridshare.contracts.exemptions import EXEMPTION_PLANT
+from gridshare.contracts.exemptions.tables import EXEMPTION_PLANT
 
 _ABOUT = """\
 This study is SYNTHETIC. Its plant, generation, emissions and demand are made up.

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import polars as pl
 
-from gridshare.contracts.standard_adjustments import NEW_CUSTOMER, SALE
+from gridshare.contracts.charges.adjustments import NEW_CUSTOMER, SALE
 from gridshare.pipelines.synthetic.archive import write_archive
 from gridshare.pipelines.synthetic.case import Case
 from gridshare.pipelines.synthetic.new_zealand import DATA, PowerSystem, customers, new_zealand

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pyarrow.parquet as pq
 
-from gridshare.contracts.standard_market import CASES
+from gridshare.contracts.standard.market import CASES
 
 SCENARIOS, SEQUENCES, YEARS, STAGES, BLOCKS, NODES = 5, 89, 20, 12, 5, 200
 NODE_RESULTS = "node_results.parquet"

@@ -8,8 +8,8 @@ from gridshare.assets.explain import explain_row
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.study import Study
 from gridshare.assets.verification import verify
-from gridshare.contracts import assumptions as a
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.standard import assumptions as a
 from gridshare.warehouse.snapshot import Snapshot
 from tests.studies import result, run_engine
 

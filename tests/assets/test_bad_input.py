@@ -7,7 +7,7 @@ from datetime import timedelta
 import pytest
 
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.simple import ALLOCATIONS
+from gridshare.contracts.simple.tables import ALLOCATIONS
 from gridshare.warehouse.snapshot import Snapshot
 from tests.studies import CUSTOMERS, INTERFACES, JUNE, SmallStudy, edit_members, files_in
 

@@ -8,8 +8,8 @@ import pytest
 from gridshare.assets.derivation import derived_regions
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.study import Study
-from gridshare.contracts.boundaries import DERIVED_INTERFACES
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.regions.boundaries import DERIVED_INTERFACES
 from gridshare.methods.regions.interfaces import book_interfaces
 from gridshare.methods.regions.window import WindowFlows
 from gridshare.pipelines.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive

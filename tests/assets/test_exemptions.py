@@ -7,7 +7,7 @@ import pytest
 
 from gridshare.assets.explain import explain_row
 from gridshare.assets.verification import verify
-from gridshare.contracts import exemptions as e
+from gridshare.contracts.exemptions import tables as e
 from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import follows, labelled
 from tests.real import real

@@ -15,8 +15,9 @@ import pytest
 
 from gridshare.assets.explain import Derivation, explain, explain_row, registry
 from gridshare.assets.explain.derivation import OPERATIONS, derived, heading
+from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.errors import StoreError
-from gridshare.contracts.simple import BBI_CHARGES, SMF
+from gridshare.contracts.simple.tables import SMF
 from gridshare.pipelines.api import open_study
 from gridshare.pipelines.synthetic.archive import Node
 from gridshare.pipelines.synthetic.demo import write_demo_study

@@ -12,7 +12,7 @@ from itertools import count
 import pytest
 
 from gridshare.contracts.errors import InputError, StoreError
-from gridshare.contracts.simple import ALLOCATIONS
+from gridshare.contracts.simple.tables import ALLOCATIONS
 from gridshare.warehouse.snapshot import Snapshot
 from gridshare.warehouse.store import Store
 from tests.studies import JUNE, edit_members, files_in, run_engine

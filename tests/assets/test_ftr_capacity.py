@@ -10,8 +10,8 @@ from gridshare.assets.graph import GRAPH
 from gridshare.assets.report.sections import ftr_capacity as report
 from gridshare.assets.study import Study
 from gridshare.assets.verification import verify
-from gridshare.contracts import ftr_capacity as c
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.ftr import capacity as c
 from gridshare.pipelines.examples import write_example
 from gridshare.pipelines.examples.ftr import grid
 from gridshare.warehouse.snapshot import Snapshot

@@ -6,7 +6,7 @@ import pytest
 
 from gridshare.assets.explain import explain_row
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.security_risk import CARRIED
+from gridshare.contracts.security.risk import CARRIED
 from gridshare.methods.hydro.system import appendix_tables
 from gridshare.methods.hydro.system_checks import check_core_assumptions
 from gridshare.methods.overrides import apply_overrides

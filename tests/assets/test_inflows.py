@@ -10,10 +10,10 @@ from gridshare.assets.explain import explain_row
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.report.sections.inflows import section
 from gridshare.assets.study import Study
-from gridshare.contracts.assumptions import HYDRO_INFLOW_SERIES
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.security import INFLOW_ENERGY, STORAGE_ENERGY
-from gridshare.contracts.security_inflows import INFLOW_TERMS, RIVER_COEFFICIENTS, SITE_INFLOWS
+from gridshare.contracts.security.inflows import INFLOW_TERMS, RIVER_COEFFICIENTS, SITE_INFLOWS
+from gridshare.contracts.security.tables import INFLOW_ENERGY, STORAGE_ENERGY
+from gridshare.contracts.standard.assumptions import HYDRO_INFLOW_SERIES
 from gridshare.methods.hydro.series import weeks_of_days, weeks_of_jade, whole_years
 from gridshare.methods.parameters import cited_table
 from gridshare.pipelines.examples.security import inflows as example

@@ -13,7 +13,7 @@ from gridshare.assets.explain import explain_row
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.study import Study
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.standard import MARKET_BENEFITS, MODELLED_LINKS
+from gridshare.contracts.standard.tables import MARKET_BENEFITS, MODELLED_LINKS
 from gridshare.warehouse.snapshot import Snapshot
 from gridshare.warehouse.sources import model_axes, model_file
 from tests.real import real

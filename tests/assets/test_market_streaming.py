@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.standard_market import CASES, PERIOD_KEY
+from gridshare.contracts.standard.market import CASES, PERIOD_KEY
 from gridshare.methods.standard.market.benefits import Surplus
 from gridshare.methods.standard.market.shortages import Prices
 from gridshare.warehouse.sources import model_axes, model_file

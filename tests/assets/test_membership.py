@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.simple import IRA
-from gridshare.contracts.standard_iras import STANDARD_IRAS
+from gridshare.contracts.simple.tables import IRA
+from gridshare.contracts.standard.iras import STANDARD_IRAS
 from tests.five_years import DAYS, H1, LOW, S1, S2, S3, S4, FiveYears
 from tests.metering import grid
 from tests.studies import gridshare

@@ -10,8 +10,8 @@ import polars as pl
 import pytest
 
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.hydrology import HYDRO_ATTRIBUTES, HYDRO_FLOWS, HYDRO_STORAGE, JADE_INFLOWS
-from gridshare.contracts.metered import METERED_VOLUMES, PLANT_GENERATION, RECONCILED_VOLUMES, SUPPLY_POINTS
+from gridshare.contracts.sources.hydrology import HYDRO_ATTRIBUTES, HYDRO_FLOWS, HYDRO_STORAGE, JADE_INFLOWS
+from gridshare.contracts.sources.metered import METERED_VOLUMES, PLANT_GENERATION, RECONCILED_VOLUMES, SUPPLY_POINTS
 from gridshare.warehouse.sources.hydrology import flow_series
 from gridshare.warehouse.sources.metered import GENERATION, read_generation
 from tests import metering

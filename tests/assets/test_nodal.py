@@ -13,7 +13,7 @@ import pyarrow.parquet
 import pytest
 
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.market import NODAL_PRICES_AND_VOLUMES, NODAL_VOLUMES
+from gridshare.contracts.sources.market import NODAL_PRICES_AND_VOLUMES, NODAL_VOLUMES
 from gridshare.warehouse.sources import nodal
 from gridshare.warehouse.sources.kinds import UNKNOWN, kind_by_content
 from tests.real import real

@@ -13,9 +13,9 @@ from gridshare.assets.graph import GRAPH
 from gridshare.assets.report.sections import winter_margins as report
 from gridshare.assets.study import Study
 from gridshare.assets.verification import verify
-from gridshare.contracts import security_margins as m
 from gridshare.contracts.calendar import trading_periods
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.security import margins as m
 from gridshare.methods.margins import cases, checks, observed, standards, terms
 from gridshare.methods.margins.doubts import doubts
 from gridshare.methods.parameters import cited_table, parameter_values

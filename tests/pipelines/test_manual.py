@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gridshare.assets.files import INPUT_PREFIX
 from gridshare.assets.graph import GRAPH
-from gridshare.warehouse.settings import Settings
+from gridshare.contracts.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 

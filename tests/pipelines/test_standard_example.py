@@ -5,7 +5,7 @@ import pytest
 
 from gridshare.assets.explain import explain
 from gridshare.assets.verification import verify
-from gridshare.contracts.standard import METHODS
+from gridshare.contracts.standard.tables import METHODS
 from gridshare.pipelines.examples.standard import world
 from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import follows

@@ -6,11 +6,10 @@ from unittest.mock import patch
 from gridshare.assets.files import INPUT_PREFIX, PLACE
 from gridshare.assets.graph import GRAPH
 from gridshare.contracts.carried import override_of
+from gridshare.contracts.settings import BROKER_VARIABLE, STORAGE_VARIABLE, Settings
 from gridshare.methods.parameters import parameter_values
 from gridshare.pipelines.automation import STUDY_VARIABLE
 from gridshare.pipelines.definitions import definitions
-from gridshare.warehouse.deployment_settings import BROKER_VARIABLE, STORAGE_VARIABLE
-from gridshare.warehouse.settings import Settings
 from tests.studies import SmallStudy, files_in, gridshare, run_engine
 
 __all__ = ["Settings", "SmallStudy", "definitions", "files_in", "gridshare", "parameter_values", "run_engine"]

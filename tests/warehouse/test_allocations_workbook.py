@@ -9,7 +9,8 @@ import openpyxl
 import polars as pl
 import pytest
 
-from gridshare.contracts.simple import ALLOCATIONS, BBI_CHARGES, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
+from gridshare.contracts.charges.bbis import BBI_CHARGES
+from gridshare.contracts.simple.tables import ALLOCATIONS, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
 from gridshare.warehouse.snapshot import Snapshot
 from gridshare.warehouse.workbook import render, sheet
 from tests.studies import SmallStudy, gridshare, result

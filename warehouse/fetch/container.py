@@ -15,8 +15,8 @@ from azure.storage.blob import BlobProperties, ContainerClient
 from requests.adapters import HTTPAdapter
 
 from gridshare.contracts.errors import GridshareError
+from gridshare.contracts.sources.settings import Fetch
 from gridshare.warehouse.fetch.selection import Blob
-from gridshare.warehouse.fetch.settings import Fetch
 
 PAGE_BLOBS = 5_000
 _LONGEST_WAIT_SECONDS = 60

@@ -12,14 +12,15 @@ from filelock import FileLock, Timeout
 
 from gridshare.contracts.calendar import today
 from gridshare.contracts.errors import InputError, StoreError
+from gridshare.contracts.settings import Settings
+from gridshare.contracts.sources.settings import Fetch
 from gridshare.warehouse.fetch.container import Container, RemoteError, Unavailable
 from gridshare.warehouse.fetch.datasets import MARKET_OPENED, series_of
 from gridshare.warehouse.fetch.downloads import Download, download_all, in_parallel
 from gridshare.warehouse.fetch.outcome import FetchError, Outcome, Progress, runs, size_text
 from gridshare.warehouse.fetch.selection import Blob, Request
-from gridshare.warehouse.fetch.settings import Fetch
 from gridshare.warehouse.fetch.target import STATE, Refused, Target, unlinked
-from gridshare.warehouse.settings import FILE, Settings, load_settings
+from gridshare.warehouse.settings import FILE, load_settings
 
 
 def fetch(

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from gridshare.contracts.regions import BRANCH_REGIONS, PERIOD_LAYOUTS
-from gridshare.contracts.simple import ALLOCATIONS, INTERFACE_FLOWS
+from gridshare.contracts.regions.tables import BRANCH_REGIONS, PERIOD_LAYOUTS
+from gridshare.contracts.simple.tables import ALLOCATIONS, INTERFACE_FLOWS
 from gridshare.warehouse.recompute import Audit
 
 # A branch is read as it lay last in its period. Where its commissioning date can make a difference, its ends are

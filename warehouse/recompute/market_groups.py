@@ -3,7 +3,7 @@
 Whose each benefit is, and which group it is in, are taken as stored. The shares must leave no benefit out.
 """
 
-from gridshare.contracts.inputs import ASSET_CLASSES
+from gridshare.contracts.charges.bbis import ASSET_CLASSES
 from gridshare.warehouse.recompute import Audit
 
 # The union supplies the columns that an earlier version did not store.

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from gridshare.contracts.base import PERIOD, Contract
-from gridshare.contracts.market import ARC_FLOWS
-from gridshare.contracts.regions import BRANCH_REGIONS, HVDC, PERIOD_LAYOUTS
-from gridshare.contracts.simple import INTERFACE_FLOWS, MONTHLY_SMC, PERIOD_SMC, PERIOD_WEIGHTS, REGIONAL_VOLUMES
+from gridshare.contracts.regions.tables import BRANCH_REGIONS, HVDC, PERIOD_LAYOUTS
+from gridshare.contracts.simple.tables import INTERFACE_FLOWS, MONTHLY_SMC, PERIOD_SMC, PERIOD_WEIGHTS, REGIONAL_VOLUMES
+from gridshare.contracts.sources.market import ARC_FLOWS
 from gridshare.warehouse.recompute import Audit
 
 _FROM, _TO, _MW = pl.col("from_region"), pl.col("to_region"), pl.col("flow_mw")

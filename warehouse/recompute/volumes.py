@@ -6,10 +6,10 @@ import polars as pl
 
 from gridshare.contracts.base import PERIOD, Contract
 from gridshare.contracts.calendar import PERIOD_HOURS
-from gridshare.contracts.market import NODAL_VOLUMES
-from gridshare.contracts.metered import METERED_ENERGY, METERED_PERIODS, METERED_VOLUMES, RECONCILED_VOLUMES
-from gridshare.contracts.regions import NODE_REGIONS, PERIOD_LAYOUTS
-from gridshare.contracts.simple import DAILY_ENERGY, NET_VOLUMES, REGIONAL_VOLUMES
+from gridshare.contracts.regions.tables import NODE_REGIONS, PERIOD_LAYOUTS
+from gridshare.contracts.simple.tables import DAILY_ENERGY, NET_VOLUMES, REGIONAL_VOLUMES
+from gridshare.contracts.sources.market import NODAL_VOLUMES
+from gridshare.contracts.sources.metered import METERED_ENERGY, METERED_PERIODS, METERED_VOLUMES, RECONCILED_VOLUMES
 from gridshare.warehouse.recompute import Audit
 
 _NODE, _NET = pl.col("node"), pl.col("net_mw")

@@ -7,8 +7,8 @@ import polars as pl
 
 from gridshare.contracts.calendar import period_of
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.market import FLOWS_AS_WRITTEN
-from gridshare.warehouse.settings import TableOptions
+from gridshare.contracts.sources.market import FLOWS_AS_WRITTEN
+from gridshare.contracts.sources.settings import TableOptions
 from gridshare.warehouse.sources import saved
 from gridshare.warehouse.sources.solved import CASE, NO_CASE, Results, period_starts
 from gridshare.warehouse.sources.tabular import Layout, Table, header_of, is_larger_than, read_blocks, read_table

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from gridshare.contracts.errors import InputError, suggestion
-from gridshare.contracts.market import ARCHIVE
+from gridshare.contracts.sources.market import ARCHIVE
 from gridshare.warehouse import settings
 from gridshare.warehouse.sources import saved
 from gridshare.warehouse.sources.tabular import Layout, header_of

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from gridshare.contracts.errors import suggestion
-from gridshare.contracts.standard_market import CASES, PERIOD_KEY
+from gridshare.contracts.standard.market import CASES, PERIOD_KEY
 from gridshare.warehouse.sources.model_file import Rows, typed
 
 _BATCH_CELLS = 2**18  # small enough to stay in the processor's cache

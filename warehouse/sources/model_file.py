@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.standard_market import PERIOD_KEY
+from gridshare.contracts.standard.market import PERIOD_KEY
 from gridshare.warehouse.sources.cells import no_rows
 from gridshare.warehouse.sources.tabular import Layout, Table, read_blocks
 

@@ -17,7 +17,7 @@ import numpy as np
 import polars as pl
 
 from gridshare.contracts.errors import InputError, some_of
-from gridshare.contracts.standard_market import CASES, PERIOD_KEY
+from gridshare.contracts.standard.market import CASES, PERIOD_KEY
 from gridshare.warehouse.sources.model_axes import Axes, Batch, Names, Placer
 from gridshare.warehouse.sources.model_file import ModelFile, Rows
 from gridshare.warehouse.sources.tabular import Layout

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from gridshare.contracts.ftr_outages import OUTAGES_AS_WRITTEN
+from gridshare.contracts.ftr.outages import OUTAGES_AS_WRITTEN
 from gridshare.warehouse.sources import saved
 from gridshare.warehouse.sources.tabular import Layout, Table, header_of
 from gridshare.warehouse.user_tables import read_user_table

@@ -2,8 +2,9 @@
 
 import polars as pl
 
-from gridshare.contracts.metered import IRA_COVERAGE
-from gridshare.contracts.simple import ALLOCATIONS, BBI_CHARGES, COVERAGE
+from gridshare.contracts.charges.bbis import BBI_CHARGES
+from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE
+from gridshare.contracts.sources.metered import IRA_COVERAGE
 from gridshare.warehouse.tables import Tables
 from gridshare.warehouse.workbook.sheet import Sheet
 

@@ -6,17 +6,9 @@ way. Rows that the pipeline drops as 0 are kept, since a changed input can bring
 
 import polars as pl
 
-from gridshare.contracts.simple import (
-    ALLOCATIONS,
-    BBI_CHARGES,
-    BBI_REGIONS,
-    GROUP,
-    INDIVIDUAL_NPB,
-    IRA,
-    REGIONAL_NPB,
-    SMF,
-)
-from gridshare.contracts.standard_adjustments import ADJUSTED_ALLOCATIONS
+from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS
+from gridshare.contracts.charges.bbis import BBI_CHARGES, BBI_REGIONS
+from gridshare.contracts.simple.tables import ALLOCATIONS, GROUP, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
 from gridshare.warehouse.tables import Tables
 from gridshare.warehouse.workbook.sheet import ROW, Layout, Sheet, numbered, with_formulas
 

@@ -18,8 +18,8 @@ from gridshare.assets.report.blocks import (
 )
 from gridshare.assets.report.formats import count, day, percent
 from gridshare.assets.report.grounds import bbi_name
-from gridshare.contracts.simple import BBI_CHARGES
-from gridshare.contracts.standard_adjustments import ALLOCATION_HISTORY, EVENT_EFFECTS, STARTING_ALLOCATIONS
+from gridshare.contracts.charges.adjustments import ALLOCATION_HISTORY, EVENT_EFFECTS, STARTING_ALLOCATIONS
+from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.warehouse.tables import Tables
 
 ORDER = 25

@@ -5,7 +5,7 @@ import polars as pl
 from gridshare.assets.report import charts
 from gridshare.assets.report.blocks import Block, Chart, Columns, Field, Section, Text, table
 from gridshare.assets.report.formats import count, number, percent, whole
-from gridshare.contracts import assumptions as a
+from gridshare.contracts.standard import assumptions as a
 from gridshare.methods.sums import exact_sum
 from gridshare.warehouse.tables import Tables
 

@@ -5,7 +5,7 @@ from bisect import bisect
 from gridshare.assets.report.blocks import Block, Custom, Section, Text, data_in
 from gridshare.assets.report.flows import flows_in
 from gridshare.assets.report.formats import number
-from gridshare.contracts.simple import REGIONAL_NPB
+from gridshare.contracts.simple.tables import REGIONAL_NPB
 from gridshare.warehouse.tables import Tables
 
 ORDER = 35

@@ -18,8 +18,8 @@ from gridshare.assets.report.blocks import (
 )
 from gridshare.assets.report.flows import PERCENTS, Link, flows_in
 from gridshare.assets.report.formats import count, number, percent
-from gridshare.contracts.boundaries import BOUNDARY_TESTS, BRANCH_PERCENTILES
-from gridshare.contracts.regions import HVDC, INTERFACES
+from gridshare.contracts.regions.boundaries import BOUNDARY_TESTS, BRANCH_PERCENTILES
+from gridshare.contracts.regions.tables import HVDC, INTERFACES
 from gridshare.warehouse.tables import Tables
 
 ORDER = 40

@@ -6,8 +6,8 @@ import polars as pl
 
 from gridshare.assets.report.blocks import Custom, Field, Section, Table, Text, table
 from gridshare.assets.report.formats import day, month, percent, whole
-from gridshare.contracts.metered import IRA_COVERAGE
-from gridshare.contracts.simple import COVERAGE, PERIOD_WEIGHTS
+from gridshare.contracts.simple.tables import COVERAGE, PERIOD_WEIGHTS
+from gridshare.contracts.sources.metered import IRA_COVERAGE
 from gridshare.warehouse.tables import Tables
 
 ORDER = 50

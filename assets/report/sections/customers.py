@@ -5,7 +5,8 @@ from decimal import Decimal
 from gridshare.assets.report.blocks import Block, Choice, Facts, Field, Picker, Row, Section, Table, Text, pick, rows_by
 from gridshare.assets.report.formats import dollars, number, percent, whole
 from gridshare.assets.report.grounds import BbiGrounds, Grounds
-from gridshare.contracts.simple import ALLOCATIONS, BBI_CHARGES, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
+from gridshare.contracts.charges.bbis import BBI_CHARGES
+from gridshare.contracts.simple.tables import ALLOCATIONS, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
 from gridshare.methods.sums import exact_sum
 from gridshare.warehouse.tables import Tables
 

@@ -4,7 +4,7 @@ import polars as pl
 
 from gridshare.assets.report.blocks import Block, Choice, Field, Picker, Section, Text, table
 from gridshare.assets.report.formats import day, number, percent, whole
-from gridshare.contracts import exemptions as e
+from gridshare.contracts.exemptions import tables as e
 from gridshare.warehouse.tables import Tables
 
 ORDER = 84

@@ -5,7 +5,7 @@ import polars as pl
 from gridshare.assets.report import charts
 from gridshare.assets.report.blocks import Block, Field, Section, Text, table
 from gridshare.assets.report.formats import number, percent, whole
-from gridshare.contracts import ftr_backtests as t
+from gridshare.contracts.ftr import backtests as t
 from gridshare.warehouse.tables import Tables
 
 ORDER = 81

@@ -5,7 +5,7 @@ import polars as pl
 from gridshare.assets.report import charts
 from gridshare.assets.report.blocks import Block, Choice, Field, Picker, Section, Table, Text, table
 from gridshare.assets.report.formats import day, number, percent, whole
-from gridshare.contracts import ftr_capacity as c
+from gridshare.contracts.ftr import capacity as c
 from gridshare.methods.ftr.capacity import in_plain_words
 from gridshare.methods.ftr.hvdc import FLAGS
 from gridshare.warehouse.tables import Tables

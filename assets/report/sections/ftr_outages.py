@@ -4,7 +4,7 @@ import polars as pl
 
 from gridshare.assets.report.blocks import Block, Choice, Facts, Field, Picker, Section, Text, table
 from gridshare.assets.report.formats import whole
-from gridshare.contracts import ftr_outages as t
+from gridshare.contracts.ftr import outages as t
 from gridshare.warehouse.tables import Tables
 
 ORDER = 80

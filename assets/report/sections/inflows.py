@@ -5,8 +5,8 @@ import polars as pl
 from gridshare.assets.report import charts
 from gridshare.assets.report.blocks import Block, Columns, Facts, Field, Section, Text, table
 from gridshare.assets.report.formats import whole
-from gridshare.contracts.security import INFLOW_ENERGY, ISLANDS
-from gridshare.contracts.security_inflows import RIVER_COEFFICIENTS, SITE_INFLOWS
+from gridshare.contracts.security.inflows import RIVER_COEFFICIENTS, SITE_INFLOWS
+from gridshare.contracts.security.tables import INFLOW_ENERGY, ISLANDS
 from gridshare.methods.sums import exact_sum, total
 from gridshare.warehouse.tables import Tables
 

@@ -4,7 +4,7 @@ import polars as pl
 
 from gridshare.assets.report.blocks import Choice, Facts, Field, Picker, Section, Text, table
 from gridshare.assets.report.formats import number, percent, whole
-from gridshare.contracts.standard_groups import MARKET_CLAUSES, POTENTIAL_GROUPS
+from gridshare.contracts.standard.groups import MARKET_CLAUSES, POTENTIAL_GROUPS
 from gridshare.warehouse.tables import Tables
 
 ORDER = 24

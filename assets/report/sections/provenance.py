@@ -4,7 +4,7 @@ import polars as pl
 
 from gridshare.assets.report.blocks import Field, Section, Table, Text, table
 from gridshare.assets.report.formats import count, number, whole
-from gridshare.contracts.market import SOURCES
+from gridshare.contracts.sources.market import SOURCES
 from gridshare.warehouse.tables import Tables
 
 ORDER = 95

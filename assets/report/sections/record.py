@@ -8,8 +8,8 @@ import polars as pl
 from gridshare.assets.records import records
 from gridshare.assets.report.blocks import Block, Facts, Field, Section, Table, Text, table
 from gridshare.assets.report.formats import count
-from gridshare.contracts.periods import METHOD_PERIODS
 from gridshare.contracts.records import CHECKS, DECISIONS, PARAMETERS, WARNINGS
+from gridshare.contracts.simple.periods import METHOD_PERIODS
 from gridshare.warehouse.tables import Tables
 
 ORDER = 90

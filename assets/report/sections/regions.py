@@ -6,8 +6,8 @@ from gridshare.assets.report.blocks import Columns, Custom, Field, Section, Tabl
 from gridshare.assets.report.flows import flows_in
 from gridshare.assets.report.formats import number, percent
 from gridshare.assets.report.schematic import schematic
-from gridshare.contracts.regions import BRANCH_REGIONS, HVDC
-from gridshare.contracts.simple import INTERFACE_FLOWS
+from gridshare.contracts.regions.tables import BRANCH_REGIONS, HVDC
+from gridshare.contracts.simple.tables import INTERFACE_FLOWS
 from gridshare.methods.parameters import parameter_values
 from gridshare.warehouse.tables import Tables
 

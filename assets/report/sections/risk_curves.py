@@ -7,8 +7,8 @@ import polars as pl
 from gridshare.assets.report import charts
 from gridshare.assets.report.blocks import Block, Chart, Choice, Facts, Field, Picker, Section, Text, table
 from gridshare.assets.report.formats import day, month, number, whole
-from gridshare.contracts import security_risk as r
-from gridshare.contracts.security import HYDRO_RISK_CURVES
+from gridshare.contracts.security import risk as r
+from gridshare.contracts.security.tables import HYDRO_RISK_CURVES
 from gridshare.methods.hydro.risk_curves import level
 from gridshare.warehouse.tables import Tables
 

@@ -4,10 +4,10 @@ import polars as pl
 
 from gridshare.assets.report.blocks import Block, Choice, Facts, Field, Picker, Row, Section, Text, data_in, table
 from gridshare.assets.report.formats import count, day, percent, whole
-from gridshare.contracts.standard import BBI_METHODS, RESILIENCY, STANDARD_ALLOCATIONS
-from gridshare.contracts.standard_benefits import STANDARD_GROUPS, STANDARD_MEMBERS
-from gridshare.contracts.standard_groups import MARKET_CLAUSES
-from gridshare.contracts.standard_iras import CMP_B_COVERAGE
+from gridshare.contracts.standard.benefits import STANDARD_GROUPS, STANDARD_MEMBERS
+from gridshare.contracts.standard.groups import MARKET_CLAUSES
+from gridshare.contracts.standard.iras import CMP_B_COVERAGE
+from gridshare.contracts.standard.tables import BBI_METHODS, RESILIENCY, STANDARD_ALLOCATIONS
 from gridshare.methods.sums import exact_sum
 from gridshare.warehouse.tables import Tables
 

@@ -5,8 +5,8 @@ import polars as pl
 from gridshare.assets.report import charts
 from gridshare.assets.report.blocks import Block, Columns, Facts, Field, Section, Text, table
 from gridshare.assets.report.formats import number, whole
-from gridshare.contracts.security import HYDRO_RISK_CURVES
-from gridshare.contracts.security_water import (
+from gridshare.contracts.security.tables import HYDRO_RISK_CURVES
+from gridshare.contracts.security.water import (
     BASE,
     DEMAND_FOR_RELEASE,
     DISPATCH_GUIDELINES,

@@ -20,8 +20,9 @@ from gridshare.assets.report.blocks import (
 )
 from gridshare.assets.report.formats import count, dollars, percent
 from gridshare.assets.report.grounds import BbiGrounds, Grounds, bbi_name
-from gridshare.contracts.periods import ALLOCATIONS_BY_YEAR
-from gridshare.contracts.simple import ALLOCATIONS, BBI_CHARGES, REGIONAL_NPB
+from gridshare.contracts.charges.bbis import BBI_CHARGES
+from gridshare.contracts.simple.periods import ALLOCATIONS_BY_YEAR
+from gridshare.contracts.simple.tables import ALLOCATIONS, REGIONAL_NPB
 from gridshare.warehouse.tables import Tables
 
 ORDER = 10

@@ -7,7 +7,7 @@ import polars as pl
 from gridshare.assets.report import charts
 from gridshare.assets.report.blocks import Block, Chart, Choice, Columns, Facts, Field, Picker, Section, Text, table
 from gridshare.assets.report.formats import number, whole
-from gridshare.contracts import security_margins as m
+from gridshare.contracts.security import margins as m
 from gridshare.warehouse.tables import Tables
 
 ORDER = 70

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from gridshare.contracts.boundaries import HV_CANDIDATES
+from gridshare.contracts.regions.boundaries import HV_CANDIDATES
 from gridshare.methods.names import code, refuse_near_twins
 from gridshare.methods.parameters import cited_table
 from gridshare.methods.regions.hv.graph import Cut, HvGraph

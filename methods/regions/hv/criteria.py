@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from gridshare.contracts.boundaries import BRANCH_PERCENTILES
+from gridshare.contracts.regions.boundaries import BRANCH_PERCENTILES
 from gridshare.methods.regions.grid import Floats, Mask
 from gridshare.methods.regions.hv.graph import Cut, HvGraph
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from gridshare.contracts.boundaries import BOUNDARY_TESTS
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.regions.boundaries import BOUNDARY_TESTS
 from gridshare.methods.regions.hv.candidates import Candidate, candidate
 from gridshare.methods.regions.hv.criteria import Buses, Directions, End, isolation, prevailing_flow
 from gridshare.methods.regions.hv.graph import Cut, HvGraph

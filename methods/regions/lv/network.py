@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from gridshare.contracts.inputs import INTERFACES
+from gridshare.contracts.simple.inputs import INTERFACES
 from gridshare.methods.regions.grid import (
     HV_KV,
     HVDC_KV,

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from gridshare.contracts.standard import MARKET_BENEFITS
+from gridshare.contracts.standard.tables import MARKET_BENEFITS
 from gridshare.methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
 from gridshare.methods.standard.market.owners import listed_in
 

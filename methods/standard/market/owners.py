@@ -6,7 +6,7 @@ from collections.abc import Collection
 import polars as pl
 
 from gridshare.contracts.errors import InputError, bullets, suggestion
-from gridshare.contracts.standard import PRICE_QUANTITY
+from gridshare.contracts.standard.tables import PRICE_QUANTITY
 from gridshare.methods.names import refuse_rows, refuse_unknown
 from gridshare.methods.simple.volumes import point_of_connection
 

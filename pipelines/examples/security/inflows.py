@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from gridshare.contracts.assumptions import HYDRO_SITES
-from gridshare.contracts.security_inflows import JADE, LAKES, SITE_SERIES
+from gridshare.contracts.security.inflows import JADE, LAKES, SITE_SERIES
+from gridshare.contracts.standard.assumptions import HYDRO_SITES
 from gridshare.methods.hydro.series import WEEKS
 from gridshare.methods.parameters import cited_table
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from gridshare.contracts.standard_market import CASES, COUNTERFACTUAL
+from gridshare.contracts.standard.market import CASES, COUNTERFACTUAL
 from gridshare.pipelines.examples.standard import world
 from gridshare.pipelines.examples.standard.world import CLAUSE_51, CLAUSE_52, LAKE, MIDDLE, NODES, NORTH, SOUTH
 

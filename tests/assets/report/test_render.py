@@ -16,7 +16,8 @@ from gridshare.assets.report.flows import flows_in
 from gridshare.assets.report.formats import dollars, number, percent
 from gridshare.assets.report.geography import north_to_south
 from gridshare.assets.report.schematic import schematic
-from gridshare.contracts.simple import BBI_CHARGES, COVERAGE
+from gridshare.contracts.charges.bbis import BBI_CHARGES
+from gridshare.contracts.simple.tables import COVERAGE
 from gridshare.warehouse.snapshot import Snapshot
 from tests.metering import generation
 from tests.studies import JUNE, SmallStudy

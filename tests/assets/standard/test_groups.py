@@ -7,7 +7,7 @@ from gridshare.assets.explain import explain_row
 from gridshare.assets.explain.market_groups import market_group
 from gridshare.assets.explain.run import Run
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.standard import MARKET_GROUPS
+from gridshare.contracts.standard.tables import MARKET_GROUPS
 from gridshare.warehouse.snapshot import Snapshot
 from tests.studies import gridshare, result, run_engine
 

@@ -11,9 +11,9 @@ from gridshare.assets.graph import GRAPH
 from gridshare.assets.study import Study
 from gridshare.assets.verification import verify
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.standard import STANDARD_ALLOCATIONS
-from gridshare.contracts.standard_benefits import STANDARD_GROUPS, STANDARD_MEMBERS, YEARLY_BENEFITS
-from gridshare.contracts.standard_iras import STANDARD_IRAS
+from gridshare.contracts.standard.benefits import STANDARD_GROUPS, STANDARD_MEMBERS, YEARLY_BENEFITS
+from gridshare.contracts.standard.iras import STANDARD_IRAS
+from gridshare.contracts.standard.tables import STANDARD_ALLOCATIONS
 from gridshare.methods.standard import individual_npb, iras
 from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import follows, labelled

@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from gridshare.contracts import assumptions as a
+from gridshare.contracts.standard import assumptions as a
 from gridshare.methods.assumptions import capacity, costs, losses, wind
 from gridshare.methods.assumptions.self_supply import SelfSupply
 from gridshare.methods.parameters import cited_table, parameter_values

@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from gridshare.contracts import assumptions as a
+from gridshare.contracts.standard import assumptions as a
 from gridshare.methods.assumptions.checks import check_assumptions
 from gridshare.methods.parameters import cited_table, parameter_values
 from tests.real import real

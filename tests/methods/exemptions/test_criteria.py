@@ -6,9 +6,9 @@ from datetime import date
 import polars as pl
 import pytest
 
-from gridshare.contracts import exemptions as e
 from gridshare.contracts.calendar import trading_periods
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.exemptions import tables as e
 from gridshare.methods.exemptions import checks, criteria, load_factor, replacement
 from gridshare.methods.parameters import parameter_values
 

@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from gridshare.contracts.ftr_capacity import FTR_HVDC_INPUTS
+from gridshare.contracts.ftr.capacity import FTR_HVDC_INPUTS
 from gridshare.methods.ftr import hvdc
 from gridshare.methods.ftr.scaling import scaling_factors
 from gridshare.methods.parameters import cited_table, parameter_values

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.ftr_capacity import FTR_CONSTRAINTS
+from gridshare.contracts.ftr.capacity import FTR_CONSTRAINTS
 from gridshare.methods.ftr import grid
 from gridshare.methods.ftr.capacity import transfer_limits
 from tests.real import real_network

@@ -5,9 +5,9 @@ import polars as pl
 import pytest
 
 from gridshare.assets.files import as_stored
-from gridshare.contracts import ftr_outages as t
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.network import NETWORK
+from gridshare.contracts.ftr import outages as t
+from gridshare.contracts.sources.network import NETWORK
 from gridshare.methods.ftr import backtests, outages, spells
 from gridshare.methods.ftr.matching import match_blocks
 from gridshare.warehouse.sources.outages import LAYOUT, read_outages

@@ -7,8 +7,8 @@ import pytest
 from scipy.optimize import linprog
 
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.security import STORAGE_ENERGY
-from gridshare.contracts.security_risk import RISK_CURVE_FITS
+from gridshare.contracts.security.risk import RISK_CURVE_FITS
+from gridshare.contracts.security.tables import STORAGE_ENERGY
 from gridshare.methods.hydro import requirements as q
 from gridshare.methods.hydro import risk_curves as c
 from gridshare.methods.hydro.system import MONTH_STARTS, System, appendix_tables, core_system

@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.security import HYDRO_RISK_CURVES
-from gridshare.contracts.security_water import BASE, HIGH, LOW, RESERVE_COST, VALUE
+from gridshare.contracts.security.tables import HYDRO_RISK_CURVES
+from gridshare.contracts.security.water import BASE, HIGH, LOW, RESERVE_COST, VALUE
 from gridshare.methods.hydro import release
 from gridshare.methods.hydro.requirements import storage_requirements
 from gridshare.methods.hydro.risk_curves import risk_curves, tail_fits

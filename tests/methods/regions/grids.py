@@ -4,8 +4,8 @@ import re
 
 import polars as pl
 
-from gridshare.contracts.inputs import INTERFACES
-from gridshare.contracts.network import NETWORK, NETWORK_NODES
+from gridshare.contracts.simple.inputs import INTERFACES
+from gridshare.contracts.sources.network import NETWORK, NETWORK_NODES
 from gridshare.methods.regions.layout import lay_out
 
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridshare.contracts.inputs import BBIS
+from gridshare.contracts.charges.bbis import BBIS
 from gridshare.methods.simple.apportioning import bbi_regions
 from gridshare.methods.simple.branches import as_they_lay_last
 from gridshare.methods.simple.charges import charges

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridshare.contracts.inputs import EQUIVALENT_NODES
-from gridshare.contracts.market import NODAL_VOLUMES
+from gridshare.contracts.simple.inputs import EQUIVALENT_NODES
+from gridshare.contracts.sources.market import NODAL_VOLUMES
 from gridshare.methods.simple.volumes import net_volumes
 
 

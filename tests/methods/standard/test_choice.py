@@ -1,8 +1,8 @@
 import polars as pl
 import pytest
 
+from gridshare.contracts.charges.bbis import BBIS
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.inputs import BBIS
 from gridshare.methods.standard.choice import choose_methods, terms_of
 
 

@@ -10,8 +10,8 @@ from gridshare.assets.standard.groups import FUTURE_CONNECTIONS
 from gridshare.assets.standard.model_plant import MODEL_PLANT
 from gridshare.assets.standard.scenarios import SCENARIOS
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.standard import BBI_METHODS, MARKET_BENEFITS, MODELLED_LINKS, MODELLED_REGIONS
-from gridshare.contracts.standard_iras import STANDARD_IRAS
+from gridshare.contracts.standard.iras import STANDARD_IRAS
+from gridshare.contracts.standard.tables import BBI_METHODS, MARKET_BENEFITS, MODELLED_LINKS, MODELLED_REGIONS
 from gridshare.methods.parameters import parameter_values
 from gridshare.methods.standard import present_value
 from gridshare.methods.standard.amalgamation import amalgamate

@@ -4,7 +4,8 @@ from datetime import date
 import polars as pl
 import pytest
 
-from gridshare.contracts.inputs import BBIS, CUSTOMERS
+from gridshare.contracts.charges.bbis import BBIS
+from gridshare.contracts.simple.inputs import CUSTOMERS
 from gridshare.pipelines.synthetic.demo import write_demo_study
 from gridshare.pipelines.synthetic.new_zealand import new_zealand
 

@@ -14,10 +14,10 @@ import pytest
 from filelock import FileLock
 
 from gridshare.contracts.errors import InputError, StoreError
+from gridshare.contracts.sources.settings import Fetch, Folders
 from gridshare.warehouse.fetch import container, downloads, transfer
 from gridshare.warehouse.fetch.mirror import fetch
 from gridshare.warehouse.fetch.outcome import FetchError, Progress
-from gridshare.warehouse.fetch.settings import Fetch, Folders
 from tests.real import real
 from tests.studies import gridshare
 from tests.warehouse.fetch.emulator import document, listing, refusal

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from gridshare.assets.files import INPUT_PREFIX
 from gridshare.assets.graph import GRAPH
+from gridshare.contracts.sources.settings import Folders
 from gridshare.warehouse.fetch.datasets import DATASETS
 from gridshare.warehouse.fetch.outcome import runs
 from gridshare.warehouse.fetch.selection import Blob, Request
-from gridshare.warehouse.fetch.settings import Folders
 from gridshare.warehouse.user_tables.names import SUFFIXES
 from tests.real import real
 

@@ -3,7 +3,7 @@
 import pytest
 
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.inputs import CUSTOMERS
+from gridshare.contracts.simple.inputs import CUSTOMERS
 from gridshare.warehouse.user_tables import read_user_table
 
 

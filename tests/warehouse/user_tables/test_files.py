@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.inputs import CUSTOMERS
+from gridshare.contracts.simple.inputs import CUSTOMERS
 from gridshare.warehouse.user_tables import read_user_table, table_name
 
 TABLE = "node,customer,share\nA,{},1\n"

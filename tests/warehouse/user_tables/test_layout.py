@@ -3,7 +3,8 @@
 import polars as pl
 import pytest
 
-from gridshare.contracts.inputs import BBIS, CUSTOMERS, EQUIVALENT_NODES, INTERFACES, IRA_ESTIMATES
+from gridshare.contracts.charges.bbis import BBIS
+from gridshare.contracts.simple.inputs import CUSTOMERS, EQUIVALENT_NODES, INTERFACES, IRA_ESTIMATES
 
 HEADER = "node,customer,share\n"
 CLEAN = HEADER + "A,Kea Hydro,0.25\nB,Weka,1\n"

@@ -1,6 +1,6 @@
 import pytest
 
-from gridshare.contracts.inputs import CUSTOMERS, EQUIVALENT_NODES
+from gridshare.contracts.simple.inputs import CUSTOMERS, EQUIVALENT_NODES
 from gridshare.warehouse.user_tables import read_user_table
 
 

@@ -9,7 +9,7 @@ from typing import Self
 from isal import igzip_lib, isal_zlib
 
 from gridshare.contracts.errors import InputError
-from gridshare.warehouse.settings import Limits
+from gridshare.contracts.sources.settings import Limits
 
 REPLACE = "Download the file again, or remove it."
 _LOCAL_HEADER = struct.Struct("<4s22xHH")

@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.network import NETWORK, NETWORK_NODES
+from gridshare.contracts.sources.network import NETWORK, NETWORK_NODES
 from gridshare.warehouse.sources.spd.archive import REPLACE, Archive
 from gridshare.warehouse.sources.spd.report import Report, Section, parse_one
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gridshare.contracts.codes import coded
 from gridshare.contracts.errors import InputError
-from gridshare.warehouse.settings import Limits
+from gridshare.contracts.sources.settings import Limits
 from gridshare.warehouse.sources.spd.archive import Archive
 from gridshare.warehouse.sources.spd.network import Network, read_network
 from gridshare.warehouse.sources.spd.report import Report, Section, parse
