@@ -8,7 +8,8 @@ from gridshare.assets.checks import sums_to_one
 from gridshare.assets.step import Check, Context, Frames, step
 from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE, GROUP, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
 from gridshare.contracts.sources.metered import IRA_COVERAGE
-from gridshare.methods.simple import npb, weights
+from gridshare.methods.simple import npb
+from gridshare.methods.sources import weights
 
 
 @step(

@@ -6,8 +6,7 @@ from gridshare.assets.files import as_stored, user_table
 from gridshare.assets.step import Context, step
 from gridshare.contracts.charges import bbis as bbi_tables
 from gridshare.contracts.standard.tables import BBI_METHODS, SIMPLE
-from gridshare.methods.simple import apportioning
-from gridshare.methods.standard import choice
+from gridshare.methods.charges import apportioning, choice
 
 BBIS = as_stored(bbi_tables.BBIS)
 _THRESHOLDS = ("high_value_nzd", "hilp_return_years", "hilp_unserved_gwh")

@@ -13,8 +13,8 @@ from gridshare.contracts.simple.periods import BBI_BRANCHES, BRANCH_SIGHTINGS
 from gridshare.contracts.simple.tables import PERIOD_WEIGHTS
 from gridshare.contracts.sources.market import ARCHIVE_INTERVALS, SOURCE_FILES
 from gridshare.contracts.sources.network import NETWORK
-from gridshare.methods.simple import branches
-from gridshare.methods.simple.cases import with_dates
+from gridshare.methods.charges import branches
+from gridshare.methods.sources.cases import with_dates
 from gridshare.warehouse.manifest import WHOLE
 from gridshare.warehouse.sources.spd.solution import BadFiles, network_of
 from gridshare.warehouse.tables import Tables

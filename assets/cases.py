@@ -15,8 +15,9 @@ from gridshare.contracts.base import PERIOD
 from gridshare.contracts.errors import InputError, some_of
 from gridshare.contracts.sources.market import ARCHIVE, ARCHIVE_INTERVALS, CASES, NODAL, SOURCE_FILES
 from gridshare.contracts.standard.tables import BBI_METHODS, PRICE_QUANTITY, RESILIENCY
-from gridshare.methods.simple import completeness, periods
-from gridshare.methods.simple.cases import choose_cases, with_dates, with_networks
+from gridshare.methods.simple import periods
+from gridshare.methods.sources import completeness
+from gridshare.methods.sources.cases import choose_cases, with_dates, with_networks
 from gridshare.methods.standard import iras
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.sources.spd.archive import Archive

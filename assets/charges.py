@@ -23,9 +23,10 @@ from gridshare.contracts.sources.metered import IRA_COVERAGE
 from gridshare.contracts.sources.network import NETWORK
 from gridshare.contracts.standard.iras import CMP_B_COVERAGE
 from gridshare.contracts.standard.tables import BBI_METHODS, SIMPLE, STANDARD_ALLOCATIONS
+from gridshare.methods.charges import apportioning, bill, branches, events, historical
+from gridshare.methods.charges import cents as charges
 from gridshare.methods.names import likely_slips, refuse_near_twins, refuse_rows, refuse_unknown
-from gridshare.methods.simple import apportioning, branches, charges, membership_doubts, periods
-from gridshare.methods.standard import bill, events, historical
+from gridshare.methods.simple import membership_doubts, periods
 from gridshare.methods.sums import exact_sum
 from gridshare.warehouse.manifest import WHOLE
 from gridshare.warehouse.published import FOLDER, open_published, published_periods, record_hash

@@ -26,10 +26,11 @@ from gridshare.contracts.simple.periods import (
 )
 from gridshare.contracts.simple.tables import ALLOCATIONS, MEMBERSHIPS, PERIOD_WEIGHTS, REGIONAL_NPB, SMF
 from gridshare.contracts.sources.network import NETWORK, NETWORK_NODES
+from gridshare.methods.charges import cents as charges
 from gridshare.methods.names import in_force
 from gridshare.methods.parameters import parameter_values
 from gridshare.methods.regions.carry import carry
-from gridshare.methods.simple import charges, comparison, npb
+from gridshare.methods.simple import comparison, npb
 from gridshare.warehouse.snapshot import Snapshot
 from gridshare.warehouse.tables import Tables
 

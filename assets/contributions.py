@@ -24,7 +24,8 @@ from gridshare.contracts.simple.tables import (
 )
 from gridshare.contracts.sources.market import ARC_FLOWS, NODAL_VOLUMES
 from gridshare.methods.names import code
-from gridshare.methods.simple import flows, npb, tracing, volumes, weights
+from gridshare.methods.simple import flows, npb, tracing, volumes
+from gridshare.methods.sources import weights
 from gridshare.methods.sums import total
 
 EQUIVALENTS = as_stored(inputs.EQUIVALENT_NODES)

@@ -29,7 +29,8 @@ from gridshare.contracts.sources.market import (
     SOURCES,
 )
 from gridshare.contracts.sources.network import NETWORK
-from gridshare.methods.simple import completeness, periods, weights
+from gridshare.methods.simple import periods
+from gridshare.methods.sources import completeness, weights
 from gridshare.warehouse.manifest import WHOLE
 from gridshare.warehouse.sources import hydrology
 from gridshare.warehouse.sources.kinds import UNKNOWN, user_kind

@@ -13,8 +13,9 @@ from gridshare.contracts.charges.bbis import BBI_REGIONS
 from gridshare.contracts.errors import GridshareError, message_of
 from gridshare.contracts.simple.periods import PERIOD_REVISIONS
 from gridshare.contracts.simple.tables import ALLOCATIONS
-from gridshare.methods.simple import charges, npb
-from gridshare.methods.simple.apportioning import BBI_YEAR
+from gridshare.methods.charges import cents as charges
+from gridshare.methods.charges.apportioning import BBI_YEAR
+from gridshare.methods.simple import npb
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.published import open_published, published_periods, record_hash
 from gridshare.warehouse.snapshot import Snapshot

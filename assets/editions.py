@@ -12,7 +12,7 @@ from gridshare.assets.step import Context, Step
 from gridshare.contracts.base import Contract
 from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
 from gridshare.contracts.sources.metered import as_read, days_chosen, days_held
-from gridshare.methods.editions import latest_editions
+from gridshare.methods.sources.editions import latest_editions
 from gridshare.warehouse.files import sha256_of
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.sources.tabular import Layout

@@ -10,7 +10,7 @@ import polars as pl
 
 from gridshare.contracts.sources.market import ARC_FLOWS, ARCHIVE, CASE_TYPES, INGESTED_PERIODS, NODAL_VOLUMES
 from gridshare.contracts.sources.settings import Limits
-from gridshare.methods.simple.cases import period_means, sending_end_mw
+from gridshare.methods.sources.cases import period_means, sending_end_mw
 from gridshare.warehouse.sources.spd.network import Network
 from gridshare.warehouse.sources.spd.solution import BadFiles, network_of, read_solutions
 from gridshare.warehouse.sources.vspd import CASE

@@ -26,7 +26,7 @@ from gridshare.contracts.sources.market import (
     VSPD_NODE_INTERVALS,
     VSPD_NODES,
 )
-from gridshare.methods.simple.completeness import case_totals
+from gridshare.methods.sources.completeness import case_totals
 from gridshare.warehouse.manifest import digest_of
 from gridshare.warehouse.sources import flow_table, nodal, vspd
 from gridshare.warehouse.sources.flow_table import FLOW_TABLE

@@ -1,11 +1,11 @@
-"""Thresholds and published figures, each with its source. The values are in data/parameters/*.toml."""
+"""Thresholds and published figures, each with its source. The values are in each subject's data/*.toml."""
 
 import math
 import tomllib
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -13,7 +13,7 @@ import polars as pl
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError, suggestion
 
-_DATA = files("gridshare.methods") / "data"
+_DATA = sorted(Path(__file__).parent.glob("*/data"))
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Parameter:
 @cache
 def cited_parameters() -> dict[str, Parameter]:
     found: dict[str, Parameter] = {}
-    for file in sorted((_DATA / "parameters").iterdir(), key=lambda file: file.name):
+    for file in sorted((file for data in _DATA for file in data.glob("*.toml")), key=lambda file: file.name):
         entries = tomllib.loads(file.read_text(encoding="utf-8"))
         found |= {name: Parameter(name, **entry) for name, entry in entries.items()}
     return found
@@ -61,8 +61,9 @@ def parameter_values(overrides: dict[str, Any] | None = None) -> dict[str, Any]:
 
 
 def cited_table(file: str, contract: Contract) -> pl.DataFrame:
-    """A table that the project carries. data/SOURCES.md cites each."""
-    frame = pl.read_csv((_DATA / file).read_bytes(), comment_prefix="#", infer_schema=False)
+    """A table that the project carries. SOURCES.md cites each."""
+    (path,) = (data / file for data in _DATA if (data / file).is_file())
+    frame = pl.read_csv(path.read_bytes(), comment_prefix="#", infer_schema=False)
     absent = [pl.lit(None).alias(c.name) for c in contract.columns if c.name not in frame.columns]
     return frame.with_columns(absent).select(
         pl.col(c.name).str.to_date() if c.dtype == pl.Date and c.name in frame else pl.col(c.name).cast(c.dtype)

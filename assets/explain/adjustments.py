@@ -22,7 +22,7 @@ from gridshare.contracts.charges.adjustments import (
 from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.standard.tables import HISTORICAL
-from gridshare.methods.standard.historical import KWH_PER_MWH
+from gridshare.methods.charges.historical import KWH_PER_MWH
 
 _READING = "Our reading of Part F of the TPM: an event changes its own customer's NPB, and everyone is rescaled."
 

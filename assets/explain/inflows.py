@@ -12,8 +12,8 @@ from gridshare.contracts.base import Contract
 from gridshare.contracts.security import inflows as t
 from gridshare.contracts.security.tables import INFLOW_ENERGY, STORAGE_ENERGY
 from gridshare.contracts.sources.hydrology import HYDRO_FLOWS, HYDRO_STORAGE, JADE_INFLOWS
-from gridshare.methods.hydro.rivers import GWH_PER_MM3, GWH_PER_MW_DAY
-from gridshare.methods.hydro.series import of_one_kind
+from gridshare.methods.security.inflows.rivers import GWH_PER_MM3, GWH_PER_MW_DAY
+from gridshare.methods.security.inflows.series import of_one_kind
 
 _COEFFICIENT = "MW/cumec"
 

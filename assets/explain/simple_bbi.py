@@ -11,7 +11,7 @@ from gridshare.contracts.errors import StoreError
 from gridshare.contracts.regions.tables import BRANCH_REGIONS
 from gridshare.contracts.simple.periods import BBI_BRANCHES
 from gridshare.contracts.simple.tables import INTERFACE_FLOWS
-from gridshare.methods.simple.branches import as_they_lay_last
+from gridshare.methods.charges.branches import as_they_lay_last
 from gridshare.methods.simple.periods import FACTORS_OF
 from gridshare.methods.sums import total
 from gridshare.warehouse.published import FOLDER, open_published, record_hash

@@ -6,8 +6,8 @@ from gridshare.assets.explain.derivation import Derivation, derived, heading, nu
 from gridshare.assets.explain.registry import explains_table
 from gridshare.assets.explain.run import Row, Run
 from gridshare.contracts.security import margins as m
-from gridshare.methods.margins.standards import STANDARDS
-from gridshare.methods.margins.terms import CONTRIBUTION
+from gridshare.methods.security.margins.standards import STANDARDS
+from gridshare.methods.security.margins.terms import CONTRIBUTION
 
 
 def _key(row: Row) -> Row:

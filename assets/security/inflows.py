@@ -14,9 +14,9 @@ from gridshare.contracts.security.settings import Hydro
 from gridshare.contracts.security.tables import INFLOW_ENERGY, ISLANDS, STORAGE_ENERGY
 from gridshare.contracts.sources.hydrology import HYDRO_FLOWS, HYDRO_STORAGE, JADE_INFLOWS
 from gridshare.contracts.standard import assumptions as a
-from gridshare.methods.hydro import rivers, series
 from gridshare.methods.names import refuse_unknown
 from gridshare.methods.parameters import cited_table
+from gridshare.methods.security.inflows import rivers, series
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.tables import Tables
 

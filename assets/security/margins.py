@@ -12,9 +12,9 @@ from gridshare.assets.step import Check, Context, Frames, step
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import margins as m
 from gridshare.contracts.security.tables import INFLOW_ENERGY
-from gridshare.methods.margins import cases, checks, standards, terms
-from gridshare.methods.margins.doubts import doubts
 from gridshare.methods.names import likely_slips, refuse_rows
+from gridshare.methods.security.margins import cases, checks, standards, terms
+from gridshare.methods.security.margins.doubts import doubts
 from gridshare.methods.sums import exact_sum
 from gridshare.warehouse.sources.kinds import user_kind
 

@@ -10,9 +10,10 @@ from gridshare.assets.step import Context, one_part_if, step
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import risk as r
 from gridshare.contracts.security.tables import HYDRO_RISK_CURVES, INFLOW_ENERGY, STORAGE_ENERGY
-from gridshare.methods.hydro import requirements, risk_curves, system
-from gridshare.methods.hydro.system_checks import check_core_assumptions
 from gridshare.methods.parameters import parameter_values
+from gridshare.methods.security.risk import curves as risk_curves
+from gridshare.methods.security.risk import requirements, system
+from gridshare.methods.security.risk.system_checks import check_core_assumptions
 from gridshare.warehouse.sources.kinds import user_kind
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ from gridshare.contracts.errors import InputError, suggestion
 from gridshare.contracts.security import water as w
 from gridshare.contracts.security.risk import CARRIED
 from gridshare.contracts.security.tables import HYDRO_RISK_CURVES, INFLOW_ENERGY
-from gridshare.methods.hydro import system
-from gridshare.methods.hydro.water_values import PARAMETERS, nearest_risks, value_water
 from gridshare.methods.parameters import cited_parameters
+from gridshare.methods.security.risk import system
+from gridshare.methods.security.water.values import PARAMETERS, nearest_risks, value_water
 
 _TABLES = (
     w.DEMAND_FOR_RELEASE,

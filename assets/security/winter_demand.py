@@ -15,7 +15,7 @@ from gridshare.contracts.errors import InputError, bullets
 from gridshare.contracts.security import margins as m
 from gridshare.contracts.security.tables import ISLANDS
 from gridshare.contracts.sources.market import INGESTED_PERIODS, NODAL_VOLUMES
-from gridshare.methods.margins import cases, checks, observed, winter
+from gridshare.methods.security.margins import cases, checks, observed, winter
 from gridshare.methods.simple.metered import METER
 from gridshare.warehouse.manifest import WHOLE
 

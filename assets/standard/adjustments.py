@@ -45,13 +45,13 @@ from gridshare.contracts.standard.tables import (
     RESILIENCY,
     STANDARD_ALLOCATIONS,
 )
+from gridshare.methods.charges import event_holdings, event_terms, events
+from gridshare.methods.charges.adjust import adjust
+from gridshare.methods.charges.apportioning import BBI_YEAR
+from gridshare.methods.charges.history import Basis
 from gridshare.methods.names import likely_slips, refuse_rows, refuse_unknown
 from gridshare.methods.simple import membership_doubts, successions
-from gridshare.methods.simple.apportioning import BBI_YEAR
 from gridshare.methods.simple.volumes import point_of_connection
-from gridshare.methods.standard import event_holdings, event_terms, events
-from gridshare.methods.standard.adjust import adjust
-from gridshare.methods.standard.history import Basis
 from gridshare.warehouse.manifest import WHOLE
 from gridshare.warehouse.tables import Tables
 

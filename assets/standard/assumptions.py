@@ -9,8 +9,8 @@ from gridshare.assets.files import as_stored, files_of_kind, user_table
 from gridshare.assets.step import Context, step
 from gridshare.contracts.standard import assumptions as a
 from gridshare.contracts.standard.tables import BBI_METHODS, PRICE_QUANTITY
-from gridshare.methods.assumptions import capacity, checks, costs, losses, self_supply, wind
 from gridshare.methods.names import refuse_unknown
+from gridshare.methods.standard.assumptions import capacity, checks, costs, losses, self_supply, wind
 from gridshare.warehouse.sources.kinds import user_kind
 
 if TYPE_CHECKING:

@@ -25,7 +25,7 @@ from gridshare.contracts.standard.market import (
     SHORTAGE_COSTS,
 )
 from gridshare.contracts.standard.tables import BBI_METHODS, MARKET_BENEFITS, MODELLED_REGIONS
-from gridshare.methods.assumptions import self_supply
+from gridshare.methods.standard.assumptions import self_supply
 from gridshare.methods.standard.market import benefits, periods, shortages
 from gridshare.methods.standard.present_value import EFFECTIVE
 from gridshare.warehouse.sources.model_axes import Batch, Names

@@ -7,10 +7,10 @@ import polars as pl
 
 from benchmarks.harness import Bench, Figure, best_of
 from gridshare.contracts.security.tables import ISLANDS
-from gridshare.methods.hydro.requirements import storage_requirements
-from gridshare.methods.hydro.risk_curves import risk_curves, tail_fits
-from gridshare.methods.hydro.system import appendix_tables, core_system
 from gridshare.methods.parameters import parameter_values
+from gridshare.methods.security.risk.curves import risk_curves, tail_fits
+from gridshare.methods.security.risk.requirements import storage_requirements
+from gridshare.methods.security.risk.system import appendix_tables, core_system
 
 _YEARS = 90
 

@@ -7,9 +7,9 @@ import polars as pl
 from scipy.signal import lfilter
 
 from benchmarks.harness import Bench, Figure, best_of
-from gridshare.methods.hydro.system import appendix_tables, core_system
-from gridshare.methods.hydro.water_values import value_water
 from gridshare.methods.parameters import parameter_values
+from gridshare.methods.security.risk.system import appendix_tables, core_system
+from gridshare.methods.security.water.values import value_water
 
 _YEARS = 90
 _CORRELATION = 0.75  # the paper's (4.2.14), which needs more spreads tried than the real series do

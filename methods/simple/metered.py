@@ -11,7 +11,8 @@ from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import PERIOD_HOURS, month_of
 from gridshare.contracts.errors import InputError, bullets
 from gridshare.methods.names import code, in_force, refuse_rows
-from gridshare.methods.simple import volumes, weights
+from gridshare.methods.simple import volumes
+from gridshare.methods.sources import weights
 from gridshare.methods.sums import exact_sum
 
 METER = pl.format("{} {}", "point_of_connection", "participant").alias("node")

@@ -9,8 +9,8 @@ import polars as pl
 from gridshare.contracts.calendar import trading_periods
 from gridshare.contracts.errors import InputError, suggestion
 from gridshare.contracts.simple.periods import METHOD_PERIODS
+from gridshare.methods.charges.events import first_day
 from gridshare.methods.names import refuse_rows
-from gridshare.methods.standard.events import first_day
 
 FIRST = "first"
 UNNAMED = "unnamed"

@@ -7,9 +7,9 @@ import pytest
 from gridshare.assets.explain import explain_row
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security.risk import CARRIED
-from gridshare.methods.hydro.system import appendix_tables
-from gridshare.methods.hydro.system_checks import check_core_assumptions
 from gridshare.methods.overrides import apply_overrides
+from gridshare.methods.security.risk.system import appendix_tables
+from gridshare.methods.security.risk.system_checks import check_core_assumptions
 from gridshare.pipelines.examples.security import inflows
 from gridshare.warehouse.snapshot import Snapshot
 from tests.studies import gridshare, result, run_engine

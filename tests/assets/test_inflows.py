@@ -14,8 +14,8 @@ from gridshare.contracts.errors import InputError
 from gridshare.contracts.security.inflows import INFLOW_TERMS, RIVER_COEFFICIENTS, SITE_INFLOWS
 from gridshare.contracts.security.tables import INFLOW_ENERGY, STORAGE_ENERGY
 from gridshare.contracts.standard.assumptions import HYDRO_INFLOW_SERIES
-from gridshare.methods.hydro.series import weeks_of_days, weeks_of_jade, whole_years
 from gridshare.methods.parameters import cited_table
+from gridshare.methods.security.inflows.series import weeks_of_days, weeks_of_jade, whole_years
 from gridshare.pipelines.examples.security import inflows as example
 from gridshare.warehouse.snapshot import Snapshot
 from tests.hydro import LEAVE_OUT, real_inflows, real_storage

@@ -16,9 +16,9 @@ from gridshare.assets.verification import verify
 from gridshare.contracts.calendar import trading_periods
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import margins as m
-from gridshare.methods.margins import cases, checks, observed, standards, terms
-from gridshare.methods.margins.doubts import doubts
 from gridshare.methods.parameters import cited_table, parameter_values
+from gridshare.methods.security.margins import cases, checks, observed, standards, terms
+from gridshare.methods.security.margins.doubts import doubts
 from gridshare.pipelines.examples.security import margins
 from gridshare.warehouse.snapshot import Snapshot
 from tests import metering

@@ -9,7 +9,7 @@ from gridshare.assets.report.blocks import Block, Chart, Choice, Facts, Field, P
 from gridshare.assets.report.formats import day, month, number, whole
 from gridshare.contracts.security import risk as r
 from gridshare.contracts.security.tables import HYDRO_RISK_CURVES
-from gridshare.methods.hydro.risk_curves import level
+from gridshare.methods.security.risk.curves import level
 from gridshare.warehouse.tables import Tables
 
 ORDER = 62

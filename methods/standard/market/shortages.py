@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from gridshare.contracts.errors import InputError
-from gridshare.methods.assumptions.self_supply import HOURS_A_YEAR, SelfSupply
+from gridshare.methods.standard.assumptions.self_supply import HOURS_A_YEAR, SelfSupply
 from gridshare.methods.standard.present_value import spans
 from gridshare.methods.sums import exact_sum
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from gridshare.contracts.security.inflows import JADE, LAKES, SITE_SERIES
 from gridshare.contracts.standard.assumptions import HYDRO_SITES
-from gridshare.methods.hydro.series import WEEKS
 from gridshare.methods.parameters import cited_table
+from gridshare.methods.security.inflows.series import WEEKS
 
 FILES = {
     "gridshare.toml": "Marks the study as synthetic, and leaves out the six small schemes that JADE lacks.",

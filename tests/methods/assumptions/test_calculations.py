@@ -3,9 +3,9 @@ import polars as pl
 import pytest
 
 from gridshare.contracts.standard import assumptions as a
-from gridshare.methods.assumptions import capacity, costs, losses, wind
-from gridshare.methods.assumptions.self_supply import SelfSupply
 from gridshare.methods.parameters import cited_table, parameter_values
+from gridshare.methods.standard.assumptions import capacity, costs, losses, wind
+from gridshare.methods.standard.assumptions.self_supply import SelfSupply
 
 TABLES = {table.name: cited_table(f"assumptions/{table.name}.csv", table) for table in a.CARRIED}
 # Paragraphs 52 and 53, in per cent.

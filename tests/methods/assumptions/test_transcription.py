@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 from gridshare.contracts.standard import assumptions as a
-from gridshare.methods.assumptions.checks import check_assumptions
 from gridshare.methods.parameters import cited_table, parameter_values
+from gridshare.methods.standard.assumptions.checks import check_assumptions
 from tests.real import real
 
 TABLES = {table.name: cited_table(f"assumptions/{table.name}.csv", table) for table in a.CARRIED}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gridshare.contracts.errors import InputError
-from gridshare.methods.hydro.cddp import Reservoir, contour, settled_values, simulated_values, water_values
+from gridshare.methods.security.water.cddp import Reservoir, contour, settled_values, simulated_values, water_values
 
 
 def small(seed, band=1, weeks=5, years=4):

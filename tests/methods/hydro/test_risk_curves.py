@@ -9,10 +9,10 @@ from scipy.optimize import linprog
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security.risk import RISK_CURVE_FITS
 from gridshare.contracts.security.tables import STORAGE_ENERGY
-from gridshare.methods.hydro import requirements as q
-from gridshare.methods.hydro import risk_curves as c
-from gridshare.methods.hydro.system import MONTH_STARTS, System, appendix_tables, core_system
 from gridshare.methods.parameters import parameter_values
+from gridshare.methods.security.risk import curves as c
+from gridshare.methods.security.risk import requirements as q
+from gridshare.methods.security.risk.system import MONTH_STARTS, System, appendix_tables, core_system
 from tests.hydro import synthetic_inflows
 
 JUNE = np.array([1527, 1348, 1321, 1014, 981, 976, 951, 923, 915, 907, 873, 867, 861, 857, 816.0])  # Table 1

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridshare.methods.hydro.requirements import least_storage
+from gridshare.methods.security.risk.requirements import least_storage
 
 
 @given(st.integers(0, 2**32))

@@ -7,12 +7,12 @@ import pytest
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security.tables import HYDRO_RISK_CURVES
 from gridshare.contracts.security.water import BASE, HIGH, LOW, RESERVE_COST, VALUE
-from gridshare.methods.hydro import release
-from gridshare.methods.hydro.requirements import storage_requirements
-from gridshare.methods.hydro.risk_curves import risk_curves, tail_fits
-from gridshare.methods.hydro.system import System, appendix_tables, core_system
-from gridshare.methods.hydro.water_values import nearest_risks, value_water
 from gridshare.methods.parameters import parameter_values
+from gridshare.methods.security.risk.curves import risk_curves, tail_fits
+from gridshare.methods.security.risk.requirements import storage_requirements
+from gridshare.methods.security.risk.system import System, appendix_tables, core_system
+from gridshare.methods.security.water import release
+from gridshare.methods.security.water.values import nearest_risks, value_water
 from tests.hydro import real_inflows, synthetic_inflows
 
 

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridshare.contracts.charges.bbis import BBIS
-from gridshare.methods.simple.apportioning import bbi_regions
-from gridshare.methods.simple.branches import as_they_lay_last
-from gridshare.methods.simple.charges import charges
+from gridshare.methods.charges.apportioning import bbi_regions
+from gridshare.methods.charges.branches import as_they_lay_last
+from gridshare.methods.charges.cents import charges
 
 
 @given(st.lists(st.floats(1e-9, 1), min_size=1, max_size=60), st.integers(0, 10**12))

@@ -6,9 +6,9 @@ import polars as pl
 import pytest
 
 from gridshare.contracts.errors import InputError
-from gridshare.methods.simple.completeness import with_shortfall
 from gridshare.methods.simple.customers import AS_GIVEN, holders
 from gridshare.methods.simple.volumes import daily_energy, place_volumes
+from gridshare.methods.sources.completeness import with_shortfall
 
 PERIOD = {"trading_date": date(2024, 6, 1), "trading_period": 1}
 

@@ -3,7 +3,7 @@ import pytest
 
 from gridshare.contracts.charges.bbis import BBIS
 from gridshare.contracts.errors import InputError
-from gridshare.methods.standard.choice import choose_methods, terms_of
+from gridshare.methods.charges.choice import choose_methods, terms_of
 
 
 def choose(*rows):

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 from gridshare.contracts.errors import InputError
-from gridshare.methods.standard.events import billed_days
-from gridshare.methods.standard.history import Basis, Event, Stake, effects, through_year
+from gridshare.methods.charges.events import billed_days
+from gridshare.methods.charges.history import Basis, Event, Stake, effects, through_year
 
 START, END = date(2027, 4, 1), date(2028, 4, 1)  # 366 days
 STARTING = {"A": 0.6, "B": 0.4}

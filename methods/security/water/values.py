@@ -10,9 +10,9 @@ import polars as pl
 
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security.water import BASE, HIGH, LOW, RESERVE_COST, VALUE
-from gridshare.methods.hydro import release
-from gridshare.methods.hydro.cddp import Reservoir, contour, settled_values, simulated_values
-from gridshare.methods.hydro.system import MONTH_STARTS, SOUTH, Array, System
+from gridshare.methods.security.risk.system import MONTH_STARTS, SOUTH, Array, System
+from gridshare.methods.security.water import release
+from gridshare.methods.security.water.cddp import Reservoir, contour, settled_values, simulated_values
 from gridshare.methods.sums import exact_sum
 
 Parameter = Callable[[str], Any]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS, ALLOCATION_HISTORY, EVENT_EFFECTS
-from gridshare.methods.simple.apportioning import BBI_YEAR
-from gridshare.methods.standard.history import Basis, Event, Stake, effects, through_year
+from gridshare.methods.charges.apportioning import BBI_YEAR
+from gridshare.methods.charges.history import Basis, Event, Stake, effects, through_year
 from gridshare.methods.sums import exact_sum
 
 

@@ -5,8 +5,8 @@ import polars as pl
 from gridshare.contracts.errors import InputError, bullets
 from gridshare.contracts.security import margins as m
 from gridshare.contracts.security.tables import ISLANDS
-from gridshare.methods.margins.winter import Values, gwh_per_mw, months
 from gridshare.methods.names import refuse_near_twins, refuse_rows
+from gridshare.methods.security.margins.winter import Values, gwh_per_mw, months
 from gridshare.methods.sums import exact_sum
 
 BASE = "base"  # the scenario of rows that name none

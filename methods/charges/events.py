@@ -15,11 +15,11 @@ from gridshare.contracts.charges.adjustments import (
     SALE,
     SUCCESSIONS,
 )
+from gridshare.methods.charges.historical import customer_type
 from gridshare.methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
 from gridshare.methods.simple import membership_doubts
 from gridshare.methods.simple.successions import in_order
 from gridshare.methods.simple.volumes import point_of_connection
-from gridshare.methods.standard.historical import customer_type
 
 _APRIL = 4
 _DETAILS = ("location", "side", "ira_mwh")

@@ -6,9 +6,9 @@ import polars as pl
 
 from gridshare.contracts.errors import some_of
 from gridshare.contracts.security import margins as m
-from gridshare.methods.margins.cases import fed_by_inflows
-from gridshare.methods.margins.terms import Balance
-from gridshare.methods.margins.winter import gwh_per_mw
+from gridshare.methods.security.margins.cases import fed_by_inflows
+from gridshare.methods.security.margins.terms import Balance
+from gridshare.methods.security.margins.winter import gwh_per_mw
 from gridshare.methods.sums import exact_sum
 
 _ISLAND = [*m.CASE, "island"]

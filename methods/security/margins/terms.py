@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from gridshare.contracts.security import margins as m
-from gridshare.methods.margins import winter
-from gridshare.methods.margins.cases import fed_by_inflows
-from gridshare.methods.margins.winter import Values
+from gridshare.methods.security.margins import winter
+from gridshare.methods.security.margins.cases import fed_by_inflows
+from gridshare.methods.security.margins.winter import Values
 from gridshare.methods.sums import exact_sum
 
 _OUTAGES = {m.CCGT: "wem_ccgt_derating", m.COAL: "wem_coal_derating", m.OTHER_THERMAL: "wem_other_thermal_derating"}

@@ -6,8 +6,8 @@ import polars as pl
 
 from gridshare.contracts.charges.adjustments import APPENDIX_A, EXIT, NEW_CUSTOMER, RENAME, SUCCESSIONS
 from gridshare.contracts.simple.tables import GROUP
+from gridshare.methods.charges.apportioning import BBI_YEAR
 from gridshare.methods.names import code
-from gridshare.methods.simple.apportioning import BBI_YEAR
 from gridshare.methods.simple.successions import in_order
 from gridshare.methods.sums import exact_sum
 

@@ -8,8 +8,8 @@ from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import risk as r
 from gridshare.contracts.security.tables import ISLANDS
-from gridshare.methods.hydro.system import Tables
 from gridshare.methods.names import check_dates, refuse_rows, refuse_unknown
+from gridshare.methods.security.risk.system import Tables
 
 
 def check_core_assumptions(tables: Tables) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from gridshare.contracts.errors import InputError
-from gridshare.methods.hydro.system import NORTH, SOUTH, Array, System
+from gridshare.methods.security.risk.system import NORTH, SOUTH, Array, System
 
 _RAMPS = ("thermal", "market_response", "conservation", "emergency_measures", "rolling_outages")
 PARAMETERS = (

@@ -13,7 +13,7 @@ import polars as pl
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security.risk import RISK_ENERGY_BALANCE, STORAGE_REQUIREMENTS
 from gridshare.contracts.security.tables import AREAS, ISLANDS
-from gridshare.methods.hydro.system import MONTH_OF_DAY, MONTH_STARTS, NORTH, SOUTH, WEEK_OF_DAY, Array, System
+from gridshare.methods.security.risk.system import MONTH_OF_DAY, MONTH_STARTS, NORTH, SOUTH, WEEK_OF_DAY, Array, System
 
 _ROUNDING_MW = 1e-6
 

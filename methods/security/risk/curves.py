@@ -5,8 +5,8 @@ import polars as pl
 
 from gridshare.contracts.security import risk as r
 from gridshare.contracts.security.tables import AREAS, HYDRO_RISK_CURVES
-from gridshare.methods.hydro.system import Array
 from gridshare.methods.parameters import cited_table
+from gridshare.methods.security.risk.system import Array
 from gridshare.methods.sums import exact_sum
 
 NO_RESPONSE = "None: storage is not below any curve."

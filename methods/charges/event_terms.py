@@ -11,8 +11,8 @@ from gridshare.contracts.errors import InputError, bullets, suggestion
 from gridshare.contracts.simple.tables import GROUP
 from gridshare.contracts.standard.iras import ANNUAL
 from gridshare.contracts.standard.tables import GROUP_KEY
+from gridshare.methods.charges.apportioning import BBI_YEAR
 from gridshare.methods.names import code, refuse_rows, refuse_unknown
-from gridshare.methods.simple.apportioning import BBI_YEAR
 from gridshare.methods.simple.volumes import point_of_connection
 from gridshare.methods.sums import exact_sum
 

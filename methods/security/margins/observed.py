@@ -9,8 +9,8 @@ from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import PERIOD_HOURS, TIME_ZONE, period_start_utc, trading_periods
 from gridshare.contracts.errors import InputError, bullets
 from gridshare.contracts.security import margins as m
-from gridshare.methods.margins import winter
-from gridshare.methods.margins.winter import Values
+from gridshare.methods.security.margins import winter
+from gridshare.methods.security.margins.winter import Values
 from gridshare.methods.standard.iras import by_node
 from gridshare.methods.sums import exact_sum, total
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from gridshare.methods.simple.apportioning import BBI_YEAR
+from gridshare.methods.charges.apportioning import BBI_YEAR
 from gridshare.methods.sums import exact_sum
 
 _CENTS = 100

@@ -6,8 +6,8 @@ import polars as pl
 
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import margins as m
-from gridshare.methods.margins.winter import Values, gwh_per_mw
 from gridshare.methods.names import refuse_near_twins, refuse_rows
+from gridshare.methods.security.margins.winter import Values, gwh_per_mw
 
 _KIND, _PLANT, _GWH = pl.col("kind"), pl.col("plant"), pl.col(m.WINTER)
 _ROUNDING = 1.001

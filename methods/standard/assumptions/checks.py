@@ -9,8 +9,8 @@ from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError, bullets, suggestion
 from gridshare.contracts.sources.hydrology import ISLAND
 from gridshare.contracts.standard import assumptions as a
-from gridshare.methods.assumptions.capacity import all_plant
 from gridshare.methods.names import code, refuse_near_twins, refuse_rows
+from gridshare.methods.standard.assumptions.capacity import all_plant
 
 Tables = Mapping[str, pl.DataFrame]
 

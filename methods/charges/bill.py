@@ -4,8 +4,8 @@ import polars as pl
 
 from gridshare.contracts.charges.adjustments import STARTING_ALLOCATIONS
 from gridshare.contracts.standard.tables import HISTORICAL, PRICE_QUANTITY, RESILIENCY, SIMPLE
+from gridshare.methods.charges.apportioning import BBI_YEAR
 from gridshare.methods.names import refuse_rows
-from gridshare.methods.simple.apportioning import BBI_YEAR
 
 _LACKS = {
     SIMPLE: "its investment regions have no allocations",

@@ -5,8 +5,8 @@ import polars as pl
 
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import margins as m
-from gridshare.methods.margins.terms import Balance, energy_terms
-from gridshare.methods.margins.winter import Values
+from gridshare.methods.security.margins.terms import Balance, energy_terms
+from gridshare.methods.security.margins.winter import Values
 from gridshare.methods.sums import exact_sum
 
 STANDARDS = {

@@ -1,1 +1,0 @@
-"""Inflows as energy, hydro risk curves and water values."""
