@@ -8,8 +8,8 @@ from functools import partial
 from gridshare.assets import history
 from gridshare.assets.documents import DOCUMENTS
 from gridshare.assets.proposal import withdraw_proposal
-from gridshare.assets.records import records
 from gridshare.assets.study import Study
+from gridshare.audit.records import records
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError, bullets
 from gridshare.contracts.sources.market import SOURCES

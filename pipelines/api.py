@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.records import records
+from gridshare.audit.records import records
 from gridshare.contracts.errors import InputError, suggestion
 from gridshare.warehouse import views
 from gridshare.warehouse.history import results_of
 from gridshare.warehouse.snapshot import Snapshot
 
 if TYPE_CHECKING:
-    from gridshare.assets.explain import Derivation
+    from gridshare.audit.explain import Derivation
 
 
 class Results:
@@ -54,13 +54,13 @@ class Results:
         pricing_year: str | None = None,
     ) -> "Derivation":
         """How a customer's allocation in a region, or its charge for a BBI, was derived."""
-        from gridshare.assets.explain import explain
+        from gridshare.audit.explain import explain
 
         return explain(self._whole_run(), customer, region=region, bbi=bbi, period=period, pricing_year=pricing_year)
 
     def explain_row(self, table: str, /, **key: object) -> "Derivation":
         """Where the rows of a table whose columns equal `key` came from."""
-        from gridshare.assets.explain import explain_row
+        from gridshare.audit.explain import explain_row
 
         return explain_row(self._whole_run(), table, **key)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from gridshare.assets.charges import not_its_window
-from gridshare.assets.comparison import Comparison
+from gridshare.audit.compare.comparison import Comparison
 from gridshare.contracts.errors import StoreError
 from gridshare.contracts.simple.periods import (
     ALLOCATION_CHANGES,
@@ -51,7 +51,7 @@ def publish_period(out: Path, ask: Callable[[str], object] | None = None) -> str
 
 
 def write_comparison(comparison: Comparison, folder: Path) -> str:
-    from gridshare.assets.report.comparison import render  # publishing a period has no need of the page's imports
+    from gridshare.audit.compare.page import render  # publishing a period has no need of the page's imports
 
     files = {folder / f"{name}.csv": to_csv(frame) for name, frame in comparison.tables.items()}
     write_together(files | {folder / "comparison.html": render(comparison)})

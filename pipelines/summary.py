@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.records import records
+from gridshare.audit.records import records
 from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.errors import some_of
 from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE, IRA

@@ -13,10 +13,10 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from gridshare.assets.explain import explain
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.study import Study
-from gridshare.assets.verification import verify
+from gridshare.audit.explain import explain
+from gridshare.audit.verify.verification import verify
 from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.simple.tables import IRA
 from gridshare.pipelines.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive

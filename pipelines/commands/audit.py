@@ -16,7 +16,7 @@ _MOST_ROWS = 100
 @click.option("--input", "folder", metavar="INPUT", type=FOLDER, help="The input folder, if it has moved.")
 def verify(out: Path, folder: Path | None) -> None:
     """Re-hash every table, result and source of the output folder DIR, and recompute the results another way."""
-    from gridshare.assets import verification
+    from gridshare.audit.verify import verification
 
     verdict = verification.verify(out, folder)
     click.echo("\n".join(verdict.passed))

@@ -27,7 +27,7 @@ def publish(out: Path, yes: bool) -> None:
 @click.option("--out", metavar="FOLDER", type=FOLDER, help="Where the comparison goes.  [default: NEW/comparison]")
 def compare(old: Path, new: Path, out: Path | None) -> None:
     """Show what changed between two output folders or published periods, and why."""
-    from gridshare.assets import comparison
+    from gridshare.audit.compare import comparison
     from gridshare.pipelines.reset import write_comparison
     from gridshare.warehouse.snapshot import Snapshot
 

@@ -7,9 +7,9 @@ import openpyxl
 import polars as pl
 import pytest
 
-from gridshare.assets.comparison import compare
-from gridshare.assets.explain import explain, explain_row
-from gridshare.assets.verification import verify
+from gridshare.audit.compare.comparison import compare
+from gridshare.audit.explain import explain, explain_row
+from gridshare.audit.verify.verification import verify
 from gridshare.contracts.errors import InputError
 from gridshare.warehouse.published import freeze
 from gridshare.warehouse.snapshot import Snapshot

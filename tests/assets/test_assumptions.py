@@ -4,10 +4,10 @@ import shutil
 
 import pytest
 
-from gridshare.assets.explain import explain_row
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.study import Study
-from gridshare.assets.verification import verify
+from gridshare.audit.explain import explain_row
+from gridshare.audit.verify.verification import verify
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.standard import assumptions as a
 from gridshare.warehouse.snapshot import Snapshot

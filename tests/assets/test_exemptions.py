@@ -5,8 +5,8 @@ import shutil
 import numpy as np
 import pytest
 
-from gridshare.assets.explain import explain_row
-from gridshare.assets.verification import verify
+from gridshare.audit.explain import explain_row
+from gridshare.audit.verify.verification import verify
 from gridshare.contracts.exemptions import tables as e
 from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import follows, labelled

@@ -13,8 +13,8 @@ from datetime import date, datetime
 import polars as pl
 import pytest
 
-from gridshare.assets.explain import Derivation, explain, explain_row, registry
-from gridshare.assets.explain.derivation import OPERATIONS, derived, heading
+from gridshare.audit.explain import Derivation, explain, explain_row, registry
+from gridshare.audit.explain.derivation import OPERATIONS, derived, heading
 from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.errors import StoreError
 from gridshare.contracts.simple.tables import SMF

@@ -5,11 +5,11 @@ import shutil
 import polars as pl
 import pytest
 
-from gridshare.assets.explain import explain_row
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.report.sections import ftr_capacity as report
 from gridshare.assets.study import Study
-from gridshare.assets.verification import verify
+from gridshare.audit.explain import explain_row
+from gridshare.audit.ftr.report import capacity as report
+from gridshare.audit.verify.verification import verify
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.ftr import capacity as c
 from gridshare.pipelines.examples import write_example

@@ -5,7 +5,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from gridshare.assets.explain import explain_row
+from gridshare.audit.explain import explain_row
 from gridshare.contracts.calendar import trading_periods
 from gridshare.contracts.errors import InputError
 from gridshare.methods.ftr import backtests

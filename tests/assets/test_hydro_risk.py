@@ -4,7 +4,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from gridshare.assets.explain import explain_row
+from gridshare.audit.explain import explain_row
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security.risk import CARRIED
 from gridshare.methods.overrides import apply_overrides

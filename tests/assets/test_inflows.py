@@ -6,10 +6,10 @@ from datetime import date
 import polars as pl
 import pytest
 
-from gridshare.assets.explain import explain_row
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.report.sections.inflows import section
 from gridshare.assets.study import Study
+from gridshare.audit.explain import explain_row
+from gridshare.audit.security.report.inflows import section
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security.inflows import INFLOW_TERMS, RIVER_COEFFICIENTS, SITE_INFLOWS
 from gridshare.contracts.security.tables import INFLOW_ENERGY, STORAGE_ENERGY

@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from gridshare.assets.explain import explain_row
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.study import Study
+from gridshare.audit.explain import explain_row
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.standard.tables import MARKET_BENEFITS, MODELLED_LINKS
 from gridshare.warehouse.snapshot import Snapshot

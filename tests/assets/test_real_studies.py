@@ -3,7 +3,7 @@ import shutil
 import polars as pl
 import pytest
 
-from gridshare.assets.verification import verify
+from gridshare.audit.verify.verification import verify
 from gridshare.contracts.errors import InputError, message_of
 from tests.real import real, real_archive
 from tests.studies import result, run_engine

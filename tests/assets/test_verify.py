@@ -12,7 +12,7 @@ from gridshare.assets.graph import GRAPH
 from gridshare.assets.results import publish
 from gridshare.assets.step import Graph
 from gridshare.assets.study import Study
-from gridshare.assets.verification import verify
+from gridshare.audit.verify.verification import verify
 from tests.studies import CUSTOMERS, JUNE, SmallStudy, files_in, gridshare
 
 

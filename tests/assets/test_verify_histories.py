@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta
 
 import pytest
 
-from gridshare.assets.verification import verify
+from gridshare.audit.verify.verification import verify
 from gridshare.contracts.errors import InputError
 from gridshare.pipelines.synthetic.archive import Grid, Node
 from tests.studies import GRID, SmallStudy

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.verification import verify
+from gridshare.audit.verify.verification import verify
 from gridshare.warehouse import snapshot
 from gridshare.warehouse.exports import to_csv
 from gridshare.warehouse.files import sha256_of

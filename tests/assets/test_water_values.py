@@ -1,6 +1,6 @@
 import pytest
 
-from gridshare.assets.explain import explain_row
+from gridshare.audit.explain import explain_row
 from gridshare.contracts.errors import InputError
 from gridshare.pipelines.examples.security import inflows
 from gridshare.warehouse.snapshot import Snapshot

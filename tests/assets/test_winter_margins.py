@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from gridshare.assets.explain import explain_row
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.report.sections import winter_margins as report
 from gridshare.assets.study import Study
-from gridshare.assets.verification import verify
+from gridshare.audit.explain import explain_row
+from gridshare.audit.security.report import margins as report
+from gridshare.audit.verify.verification import verify
 from gridshare.contracts.calendar import trading_periods
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import margins as m

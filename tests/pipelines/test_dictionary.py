@@ -5,7 +5,7 @@ import re
 import pytest
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.records import records
+from gridshare.audit.records import records
 from gridshare.pipelines.dictionary import COMMAND, DOCS, pages
 from gridshare.warehouse.tables import Tables
 

@@ -3,8 +3,8 @@
 import polars as pl
 import pytest
 
-from gridshare.assets.explain import explain
-from gridshare.assets.verification import verify
+from gridshare.audit.explain import explain
+from gridshare.audit.verify.verification import verify
 from gridshare.contracts.standard.tables import METHODS
 from gridshare.pipelines.examples.standard import world
 from gridshare.warehouse.snapshot import Snapshot

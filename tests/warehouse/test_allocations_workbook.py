@@ -9,10 +9,10 @@ import openpyxl
 import polars as pl
 import pytest
 
+from gridshare.audit.workbook import render, sheet
 from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.simple.tables import ALLOCATIONS, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
 from gridshare.warehouse.snapshot import Snapshot
-from gridshare.warehouse.workbook import render, sheet
 from tests.studies import SmallStudy, gridshare, result
 
 FILE = "results/allocations.xlsx"

@@ -6,9 +6,9 @@ from datetime import datetime
 import polars as pl
 import pytest
 
-from gridshare.assets.report import charts
-from gridshare.assets.report.blocks import Section
-from gridshare.assets.report.page import page as make_page
+from gridshare.audit.report import charts
+from gridshare.audit.report.blocks import Section
+from gridshare.audit.report.page import page as make_page
 from tests.browser import PHONE, chart_in, choose, chromium, overflows, rows_of, visit  # noqa: F401
 from tests.studies import CUSTOMERS, SmallStudy, gridshare
 

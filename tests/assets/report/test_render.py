@@ -11,11 +11,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridshare.assets.report import render, sections
-from gridshare.assets.report.flows import flows_in
-from gridshare.assets.report.formats import dollars, number, percent
-from gridshare.assets.report.geography import north_to_south
-from gridshare.assets.report.schematic import schematic
+from gridshare.audit.regions.flows import flows_in
+from gridshare.audit.regions.geography import north_to_south
+from gridshare.audit.regions.schematic import schematic
+from gridshare.audit.report import render, sections
+from gridshare.audit.report.formats import dollars, number, percent
 from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.simple.tables import COVERAGE
 from gridshare.warehouse.snapshot import Snapshot

@@ -3,9 +3,9 @@
 import polars as pl
 import pytest
 
-from gridshare.assets.explain import explain_row
-from gridshare.assets.explain.market_groups import market_group
-from gridshare.assets.explain.run import Run
+from gridshare.audit.explain import explain_row
+from gridshare.audit.explain.run import Run
+from gridshare.audit.standard.explain.market_groups import market_group
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.standard.tables import MARKET_GROUPS
 from gridshare.warehouse.snapshot import Snapshot

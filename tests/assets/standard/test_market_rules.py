@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from gridshare.assets.explain import explain_row
+from gridshare.audit.explain import explain_row
 from gridshare.contracts.errors import InputError
 from gridshare.warehouse.snapshot import Snapshot
 from tests.studies import gridshare, result, run_engine

@@ -6,10 +6,10 @@ from datetime import datetime
 import polars as pl
 import pytest
 
-from gridshare.assets.explain import explain
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.study import Study
-from gridshare.assets.verification import verify
+from gridshare.audit.explain import explain
+from gridshare.audit.verify.verification import verify
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.standard.benefits import STANDARD_GROUPS, STANDARD_MEMBERS, YEARLY_BENEFITS
 from gridshare.contracts.standard.iras import STANDARD_IRAS

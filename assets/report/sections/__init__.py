@@ -1,1 +1,0 @@
-"""The sections of report.html, a module each. The package above says how to add one."""

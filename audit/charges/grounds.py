@@ -1,0 +1,41 @@
+"""What each BBI's charges rest on. This run's factors are the reason for only some of them."""
+
+from dataclasses import dataclass, replace
+
+from gridshare.audit.report.blocks import Row, rows_by
+from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS
+from gridshare.contracts.charges.bbis import BBI_REGIONS
+from gridshare.warehouse.tables import Tables
+
+
+@dataclass(frozen=True)
+class Grounds:
+    words: str
+    regions: list[Row]  # its rows of bbi_regions, if it is a simple method BBI
+    this_run: bool  # whether this run's simple method factors explain it
+    adjusted: bool = False  # whether events have since moved its allocations
+
+
+class BbiGrounds:
+    def __init__(self, tables: Tables) -> None:
+        self._regions = rows_by(tables.read(BBI_REGIONS), "bbi", "pricing_year")
+        self._adjusted = set(tables.read(ADJUSTED_ALLOCATIONS).select("bbi", "pricing_year").unique().rows())
+
+    def of(self, charge: Row) -> Grounds:
+        grounds = self._at_the_start(charge)
+        if (charge["bbi"], charge["pricing_year"]) not in self._adjusted:
+            return grounds
+        return replace(grounds, words=f"{grounds.words}, and then the events under Adjustments", adjusted=True)
+
+    def _at_the_start(self, charge: Row) -> Grounds:
+        regions = self._regions.get((charge["bbi"], charge["pricing_year"]), [])
+        if charge["method"] != "simple" or not regions:
+            return Grounds(f"the {charge['method']} method", [], False)
+        period = regions[0]["period"]
+        if regions[0]["published"]:
+            return Grounds(f"the published factors of the period {period}, in published/{period}/", regions, False)
+        return Grounds("this run's simple method factors", regions, True)
+
+
+def bbi_name(row: Row) -> str:
+    return ", ".join(filter(None, (row["bbi"], row["pricing_year"])))

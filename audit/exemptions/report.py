@@ -1,0 +1,67 @@
+"""Each plant against the section 62G criteria."""
+
+import polars as pl
+
+from gridshare.audit.report.blocks import Block, Choice, Field, Picker, Section, Text, table
+from gridshare.audit.report.formats import day, number, percent, whole
+from gridshare.contracts.exemptions import tables as e
+from gridshare.warehouse.tables import Tables
+
+ORDER = 84
+_VERDICT = {"verdict": Field("Verdict"), "missing": Field("Still needs")}
+_TESTS = {
+    "ground": Field("Ground"),
+    "criterion": Field("Criterion"),
+    "value": Field("Value", number(2)),
+    "rule": Field("Must be"),
+    "limit": Field("Limit", number(2)),
+    "unit": Field("Unit"),
+    **_VERDICT,
+}
+_LOAD_FACTORS = {
+    "span": Field("Span"),
+    "first_date": Field("From", day),
+    "last_date": Field("To", day),
+    "coverage_pct": Field("Periods with readings", lambda pct: percent(pct / 100)),
+    "energy_mwh": Field("Generation, MWh", whole),
+    "load_factor_pct": Field("Load factor", number(1, "%")),
+}
+_PROJECTIONS = {
+    "method": Field("Method"),
+    "projected_kt": Field("Projected, kt", whole),
+    "allowed_kt": Field("Allowed, kt", whole),
+    "proposed_kt": Field("Proposed, kt", whole),
+    "cut_pct": Field("Cut", number(1, "%")),
+    **_VERDICT,
+}
+
+
+def section(tables: Tables) -> Section | None:
+    if e.EXEMPTION_TESTS.name not in tables:
+        return None
+    details = [tables.read(each) for each in (e.EXEMPTION_TESTS, e.EXEMPTION_LOAD_FACTORS, e.EXEMPTION_PROJECTIONS)]
+    grounds = tables.read(e.EXEMPTION_VERDICTS).pivot("ground", index="plant", values="verdict").sort("plant")
+    blocks = [
+        Text(
+            "These are the limits that a paper of 2008 proposed for exempting thermal plant under section 62G, with "
+            "any overrides. They are historical. A plant needs one ground, and passes it by meeting all its criteria."
+        ),
+        table(grounds, {name: Field(name.capitalize()) for name in ("plant", *e.GROUNDS)}, "Verdict on each ground"),
+        Picker("Plant", [Choice(name, _plant(*(t.filter(plant=name) for t in details))) for name in grounds["plant"]]),
+    ]
+    data = frozenset({"synthetic"} if any(each["synthetic"].any() for each in details) else ())
+    return Section("exemptions", "Thermal exemption tests", blocks, data)
+
+
+def _plant(tests: pl.DataFrame, load_factors: pl.DataFrame, projections: pl.DataFrame) -> list[Block]:
+    method = pl.col("method")
+    projections = projections.sort(method.cast(pl.Enum(e.METHODS))).with_columns(
+        pl.when("chosen").then(method + " (chosen)").otherwise(method)
+    )
+    bases = tests.drop_nulls("basis").group_by("basis", maintain_order=True).agg(pl.col("criterion").str.join(", "))
+    return [
+        table(tests, _TESTS),
+        table(bases, {"criterion": Field("Criteria"), "basis": Field("Basis")}, "What the values rest on"),
+        table(load_factors, _LOAD_FACTORS, "Load factors from ingested generation"),
+        table(projections, _PROJECTIONS, "Yearly emissions of the plant that it replaces"),
+    ]

@@ -1,0 +1,64 @@
+"""Sections as one HTML file, which holds all that it needs and may load nothing."""
+
+import hashlib
+from base64 import b64encode
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from gridshare.audit.report.blocks import Section
+
+# Chart.js, from the chartkick package. It draws on a canvas, so no label is ever read as markup. It goes in as
+# it is: mail filters distrust a page that unpacks its own script, and compressors differ between machines.
+_CHART_JS = ("chartkick", "django/static/chartkick/Chart.bundle.js")
+
+
+@dataclass(frozen=True)
+class _Inline:
+    """A script or a style sheet of ours, with the hash by which the page's policy allows it."""
+
+    text: Markup
+    source: str
+
+
+@cache
+def _inline(package: str, file: str) -> _Inline:
+    text = files(package).joinpath(file).read_text(encoding="utf-8")
+    return _Inline(Markup(text), f"'sha256-{b64encode(hashlib.sha256(text.encode()).digest()).decode()}'")
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("gridshare.audit.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.policies["json.dumps_kwargs"] = {"sort_keys": True, "separators": (",", ":"), "allow_nan": False}
+    return environment
+
+
+def page(title: str, sections: Sequence[Section]) -> bytes:
+    body = _environment().get_template("sections.html").render(sections=sections)
+    scripts = [_inline(*_CHART_JS)] if "<canvas" in body else []
+    data = frozenset().union(*(section.data for section in sections))
+    html = (
+        _environment()
+        .get_template("page.html")
+        .render(
+            title=title,
+            sections=sections,
+            body=Markup(body),
+            labels=[kind for kind in ("synthetic", "forecast") if kind in data],
+            style=_inline("gridshare.audit.report", "templates/page.css"),
+            scripts=[*scripts, _inline("gridshare.audit.report", "templates/page.js")],
+        )
+    )
+    return html.encode()

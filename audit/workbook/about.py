@@ -1,0 +1,62 @@
+"""The words of the first sheet, as pairs of a heading and its text."""
+
+import polars as pl
+
+from gridshare.audit.workbook.sheet import Sheet
+from gridshare.contracts.charges.bbis import BBI_CHARGES
+from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE
+from gridshare.contracts.sources.metered import IRA_COVERAGE
+from gridshare.warehouse.tables import Tables
+
+TOO_LARGE = ("Too large", "This study has more rows or longer formulas than Excel allows. Use the CSV files.")
+
+_DATA = {
+    "synthetic": "SYNTHETIC. These figures are made up, and are nobody's charges.",
+    "forecast": "FORECAST. Some trading periods rest on forecast schedules, not on final prices or dispatch.",
+    "market": "Market data.",
+}
+_NOTES = [
+    (
+        "Method",
+        "The simple method of Transpower's BBC Assumptions Book v1.1, whose paragraphs are cited below. Regional "
+        "NPB rests on a reconstruction of clause 64(5) of the TPM. These are not Transpower's figures.",
+    ),
+    (
+        "To use it",
+        "Change a yellow cell, and the sheets after it follow. An IRA does not move regional NPB, which comes "
+        "from the flows. Nothing here changes the study, and a later run writes over this file: save a copy.",
+    ),
+    (
+        "Do not sort",
+        "Formulas refer to rows by position. The sheets are protected against sorting, with no password.",
+    ),
+    (
+        "Cents",
+        "A charge here is rounded to the nearest cent. The pipeline gives spare cents to the largest remainders, "
+        "so that charges add up exactly, and may differ by one cent.",
+    ),
+]
+
+
+def is_synthetic(tables: Tables) -> bool:
+    return any("synthetic" in tables.read(contract)["data"] for contract in (ALLOCATIONS, BBI_CHARGES))
+
+
+def about(tables: Tables, sheets: list[Sheet]) -> list[tuple[str, str]]:
+    kinds = {kind for contract in (ALLOCATIONS, BBI_CHARGES) for kind in tables.read(contract)["data"].unique()}
+    data = _DATA[next((kind for kind in _DATA if kind in kinds), "market")]
+    return [
+        ("Data", data + (" Not every row is: see each one's data column." if len(kinds) > 1 else "")),
+        (
+            "Coverage",
+            f"Regional NPB rests on {_coverage(tables.read(COVERAGE))}, and IRAs on "
+            f"{tables.read(IRA_COVERAGE)['periods_used'].sum():,}. Read warnings.csv, beside this file, too.",
+        ),
+        *_NOTES,
+        *((sheet.layout.name, sheet.layout.description) for sheet in sheets),
+    ]
+
+
+def _coverage(years: pl.DataFrame) -> str:
+    used, window = years.select(pl.col("periods_used", "periods_in_window").sum()).row(0)
+    return f"{used:,} of the {window:,} trading periods from {years['first_date'][0]} to {years['last_date'][-1]}"
