@@ -14,7 +14,7 @@ from tempfile import TemporaryFile
 
 import psutil
 
-from gridshare.pipelines.synthetic.full_size import write_benchmark_archives
+from gridshare.pipelines.examples.synthetic.full_size import write_benchmark_archives
 
 FIRST_DAY = date(2016, 9, 1)
 _POLL_SECONDS = 0.2

@@ -11,11 +11,11 @@ from typing import Any
 import dagster as dg
 from dagster._core.definitions.asset_checks.asset_check_evaluation import AssetCheckEvaluationTargetMaterializationData
 
-from gridshare.assets import freshness
-from gridshare.assets.dagster_assets import RESULTS, as_failure
 from gridshare.contracts.calendar import TIME_ZONE, today
 from gridshare.contracts.errors import GridshareError, bullets
 from gridshare.contracts.settings import Schedule, Settings
+from gridshare.pipelines.dagster_assets import RESULTS, as_failure
+from gridshare.pipelines.publishing import freshness
 from gridshare.pipelines.reset import publish_period
 from gridshare.pipelines.run import run_study
 from gridshare.pipelines.summary import summary

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from gridshare.contracts.errors import StoreError
-from gridshare.pipelines.synthetic.demo import FIRST_DAY, LAST_DAY, write_demo_study
+from gridshare.pipelines.examples.synthetic.demo import FIRST_DAY, LAST_DAY, write_demo_study
 from gridshare.warehouse.files import writing
 
 _OWN = ".gridshare-demo"

@@ -13,10 +13,10 @@ import polars as pl
 
 from gridshare.assets.charges import published_hashes
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.history import file_changes
 from gridshare.audit.verify import audit as recompute
 from gridshare.contracts.errors import GridshareError, StoreError
 from gridshare.contracts.sources.market import SOURCE_FILES
+from gridshare.pipelines.publishing.history import file_changes
 from gridshare.warehouse import history, snapshot
 from gridshare.warehouse.exports import to_csv
 from gridshare.warehouse.files import sha256_of, sha256_of_file

@@ -13,8 +13,8 @@ from gridshare.contracts.sources.settings import Limits
 from gridshare.methods.ftr import grid, hvdc
 from gridshare.methods.ftr.capacity import transfer_limits
 from gridshare.methods.parameters import cited_table, parameter_values
-from gridshare.pipelines.synthetic.archive import Grid, Node, hand_made_case, write_archive
-from gridshare.pipelines.synthetic.full_size import full_size_system
+from gridshare.pipelines.examples.synthetic.archive import Grid, Node, hand_made_case, write_archive
+from gridshare.pipelines.examples.synthetic.full_size import full_size_system
 from gridshare.warehouse.sources.spd.archive import Archive
 from gridshare.warehouse.sources.spd.network import read_network
 

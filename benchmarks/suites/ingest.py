@@ -8,7 +8,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from benchmarks.harness import FIRST_DAY, Bench, Figure, gridshare
-from gridshare.pipelines.synthetic.full_size import write_benchmark_archives
+from gridshare.pipelines.examples.synthetic.full_size import write_benchmark_archives
 
 
 def _unzip_seconds(folder: Path) -> float:

@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.harness import Bench, Figure, Usage, run_python
-from gridshare.pipelines.synthetic import market_results as model
+from gridshare.pipelines.examples.synthetic import market_results as model
 
 _FULL_DAYS, _REPEATS = 1826, 5
 # Each prints the seconds that it spends on the results.

@@ -9,7 +9,6 @@ from typing import Any
 import dagster as dg
 from dagster_celery import celery_executor
 
-from gridshare.assets.dagster_assets import as_failure, month_materializations
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.market import market_data
 from gridshare.assets.study import Study, Work
@@ -17,6 +16,7 @@ from gridshare.contracts.errors import GridshareError
 from gridshare.contracts.settings import BROKER_VARIABLE
 from gridshare.pipelines.cluster.pulse import watching
 from gridshare.pipelines.cluster.worker import celery_app
+from gridshare.pipelines.dagster_assets import as_failure, month_materializations
 from gridshare.pipelines.instance import LOCKED, QUIET
 
 _WORKERS_ANSWER_SECONDS = 5

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from gridshare.contracts.errors import InputError
-from gridshare.pipelines.synthetic.archive import DISPATCH, FINAL_PRICING, FORECAST
+from gridshare.pipelines.examples.synthetic.archive import DISPATCH, FINAL_PRICING, FORECAST
 from tests.studies import JUNE, edit_members, files_in
 
 SHORT_DAY, LONG_DAY = datetime(2023, 9, 24), datetime(2024, 4, 7)

@@ -12,11 +12,11 @@ from gridshare.contracts.errors import InputError
 from gridshare.contracts.regions.boundaries import DERIVED_INTERFACES
 from gridshare.methods.regions.interfaces import book_interfaces
 from gridshare.methods.regions.window import WindowFlows
-from gridshare.pipelines.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
-from gridshare.pipelines.synthetic.demo import DEFAULT_SEED, FIRST_DAY, LAST_DAY
-from gridshare.pipelines.synthetic.new_zealand import new_zealand
-from gridshare.pipelines.synthetic.schedule import final_pricing_cases, midnight
-from gridshare.pipelines.synthetic.simulation import simulate
+from gridshare.pipelines.examples.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
+from gridshare.pipelines.examples.synthetic.demo import DEFAULT_SEED, FIRST_DAY, LAST_DAY
+from gridshare.pipelines.examples.synthetic.new_zealand import new_zealand
+from gridshare.pipelines.examples.synthetic.schedule import final_pricing_cases, midnight
+from gridshare.pipelines.examples.synthetic.simulation import simulate
 from tests.real import real
 from tests.studies import CUSTOMERS, SmallStudy, result, run_engine
 

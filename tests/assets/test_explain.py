@@ -19,8 +19,8 @@ from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.errors import StoreError
 from gridshare.contracts.simple.tables import SMF
 from gridshare.pipelines.api import open_study
-from gridshare.pipelines.synthetic.archive import Node
-from gridshare.pipelines.synthetic.demo import write_demo_study
+from gridshare.pipelines.examples.synthetic.archive import Node
+from gridshare.pipelines.examples.synthetic.demo import write_demo_study
 from gridshare.warehouse.published import freeze
 from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import RESULTS, follows, labelled, nodes, sources

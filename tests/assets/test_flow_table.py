@@ -12,7 +12,7 @@ from gridshare.assets.study import Study
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.sources.market import FLOW_TABLES, LARGE_FLOW_TABLE_INTERVALS, LARGE_FLOW_TABLES
 from gridshare.contracts.sources.settings import TableOptions
-from gridshare.pipelines.synthetic.archive import Branch, Grid
+from gridshare.pipelines.examples.synthetic.archive import Branch, Grid
 from gridshare.warehouse.sources import flow_table
 from gridshare.warehouse.sources.flow_table import FLOW_TABLE
 from gridshare.warehouse.sources.kinds import kind_by_content

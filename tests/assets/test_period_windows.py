@@ -14,7 +14,7 @@ import pytest
 from gridshare.contracts.errors import InputError
 from gridshare.pipelines.api import open_study
 from gridshare.pipelines.commands.reset import publish
-from gridshare.pipelines.synthetic.archive import Branch, Grid
+from gridshare.pipelines.examples.synthetic.archive import Branch, Grid
 from tests.metering import grid as grid_file
 from tests.studies import CUSTOMERS, GRID, INTERFACES, SmallStudy, gridshare
 

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from gridshare.contracts.errors import InputError
-from gridshare.pipelines.synthetic.archive import Branch, Grid, Node
+from gridshare.pipelines.examples.synthetic.archive import Branch, Grid, Node
 from tests.studies import CUSTOMERS, GRID, INTERFACES, JUNE
 
 

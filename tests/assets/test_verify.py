@@ -9,10 +9,10 @@ import pytest
 
 import gridshare as api
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.results import publish
 from gridshare.assets.step import Graph
 from gridshare.assets.study import Study
 from gridshare.audit.verify.verification import verify
+from gridshare.pipelines.publishing.results import publish
 from tests.studies import CUSTOMERS, JUNE, SmallStudy, files_in, gridshare
 
 

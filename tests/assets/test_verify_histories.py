@@ -7,7 +7,7 @@ import pytest
 
 from gridshare.audit.verify.verification import verify
 from gridshare.contracts.errors import InputError
-from gridshare.pipelines.synthetic.archive import Grid, Node
+from gridshare.pipelines.examples.synthetic.archive import Grid, Node
 from tests.studies import GRID, SmallStudy
 
 DAYS = [(2016, 9, 1), (2017, 9, 5), (2018, 9, 5), (2019, 9, 5), (2019, 9, 20), (2020, 9, 5), (2021, 8, 31)]

@@ -8,8 +8,8 @@ import pytest
 
 from gridshare.assets.graph import GRAPH
 from gridshare.pipelines.definitions import definitions
+from gridshare.pipelines.examples.synthetic.demo import write_demo_study
 from gridshare.pipelines.instance import open_instance
-from gridshare.pipelines.synthetic.demo import write_demo_study
 from tests.studies import CUSTOMERS, files_in, gridshare
 
 

@@ -8,12 +8,12 @@ import dagster as dg
 import pytest
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.results import publish
 from gridshare.assets.step import Graph
 from gridshare.assets.study import Study
 from gridshare.contracts.errors import InputError
 from gridshare.pipelines import automation
 from gridshare.pipelines.definitions import definitions
+from gridshare.pipelines.publishing.results import publish
 from gridshare.pipelines.ui import exposure_warning
 from tests.studies import JUNE, files_in
 

@@ -3,7 +3,7 @@
 from datetime import datetime
 from pathlib import Path
 
-from gridshare.pipelines.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
+from gridshare.pipelines.examples.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
 
 MONTHS = ("2021-03", "2021-04", "2021-05", "2021-06")
 FILES = {

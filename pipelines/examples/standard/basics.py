@@ -9,7 +9,7 @@ import polars as pl
 
 from gridshare.pipelines.examples.standard import world
 from gridshare.pipelines.examples.standard.world import COAST, CONNECTIONS, LAKE, MIDDLE, NORTH, SOUTH
-from gridshare.pipelines.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
+from gridshare.pipelines.examples.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
 
 FILES = {
     "gridshare.toml": "Marks the study as synthetic.",

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from gridshare.pipelines.synthetic.archive import DISPATCH, Branch, Grid, Node, hand_made_case, write_archive
+from gridshare.pipelines.examples.synthetic.archive import DISPATCH, Branch, Grid, Node, hand_made_case, write_archive
 
 GRID = Grid(
     [

@@ -6,8 +6,8 @@ import pytest
 
 from gridshare.contracts.charges.bbis import BBIS
 from gridshare.contracts.simple.inputs import CUSTOMERS
-from gridshare.pipelines.synthetic.demo import write_demo_study
-from gridshare.pipelines.synthetic.new_zealand import new_zealand
+from gridshare.pipelines.examples.synthetic.demo import write_demo_study
+from gridshare.pipelines.examples.synthetic.new_zealand import new_zealand
 
 APRIL = {"first": date(2021, 4, 3), "last": date(2021, 4, 5)}
 

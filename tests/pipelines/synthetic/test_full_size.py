@@ -4,7 +4,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from gridshare.pipelines.synthetic.full_size import write_benchmark_archives
+from gridshare.pipelines.examples.synthetic.full_size import write_benchmark_archives
 
 MONDAY, TUESDAY = date(2021, 5, 31), date(2021, 6, 1)
 

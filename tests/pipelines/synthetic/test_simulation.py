@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose
 
 import methods
 from gridshare.methods.grid.dc_flow import DcFlow
-from gridshare.pipelines.synthetic.demo import DEFAULT_SEED, FIRST_DAY, LAST_DAY
-from gridshare.pipelines.synthetic.grid import kv_of
-from gridshare.pipelines.synthetic.new_zealand import new_zealand
-from gridshare.pipelines.synthetic.schedule import midnight
-from gridshare.pipelines.synthetic.simulation import simulate
+from gridshare.pipelines.examples.synthetic.demo import DEFAULT_SEED, FIRST_DAY, LAST_DAY
+from gridshare.pipelines.examples.synthetic.grid import kv_of
+from gridshare.pipelines.examples.synthetic.new_zealand import new_zealand
+from gridshare.pipelines.examples.synthetic.schedule import midnight
+from gridshare.pipelines.examples.synthetic.simulation import simulate
 
 SYSTEM = new_zealand()
 GRID = SYSTEM.grid

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gridshare.pipelines.synthetic.template import Template
+from gridshare.pipelines.examples.synthetic.template import Template
 
 
 def test_numbers_are_written_as_python_writes_them():

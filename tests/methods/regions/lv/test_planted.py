@@ -9,8 +9,8 @@ import pytest
 
 from gridshare.methods.regions.interfaces import book_interfaces
 from gridshare.methods.regions.layout import lay_out
-from gridshare.pipelines.synthetic.new_zealand import new_zealand
-from gridshare.pipelines.synthetic.simulation import simulate
+from gridshare.pipelines.examples.synthetic.new_zealand import new_zealand
+from gridshare.pipelines.examples.synthetic.simulation import simulate
 from tests.methods.regions.grids import network, regions
 from tests.methods.regions.lv.cases import case, groups, ties, with_hv_of
 

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 from scipy.special import expit
 
-from gridshare.pipelines.synthetic.grid import Floats
-from gridshare.pipelines.synthetic.shapes import Times, dryness, farm_demand, noise, town_demand
+from gridshare.pipelines.examples.synthetic.grid import Floats
+from gridshare.pipelines.examples.synthetic.shapes import Times, dryness, farm_demand, noise, town_demand
 
 # For each kind that follows demand: its keenness to run, what a dry spell adds, and how much it wanders.
 FOLLOWERS = {

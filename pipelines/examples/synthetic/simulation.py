@@ -6,11 +6,11 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from gridshare.methods.grid.dc_flow import DcFlow
-from gridshare.pipelines.synthetic.case import Solution
-from gridshare.pipelines.synthetic.dispatch import Offers
-from gridshare.pipelines.synthetic.grid import Floats, Grid
-from gridshare.pipelines.synthetic.new_zealand import PowerSystem
-from gridshare.pipelines.synthetic.shapes import Times
+from gridshare.pipelines.examples.synthetic.case import Solution
+from gridshare.pipelines.examples.synthetic.dispatch import Offers
+from gridshare.pipelines.examples.synthetic.grid import Floats, Grid
+from gridshare.pipelines.examples.synthetic.new_zealand import PowerSystem
+from gridshare.pipelines.examples.synthetic.shapes import Times
 
 BASE_MVA = 100
 LOSS_ROUNDS = 3

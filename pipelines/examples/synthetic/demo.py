@@ -10,11 +10,11 @@ from pathlib import Path
 import polars as pl
 
 from gridshare.contracts.charges.adjustments import NEW_CUSTOMER, SALE
-from gridshare.pipelines.synthetic.archive import write_archive
-from gridshare.pipelines.synthetic.case import Case
-from gridshare.pipelines.synthetic.new_zealand import DATA, PowerSystem, customers, new_zealand
-from gridshare.pipelines.synthetic.schedule import DAY, PERIOD, dispatch_cases, final_pricing_cases, midnight
-from gridshare.pipelines.synthetic.simulation import simulate
+from gridshare.pipelines.examples.synthetic.archive import write_archive
+from gridshare.pipelines.examples.synthetic.case import Case
+from gridshare.pipelines.examples.synthetic.new_zealand import DATA, PowerSystem, customers, new_zealand
+from gridshare.pipelines.examples.synthetic.schedule import DAY, PERIOD, dispatch_cases, final_pricing_cases, midnight
+from gridshare.pipelines.examples.synthetic.simulation import simulate
 
 DEFAULT_SEED = 1
 FIRST_DAY = date(2021, 3, 25)

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from gridshare.pipelines.synthetic.archive import write_archive
-from gridshare.pipelines.synthetic.grid import Branch, Grid, Node, kv_of
-from gridshare.pipelines.synthetic.new_zealand import PowerSystem, customers, new_zealand
-from gridshare.pipelines.synthetic.schedule import DAY, days_of, dispatch_cases, final_pricing_cases, midnight
+from gridshare.pipelines.examples.synthetic.archive import write_archive
+from gridshare.pipelines.examples.synthetic.grid import Branch, Grid, Node, kv_of
+from gridshare.pipelines.examples.synthetic.new_zealand import PowerSystem, customers, new_zealand
+from gridshare.pipelines.examples.synthetic.schedule import DAY, days_of, dispatch_cases, final_pricing_cases, midnight
 
 BRANCHES = 1_090
 NODES = 560

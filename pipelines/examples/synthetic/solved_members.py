@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gridshare.pipelines.synthetic.case import Case
-from gridshare.pipelines.synthetic.grid import Branch, Grid, kv_of, station_of
-from gridshare.pipelines.synthetic.network_members import branch_id, bus_digits, node_type
-from gridshare.pipelines.synthetic.report import (
+from gridshare.pipelines.examples.synthetic.case import Case
+from gridshare.pipelines.examples.synthetic.grid import Branch, Grid, kv_of, station_of
+from gridshare.pipelines.examples.synthetic.network_members import branch_id, bus_digits, node_type
+from gridshare.pipelines.examples.synthetic.report import (
     INTERVAL,
     LABEL,
     encode,
@@ -19,8 +19,8 @@ from gridshare.pipelines.synthetic.report import (
     run_stamp,
     table,
 )
-from gridshare.pipelines.synthetic.template import Template
-from gridshare.pipelines.synthetic.zipping import Deflated
+from gridshare.pipelines.examples.synthetic.template import Template
+from gridshare.pipelines.examples.synthetic.zipping import Deflated
 
 CASE_COLUMNS = (
     "CASEID,INTERVAL,TIMEPERIODLENGTH,SPDVERSION,NONPHYSICALLOSSSTATUS,SYSTEMLOSSES,ROUNDPOWERACTIVE,HVDCBIPOLEREMOVED"

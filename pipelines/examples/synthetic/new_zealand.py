@@ -16,7 +16,7 @@ from pathlib import Path
 
 import polars as pl
 
-from gridshare.pipelines.synthetic.grid import Branch, Grid, Node
+from gridshare.pipelines.examples.synthetic.grid import Branch, Grid, Node
 
 DATA = Path(__file__).parent / "data"
 

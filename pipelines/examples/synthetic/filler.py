@@ -3,9 +3,9 @@ that a benchmark's archives are as large as real ones, and as hard to inflate.""
 
 import numpy as np
 
-from gridshare.pipelines.synthetic.case import Case
-from gridshare.pipelines.synthetic.grid import Floats, Grid
-from gridshare.pipelines.synthetic.report import INTERVAL, LABEL, table
+from gridshare.pipelines.examples.synthetic.case import Case
+from gridshare.pipelines.examples.synthetic.grid import Floats, Grid
+from gridshare.pipelines.examples.synthetic.report import INTERVAL, LABEL, table
 
 ENODES = 5_800
 OFFERS = 176

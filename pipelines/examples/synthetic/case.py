@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gridshare.contracts.calendar import TIME_ZONE
-from gridshare.pipelines.synthetic.grid import Floats, Grid
+from gridshare.pipelines.examples.synthetic.grid import Floats, Grid
 
 NEW_ZEALAND = ZoneInfo(TIME_ZONE)
 DISPATCH = 101

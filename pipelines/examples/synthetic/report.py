@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from gridshare.pipelines.synthetic.case import Case
+from gridshare.pipelines.examples.synthetic.case import Case
 
 LABEL = "SYNTHETIC data made up by Gridshare"
 INTERVAL = "<interval:17>"

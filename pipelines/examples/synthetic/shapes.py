@@ -9,7 +9,7 @@ import polars as pl
 from scipy.special import expit
 
 from gridshare.contracts.calendar import TIME_ZONE
-from gridshare.pipelines.synthetic.grid import Floats
+from gridshare.pipelines.examples.synthetic.grid import Floats
 
 YEAR_DAYS = 365.25
 MIDWINTER_DAY = 200

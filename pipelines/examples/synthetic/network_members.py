@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from gridshare.pipelines.synthetic.case import Case
-from gridshare.pipelines.synthetic.grid import Branch, Grid, Node, kv_of, station_of
-from gridshare.pipelines.synthetic.report import INTERVAL, encode, ending, heading, interval_column, table
-from gridshare.pipelines.synthetic.template import Template
-from gridshare.pipelines.synthetic.zipping import Deflated
+from gridshare.pipelines.examples.synthetic.case import Case
+from gridshare.pipelines.examples.synthetic.grid import Branch, Grid, Node, kv_of, station_of
+from gridshare.pipelines.examples.synthetic.report import INTERVAL, encode, ending, heading, interval_column, table
+from gridshare.pipelines.examples.synthetic.template import Template
+from gridshare.pipelines.examples.synthetic.zipping import Deflated
 
 HEADING_LINES = 2
 

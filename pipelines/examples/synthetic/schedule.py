@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta
 from itertools import pairwise
 
-from gridshare.pipelines.synthetic.case import DISPATCH, FINAL_PRICING, NEW_ZEALAND, Case
-from gridshare.pipelines.synthetic.new_zealand import PowerSystem
-from gridshare.pipelines.synthetic.simulation import simulate
+from gridshare.pipelines.examples.synthetic.case import DISPATCH, FINAL_PRICING, NEW_ZEALAND, Case
+from gridshare.pipelines.examples.synthetic.new_zealand import PowerSystem
+from gridshare.pipelines.examples.synthetic.simulation import simulate
 
 DAY = timedelta(days=1)
 PERIOD = timedelta(minutes=30)

@@ -17,13 +17,27 @@ path = write_archive(folder, case)
 from functools import lru_cache
 from pathlib import Path
 
-from gridshare.pipelines.synthetic.case import DISPATCH, FINAL_PRICING, FORECAST, REAL_TIME_PRICE, Case, hand_made_case
-from gridshare.pipelines.synthetic.filler import ENODES, filler_fields, filler_lines
-from gridshare.pipelines.synthetic.grid import Branch, Grid, Node
-from gridshare.pipelines.synthetic.network_members import NetworkMembers, shuffled_bus_numbers
-from gridshare.pipelines.synthetic.report import encode, ending, heading, interval_in_name, interval_text, table
-from gridshare.pipelines.synthetic.solved_members import SolvedMembers
-from gridshare.pipelines.synthetic.zipping import Deflated, write_zip
+from gridshare.pipelines.examples.synthetic.case import (
+    DISPATCH,
+    FINAL_PRICING,
+    FORECAST,
+    REAL_TIME_PRICE,
+    Case,
+    hand_made_case,
+)
+from gridshare.pipelines.examples.synthetic.filler import ENODES, filler_fields, filler_lines
+from gridshare.pipelines.examples.synthetic.grid import Branch, Grid, Node
+from gridshare.pipelines.examples.synthetic.network_members import NetworkMembers, shuffled_bus_numbers
+from gridshare.pipelines.examples.synthetic.report import (
+    encode,
+    ending,
+    heading,
+    interval_in_name,
+    interval_text,
+    table,
+)
+from gridshare.pipelines.examples.synthetic.solved_members import SolvedMembers
+from gridshare.pipelines.examples.synthetic.zipping import Deflated, write_zip
 
 __all__ = [
     "DISPATCH",
