@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import polars as pl
 
 from gridshare.assets.checks import sums_to_one
-from gridshare.assets.step import Check, Context, Frames, step
 from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE, GROUP, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
 from gridshare.contracts.sources.metered import IRA_COVERAGE
 from gridshare.methods.simple import npb
 from gridshare.methods.sources import weights
+from gridshare.warehouse.engine.step import Check, Context, Frames, step
 
 
 @step(

@@ -3,10 +3,10 @@
 import polars as pl
 
 from gridshare.assets.files import as_stored, user_table
-from gridshare.assets.step import Context, step
 from gridshare.contracts.charges import bbis as bbi_tables
 from gridshare.contracts.standard.tables import BBI_METHODS, SIMPLE
 from gridshare.methods.charges import apportioning, choice
+from gridshare.warehouse.engine.step import Context, step
 
 BBIS = as_stored(bbi_tables.BBIS)
 _THRESHOLDS = ("high_value_nzd", "hilp_return_years", "hilp_unserved_gwh")

@@ -5,12 +5,12 @@ import polars as pl
 from gridshare.assets import derivation
 from gridshare.assets.derivation import CANDIDATES, OVERRIDES, USER_INTERFACES
 from gridshare.assets.files import user_table
-from gridshare.assets.step import Context, step
 from gridshare.contracts.regions.boundaries import BOUNDARY_OVERRIDES, DERIVED_INTERFACES, HV_CANDIDATES
 from gridshare.contracts.regions.tables import INTERFACE_LIST
 from gridshare.contracts.simple import inputs
 from gridshare.contracts.simple.periods import METHOD_PERIODS
 from gridshare.methods.regions import interfaces
+from gridshare.warehouse.engine.step import Context, step
 
 
 @step(

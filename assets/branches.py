@@ -6,7 +6,6 @@ import polars as pl
 
 from gridshare.assets.bbis import BBIS
 from gridshare.assets.files import listing_digest
-from gridshare.assets.step import Context, step
 from gridshare.contracts.charges.bbis import BBI_REGIONS
 from gridshare.contracts.regions.tables import BRANCH_REGIONS
 from gridshare.contracts.simple.periods import BBI_BRANCHES, BRANCH_SIGHTINGS
@@ -15,12 +14,13 @@ from gridshare.contracts.sources.market import ARCHIVE_INTERVALS, SOURCE_FILES
 from gridshare.contracts.sources.network import NETWORK
 from gridshare.methods.charges import branches
 from gridshare.methods.sources.cases import with_dates
+from gridshare.warehouse.engine.step import Context, step
 from gridshare.warehouse.manifest import WHOLE
 from gridshare.warehouse.sources.spd.solution import BadFiles, network_of
 from gridshare.warehouse.tables import Tables
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 
 def on_branches(bbis: pl.DataFrame) -> pl.DataFrame:

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from gridshare.assets.files import one_file_of_kind, read_with_places
-from gridshare.assets.step import Context, Frames, Step
 from gridshare.contracts.base import Contract
 from gridshare.contracts.carried import override_of
 from gridshare.contracts.sources.market import SOURCE_FILES
 from gridshare.methods.overrides import apply_overrides
 from gridshare.methods.parameters import cited_table
+from gridshare.warehouse.engine.step import Context, Frames, Step
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.sources.kinds import user_kind
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 
 def carried_tables(

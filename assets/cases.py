@@ -10,7 +10,6 @@ from gridshare.assets import solved_tables
 from gridshare.assets.files import files_of_kind, listing_digest
 from gridshare.assets.solved_tables import SOLVED_TABLES as SOLVED_TABLES
 from gridshare.assets.solved_tables import solved_rows as solved_rows
-from gridshare.assets.step import Context, step
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.errors import InputError, some_of
 from gridshare.contracts.sources.market import ARCHIVE, ARCHIVE_INTERVALS, CASES, NODAL, SOURCE_FILES
@@ -19,12 +18,13 @@ from gridshare.methods.simple import periods
 from gridshare.methods.sources import completeness
 from gridshare.methods.sources.cases import choose_cases, with_dates, with_networks
 from gridshare.methods.standard import iras
+from gridshare.warehouse.engine.step import Context, step
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.sources.spd.archive import Archive
 from gridshare.warehouse.sources.spd.index import index_archive, is_case_archive
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 INDEXES = (ARCHIVE_INTERVALS, *solved_tables.INDEXES)
 _ARCHIVES_AT_ONCE = 2_000

@@ -13,7 +13,6 @@ from gridshare.assets.checks import sums_to_one
 from gridshare.assets.derivation import USER_INTERFACES
 from gridshare.assets.files import as_stored
 from gridshare.assets.membership import CUSTOMERS, EVENTS
-from gridshare.assets.step import Context, step
 from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS, HISTORICAL_ALLOCATIONS, STARTING_ALLOCATIONS
 from gridshare.contracts.charges.bbis import BBI_CHARGES, BBI_REGIONS, SIMPLE_BBI_ALLOCATIONS
 from gridshare.contracts.regions.tables import BRANCH_REGIONS
@@ -28,12 +27,13 @@ from gridshare.methods.charges import cents as charges
 from gridshare.methods.names import likely_slips, refuse_near_twins, refuse_rows, refuse_unknown
 from gridshare.methods.simple import membership_doubts, periods
 from gridshare.methods.sums import exact_sum
+from gridshare.warehouse.engine.step import Context, step
 from gridshare.warehouse.manifest import WHOLE
 from gridshare.warehouse.published import FOLDER, open_published, published_periods, record_hash
 from gridshare.warehouse.tables import Tables
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 GIVEN_ALLOCATIONS = as_stored(HISTORICAL_ALLOCATIONS)
 _FACTORS = (METHOD_PERIODS, PERIOD_WEIGHTS, COVERAGE, IRA_COVERAGE, ALLOCATIONS, BRANCH_REGIONS, INTERFACE_FLOWS)

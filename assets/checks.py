@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from gridshare.assets.step import Check, Context, Frames
 from gridshare.contracts.base import Contract
 from gridshare.methods.sums import exact_sum
+from gridshare.warehouse.engine.step import Check, Context, Frames
 
 _MOST_LISTED = 5
 

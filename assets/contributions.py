@@ -6,7 +6,6 @@ import polars as pl
 
 from gridshare.assets.checks import sums_to_one
 from gridshare.assets.files import as_stored, user_table
-from gridshare.assets.step import Check, Context, Frames, step
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.regions.tables import BRANCH_REGIONS, NODE_REGIONS, PERIOD_LAYOUTS
 from gridshare.contracts.simple import inputs
@@ -27,6 +26,7 @@ from gridshare.methods.names import code
 from gridshare.methods.simple import flows, npb, tracing, volumes
 from gridshare.methods.sources import weights
 from gridshare.methods.sums import total
+from gridshare.warehouse.engine.step import Check, Context, Frames, step
 
 EQUIVALENTS = as_stored(inputs.EQUIVALENT_NODES)
 

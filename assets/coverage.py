@@ -8,8 +8,6 @@ import polars as pl
 
 from gridshare.assets.cases import INDEXES, cmp_b_dates
 from gridshare.assets.files import INPUT_PREFIX, as_stored, files_of_kind, user_table
-from gridshare.assets.plan import notes_digest
-from gridshare.assets.step import Check, Context, Frames, Step, step
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import period_of
 from gridshare.contracts.errors import InputError, bullets
@@ -31,12 +29,14 @@ from gridshare.contracts.sources.market import (
 from gridshare.contracts.sources.network import NETWORK
 from gridshare.methods.simple import periods
 from gridshare.methods.sources import completeness, weights
+from gridshare.warehouse.engine.plan import notes_digest
+from gridshare.warehouse.engine.step import Check, Context, Frames, Step, step
 from gridshare.warehouse.manifest import WHOLE
 from gridshare.warehouse.sources import hydrology
 from gridshare.warehouse.sources.kinds import UNKNOWN, user_kind
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 USER_WEIGHTS = as_stored(inputs.WEIGHTS)
 # The methods that use market files and no customers: their groups of steps, and their sections of gridshare.toml.

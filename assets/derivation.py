@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from gridshare.assets.files import as_stored, user_table
-from gridshare.assets.step import Context, one_part_if, step
 from gridshare.contracts.base import Contract
 from gridshare.contracts.regions.boundaries import (
     BOUNDARY_OVERRIDES,
@@ -29,9 +28,10 @@ from gridshare.methods.regions.hv.verdicts import Rules
 from gridshare.methods.regions.interfaces import book_interfaces
 from gridshare.methods.regions.lv import Limits
 from gridshare.methods.regions.overrides import check_overrides
+from gridshare.warehouse.engine.step import Context, one_part_if, step
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 USER_INTERFACES = as_stored(inputs.INTERFACES)
 CANDIDATES = as_stored(HV_CANDIDATES)

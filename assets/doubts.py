@@ -5,11 +5,11 @@ import polars as pl
 from gridshare.assets.contributions import EQUIVALENTS
 from gridshare.assets.coverage import USER_WEIGHTS
 from gridshare.assets.membership import CUSTOMERS, ESTIMATES
-from gridshare.assets.step import Context, step
 from gridshare.contracts.records import DOUBTS
 from gridshare.contracts.regions.tables import CONNECTION_REGIONS
 from gridshare.contracts.simple.tables import COVERAGE, CUSTOMER_ENERGY
 from gridshare.methods.simple import doubts
+from gridshare.warehouse.engine.step import Context, step
 
 
 @step(

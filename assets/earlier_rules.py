@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from gridshare.assets import allocation, contributions, coverage, membership, metered, regions
-from gridshare.assets.step import Context, step
-from gridshare.assets.what_if import WhatIf
 from gridshare.contracts.charges.bbis import BBI_REGIONS
 from gridshare.contracts.errors import GridshareError, message_of
 from gridshare.contracts.simple.periods import PERIOD_REVISIONS
@@ -16,12 +14,14 @@ from gridshare.contracts.simple.tables import ALLOCATIONS
 from gridshare.methods.charges import cents as charges
 from gridshare.methods.charges.apportioning import BBI_YEAR
 from gridshare.methods.simple import npb
+from gridshare.warehouse.engine.step import Context, step
+from gridshare.warehouse.engine.what_if import WhatIf
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.published import open_published, published_periods, record_hash
 from gridshare.warehouse.snapshot import Snapshot
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 # The steps from a period's stored market data to its allocations. Those that read the user's files cannot be redone.
 _STAGES = (regions, contributions, membership, allocation)

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from gridshare.assets.files import SourceFile, files_of_kind, listing_digest, part_of, source_step
-from gridshare.assets.step import Context, Step
 from gridshare.contracts.base import Contract
 from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
 from gridshare.contracts.sources.metered import as_read, days_chosen, days_held
 from gridshare.methods.sources.editions import latest_editions
+from gridshare.warehouse.engine.step import Context, Step
 from gridshare.warehouse.files import sha256_of
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.sources.tabular import Layout
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 Read = Callable[[Path, str, Layout], pl.DataFrame]
 _DAY = ["trading_date", "side"]

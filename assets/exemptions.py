@@ -3,11 +3,11 @@
 import polars as pl
 
 from gridshare.assets.files import as_stored, user_table
-from gridshare.assets.step import Context, step
 from gridshare.contracts.exemptions import tables as e
 from gridshare.contracts.security.margins import WINTER_MARGINS, WINTER_PLANT
 from gridshare.contracts.sources.metered import PLANT_GENERATION
 from gridshare.methods.exemptions import checks, criteria, load_factor, replacement
+from gridshare.warehouse.engine.step import Context, step
 
 PLANT, EMISSIONS = as_stored(e.EXEMPTION_PLANT), as_stored(e.EXEMPTION_EMISSIONS)
 _RESULTS = (e.EXEMPTION_TESTS, e.EXEMPTION_VERDICTS, e.EXEMPTION_LOAD_FACTORS, e.EXEMPTION_PROJECTIONS)

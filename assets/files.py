@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from gridshare.assets.step import Context, Step
 from gridshare.contracts.base import Column, Contract
 from gridshare.contracts.errors import InputError, bullets, some_of
 from gridshare.contracts.sources.market import SOURCE_FILES
+from gridshare.warehouse.engine.step import Context, Step
 from gridshare.warehouse.files import sha256_of
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.sources.kinds import UNREADABLE, kind_by_content, kind_by_name, remapped, user_kind
@@ -18,7 +18,7 @@ from gridshare.warehouse.sources.tabular import Layout
 from gridshare.warehouse.user_tables import read_user_table
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 _PART_DIGITS = 16
 _LARGEST = "largest_annual_mwh"

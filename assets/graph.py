@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from gridshare.assets import coverage, files
-from gridshare.assets.step import Graph
+from gridshare.warehouse.engine.step import Graph
 
 # Each is a module of this package, with its steps in STEPS.
 _STAGES = (

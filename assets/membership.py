@@ -8,7 +8,6 @@ import polars as pl
 
 from gridshare.assets.files import as_stored, user_table
 from gridshare.assets.metered import USER_POINT_REGIONS
-from gridshare.assets.step import Context, step
 from gridshare.contracts.charges.adjustments import ADJUSTMENTS
 from gridshare.contracts.errors import ContractError, InputError
 from gridshare.contracts.regions.tables import CONNECTION_REGIONS, NODE_REGIONS
@@ -37,6 +36,7 @@ from gridshare.methods.simple import customers, draft, estimates, membership, me
 from gridshare.methods.simple import ira as allocators
 from gridshare.methods.simple.holdings import Window, holdings
 from gridshare.methods.sums import exact_sum, total
+from gridshare.warehouse.engine.step import Context, step
 
 CUSTOMERS = as_stored(inputs.CUSTOMERS)
 ESTIMATES = as_stored(inputs.IRA_ESTIMATES)

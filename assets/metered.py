@@ -8,7 +8,6 @@ from gridshare.assets.contributions import EQUIVALENTS
 from gridshare.assets.coverage import USER_WEIGHTS
 from gridshare.assets.editions import by_month, by_series
 from gridshare.assets.files import as_stored, user_table
-from gridshare.assets.step import Context, step
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.regions.tables import NODE_REGIONS, PERIOD_LAYOUTS
 from gridshare.contracts.simple.tables import PERIOD_WEIGHTS
@@ -26,11 +25,12 @@ from gridshare.contracts.sources.metered import (
 )
 from gridshare.methods.names import code
 from gridshare.methods.simple import metered
+from gridshare.warehouse.engine.step import Context, step
 from gridshare.warehouse.sources import metered as files
 from gridshare.warehouse.sources import supply_points
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 VOLUMES = {"metered": METERED_VOLUMES, "reconciled": RECONCILED_VOLUMES}  # by simple.ira_basis
 USER_POINT_REGIONS = as_stored(POINT_REGIONS)

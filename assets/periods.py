@@ -4,7 +4,6 @@ import polars as pl
 
 from gridshare.assets.cases import periods_of
 from gridshare.assets.coverage import nothing_to_allocate
-from gridshare.assets.step import Context, one_part_if, step
 from gridshare.contracts.simple.periods import ALLOCATIONS_BY_YEAR, METHOD_PERIODS
 from gridshare.contracts.simple.tables import (
     ALLOCATIONS,
@@ -19,6 +18,7 @@ from gridshare.contracts.sources.metered import IRA_COVERAGE
 from gridshare.contracts.standard.tables import BBI_METHODS
 from gridshare.methods.simple import periods, sensitivity
 from gridshare.methods.simple.membership import Members
+from gridshare.warehouse.engine.step import Context, one_part_if, step
 
 
 @step(

@@ -8,13 +8,13 @@ from threading import Lock
 
 import polars as pl
 
-from gridshare.assets.step import Context
 from gridshare.contracts.base import PERIOD, Contract
 from gridshare.contracts.errors import InputError, StoreError, bullets, message_of
 from gridshare.contracts.regions.tables import INTERFACE_LIST, INTERFACES
 from gridshare.contracts.simple.tables import PERIOD_WEIGHTS
 from gridshare.contracts.sources.network import NETWORK, NETWORK_NODES
 from gridshare.methods.regions.carry import propose
+from gridshare.warehouse.engine.step import Context
 from gridshare.warehouse.exports import to_csv
 from gridshare.warehouse.files import write_atomically, writing
 

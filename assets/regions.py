@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import polars as pl
 
 from gridshare.assets.proposal import proposing
-from gridshare.assets.step import Context, step
 from gridshare.contracts.regions.tables import (
     BRANCH_REGIONS,
     BRIDGE_FEEDS,
@@ -21,6 +20,7 @@ from gridshare.contracts.sources.market import ARC_FLOWS
 from gridshare.contracts.sources.network import NETWORK, NETWORK_NODES
 from gridshare.methods.regions import interfaces, timeline
 from gridshare.methods.sums import exact_sum
+from gridshare.warehouse.engine.step import Context, step
 
 _GRID = (PERIOD_WEIGHTS, NETWORK, NETWORK_NODES, INTERFACE_LIST, ARC_FLOWS)
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from gridshare.assets.files import SourceFile, files_of_kind, part_of, source_step
-from gridshare.assets.step import Context, Step, step
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.sources.market import (
@@ -27,6 +26,7 @@ from gridshare.contracts.sources.market import (
     VSPD_NODES,
 )
 from gridshare.methods.sources.completeness import case_totals
+from gridshare.warehouse.engine.step import Context, Step, step
 from gridshare.warehouse.manifest import digest_of
 from gridshare.warehouse.sources import flow_table, nodal, vspd
 from gridshare.warehouse.sources.flow_table import FLOW_TABLE
@@ -34,7 +34,7 @@ from gridshare.warehouse.sources.solved import CASE, Results, contents
 from gridshare.warehouse.sources.tabular import Layout
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 _SMALL, _LARGE = FLOW_TABLE_KINDS
 # Where the rows of each kind of table are stored.

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
-from gridshare.assets.study import Progress
+from gridshare.warehouse.engine.study import Progress
 
 
 class _Bar(Progress):

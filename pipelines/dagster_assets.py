@@ -6,13 +6,13 @@ from typing import Any
 
 import dagster as dg
 
-from gridshare.assets.build import FailedCheck
-from gridshare.assets.step import Graph, Step
-from gridshare.assets.study import Study
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import GridshareError, message_of
 from gridshare.pipelines.publishing import freshness
 from gridshare.pipelines.publishing.results import publish
+from gridshare.warehouse.engine.build import FailedCheck
+from gridshare.warehouse.engine.step import Graph, Step
+from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.tables import Tables
 
 MONTHS = dg.DynamicPartitionsDefinition(name="month")

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import dagster as dg
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.study import Study
 from gridshare.pipelines.automation import automation, fetch_job, output_folder, period_reset, refresh
 from gridshare.pipelines.dagster_assets import as_failure, dagster_assets
+from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.marker import how_it_was_run
 
 

@@ -8,11 +8,11 @@ import polars as pl
 
 from gridshare.assets.files import INPUT_PREFIX, PLACE
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.step import Step
 from gridshare.contracts import records
 from gridshare.contracts.base import Column, Contract
 from gridshare.contracts.simple import periods
 from gridshare.methods.parameters import Parameter, cited_parameters
+from gridshare.warehouse.engine.step import Step
 
 COMMAND = "python -m gridshare.pipelines.dictionary"
 DOCS = Path(__file__).resolve().parent.parent / "docs"

@@ -9,7 +9,6 @@ import polars as pl
 from gridshare.assets.files import files_of_kind, source_files
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.metered import VOLUMES
-from gridshare.assets.study import Progress, Study
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.simple.inputs import CUSTOMERS
@@ -17,6 +16,7 @@ from gridshare.contracts.sources.market import NODAL_VOLUMES, SOURCES
 from gridshare.contracts.sources.metered import SUPPLY_POINTS
 from gridshare.methods.simple.draft import MARK, UNPLACED, draft_customers
 from gridshare.methods.simple.metered import METER
+from gridshare.warehouse.engine.study import Progress, Study
 from gridshare.warehouse.exports import to_csv
 from gridshare.warehouse.files import write_atomically
 from gridshare.warehouse.sources import supply_points

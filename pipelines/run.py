@@ -9,14 +9,14 @@ from typing import Any
 import polars as pl
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.plan import may_have_work
 from gridshare.assets.proposal import withdraw_proposal
-from gridshare.assets.study import Progress, Study, Work
 from gridshare.contracts.errors import GridshareError, StoreError
 from gridshare.contracts.simple.tables import ALLOCATIONS
 from gridshare.pipelines.cluster import check_servers, join_cluster
 from gridshare.pipelines.publishing.history import log_without_results
 from gridshare.pipelines.publishing.results import is_published, last_run
+from gridshare.warehouse.engine.plan import may_have_work
+from gridshare.warehouse.engine.study import Progress, Study, Work
 from gridshare.warehouse.marker import claim
 from gridshare.warehouse.snapshot import Snapshot
 

@@ -14,12 +14,12 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.study import Study
 from gridshare.audit.explain import explain
 from gridshare.audit.verify.verification import verify
 from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.simple.tables import IRA
 from gridshare.pipelines.examples.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
+from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import follows
 from tests.studies import INTERFACES, SmallStudy

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.study import Study
 from gridshare.contracts.security.tables import INFLOW_ENERGY, STORAGE_ENERGY
+from gridshare.warehouse.engine.study import Study
 from tests.real import real
 
 NOT_IN_JADE = ("Argyle", "Highbank", "Kaimai", "Lake Mahinerangi", "Patea", "Wheao")

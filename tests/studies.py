@@ -8,10 +8,10 @@ import polars as pl
 from click.testing import CliRunner
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.study import Study
 from gridshare.pipelines.cli import main
 from gridshare.pipelines.examples.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
 from gridshare.pipelines.publishing.results import publish
+from gridshare.warehouse.engine.study import Study
 
 GRID = Grid(
     [

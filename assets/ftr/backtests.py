@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from gridshare.assets.files import as_stored, part_of, user_table
-from gridshare.assets.step import Context, one_part_if, step
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import periods_in_day
 from gridshare.contracts.errors import InputError
@@ -19,11 +18,12 @@ from gridshare.methods.ftr.outages import tidy_months
 from gridshare.methods.ftr.spells import out_or_open
 from gridshare.methods.names import code, refuse_rows
 from gridshare.methods.sums import exact_sum, total
+from gridshare.warehouse.engine.step import Context, one_part_if, step
 from gridshare.warehouse.sources import nodal, outages
 from gridshare.warehouse.sources.kinds import user_kind
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 _PRICES, _RENTALS = as_stored(t.HUB_PRICES), as_stored(t.RENTALS)
 _PRICE = "price_nzd_per_mwh"

@@ -8,7 +8,6 @@ import polars as pl
 from gridshare.assets.carried import carried_tables
 from gridshare.assets.files import as_stored, user_table
 from gridshare.assets.ftr.network import no_ftr_months
-from gridshare.assets.step import Context, one_part_if, step
 from gridshare.contracts.calendar import periods_in_day
 from gridshare.contracts.ftr import capacity as c
 from gridshare.contracts.ftr.outages import BIPOLE, NO_FILE, OUTAGE_FILES, POLE_2, POLE_3, RELEVANT_OUTAGES
@@ -16,6 +15,7 @@ from gridshare.methods.ftr import grid, hvdc, scaling
 from gridshare.methods.ftr.capacity import transfer_limits
 from gridshare.methods.names import likely_slips
 from gridshare.methods.regions.grid import STAR_KV
+from gridshare.warehouse.engine.step import Context, one_part_if, step
 
 _GROUP = "ftr"
 CONSTRAINTS = as_stored(c.FTR_CONSTRAINTS)

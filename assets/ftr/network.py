@@ -4,15 +4,15 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.step import Context, one_part_if, step
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.ftr.capacity import FTR_CASE, FTR_NETWORK, FTR_NODES
 from gridshare.contracts.sources.market import CASES, INGESTED_PERIODS, SOURCES
 from gridshare.contracts.sources.network import NETWORK, NETWORK_NODES
+from gridshare.warehouse.engine.step import Context, one_part_if, step
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 
 def no_ftr_months(study: "Study") -> str | None:

@@ -7,7 +7,6 @@ import polars as pl
 
 from gridshare.assets.files import SourceFile, as_stored, files_of_kind, listing_digest, source_step, user_table
 from gridshare.assets.ftr.network import no_ftr_months
-from gridshare.assets.step import Context, step
 from gridshare.contracts.errors import InputError, bullets
 from gridshare.contracts.ftr import outages as t
 from gridshare.contracts.ftr.capacity import FTR_NETWORK
@@ -15,11 +14,12 @@ from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
 from gridshare.methods.ftr import outages, spells
 from gridshare.methods.ftr.matching import match_blocks
 from gridshare.methods.names import code
+from gridshare.warehouse.engine.step import Context, step
 from gridshare.warehouse.manifest import WHOLE
 from gridshare.warehouse.sources.outages import LAYOUT, read_outages
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 _BRANCHES, _EXCLUSIONS = as_stored(t.OUTAGE_BRANCHES), as_stored(t.OUTAGE_EXCLUSIONS)
 

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from gridshare.assets.carried import carried_tables
-from gridshare.assets.step import Context, step
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import inflows as t
@@ -17,11 +16,12 @@ from gridshare.contracts.standard import assumptions as a
 from gridshare.methods.names import refuse_unknown
 from gridshare.methods.parameters import cited_table
 from gridshare.methods.security.inflows import rivers, series
+from gridshare.warehouse.engine.step import Context, step
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.tables import Tables
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 _GROUP = "security"
 _SERIES = (HYDRO_FLOWS, JADE_INFLOWS, HYDRO_STORAGE)

@@ -8,7 +8,6 @@ import polars as pl
 from gridshare.assets.carried import carried_tables
 from gridshare.assets.files import files_of_kind
 from gridshare.assets.security.winter_demand import DEMAND, PLANT
-from gridshare.assets.step import Check, Context, Frames, step
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import margins as m
 from gridshare.contracts.security.tables import INFLOW_ENERGY
@@ -16,10 +15,11 @@ from gridshare.methods.names import likely_slips, refuse_rows
 from gridshare.methods.security.margins import cases, checks, standards, terms
 from gridshare.methods.security.margins.doubts import doubts
 from gridshare.methods.sums import exact_sum
+from gridshare.warehouse.engine.step import Check, Context, Frames, step
 from gridshare.warehouse.sources.kinds import user_kind
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 _GROUP = "security"
 _RESULTS = (m.WINTER_MARGINS, m.WINTER_MARGIN_COMPONENTS, m.WINTER_MARGIN_TERMS, m.WINTER_FORECAST)

@@ -6,7 +6,6 @@ import polars as pl
 
 from gridshare.assets.carried import carried_tables
 from gridshare.assets.files import files_of_kind
-from gridshare.assets.step import Context, one_part_if, step
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import risk as r
 from gridshare.contracts.security.tables import HYDRO_RISK_CURVES, INFLOW_ENERGY, STORAGE_ENERGY
@@ -14,10 +13,11 @@ from gridshare.methods.parameters import parameter_values
 from gridshare.methods.security.risk import curves as risk_curves
 from gridshare.methods.security.risk import requirements, system
 from gridshare.methods.security.risk.system_checks import check_core_assumptions
+from gridshare.warehouse.engine.step import Context, one_part_if, step
 from gridshare.warehouse.sources.kinds import user_kind
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 _GROUP = "security"
 _PARAMETERS = (*system.PARAMETERS, "risk_tail_sequences")

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from gridshare.assets.step import Check, Context, Frames, step
 from gridshare.contracts.errors import InputError, suggestion
 from gridshare.contracts.security import water as w
 from gridshare.contracts.security.risk import CARRIED
@@ -12,6 +11,7 @@ from gridshare.contracts.security.tables import HYDRO_RISK_CURVES, INFLOW_ENERGY
 from gridshare.methods.parameters import cited_parameters
 from gridshare.methods.security.risk import system
 from gridshare.methods.security.water.values import PARAMETERS, nearest_risks, value_water
+from gridshare.warehouse.engine.step import Check, Context, Frames, step
 
 _TABLES = (
     w.DEMAND_FOR_RELEASE,

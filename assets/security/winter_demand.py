@@ -8,7 +8,6 @@ import polars as pl
 from gridshare.assets.files import as_stored, user_table
 from gridshare.assets.metered import VOLUMES as METERED
 from gridshare.assets.standard.cmp_b import NODE_ISLANDS
-from gridshare.assets.step import Context, step
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import PERIOD_HOURS
 from gridshare.contracts.errors import InputError, bullets
@@ -17,10 +16,11 @@ from gridshare.contracts.security.tables import ISLANDS
 from gridshare.contracts.sources.market import INGESTED_PERIODS, NODAL_VOLUMES
 from gridshare.methods.security.margins import cases, checks, observed, winter
 from gridshare.methods.simple.metered import METER
+from gridshare.warehouse.engine.step import Context, step
 from gridshare.warehouse.manifest import WHOLE
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 PLANT, DEMAND = as_stored(m.MARGIN_PLANT), as_stored(m.MARGIN_DEMAND)
 _VOLUMES = {"market": NODAL_VOLUMES, **METERED}

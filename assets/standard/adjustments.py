@@ -11,7 +11,6 @@ from gridshare.assets.checks import sums_to_one
 from gridshare.assets.files import as_stored, user_table
 from gridshare.assets.membership import CUSTOMERS, EVENTS
 from gridshare.assets.standard.cmp_b import ANNUAL_VOLUMES
-from gridshare.assets.step import Context, step
 from gridshare.contracts.charges.adjustments import (
     ADJUSTED_ALLOCATIONS,
     ADJUSTMENT_GROUPS,
@@ -52,6 +51,7 @@ from gridshare.methods.charges.history import Basis
 from gridshare.methods.names import likely_slips, refuse_rows, refuse_unknown
 from gridshare.methods.simple import membership_doubts, successions
 from gridshare.methods.simple.volumes import point_of_connection
+from gridshare.warehouse.engine.step import Context, step
 from gridshare.warehouse.manifest import WHOLE
 from gridshare.warehouse.tables import Tables
 

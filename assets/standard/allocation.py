@@ -5,7 +5,6 @@ import polars as pl
 from gridshare.assets.checks import sums_to_one
 from gridshare.assets.standard.benefits import BENEFIT_GROUPS
 from gridshare.assets.standard.volumes import standard_bbis
-from gridshare.assets.step import Context, step
 from gridshare.contracts.errors import InputError, bullets
 from gridshare.contracts.standard.benefits import NONMARKET_GROUPS, NONMARKET_MEMBERS, STANDARD_GROUPS, STANDARD_MEMBERS
 from gridshare.contracts.standard.iras import CMP_B_COVERAGE
@@ -18,6 +17,7 @@ from gridshare.contracts.standard.tables import (
     STANDARD_ALLOCATIONS,
 )
 from gridshare.methods.standard import individual_npb, membership
+from gridshare.warehouse.engine.step import Context, step
 
 _REMEDIES = {
     "market": "Add the market model's results, or its benefits by node and year.",

@@ -6,15 +6,15 @@ import polars as pl
 
 from gridshare.assets.carried import carried_tables
 from gridshare.assets.files import as_stored, files_of_kind, user_table
-from gridshare.assets.step import Context, step
 from gridshare.contracts.standard import assumptions as a
 from gridshare.contracts.standard.tables import BBI_METHODS, PRICE_QUANTITY
 from gridshare.methods.names import refuse_unknown
 from gridshare.methods.standard.assumptions import capacity, checks, costs, losses, self_supply, wind
+from gridshare.warehouse.engine.step import Context, step
 from gridshare.warehouse.sources.kinds import user_kind
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 _GROUP = "assumptions"
 _DEMAND, _PROFILES = as_stored(a.ISLAND_DEMAND), as_stored(a.WIND_PROFILES)

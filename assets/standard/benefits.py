@@ -7,7 +7,6 @@ from gridshare.assets.membership import CUSTOMERS, EVENTS
 from gridshare.assets.standard import cmp_b
 from gridshare.assets.standard.iras import RESILIENCY_REGIONS
 from gridshare.assets.standard.scenarios import SCENARIOS, checked_scenarios, equal_weights, has_weights
-from gridshare.assets.step import Context, step
 from gridshare.contracts.base import Contract
 from gridshare.contracts.charges.adjustments import RENAME
 from gridshare.contracts.errors import InputError, bullets
@@ -26,6 +25,7 @@ from gridshare.methods.simple.volumes import point_of_connection
 from gridshare.methods.standard import membership, present_value, reliability
 from gridshare.methods.standard.membership import GROUP
 from gridshare.methods.sums import exact_sum, total
+from gridshare.warehouse.engine.step import Context, step
 
 BENEFIT_GROUPS = as_stored(tables.BENEFIT_GROUPS)
 CURVES = as_stored(tables.DURATION_CURVES)

@@ -10,7 +10,6 @@ import polars as pl
 from gridshare.assets import membership as simple
 from gridshare.assets.files import as_stored
 from gridshare.assets.membership import CUSTOMERS, EVENTS
-from gridshare.assets.step import Context
 from gridshare.contracts.base import Contract
 from gridshare.contracts.calendar import capacity_year
 from gridshare.contracts.charges.adjustments import RENAME, SUCCESSIONS
@@ -35,6 +34,7 @@ from gridshare.methods.simple.volumes import point_of_connection
 from gridshare.methods.standard import iras
 from gridshare.methods.standard.present_value import spans
 from gridshare.methods.sums import total
+from gridshare.warehouse.engine.step import Context
 from gridshare.warehouse.sources.surplus_changes import SURPLUS_CHANGES
 
 ANNUAL_VOLUMES = as_stored(tables.ANNUAL_VOLUMES)

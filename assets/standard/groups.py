@@ -12,7 +12,6 @@ from gridshare.assets.membership import CUSTOMERS
 from gridshare.assets.standard import cmp_b
 from gridshare.assets.standard.model_plant import MODEL_PLANT
 from gridshare.assets.standard.scenarios import SCENARIOS, checked_scenarios, equal_weights
-from gridshare.assets.step import Context, step
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError, bullets, some_of
 from gridshare.contracts.standard import groups as standard_groups
@@ -32,6 +31,7 @@ from gridshare.methods.names import code, refuse_rows, refuse_unknown
 from gridshare.methods.standard import market_groups as method
 from gridshare.methods.standard import present_value
 from gridshare.methods.standard.attribution import GENERATION
+from gridshare.warehouse.engine.step import Context, step
 
 FUTURE_CONNECTIONS = as_stored(standard_groups.FUTURE_CONNECTIONS)
 _OUTPUTS = (MARKET_GROUPS, MARKET_MEMBERS, MARKET_CLAUSES, PVEMBD, POTENTIAL_GROUPS, MARKET_SHARES)

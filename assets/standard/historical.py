@@ -4,12 +4,12 @@ import polars as pl
 
 from gridshare.assets.charges import GIVEN_ALLOCATIONS, given_data
 from gridshare.assets.files import as_stored, user_table
-from gridshare.assets.step import Context, step
 from gridshare.contracts.charges.adjustments import BENEFIT_FACTORS, HISTORICAL_ALLOCATIONS, HISTORICAL_VOLUMES
 from gridshare.contracts.standard.tables import BBI_METHODS, HISTORICAL
 from gridshare.methods.charges import historical
 from gridshare.methods.names import refuse_rows
 from gridshare.methods.sums import exact_sum
+from gridshare.warehouse.engine.step import Context, step
 
 VOLUMES = as_stored(HISTORICAL_VOLUMES)
 

@@ -8,7 +8,6 @@ from gridshare.assets.membership import CUSTOMERS, EVENTS
 from gridshare.assets.standard import cmp_b
 from gridshare.assets.standard.cmp_b import ANNUAL_VOLUMES, CUSTOMER_TYPES, ESTIMATES, NODE_ISLANDS, CmpB
 from gridshare.assets.standard.volumes import cmp_b_volumes, no_standard_bbis, standard_bbis
-from gridshare.assets.step import Context, one_part_if, step
 from gridshare.contracts.charges.adjustments import NEW_CUSTOMER
 from gridshare.contracts.errors import InputError, bullets, some_of, suggestion
 from gridshare.contracts.standard import benefits as standard_benefits
@@ -29,6 +28,7 @@ from gridshare.methods.standard import iras
 from gridshare.methods.standard.attribution import in_regions
 from gridshare.methods.standard.membership import nodes_within
 from gridshare.methods.standard.present_value import spans
+from gridshare.warehouse.engine.step import Context, one_part_if, step
 
 RESILIENCY_REGIONS = as_stored(standard_benefits.RESILIENCY_REGIONS)
 _MOST_LISTED = 10

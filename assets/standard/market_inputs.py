@@ -7,7 +7,6 @@ import polars as pl
 from gridshare.assets.files import as_stored, files_of_kind, user_table
 from gridshare.assets.membership import CUSTOMERS
 from gridshare.assets.standard.model_plant import MODEL_PLANT
-from gridshare.assets.step import Context, one_part_if, step
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
@@ -17,13 +16,14 @@ from gridshare.contracts.standard.tables import BBI_METHODS, MODELLED_LINKS, MOD
 from gridshare.methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
 from gridshare.methods.standard.market import given, owners, regions
 from gridshare.methods.sums import exact_sum
+from gridshare.warehouse.engine.step import Context, one_part_if, step
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.sources.kinds import user_kind
 from gridshare.warehouse.sources.model_results import CONSTRAINT_RESULTS, NODE_RESULTS, PLANT_RESULTS
 from gridshare.warehouse.sources.surplus_changes import SURPLUS_CHANGES, read_surplus_changes
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 BRANCHES = as_stored(tables.MODEL_BRANCHES)
 CONSTRAINTS = as_stored(tables.MODEL_CONSTRAINTS)

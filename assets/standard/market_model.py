@@ -9,7 +9,6 @@ import polars as pl
 from gridshare.assets.standard import market_inputs
 from gridshare.assets.standard.market_inputs import BLOCKS, MODEL_KINDS, MODEL_LAYOUTS, has_files
 from gridshare.assets.standard.model_plant import MODEL_PLANT
-from gridshare.assets.step import Context, one_part_if, step
 from gridshare.contracts.errors import InputError, bullets, some_of
 from gridshare.contracts.sources.market import SOURCES
 from gridshare.contracts.standard.assumptions import CARBON_PRICE_PATH
@@ -28,11 +27,12 @@ from gridshare.contracts.standard.tables import BBI_METHODS, MARKET_BENEFITS, MO
 from gridshare.methods.standard.assumptions import self_supply
 from gridshare.methods.standard.market import benefits, periods, shortages
 from gridshare.methods.standard.present_value import EFFECTIVE
+from gridshare.warehouse.engine.step import Context, one_part_if, step
 from gridshare.warehouse.sources.model_axes import Batch, Names
 from gridshare.warehouse.sources.model_results import Results
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 _MOST_LISTED = 10
 

@@ -3,9 +3,9 @@
 import polars as pl
 
 from gridshare.assets.files import as_stored, user_table
-from gridshare.assets.step import Context
 from gridshare.contracts.standard import market as standard_market
 from gridshare.methods.names import code, refuse_near_twins
+from gridshare.warehouse.engine.step import Context
 
 MODEL_PLANT = as_stored(standard_market.MODEL_PLANT)
 

@@ -3,12 +3,12 @@
 import polars as pl
 
 from gridshare.assets.files import as_stored, user_table
-from gridshare.assets.step import Context
 from gridshare.contracts.standard import scenarios as standard_scenarios
 from gridshare.contracts.standard.iras import STANDARD_IRAS
 from gridshare.contracts.standard.tables import BBI_METHODS
 from gridshare.methods.names import refuse_unknown
 from gridshare.methods.standard.present_value import check_scenarios
+from gridshare.warehouse.engine.step import Context
 
 SCENARIOS = as_stored(standard_scenarios.SCENARIOS)
 

@@ -7,7 +7,6 @@ import polars as pl
 from gridshare.assets.contributions import EQUIVALENTS
 from gridshare.assets.coverage import USER_WEIGHTS
 from gridshare.assets.metered import VOLUMES
-from gridshare.assets.step import Context, step
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import PERIOD_HOURS
 from gridshare.contracts.sources.market import INGESTED_PERIODS, NODAL_VOLUMES
@@ -16,9 +15,10 @@ from gridshare.contracts.standard.iras import CMP_B_ENERGY, CMP_B_OFFTAKE, CMP_B
 from gridshare.contracts.standard.tables import BBI_METHODS, PRICE_QUANTITY, RESILIENCY
 from gridshare.methods.simple import metered, volumes
 from gridshare.methods.standard import iras
+from gridshare.warehouse.engine.step import Context, step
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 _MARKET = (NODAL_VOLUMES, INGESTED_PERIODS, NETWORK_NODES)
 _PEAKS = "whether a peak BBI uses the month"

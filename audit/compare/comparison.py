@@ -11,7 +11,6 @@ from gridshare.assets.branches import place_branches
 from gridshare.assets.charges import apportion, not_its_window
 from gridshare.assets.derivation import USER_INTERFACES
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.what_if import WhatIf
 from gridshare.contracts.base import Contract
 from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS
 from gridshare.contracts.charges.bbis import BBI_REGIONS
@@ -31,6 +30,7 @@ from gridshare.methods.names import in_force
 from gridshare.methods.parameters import parameter_values
 from gridshare.methods.regions.carry import carry
 from gridshare.methods.simple import comparison, npb
+from gridshare.warehouse.engine.what_if import WhatIf
 from gridshare.warehouse.snapshot import Snapshot
 from gridshare.warehouse.tables import Tables
 

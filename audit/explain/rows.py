@@ -18,7 +18,7 @@ from gridshare.contracts.simple.tables import COVERAGE
 from gridshare.warehouse.snapshot import Snapshot
 
 if TYPE_CHECKING:
-    from gridshare.assets.step import Graph
+    from gridshare.warehouse.engine.step import Graph
 
 _MOST_ROWS = 20
 _RECORDS = {contract.name: contract for contract in (CHECKS, DECISIONS, PARAMETERS, WARNINGS)}

@@ -9,8 +9,8 @@ import polars as pl
 from benchmarks.harness import Bench, Figure, gridshare, run_python
 from gridshare.assets.derivation import derived_regions
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.study import Study
 from gridshare.methods.regions.interfaces import book_interfaces
+from gridshare.warehouse.engine.study import Study
 
 
 def _regions(interfaces: pl.DataFrame) -> set[str]:

@@ -11,13 +11,13 @@ from dagster_celery import celery_executor
 
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.market import market_data
-from gridshare.assets.study import Study, Work
 from gridshare.contracts.errors import GridshareError
 from gridshare.contracts.settings import BROKER_VARIABLE
 from gridshare.pipelines.cluster.pulse import watching
 from gridshare.pipelines.cluster.worker import celery_app
 from gridshare.pipelines.dagster_assets import as_failure, month_materializations
 from gridshare.pipelines.instance import LOCKED, QUIET
+from gridshare.warehouse.engine.study import Study, Work
 
 _WORKERS_ANSWER_SECONDS = 5
 

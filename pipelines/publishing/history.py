@@ -5,11 +5,11 @@ from contextlib import suppress
 
 import polars as pl
 
-from gridshare.assets.study import Study
 from gridshare.contracts.errors import StoreError, some_of
 from gridshare.contracts.simple.tables import ALLOCATIONS
 from gridshare.contracts.sources.market import SOURCE_FILES
 from gridshare.methods.simple.npb import movements
+from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.files import write_atomically
 from gridshare.warehouse.history import Entry, next_number
 from gridshare.warehouse.snapshot import Snapshot

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import partial
 
 from gridshare.assets.proposal import withdraw_proposal
-from gridshare.assets.study import Study
 from gridshare.audit.records import records
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError, bullets
@@ -14,6 +13,7 @@ from gridshare.contracts.sources.market import SOURCES
 from gridshare.pipelines.publishing import history
 from gridshare.pipelines.publishing.documents import DOCUMENTS
 from gridshare.warehouse import snapshot
+from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.exports import to_csv
 from gridshare.warehouse.files import sha256_of, write_together
 from gridshare.warehouse.inventory import refuse_moving_files

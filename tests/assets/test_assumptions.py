@@ -5,11 +5,11 @@ import shutil
 import pytest
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.study import Study
 from gridshare.audit.explain import explain_row
 from gridshare.audit.verify.verification import verify
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.standard import assumptions as a
+from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.snapshot import Snapshot
 from tests.studies import result, run_engine
 

@@ -7,7 +7,6 @@ import pytest
 
 from gridshare.assets.derivation import derived_regions
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.study import Study
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.regions.boundaries import DERIVED_INTERFACES
 from gridshare.methods.regions.interfaces import book_interfaces
@@ -17,6 +16,7 @@ from gridshare.pipelines.examples.synthetic.demo import DEFAULT_SEED, FIRST_DAY,
 from gridshare.pipelines.examples.synthetic.new_zealand import new_zealand
 from gridshare.pipelines.examples.synthetic.schedule import final_pricing_cases, midnight
 from gridshare.pipelines.examples.synthetic.simulation import simulate
+from gridshare.warehouse.engine.study import Study
 from tests.real import real
 from tests.studies import CUSTOMERS, SmallStudy, result, run_engine
 

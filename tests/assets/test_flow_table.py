@@ -8,11 +8,11 @@ import polars as pl
 import pytest
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.study import Study
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.sources.market import FLOW_TABLES, LARGE_FLOW_TABLE_INTERVALS, LARGE_FLOW_TABLES
 from gridshare.contracts.sources.settings import TableOptions
 from gridshare.pipelines.examples.synthetic.archive import Branch, Grid
+from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.sources import flow_table
 from gridshare.warehouse.sources.flow_table import FLOW_TABLE
 from gridshare.warehouse.sources.kinds import kind_by_content

@@ -6,7 +6,6 @@ import polars as pl
 import pytest
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.study import Study
 from gridshare.audit.explain import explain_row
 from gridshare.audit.ftr.report import capacity as report
 from gridshare.audit.verify.verification import verify
@@ -14,6 +13,7 @@ from gridshare.contracts.errors import InputError
 from gridshare.contracts.ftr import capacity as c
 from gridshare.pipelines.examples import write_example
 from gridshare.pipelines.examples.ftr import grid
+from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import follows
 from tests.real import real_archive

@@ -7,7 +7,6 @@ import polars as pl
 import pytest
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.study import Study
 from gridshare.audit.explain import explain_row
 from gridshare.audit.security.report.inflows import section
 from gridshare.contracts.errors import InputError
@@ -17,6 +16,7 @@ from gridshare.contracts.standard.assumptions import HYDRO_INFLOW_SERIES
 from gridshare.methods.parameters import cited_table
 from gridshare.methods.security.inflows.series import weeks_of_days, weeks_of_jade, whole_years
 from gridshare.pipelines.examples.security import inflows as example
+from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.snapshot import Snapshot
 from tests.hydro import LEAVE_OUT, real_inflows, real_storage
 from tests.real import real

@@ -10,10 +10,10 @@ import polars as pl
 import pytest
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.study import Study
 from gridshare.audit.explain import explain_row
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.standard.tables import MARKET_BENEFITS, MODELLED_LINKS
+from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.snapshot import Snapshot
 from gridshare.warehouse.sources import model_axes, model_file
 from tests.real import real

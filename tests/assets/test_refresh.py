@@ -14,12 +14,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.step import Graph
-from gridshare.assets.study import Study
 from gridshare.contracts.errors import InputError
 from gridshare.pipelines.examples.synthetic.archive import DISPATCH, Branch, Grid
 from gridshare.pipelines.examples.synthetic.demo import write_demo_study
 from gridshare.pipelines.publishing.results import publish
+from gridshare.warehouse.engine.step import Graph
+from gridshare.warehouse.engine.study import Study
 from tests.studies import CUSTOMERS, GRID, JUNE, SmallStudy, files_in, run_engine
 
 MAY = datetime(2024, 5, 31)

@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.study import Study
 from gridshare.contracts.errors import InputError
 from gridshare.methods.names import likely_slips
+from gridshare.warehouse.engine.study import Study
 from tests.studies import gridshare
 
 ROWS = r"(?s)\n.+"

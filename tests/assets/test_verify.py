@@ -9,10 +9,10 @@ import pytest
 
 import gridshare as api
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.step import Graph
-from gridshare.assets.study import Study
 from gridshare.audit.verify.verification import verify
 from gridshare.pipelines.publishing.results import publish
+from gridshare.warehouse.engine.step import Graph
+from gridshare.warehouse.engine.study import Study
 from tests.studies import CUSTOMERS, JUNE, SmallStudy, files_in, gridshare
 
 

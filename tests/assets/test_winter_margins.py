@@ -9,7 +9,6 @@ import polars as pl
 import pytest
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.study import Study
 from gridshare.audit.explain import explain_row
 from gridshare.audit.security.report import margins as report
 from gridshare.audit.verify.verification import verify
@@ -20,6 +19,7 @@ from gridshare.methods.parameters import cited_table, parameter_values
 from gridshare.methods.security.margins import cases, checks, observed, standards, terms
 from gridshare.methods.security.margins.doubts import doubts
 from gridshare.pipelines.examples.security import margins
+from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.snapshot import Snapshot
 from tests import metering
 from tests.explanations import follows, labelled, sources

@@ -8,13 +8,13 @@ import dagster as dg
 import pytest
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.step import Graph
-from gridshare.assets.study import Study
 from gridshare.contracts.errors import InputError
 from gridshare.pipelines import automation
 from gridshare.pipelines.definitions import definitions
 from gridshare.pipelines.publishing.results import publish
 from gridshare.pipelines.ui import exposure_warning
+from gridshare.warehouse.engine.step import Graph
+from gridshare.warehouse.engine.study import Study
 from tests.studies import JUNE, files_in
 
 PERIODS = "[periods.second]\ncommissioned_from = 2025-04-01\ndata_from = 2024-06-01\ndata_to = 2024-06-30\n"

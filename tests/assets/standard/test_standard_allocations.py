@@ -7,7 +7,6 @@ import polars as pl
 import pytest
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.study import Study
 from gridshare.audit.explain import explain
 from gridshare.audit.verify.verification import verify
 from gridshare.contracts.errors import InputError
@@ -15,6 +14,7 @@ from gridshare.contracts.standard.benefits import STANDARD_GROUPS, STANDARD_MEMB
 from gridshare.contracts.standard.iras import STANDARD_IRAS
 from gridshare.contracts.standard.tables import STANDARD_ALLOCATIONS
 from gridshare.methods.standard import individual_npb, iras
+from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import follows, labelled
 from tests.metering import grid

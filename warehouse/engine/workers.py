@@ -7,15 +7,15 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gridshare.assets.build import Built, build_part
-from gridshare.assets.step import Step
 from gridshare.contracts.errors import GridshareError
 from gridshare.contracts.settings import Settings
+from gridshare.warehouse.engine.build import Built, build_part
+from gridshare.warehouse.engine.step import Step
 from gridshare.warehouse.manifest import Recipe
 from gridshare.warehouse.tables import Tables
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 # A process takes a second or two to start, and then parses about twice as fast as threads that share a lock.
 _PARTS_WORTH_PROCESSES = {True: 4, False: 16}  # by whether the step ingests months
@@ -38,7 +38,7 @@ class _Order:
 @lru_cache(maxsize=1)
 def _study_at(folder: Path, out: Path) -> "Study":
     from gridshare.assets.graph import GRAPH
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
     return Study(GRAPH, folder, out, workers=1)
 

@@ -4,12 +4,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from gridshare.assets.step import Step
 from gridshare.contracts.errors import GridshareError
+from gridshare.warehouse.engine.step import Step
 from gridshare.warehouse.manifest import WHOLE, Manifest, Recipe, digest_of
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 
 @dataclass

@@ -14,7 +14,7 @@ from gridshare.warehouse.sources.tabular import Layout
 from gridshare.warehouse.tables import Tables
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 Frames = Mapping[str, pl.DataFrame]
 Build = Callable[["Context"], pl.DataFrame | tuple[pl.DataFrame, ...]]

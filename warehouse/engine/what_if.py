@@ -6,9 +6,9 @@ from typing import Any
 
 import polars as pl
 
-from gridshare.assets.step import Graph, Step
-from gridshare.assets.study import Study
 from gridshare.contracts.base import Contract
+from gridshare.warehouse.engine.step import Graph, Step
+from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.manifest import WHOLE, Manifest, Recipe
 from gridshare.warehouse.settings import load_settings
 from gridshare.warehouse.snapshot import Snapshot

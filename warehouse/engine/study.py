@@ -12,12 +12,12 @@ from typing import Any
 import polars as pl
 from pydantic_core import to_json
 
-from gridshare.assets.plan import Plan, plan_step
-from gridshare.assets.step import Graph, Step
-from gridshare.assets.workers import build_parts
 from gridshare.contracts.base import Contract
 from gridshare.methods.parameters import parameter_values
 from gridshare.methods.simple.periods import known_periods
+from gridshare.warehouse.engine.plan import Plan, plan_step
+from gridshare.warehouse.engine.step import Graph, Step
+from gridshare.warehouse.engine.workers import build_parts
 from gridshare.warehouse.hash_cache import HashCache
 from gridshare.warehouse.inventory import take_inventory
 from gridshare.warehouse.manifest import Manifest

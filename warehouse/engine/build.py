@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.step import Context, Step
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import ContractError, bullets
+from gridshare.warehouse.engine.step import Context, Step
 from gridshare.warehouse.manifest import CheckResult, Manifest, Recipe, Stored
 from gridshare.warehouse.tables import Tables
 
 if TYPE_CHECKING:
-    from gridshare.assets.study import Study
+    from gridshare.warehouse.engine.study import Study
 
 
 class FailedCheck(ContractError):
