@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from gridshare.assets import coverage, files
+from gridshare.assets.sources import coverage, files
 from gridshare.warehouse.engine.step import Graph
 
 # Each is a module of this package, with its steps in STEPS.

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import polars as pl
 
-from gridshare.assets.files import INPUT_PREFIX, PLACE
 from gridshare.assets.graph import GRAPH
+from gridshare.assets.sources.files import INPUT_PREFIX, PLACE
 from gridshare.contracts import records
 from gridshare.contracts.base import Column, Contract
 from gridshare.contracts.simple import periods

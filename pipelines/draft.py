@@ -6,9 +6,9 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from gridshare.assets.files import files_of_kind, source_files
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.metered import VOLUMES
+from gridshare.assets.sources.files import files_of_kind, source_files
+from gridshare.assets.sources.metered import VOLUMES
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.simple.inputs import CUSTOMERS

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from gridshare.assets.charges import not_its_window
+from gridshare.assets.charges.billing import not_its_window
 from gridshare.audit.compare.comparison import Comparison
 from gridshare.contracts.errors import StoreError
 from gridshare.contracts.simple.periods import (

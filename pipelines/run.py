@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.proposal import withdraw_proposal
+from gridshare.assets.regions.proposal import withdraw_proposal
 from gridshare.contracts.errors import GridshareError, StoreError
 from gridshare.contracts.simple.tables import ALLOCATIONS
 from gridshare.pipelines.cluster import check_servers, join_cluster

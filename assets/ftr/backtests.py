@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.files import as_stored, part_of, user_table
+from gridshare.assets.sources.files import as_stored, part_of, user_table
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import periods_in_day
 from gridshare.contracts.errors import InputError

@@ -5,9 +5,9 @@ from datetime import date
 
 import polars as pl
 
-from gridshare.assets.carried import carried_tables
-from gridshare.assets.files import as_stored, user_table
 from gridshare.assets.ftr.network import no_ftr_months
+from gridshare.assets.sources.carried import carried_tables
+from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.calendar import periods_in_day
 from gridshare.contracts.ftr import capacity as c
 from gridshare.contracts.ftr.outages import BIPOLE, NO_FILE, OUTAGE_FILES, POLE_2, POLE_3, RELEVANT_OUTAGES

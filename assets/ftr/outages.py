@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.files import SourceFile, as_stored, files_of_kind, listing_digest, source_step, user_table
 from gridshare.assets.ftr.network import no_ftr_months
+from gridshare.assets.sources.files import SourceFile, as_stored, files_of_kind, listing_digest, source_step, user_table
 from gridshare.contracts.errors import InputError, bullets
 from gridshare.contracts.ftr import outages as t
 from gridshare.contracts.ftr.capacity import FTR_NETWORK

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.carried import carried_tables
+from gridshare.assets.sources.carried import carried_tables
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import inflows as t

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.carried import carried_tables
-from gridshare.assets.files import files_of_kind
 from gridshare.assets.security.winter_demand import DEMAND, PLANT
+from gridshare.assets.sources.carried import carried_tables
+from gridshare.assets.sources.files import files_of_kind
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import margins as m
 from gridshare.contracts.security.tables import INFLOW_ENERGY

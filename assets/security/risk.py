@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.carried import carried_tables
-from gridshare.assets.files import files_of_kind
+from gridshare.assets.sources.carried import carried_tables
+from gridshare.assets.sources.files import files_of_kind
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import risk as r
 from gridshare.contracts.security.tables import HYDRO_RISK_CURVES, INFLOW_ENERGY, STORAGE_ENERGY

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.files import as_stored, user_table
-from gridshare.assets.metered import VOLUMES as METERED
+from gridshare.assets.sources.files import as_stored, user_table
+from gridshare.assets.sources.metered import VOLUMES as METERED
 from gridshare.assets.standard.cmp_b import NODE_ISLANDS
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import PERIOD_HOURS

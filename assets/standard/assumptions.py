@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.carried import carried_tables
-from gridshare.assets.files import as_stored, files_of_kind, user_table
+from gridshare.assets.sources.carried import carried_tables
+from gridshare.assets.sources.files import as_stored, files_of_kind, user_table
 from gridshare.contracts.standard import assumptions as a
 from gridshare.contracts.standard.tables import BBI_METHODS, PRICE_QUANTITY
 from gridshare.methods.names import refuse_unknown

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from gridshare.assets.files import as_stored, user_table
-from gridshare.assets.membership import CUSTOMERS, EVENTS
+from gridshare.assets.simple.membership import CUSTOMERS, EVENTS
+from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.assets.standard import cmp_b
 from gridshare.assets.standard.iras import RESILIENCY_REGIONS
 from gridshare.assets.standard.scenarios import SCENARIOS, checked_scenarios, equal_weights, has_weights

@@ -7,9 +7,9 @@ from collections.abc import Callable, Collection
 
 import polars as pl
 
-from gridshare.assets import membership as simple
-from gridshare.assets.files import as_stored
-from gridshare.assets.membership import CUSTOMERS, EVENTS
+from gridshare.assets.simple import membership as simple
+from gridshare.assets.simple.membership import CUSTOMERS, EVENTS
+from gridshare.assets.sources.files import as_stored
 from gridshare.contracts.base import Contract
 from gridshare.contracts.calendar import capacity_year
 from gridshare.contracts.charges.adjustments import RENAME, SUCCESSIONS

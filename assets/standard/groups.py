@@ -7,8 +7,8 @@ from typing import Any
 
 import polars as pl
 
-from gridshare.assets.files import as_stored, user_table
-from gridshare.assets.membership import CUSTOMERS
+from gridshare.assets.simple.membership import CUSTOMERS
+from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.assets.standard import cmp_b
 from gridshare.assets.standard.model_plant import MODEL_PLANT
 from gridshare.assets.standard.scenarios import SCENARIOS, checked_scenarios, equal_weights

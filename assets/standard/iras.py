@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from gridshare.assets import membership as simple
-from gridshare.assets.files import as_stored, user_table
-from gridshare.assets.membership import CUSTOMERS, EVENTS
+from gridshare.assets.simple import membership as simple
+from gridshare.assets.simple.membership import CUSTOMERS, EVENTS
+from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.assets.standard import cmp_b
 from gridshare.assets.standard.cmp_b import ANNUAL_VOLUMES, CUSTOMER_TYPES, ESTIMATES, NODE_ISLANDS, CmpB
 from gridshare.assets.standard.volumes import cmp_b_volumes, no_standard_bbis, standard_bbis

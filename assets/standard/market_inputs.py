@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.files import as_stored, files_of_kind, user_table
-from gridshare.assets.membership import CUSTOMERS
+from gridshare.assets.simple.membership import CUSTOMERS
+from gridshare.assets.sources.files import as_stored, files_of_kind, user_table
 from gridshare.assets.standard.model_plant import MODEL_PLANT
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.standard import market as standard_market
 from gridshare.methods.names import code, refuse_near_twins
 from gridshare.warehouse.engine.step import Context

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.standard import scenarios as standard_scenarios
 from gridshare.contracts.standard.iras import STANDARD_IRAS
 from gridshare.contracts.standard.tables import BBI_METHODS

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.contributions import EQUIVALENTS
-from gridshare.assets.coverage import USER_WEIGHTS
-from gridshare.assets.metered import VOLUMES
+from gridshare.assets.simple.contributions import EQUIVALENTS
+from gridshare.assets.sources.coverage import USER_WEIGHTS
+from gridshare.assets.sources.metered import VOLUMES
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import PERIOD_HOURS
 from gridshare.contracts.sources.market import INGESTED_PERIODS, NODAL_VOLUMES

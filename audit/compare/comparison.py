@@ -6,11 +6,11 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from gridshare.assets.bbis import BBIS
-from gridshare.assets.branches import place_branches
-from gridshare.assets.charges import apportion, not_its_window
-from gridshare.assets.derivation import USER_INTERFACES
+from gridshare.assets.charges.bbis import BBIS
+from gridshare.assets.charges.billing import apportion, not_its_window
+from gridshare.assets.charges.branches import place_branches
 from gridshare.assets.graph import GRAPH
+from gridshare.assets.regions.derivation import USER_INTERFACES
 from gridshare.contracts.base import Contract
 from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS
 from gridshare.contracts.charges.bbis import BBI_REGIONS

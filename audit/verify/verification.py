@@ -11,7 +11,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
-from gridshare.assets.charges import published_hashes
+from gridshare.assets.charges.billing import published_hashes
 from gridshare.assets.graph import GRAPH
 from gridshare.audit.verify import audit as recompute
 from gridshare.contracts.errors import GridshareError, StoreError

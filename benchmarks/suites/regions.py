@@ -7,8 +7,8 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks.harness import Bench, Figure, gridshare, run_python
-from gridshare.assets.derivation import derived_regions
 from gridshare.assets.graph import GRAPH
+from gridshare.assets.regions.derivation import derived_regions
 from gridshare.methods.regions.interfaces import book_interfaces
 from gridshare.warehouse.engine.study import Study
 

@@ -10,7 +10,7 @@ import dagster as dg
 from dagster_celery import celery_executor
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.market import market_data
+from gridshare.assets.sources.market import market_data
 from gridshare.contracts.errors import GridshareError
 from gridshare.contracts.settings import BROKER_VARIABLE
 from gridshare.pipelines.cluster.pulse import watching

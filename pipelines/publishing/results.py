@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
-from gridshare.assets.proposal import withdraw_proposal
+from gridshare.assets.regions.proposal import withdraw_proposal
 from gridshare.audit.records import records
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError, bullets

@@ -5,8 +5,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from gridshare.assets.derivation import derived_regions
 from gridshare.assets.graph import GRAPH
+from gridshare.assets.regions.derivation import derived_regions
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.regions.boundaries import DERIVED_INTERFACES
 from gridshare.methods.regions.interfaces import book_interfaces

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from gridshare.assets.membership import ira
+from gridshare.assets.simple.membership import ira
 from gridshare.methods.simple import ira as allocators
 from tests.five_years import S1, S2, FiveYears
 from tests.studies import gridshare

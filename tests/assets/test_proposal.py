@@ -5,7 +5,7 @@ from datetime import datetime
 import polars as pl
 import pytest
 
-from gridshare.assets import proposal
+from gridshare.assets.regions import proposal
 from gridshare.contracts.errors import InputError, message_of
 from gridshare.pipelines.examples.synthetic.archive import Branch, Grid
 from tests.assets.test_real_studies import assert_matches, gather

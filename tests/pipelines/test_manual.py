@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from gridshare.assets.files import INPUT_PREFIX
 from gridshare.assets.graph import GRAPH
+from gridshare.assets.sources.files import INPUT_PREFIX
 from gridshare.contracts.settings import Settings
 
 ROOT = Path(__file__).parents[2]

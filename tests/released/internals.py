@@ -3,8 +3,8 @@
 import os
 from unittest.mock import patch
 
-from gridshare.assets.files import INPUT_PREFIX, PLACE
 from gridshare.assets.graph import GRAPH
+from gridshare.assets.sources.files import INPUT_PREFIX, PLACE
 from gridshare.contracts.carried import override_of
 from gridshare.contracts.settings import BROKER_VARIABLE, STORAGE_VARIABLE, Settings
 from gridshare.methods.parameters import parameter_values

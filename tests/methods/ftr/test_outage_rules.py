@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 import polars as pl
 import pytest
 
-from gridshare.assets.files import as_stored
+from gridshare.assets.sources.files import as_stored
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.ftr import outages as t
 from gridshare.contracts.sources.network import NETWORK

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from gridshare.assets.files import INPUT_PREFIX
 from gridshare.assets.graph import GRAPH
+from gridshare.assets.sources.files import INPUT_PREFIX
 from gridshare.contracts.sources.settings import Folders
 from gridshare.warehouse.fetch.datasets import DATASETS
 from gridshare.warehouse.fetch.outcome import runs

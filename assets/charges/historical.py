@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from gridshare.assets.charges import GIVEN_ALLOCATIONS, given_data
-from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.charges.billing import GIVEN_ALLOCATIONS, given_data
+from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.charges.adjustments import BENEFIT_FACTORS, HISTORICAL_ALLOCATIONS, HISTORICAL_VOLUMES
 from gridshare.contracts.standard.tables import BBI_METHODS, HISTORICAL
 from gridshare.methods.charges import historical

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.contributions import EQUIVALENTS
-from gridshare.assets.coverage import USER_WEIGHTS
-from gridshare.assets.editions import by_month, by_series
-from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.simple.contributions import EQUIVALENTS
+from gridshare.assets.sources.coverage import USER_WEIGHTS
+from gridshare.assets.sources.editions import by_month, by_series
+from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.regions.tables import NODE_REGIONS, PERIOD_LAYOUTS
 from gridshare.contracts.simple.tables import PERIOD_WEIGHTS

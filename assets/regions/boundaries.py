@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from gridshare.assets import derivation
-from gridshare.assets.derivation import CANDIDATES, OVERRIDES, USER_INTERFACES
-from gridshare.assets.files import user_table
+from gridshare.assets.regions import derivation
+from gridshare.assets.regions.derivation import CANDIDATES, OVERRIDES, USER_INTERFACES
+from gridshare.assets.sources.files import user_table
 from gridshare.contracts.regions.boundaries import BOUNDARY_OVERRIDES, DERIVED_INTERFACES, HV_CANDIDATES
 from gridshare.contracts.regions.tables import INTERFACE_LIST
 from gridshare.contracts.simple import inputs

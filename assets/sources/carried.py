@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from gridshare.assets.files import one_file_of_kind, read_with_places
+from gridshare.assets.sources.files import one_file_of_kind, read_with_places
 from gridshare.contracts.base import Contract
 from gridshare.contracts.carried import override_of
 from gridshare.contracts.sources.market import SOURCE_FILES

@@ -6,8 +6,8 @@ from math import isclose
 
 import polars as pl
 
-from gridshare.assets.files import as_stored, user_table
-from gridshare.assets.metered import USER_POINT_REGIONS
+from gridshare.assets.sources.files import as_stored, user_table
+from gridshare.assets.sources.metered import USER_POINT_REGIONS
 from gridshare.contracts.charges.adjustments import ADJUSTMENTS
 from gridshare.contracts.errors import ContractError, InputError
 from gridshare.contracts.regions.tables import CONNECTION_REGIONS, NODE_REGIONS

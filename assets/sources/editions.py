@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.files import SourceFile, files_of_kind, listing_digest, part_of, source_step
+from gridshare.assets.sources.files import SourceFile, files_of_kind, listing_digest, part_of, source_step
 from gridshare.contracts.base import Contract
 from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
 from gridshare.contracts.sources.metered import as_read, days_chosen, days_held

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from gridshare.assets.proposal import proposing
+from gridshare.assets.regions.proposal import proposing
 from gridshare.contracts.regions.tables import (
     BRANCH_REGIONS,
     BRIDGE_FEEDS,

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from gridshare.assets.cases import periods_of
-from gridshare.assets.coverage import nothing_to_allocate
+from gridshare.assets.sources.cases import periods_of
+from gridshare.assets.sources.coverage import nothing_to_allocate
 from gridshare.contracts.simple.periods import ALLOCATIONS_BY_YEAR, METHOD_PERIODS
 from gridshare.contracts.simple.tables import (
     ALLOCATIONS,

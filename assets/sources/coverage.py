@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.cases import INDEXES, cmp_b_dates
-from gridshare.assets.files import INPUT_PREFIX, as_stored, files_of_kind, user_table
+from gridshare.assets.sources.cases import INDEXES, cmp_b_dates
+from gridshare.assets.sources.files import INPUT_PREFIX, as_stored, files_of_kind, user_table
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import period_of
 from gridshare.contracts.errors import InputError, bullets

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from gridshare.assets.contributions import EQUIVALENTS
-from gridshare.assets.coverage import USER_WEIGHTS
-from gridshare.assets.membership import CUSTOMERS, ESTIMATES
+from gridshare.assets.simple.contributions import EQUIVALENTS
+from gridshare.assets.simple.membership import CUSTOMERS, ESTIMATES
+from gridshare.assets.sources.coverage import USER_WEIGHTS
 from gridshare.contracts.records import DOUBTS
 from gridshare.contracts.regions.tables import CONNECTION_REGIONS
 from gridshare.contracts.simple.tables import COVERAGE, CUSTOMER_ENERGY

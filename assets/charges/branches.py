@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.bbis import BBIS
-from gridshare.assets.files import listing_digest
+from gridshare.assets.charges.bbis import BBIS
+from gridshare.assets.sources.files import listing_digest
 from gridshare.contracts.charges.bbis import BBI_REGIONS
 from gridshare.contracts.regions.tables import BRANCH_REGIONS
 from gridshare.contracts.simple.periods import BBI_BRANCHES, BRANCH_SIGHTINGS

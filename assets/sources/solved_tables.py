@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.files import SourceFile, files_of_kind, part_of, source_step
+from gridshare.assets.sources.files import SourceFile, files_of_kind, part_of, source_step
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.sources.market import (

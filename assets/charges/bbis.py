@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.charges import bbis as bbi_tables
 from gridshare.contracts.standard.tables import BBI_METHODS, SIMPLE
 from gridshare.methods.charges import apportioning, choice

@@ -1,6 +1,6 @@
 """Hydrological series: inflows, storage, JADE's weekly inflows, and the plant that turns water into energy."""
 
-from gridshare.assets.editions import by_series
+from gridshare.assets.sources.editions import by_series
 from gridshare.contracts.sources import hydrology as tables
 from gridshare.warehouse.sources import hydrology as files
 

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import polars as pl
 
-from gridshare.assets.cases import SOLVED_TABLES, solved_rows
-from gridshare.assets.market_day import Sources, read_day
+from gridshare.assets.sources.cases import SOLVED_TABLES, solved_rows
+from gridshare.assets.sources.market_day import Sources, read_day
 from gridshare.contracts.sources.market import ARC_FLOWS, CASES, INGESTED_PERIODS, NODAL_VOLUMES
 from gridshare.contracts.sources.network import NETWORK, NETWORK_NODES
 from gridshare.warehouse.engine.step import Check, Context, Frames, step

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import polars as pl
 
-from gridshare.assets.bbis import BBIS
-from gridshare.assets.charges import GIVEN_ALLOCATIONS, factors_of, published_hashes
+from gridshare.assets.charges.bbis import BBIS
+from gridshare.assets.charges.billing import GIVEN_ALLOCATIONS, factors_of, published_hashes
 from gridshare.assets.checks import sums_to_one
-from gridshare.assets.files import as_stored, user_table
-from gridshare.assets.membership import CUSTOMERS, EVENTS
+from gridshare.assets.simple.membership import CUSTOMERS, EVENTS
+from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.assets.standard.cmp_b import ANNUAL_VOLUMES
 from gridshare.contracts.charges.adjustments import (
     ADJUSTED_ALLOCATIONS,

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.bbis import BBIS
-from gridshare.assets.branches import billed_branches, on_branches, place_branches
+from gridshare.assets.charges.bbis import BBIS
+from gridshare.assets.charges.branches import billed_branches, on_branches, place_branches
 from gridshare.assets.checks import sums_to_one
-from gridshare.assets.derivation import USER_INTERFACES
-from gridshare.assets.files import as_stored
-from gridshare.assets.membership import CUSTOMERS, EVENTS
+from gridshare.assets.regions.derivation import USER_INTERFACES
+from gridshare.assets.simple.membership import CUSTOMERS, EVENTS
+from gridshare.assets.sources.files import as_stored
 from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS, HISTORICAL_ALLOCATIONS, STARTING_ALLOCATIONS
 from gridshare.contracts.charges.bbis import BBI_CHARGES, BBI_REGIONS, SIMPLE_BBI_ALLOCATIONS
 from gridshare.contracts.regions.tables import BRANCH_REGIONS

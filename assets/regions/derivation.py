@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.base import Contract
 from gridshare.contracts.regions.boundaries import (
     BOUNDARY_OVERRIDES,

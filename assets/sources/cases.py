@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from gridshare.assets import solved_tables
-from gridshare.assets.files import files_of_kind, listing_digest
-from gridshare.assets.solved_tables import SOLVED_TABLES as SOLVED_TABLES
-from gridshare.assets.solved_tables import solved_rows as solved_rows
+from gridshare.assets.sources import solved_tables
+from gridshare.assets.sources.files import files_of_kind, listing_digest
+from gridshare.assets.sources.solved_tables import SOLVED_TABLES as SOLVED_TABLES
+from gridshare.assets.sources.solved_tables import solved_rows as solved_rows
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.errors import InputError, some_of
 from gridshare.contracts.sources.market import ARCHIVE, ARCHIVE_INTERVALS, CASES, NODAL, SOURCE_FILES

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets import allocation, contributions, coverage, membership, metered, regions
+from gridshare.assets.regions import layouts as regions
+from gridshare.assets.simple import allocation, contributions, membership
+from gridshare.assets.sources import coverage, metered
 from gridshare.contracts.charges.bbis import BBI_REGIONS
 from gridshare.contracts.errors import GridshareError, message_of
 from gridshare.contracts.simple.periods import PERIOD_REVISIONS

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.exemptions import tables as e
 from gridshare.contracts.security.margins import WINTER_MARGINS, WINTER_PLANT
 from gridshare.contracts.sources.metered import PLANT_GENERATION

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from gridshare.assets.checks import sums_to_one
-from gridshare.assets.files import as_stored, user_table
+from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.regions.tables import BRANCH_REGIONS, NODE_REGIONS, PERIOD_LAYOUTS
 from gridshare.contracts.simple import inputs
