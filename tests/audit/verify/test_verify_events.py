@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from gridshare.audit.verify.verification import verify
-from tests.assets.test_verify_steps import forge, renamed, scaled
+from tests.audit.verify.test_verify_steps import forge, renamed, scaled
 from tests.five_years import H1, S1, S2, S3, S4, FiveYears
 from tests.studies import gridshare
 

@@ -8,7 +8,7 @@ import pytest
 from gridshare.assets.regions import proposal
 from gridshare.contracts.errors import InputError, message_of
 from gridshare.pipelines.examples.synthetic.archive import Branch, Grid
-from tests.assets.test_real_studies import assert_matches, gather
+from tests.assets.simple.test_real_studies import assert_matches, gather
 from tests.real import real, real_archive
 from tests.studies import GRID, INTERFACES, SmallStudy, result, run_engine
 
