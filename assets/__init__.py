@@ -1,1 +1,1 @@
-"""The steps of the graph and their checks, a module a stage. Thin: read, call a method, write."""
+"""The steps of the graph and their checks, in a folder for each subject."""

@@ -57,7 +57,7 @@ def run_python(*arguments: object) -> Usage:
 
 
 def gridshare(*arguments: object) -> Usage:
-    return run_python("-c", "from pipelines.cli import main; main()", *arguments)
+    return run_python("-c", "from gridshare.pipelines.cli import main; main()", *arguments)
 
 
 def best_of(repeats: int, work: Callable[[], object]) -> float:

@@ -1,7 +1,15 @@
-"""The base of every section of gridshare.toml. A subject with many settings declares its own section."""
+"""How settings and parameters are declared. A subject declares its own sections of gridshare.toml."""
+
+from typing import Generic, TypeVar
 
 from pydantic import BaseModel, ConfigDict
+
+T = TypeVar("T", covariant=True)
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Key(str, Generic[T]):
+    """The name of a parameter, or the dotted name of a setting, with the type of its value."""

@@ -1,13 +1,14 @@
 """All of gridshare.toml: the sections about running a study, and those that each subject declares."""
 
 import os
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 from pydantic import Field, PositiveInt
 
 from gridshare.contracts.ftr.settings import Ftr
 from gridshare.contracts.regions.settings import Regions
-from gridshare.contracts.section import Section
+from gridshare.contracts.section import Key, Section, T
 from gridshare.contracts.security.settings import Hydro, Margins
 from gridshare.contracts.simple.settings import Period, PeriodName, Simple
 from gridshare.contracts.sources.settings import Fetch, Limits, TableOptions, Window
@@ -60,3 +61,43 @@ class Settings(Section):
     cluster: Cluster = Cluster()
     columns: dict[str, dict[str, str]] = {}
     parameters: dict[str, Any] = {}
+
+
+class _Path(str):
+    def __getattr__(self, name: str) -> "_Path":
+        return _Path(f"{self}.{name}".lstrip("."))
+
+
+def _key(of: Callable[[Settings], T]) -> Key[T]:
+    """Its name is the path that `of` follows, and mypy takes its type from there."""
+    return Key(of(cast(Settings, _Path())))
+
+
+# What steps read. A step declares each that its results rest on.
+IRA_BASIS = _key(lambda s: s.simple.ira_basis)
+DEMAND_SCALING = _key(lambda s: s.simple.demand_scaling)
+IS_SYNTHETIC = _key(lambda s: s.synthetic)
+WINDOW = _key(lambda s: s.window)
+PERIODS = _key(lambda s: s.periods)
+CHOSEN_PERIOD = _key(lambda s: s.run.period)
+SKIP_BAD = _key(lambda s: s.run.skip_bad)
+LIMITS = _key(lambda s: s.limits)
+COLUMN_NAMES = _key(lambda s: s.columns)
+TABLE_OPTIONS = _key(lambda s: s.tables)
+REGION_OPTIONS = _key(lambda s: s.regions)
+REGION_METHOD = _key(lambda s: s.regions.method)
+MARGIN_VOLUMES = _key(lambda s: s.margins.volumes)
+HYDRO = _key(lambda s: s.hydro)
+LEFT_OUT_SITES = _key(lambda s: s.hydro.leave_out)
+FTR_NETWORK_DATE = _key(lambda s: s.ftr.network_date)
+FTR_MONTHS = _key(lambda s: s.ftr.months)
+FTR_AUCTION_MONTH = _key(lambda s: s.ftr.auction_month)
+FTR_HUBS = _key(lambda s: s.ftr.hubs)
+FTR_HVDC_FLAGS = _key(lambda s: s.ftr.hvdc_flags)
+ASSUMPTIONS = _key(lambda s: s.assumptions)
+CURRENT_YEAR = _key(lambda s: s.assumptions.current_year)
+GIVEN_SECTIONS = _key(lambda s: s.model_fields_set)
+GIVEN_PARAMETERS = _key(lambda s: s.parameters)
+CLUSTER = _key(lambda s: s.cluster)
+SCHEDULE = _key(lambda s: s.schedule)
+GIVEN_WINDOW = Key[Window]("the window as given")  # before a chosen period fills it in

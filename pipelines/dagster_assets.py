@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import dagster as dg
 
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import GridshareError, message_of
+from gridshare.contracts.settings import Settings
 from gridshare.pipelines.publishing import freshness
 from gridshare.pipelines.publishing.results import publish
 from gridshare.warehouse.engine.build import FailedCheck
-from gridshare.warehouse.engine.step import Graph, Step
+from gridshare.warehouse.engine.step import Graph, Ingest, Step
 from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.tables import Tables
 
@@ -26,7 +27,7 @@ def dagster_assets(graph: Graph, steps: list[Step] | None = None) -> list[dg.Ass
     consumed = {contract.name for step in graph.steps.values() for contract in step.upstream}
     exported = {contract.name for step in graph.steps.values() for contract in step.export}
     ends = (graph.contracts.keys() - consumed) | exported
-    return [*map(_asset, steps), _results_asset(sorted(ends))]
+    return [*(_asset(step, graph.subject[step.name]) for step in steps), _results_asset(sorted(ends))]
 
 
 def _schema(contract: Contract) -> dg.TableSchema:
@@ -51,16 +52,16 @@ def as_failure() -> Iterator[None]:
         raise dg.Failure(message_of(error), allow_retries=False) from error
 
 
-def _asset(step: Step) -> dg.AssetsDefinition:
+def _asset(step: Step, subject: str) -> dg.AssetsDefinition:
     specs = [
         dg.AssetSpec(
             contract.name,
             deps=[upstream.name for upstream in step.upstream],
             description=f"{contract.description}\n\n{step.description}",
-            group_name=step.group,
+            group_name=subject,
             code_version=str(step.version),
             metadata={"dagster/column_schema": _schema(contract)},
-            partitions_def=MONTHS if step.ingest else None,
+            partitions_def=MONTHS if isinstance(step, Ingest) else None,
             kinds={"parquet"},
         )
         for contract in step.outputs
@@ -80,12 +81,12 @@ def _asset(step: Step) -> dg.AssetsDefinition:
         specs=specs,
         check_specs=checks,
         required_resource_keys={"study"},
-        backfill_policy=dg.BackfillPolicy.single_run() if step.ingest else None,
+        backfill_policy=dg.BackfillPolicy.single_run() if isinstance(step, Ingest) else None,
     )
     def build(context: dg.AssetExecutionContext) -> Iterator[Any]:
         study: Study = context.resources.study
         asked = context.has_partition_key or context.has_partition_key_range
-        months = list(context.partition_keys) if step.ingest and asked else None
+        months = list(context.partition_keys) if isinstance(step, Ingest) and asked else None
         with as_failure():
             try:
                 study.bring_up_to_date(step, months)
@@ -97,7 +98,7 @@ def _asset(step: Step) -> dg.AssetsDefinition:
                     )
                 raise
         tables = study.tables_of([step])
-        if step.ingest:
+        if isinstance(step, Ingest):
             _record_months(context, study, step, tables, log=months is None)
         yield from _materializations(study, step, tables)
         yield from _check_results(step, tables)
@@ -174,7 +175,7 @@ def _results_asset(ends: list[str]) -> dg.AssetsDefinition:
             finished = publish(study)
         faults = {
             freshness.UP_TO_DATE: None,
-            freshness.RECENT: freshness.why_not_recent(finished.tables, study.settings),
+            freshness.RECENT: freshness.why_not_recent(finished.tables, cast(Settings, study.settings)),
         }
         checks = [
             dg.AssetCheckResult(

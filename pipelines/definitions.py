@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import dagster as dg
 
-from gridshare.assets.graph import GRAPH
+from gridshare.assets.graph import GRAPH, new_study
 from gridshare.pipelines.automation import automation, fetch_job, output_folder, period_reset, refresh
 from gridshare.pipelines.dagster_assets import as_failure, dagster_assets
 from gridshare.warehouse.engine.study import Study
@@ -15,7 +15,7 @@ from gridshare.warehouse.marker import how_it_was_run
 def _study(_: dg.InitResourceContext) -> Iterator[Study]:
     with as_failure():
         folder, overrides = how_it_was_run(output_folder())
-        study = Study(GRAPH, folder, output_folder(), overrides)
+        study = new_study(folder, output_folder(), overrides)
         study.started_by = "the UI"
         with study.store.locked():
             yield study

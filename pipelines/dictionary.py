@@ -15,7 +15,7 @@ from gridshare.methods.parameters import Parameter, cited_parameters
 from gridshare.warehouse.engine.step import Step
 
 COMMAND = "python -m gridshare.pipelines.dictionary"
-DOCS = Path(__file__).resolve().parent.parent / "docs"
+DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 _RECORDS = (records.DECISIONS, records.WARNINGS, records.CHECKS, records.PARAMETERS)
 _COMPARISONS = (periods.REGION_CHANGES, periods.NODE_MOVES, periods.ALLOCATION_CHANGES, periods.CHARGE_CHANGES)
@@ -29,7 +29,7 @@ optional column; it is stored as `{INPUT_PREFIX}<name>`, with each row's file an
 
 _PARAMETERS = f"""# Parameters
 
-Generated from `methods/data/parameters/` by `{COMMAND}`. `results/parameters.csv` lists
+Generated from `methods/*/data/` by `{COMMAND}`. `results/parameters.csv` lists
 those that a run used. To change one, name it in `gridshare.toml`:
 
 ```toml
@@ -49,9 +49,7 @@ def _dictionary() -> str:
             if contract.name.startswith(INPUT_PREFIX):
                 groups["Tables that you write"].append((_as_written(contract), ""))
             else:
-                groups.setdefault(step.group.replace("_", " ").capitalize(), []).append(
-                    (contract, _origin(step, contract))
-                )
+                groups.setdefault(GRAPH.subject[step.name].capitalize(), []).append((contract, _origin(step, contract)))
     groups["Records"] = [(c, f"Every run writes it to `results/{c.name}.csv`.") for c in _RECORDS]
     groups["Comparisons"] = [(c, f"`gridshare compare` writes it to `comparison/{c.name}.csv`.") for c in _COMPARISONS]
 

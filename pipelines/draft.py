@@ -6,11 +6,12 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from gridshare.assets.graph import GRAPH
+from gridshare.assets.graph import GRAPH, new_study
 from gridshare.assets.sources.files import files_of_kind, source_files
 from gridshare.assets.sources.metered import VOLUMES
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.settings import COLUMN_NAMES, IRA_BASIS, WINDOW
 from gridshare.contracts.simple.inputs import CUSTOMERS
 from gridshare.contracts.sources.market import NODAL_VOLUMES, SOURCES
 from gridshare.contracts.sources.metered import SUPPLY_POINTS
@@ -28,8 +29,9 @@ _FILE = f"{CUSTOMERS.name}.csv"
 def draft(folder: Path, given: Path | None, progress: Progress | None = None) -> str | None:
     """Write the draft if there is one to write, and say what was done. `given` is a supply points table."""
     with TemporaryDirectory(prefix="gridshare-") as scratch:
-        study = Study(GRAPH, folder, Path(scratch), progress=progress)
-        layout = supply_points.LAYOUT.remapped(study.settings.columns)
+        study = new_study(folder, Path(scratch))
+        study.progress = progress or study.progress
+        layout = supply_points.LAYOUT.remapped(study[COLUMN_NAMES])
         points = supply_points.read_supply_points(given, str(given), layout) if given else None
         if kept := _users_own(study):
             return f"{kept} is your own, so it was not drafted again." if given else None
@@ -76,7 +78,7 @@ def _active_nodes(study: Study) -> pl.DataFrame:
         month.filter(has_volume).select(pl.col("node").cast(pl.String), "trading_date").unique()
         for month in _parts(study, NODAL_VOLUMES)
     )
-    volumes, window = VOLUMES.get(study.settings.simple.ira_basis), study.settings.window
+    volumes, window = VOLUMES.get(study[IRA_BASIS]), study[WINDOW]
     if volumes is None or nodes.is_empty():
         return nodes.with_columns(participant=pl.lit(None, pl.String))
     days = nodes["trading_date"]
@@ -87,7 +89,7 @@ def _active_nodes(study: Study) -> pl.DataFrame:
     )
     if meters.is_empty():
         raise InputError(
-            f'simple.ira_basis is "{study.settings.simple.ira_basis}", but {study.folder} has no such volumes in '
+            f'simple.ira_basis is "{study[IRA_BASIS]}", but {study.folder} has no such volumes in '
             f"the window to draft {_FILE} from. Add them, or change the setting."
         )
     return meters

@@ -44,7 +44,7 @@ def dagster_home(out: Path, on_cluster: bool = False) -> Path:
 def open_instance(out: Path, on_cluster: bool = False) -> dg.DagsterInstance:
     home = dagster_home(out, on_cluster)
     pooled = {
-        "module": "pipelines.event_log",
+        "module": "gridshare.pipelines.event_log",
         "class": "PooledEventLog",
         "config": {"base_dir": str(home / "history/runs")},
     }

@@ -6,17 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import polars as pl
-
-from gridshare.assets.graph import GRAPH
+from gridshare.assets.graph import GRAPH, new_study
 from gridshare.assets.regions.proposal import withdraw_proposal
 from gridshare.contracts.errors import GridshareError, StoreError
-from gridshare.contracts.simple.tables import ALLOCATIONS
+from gridshare.contracts.settings import CLUSTER
 from gridshare.pipelines.cluster import check_servers, join_cluster
 from gridshare.pipelines.publishing.history import log_without_results
 from gridshare.pipelines.publishing.results import is_published, last_run
-from gridshare.warehouse.engine.plan import may_have_work
-from gridshare.warehouse.engine.study import Progress, Study, Work
+from gridshare.warehouse.engine.study import Progress, Study, Work, may_have_work
 from gridshare.warehouse.marker import claim
 from gridshare.warehouse.snapshot import Snapshot
 
@@ -25,7 +22,6 @@ from gridshare.warehouse.snapshot import Snapshot
 class Outcome:
     snapshot: Snapshot
     work: dict[str, Work]
-    earlier_allocations: pl.DataFrame
 
 
 def run_study(
@@ -35,15 +31,12 @@ def run_study(
     progress: Progress | None = None,
     started_by: str | None = None,
 ) -> Outcome:
-    study = Study(GRAPH, folder, out, overrides, progress)
-    study.started_by = started_by or study.started_by
+    study = new_study(folder, out, overrides)
+    study.started_by, study.progress = started_by or study.started_by, progress or study.progress
     study.inventory  # noqa: B018 - a missing input folder must stop the run before anything is written
     with study.store.locked():
         claim(out, folder, study.overrides)
         last = last_run(study)
-        earlier = ALLOCATIONS.empty()
-        with suppress(StoreError):
-            earlier = last.tables.read(ALLOCATIONS) if last else earlier
         try:
             for step in GRAPH.steps.values():
                 if step.decides:
@@ -61,7 +54,7 @@ def run_study(
         finally:
             with suppress(StoreError):
                 study.save_hashes()
-    return Outcome(last, study.work, earlier)
+    return Outcome(last, study.work)
 
 
 def _materialize(study: Study) -> None:
@@ -71,7 +64,7 @@ def _materialize(study: Study) -> None:
     from gridshare.pipelines.dagster_assets import dagster_assets
     from gridshare.pipelines.instance import LOCKED, QUIET, close_abandoned_runs, open_instance
 
-    if on_cluster := join_cluster(study.settings.cluster):
+    if on_cluster := join_cluster(study[CLUSTER]):
         check_servers()
     try:
         with open_instance(study.store.root, on_cluster) as instance:

@@ -5,21 +5,22 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from gridshare.assets.graph import GRAPH
+from gridshare.assets.sources.files import Source, UserTable
 from gridshare.audit.records import records
 from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.errors import some_of
 from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE, IRA
 from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
-from gridshare.methods.simple.npb import movements
 from gridshare.methods.simple.periods import FACTORS_OF
 from gridshare.pipelines.run import Outcome
+from gridshare.warehouse.engine.step import Ingest
 from gridshare.warehouse.history import Entry, entry_files
 from gridshare.warehouse.sources.kinds import UNKNOWN
 from gridshare.warehouse.tables import Tables
 
 _MOST_LINES = 8
 _LARGEST = 5
-_GIVEN = ("inputs", "sources")  # the groups of steps that read the study's files
+_GIVEN = (Source, UserTable)
 # Where to start reading, for each method.
 _MAIN_RESULTS = (
     "allocations",
@@ -36,7 +37,8 @@ _MAIN_RESULTS = (
 
 def summary(outcome: Outcome) -> str:
     tables = outcome.snapshot.tables
-    notes = records(tables)
+    notes, entries = records(tables), entry_files(outcome.snapshot.root)
+    entry = Entry.load(entries[-1]) if outcome.work and len(entries) > 1 else Entry(0, "", "", [])
     root, main = (
         outcome.snapshot.root,
         [f"{name}.csv" for name in _MAIN_RESULTS if name in tables and tables.rows(name)],
@@ -44,14 +46,14 @@ def summary(outcome: Outcome) -> str:
     # Only the first few are shown, and thin factors put every charge in doubt.
     warnings = sorted(notes["warnings"]["warning"], key=lambda text: not text.startswith(FACTORS_OF))
     sections = [
-        section("Changes", _changes(outcome)),
+        section("Changes", entry.changes),
         section("Work", list(_work(outcome)) or ["Nothing has changed, so nothing was rebuilt."], None, 20),
         section("Skipped", list(_skipped(outcome))),
         section("Files not used", list(_unused(tables)), "sources"),
         section("Coverage", list(_coverage(tables))),
         section("Decisions", notes["decisions"]["decision"].to_list(), "decisions"),
         section("Warnings", warnings, "warnings"),
-        section("Allocations that moved", list(_moved(outcome))),
+        section("Allocations that moved", _moved(entry)),
         section("Largest allocations", list(_largest(tables))),
         section("Largest charges, summed over BBIs and pricing years", list(_charges(tables))),
         f"Results are in {root / 'results'}" + (f"; start with {', '.join(main)}" if main else ""),
@@ -65,11 +67,6 @@ def section(title: str, lines: Sequence[str], table: str | None = None, most: in
     return "\n  ".join([title, *lines[:most], *more]) if lines else ""
 
 
-def _changes(outcome: Outcome) -> list[str]:
-    entries = entry_files(outcome.snapshot.root)
-    return list(Entry.load(entries[-1]).changes) if outcome.work and len(entries) > 1 else []
-
-
 def _work(outcome: Outcome) -> Iterator[str]:
     """A line for each step that read files or has a cause of its own. The rest only followed, and share a line."""
     knock_on = {"new", *(f"{name} changed" for name in GRAPH.contracts)}
@@ -78,7 +75,7 @@ def _work(outcome: Outcome) -> Iterator[str]:
         counts = "".join(f"; {what}: {count:,}" for what, count in work.counts.items() if count)
         reasons = {reason for reasons in work.built.values() for reason in reasons}
         step, own = GRAPH.steps[name], reasons - knock_on
-        if not own and not counts and not (work.removed and (step.ingest or step.group in _GIVEN)):
+        if not own and not counts and not (work.removed and isinstance(step, (Ingest, *_GIVEN))):
             followed.append(name)
             continue
         months = f" for {some_of(sorted(work.built), 4)}" if step.monthly else ""
@@ -96,7 +93,7 @@ def _skipped(outcome: Outcome) -> Iterator[str]:
         contract.name
         for step in GRAPH.steps.values()
         for contract in step.outputs
-        if step.group in _GIVEN and contract.name in tables and tables.rows(contract.name)
+        if isinstance(step, _GIVEN) and contract.name in tables and tables.rows(contract.name)
     }
     read = {contract.name for step in GRAPH.steps.values() if step.name not in skipped for contract in step.upstream}
     idle = given - read - {SOURCES.name, SOURCE_FILES.name}
@@ -132,13 +129,10 @@ def _coverage(tables: Tables) -> Iterator[str]:
             yield "The data is SYNTHETIC. These are nobody's charges."
 
 
-def _moved(outcome: Outcome) -> Iterator[str]:
-    if outcome.earlier_allocations.is_empty() or not outcome.work:
-        return
-    moved = movements(outcome.earlier_allocations, outcome.snapshot.tables.read(ALLOCATIONS))
-    yield f"{moved.height:,} moved, the furthest being:" if moved.height else "None."
-    for region, customer, before, after, change in moved.head(_LARGEST).rows():
-        yield f"{region:8} {customer}: {before:.4%} to {after:.4%} ({change * 100:+.2g} points)"
+def _moved(entry: Entry) -> list[str]:
+    return (
+        [f"{entry.moved:,} moved, the furthest being:", *entry.moves] if entry.moved else ["None."] * (entry.moved == 0)
+    )
 
 
 def _largest(tables: Tables) -> Iterator[str]:

@@ -13,13 +13,12 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from gridshare.assets.graph import GRAPH
+from gridshare.assets.graph import GRAPH, new_study
 from gridshare.audit.explain import explain
 from gridshare.audit.verify.verification import verify
 from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.simple.tables import IRA
 from gridshare.pipelines.examples.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
-from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import follows
 from tests.studies import INTERFACES, SmallStudy
@@ -83,7 +82,7 @@ class FiveYears(SmallStudy):
 
     def bill(self):
         """Dollars by BBI and customer."""
-        self.study = Study(GRAPH, self.folder, self.out, {"run": {"period": "first"}}, workers=1)
+        self.study = new_study(self.folder, self.out, {"run": {"period": "first"}}, workers=1)
         self.study.bring_up_to_date(GRAPH.maker[BBI_CHARGES.name])
         rows = self.study.read(BBI_CHARGES).select("bbi", "customer", pl.col("charge_nzd").cast(float))
         return {(bbi, customer): nzd for bbi, customer, nzd in rows.rows()}

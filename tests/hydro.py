@@ -8,9 +8,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import polars as pl
 
-from gridshare.assets.graph import GRAPH
+from gridshare.assets.graph import GRAPH, new_study
 from gridshare.contracts.security.tables import INFLOW_ENERGY, STORAGE_ENERGY
-from gridshare.warehouse.engine.study import Study
 from tests.real import real
 
 NOT_IN_JADE = ("Argyle", "Highbank", "Kaimai", "Lake Mahinerangi", "Patea", "Wheao")
@@ -39,7 +38,7 @@ def _real():
         shutil.copytree(real("emi/hmd/storage"), folder, copy_function=shutil.copyfile)
         folder.chmod(0o755)
         shutil.copyfile(real("emi/hmd/jade_inflows_2025w52.csv"), folder / "jade_inflows_2025w52.csv")
-        study = Study(GRAPH, folder, Path(scratch, "out"), {"hydro": {"leave_out": LEAVE_OUT}}, workers=1)
+        study = new_study(folder, Path(scratch, "out"), {"hydro": {"leave_out": LEAVE_OUT}}, workers=1)
         for table in (INFLOW_ENERGY, STORAGE_ENERGY):
             study.bring_up_to_date(GRAPH.maker[table.name])
         return study.read(INFLOW_ENERGY), study.read(STORAGE_ENERGY)

@@ -11,7 +11,7 @@ PATIENCE_SECONDS = 240  # only so that a hang ends
 
 
 def start(*arguments, log, prelude=""):
-    code = f"{prelude}\nfrom pipelines.cli import main; main()"
+    code = f"{prelude}\nfrom gridshare.pipelines.cli import main; main()"
     with log.open("ab") as output:
         return subprocess.Popen(
             [sys.executable, "-c", code, *map(str, arguments)],

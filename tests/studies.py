@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 from click.testing import CliRunner
 
-from gridshare.assets.graph import GRAPH
+from gridshare.assets.graph import GRAPH, new_study
 from gridshare.pipelines.cli import main
 from gridshare.pipelines.examples.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
 from gridshare.pipelines.publishing.results import publish
-from gridshare.warehouse.engine.study import Study
+from gridshare.warehouse.engine.step import Graph
 
 GRID = Grid(
     [
@@ -33,9 +33,17 @@ JUNE = datetime(2024, 6, 1)
 
 def run_engine(folder, out, **overrides):
     """What the `results` asset does, without the seconds that Dagster adds."""
-    study = Study(GRAPH, folder, out, overrides)
+    study = new_study(folder, out, overrides)
     publish(study)
     study.save_hashes()
+    return study
+
+
+def with_steps(steps, folder, out):
+    """A study of the graph with some of its steps replaced."""
+    study = new_study(folder, out)
+    study.graph = Graph({"": steps.values()})
+    study.graph.subject = GRAPH.subject
     return study
 
 

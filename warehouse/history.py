@@ -22,6 +22,7 @@ class Entry:
     furthest: str = ""
     error: str = ""
     results: list[Stored] = field(default_factory=list)
+    moves: list[str] = field(default_factory=list)  # the furthest few, for the summary
     time: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
 
     @property

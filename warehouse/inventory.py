@@ -78,3 +78,15 @@ def take_inventory(folder: Path, hashes: HashCache, workers: int) -> pl.DataFram
     if files.is_empty():
         raise InputError(f"The input folder {folder} is empty. Check its path; nothing was changed.")
     return files.sort("file")
+
+
+def file_changes(before: pl.DataFrame, now: pl.DataFrame) -> dict[str, list[str]]:
+    both = before.select("file", old="sha256").join(
+        now.select("file", new="sha256"), on="file", how="full", coalesce=True
+    )
+    tests = {
+        "added": pl.col("old").is_null(),
+        "changed": pl.col("old") != pl.col("new"),
+        "removed": pl.col("new").is_null(),
+    }
+    return {how: both.filter(test)["file"].sort().to_list() for how, test in tests.items()}

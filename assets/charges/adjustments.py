@@ -26,6 +26,7 @@ from gridshare.contracts.charges.adjustments import (
 from gridshare.contracts.charges.bbis import BBI_REGIONS
 from gridshare.contracts.errors import some_of
 from gridshare.contracts.regions.tables import CONNECTION_REGIONS
+from gridshare.contracts.settings import IS_SYNTHETIC
 from gridshare.contracts.simple.tables import (
     COVERAGE,
     CUSTOMER_ENERGY,
@@ -50,6 +51,7 @@ from gridshare.methods.charges.apportioning import BBI_YEAR
 from gridshare.methods.charges.history import Basis
 from gridshare.methods.names import likely_slips, refuse_rows, refuse_unknown
 from gridshare.methods.simple import membership_doubts, successions
+from gridshare.methods.simple.parameters import SUM_TOLERANCE
 from gridshare.methods.simple.volumes import point_of_connection
 from gridshare.warehouse.engine.step import Context, step
 from gridshare.warehouse.manifest import WHOLE
@@ -67,7 +69,6 @@ Valued = Iterator[tuple[list[str], Basis, pl.DataFrame]]
 
 
 @step(
-    group="charges",
     outputs=(EVENT_TERMS, EVENT_HOLDINGS, EVENT_EFFECTS, ALLOCATION_HISTORY, ADJUSTED_ALLOCATIONS),
     inputs=(EVENTS, STARTING_ALLOCATIONS, BBIS, BBI_METHODS),
     optional=(
@@ -82,8 +83,7 @@ Valued = Iterator[tuple[list[str], Basis, pl.DataFrame]]
         *_NAMING,
     ),
     parts=lambda study: {WHOLE: published_hashes(study.store.root)},
-    parameters=("sum_tolerance",),
-    settings=("synthetic",),
+    reads=(SUM_TOLERANCE, IS_SYNTHETIC),
     checks=(sums_to_one(ADJUSTED_ALLOCATIONS, "allocation", BBI_YEAR),),
     export=(ALLOCATION_HISTORY,),
     version=3,
@@ -91,7 +91,7 @@ Valued = Iterator[tuple[list[str], Basis, pl.DataFrame]]
 def allocation_history(context: Context) -> tuple[pl.DataFrame, ...]:
     """Apply the adjustment events in order to each BBI and pricing year."""
     rows, starting = context.read(EVENTS), context.read(STARTING_ALLOCATIONS)
-    if context["synthetic"]:  # made-up events make made-up allocations, even from market data
+    if context[IS_SYNTHETIC]:  # made-up events make made-up allocations, even from market data
         starting = starting.with_columns(data=pl.lit("synthetic"))
     periods = list(_periods(context))
     events.check_customers(rows, _customers(context, periods))

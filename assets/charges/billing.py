@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -16,6 +15,7 @@ from gridshare.assets.sources.files import as_stored
 from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS, HISTORICAL_ALLOCATIONS, STARTING_ALLOCATIONS
 from gridshare.contracts.charges.bbis import BBI_CHARGES, BBI_REGIONS, SIMPLE_BBI_ALLOCATIONS
 from gridshare.contracts.regions.tables import BRANCH_REGIONS
+from gridshare.contracts.settings import IS_SYNTHETIC, PERIODS
 from gridshare.contracts.simple.periods import BBI_BRANCHES, BRANCH_SIGHTINGS, METHOD_PERIODS
 from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE, INTERFACE_FLOWS, PERIOD_WEIGHTS
 from gridshare.contracts.sources.metered import IRA_COVERAGE
@@ -26,14 +26,12 @@ from gridshare.methods.charges import apportioning, bill, branches, events, hist
 from gridshare.methods.charges import cents as charges
 from gridshare.methods.names import likely_slips, refuse_near_twins, refuse_rows, refuse_unknown
 from gridshare.methods.simple import membership_doubts, periods
+from gridshare.methods.simple.parameters import HIGH_VOLTAGE_KV, SIMPLE_METHOD_PERIOD_YEARS, SUM_TOLERANCE
 from gridshare.methods.sums import exact_sum
-from gridshare.warehouse.engine.step import Context, step
+from gridshare.warehouse.engine.step import Context, Parts, View, step
 from gridshare.warehouse.manifest import WHOLE
 from gridshare.warehouse.published import FOLDER, open_published, published_periods, record_hash
 from gridshare.warehouse.tables import Tables
-
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
 
 GIVEN_ALLOCATIONS = as_stored(HISTORICAL_ALLOCATIONS)
 _FACTORS = (METHOD_PERIODS, PERIOD_WEIGHTS, COVERAGE, IRA_COVERAGE, ALLOCATIONS, BRANCH_REGIONS, INTERFACE_FLOWS)
@@ -69,10 +67,10 @@ def factors_of(context: Context, period: str) -> Tables:
 
 def given_data(context: Context) -> pl.Expr:
     """What figures that the user supplies rest on."""
-    return pl.lit("synthetic" if context["synthetic"] else "given").alias("data")
+    return pl.lit("synthetic" if context[IS_SYNTHETIC] else "given").alias("data")
 
 
-def _if_any_is_simple(study: "Study") -> dict[str, dict[str, str]] | str:
+def _if_any_is_simple(study: View) -> Parts:
     if SIMPLE not in study.read(BBI_METHODS)["method"]:
         return "no simple method BBIs"
     return {WHOLE: published_hashes(study.store.root)}
@@ -83,7 +81,7 @@ def _with_periods(context: Context, bbis: pl.DataFrame, published: list[str]) ->
     if has_factors := context.has(ALLOCATIONS):
         known = context.read(METHOD_PERIODS)
     else:
-        known = periods.method_periods(periods.known_periods(context.values, context["periods"], None), periods.UNNAMED)
+        known = periods.method_periods(periods.known_periods(context.values, context[PERIODS], None), periods.UNNAMED)
     billed = pl.concat([BBI_REGIONS.empty(), *(factors_of(context, name).read(BBI_REGIONS) for name in published)])
     bbis, own = periods.with_periods(bbis, known, billed["bbi", "period"], published), periods.own_period(known)
     lacking = bbis.filter(~pl.col("period").is_in([own] * has_factors + published))
@@ -104,7 +102,7 @@ def _with_periods(context: Context, bbis: pl.DataFrame, published: list[str]) ->
         "named under [periods] in gridshare.toml:",
         pl.format("{} was commissioned in the period {}", "bbi", "period"),
     )
-    if late := periods.overdue(bbis, known, context["simple_method_period_years"]):
+    if late := periods.overdue(bbis, known, context[SIMPLE_METHOD_PERIOD_YEARS]):
         context.warn(f"{', '.join(late)}: commissioned long after the last named period began. Is a period missing?")
     for (period,), rows in sorted(bbis.filter(pl.col("commissioned").is_null()).group_by("period")):
         if period != own:
@@ -147,14 +145,12 @@ def _branches(context: Context, bbis: pl.DataFrame, factors: Tables, frozen: boo
 
 
 @step(
-    group="charges",
     outputs=(BBI_REGIONS, SIMPLE_BBI_ALLOCATIONS, BBI_BRANCHES),
     inputs=(BBIS, BBI_METHODS),
     optional=(*_FACTORS, BRANCH_SIGHTINGS, USER_INTERFACES),
     lookups=(NETWORK,),  # the layouts' ids hold its hashes
     parts=_if_any_is_simple,
-    parameters=("high_voltage_kv", "sum_tolerance", "simple_method_period_years", *periods.PARAMETERS),
-    settings=("periods",),
+    reads=(HIGH_VOLTAGE_KV, SUM_TOLERANCE, SIMPLE_METHOD_PERIOD_YEARS, *periods.PARAMETERS, PERIODS),
     checks=(sums_to_one(BBI_REGIONS, "share", apportioning.BBI_YEAR),),
     export=(BBI_REGIONS,),
     version=3,
@@ -173,19 +169,17 @@ def bbi_regions(context: Context) -> tuple[pl.DataFrame, ...]:
             remedy = "They are published." if frozen else "Add the rest of the window's data before publishing them."
             context.warn(f"{doubt} BBIs are billed by them. {remedy}")
         placed.append(_branches(context, rows, factors, frozen))
-        apportioned = apportion(rows, placed[-1], factors, context["high_voltage_kv"])
+        apportioned = apportion(rows, placed[-1], factors, context[HIGH_VOLTAGE_KV])
         regions.append(BBI_REGIONS.conform(apportioned.with_columns(period=pl.lit(period), published=frozen)))
         shares.append(SIMPLE_BBI_ALLOCATIONS.conform(charges.bbi_allocations(apportioned, factors.read(ALLOCATIONS))))
     return pl.concat(regions), pl.concat(shares), pl.concat(placed)
 
 
 @step(
-    group="charges",
     outputs=(STARTING_ALLOCATIONS,),
     inputs=(BBIS, BBI_METHODS),
     optional=(SIMPLE_BBI_ALLOCATIONS, STANDARD_ALLOCATIONS, GIVEN_ALLOCATIONS),
-    parameters=("sum_tolerance",),
-    settings=("synthetic",),
+    reads=(SUM_TOLERANCE, IS_SYNTHETIC),
     checks=(sums_to_one(STARTING_ALLOCATIONS, "allocation", apportioning.BBI_YEAR),),
     export=(STARTING_ALLOCATIONS,),
     version=2,
@@ -220,11 +214,10 @@ def _check_customers(context: Context) -> None:
 
 
 @step(
-    group="charges",
     outputs=(BBI_CHARGES,),
     inputs=(STARTING_ALLOCATIONS,),
     optional=(ADJUSTED_ALLOCATIONS, CUSTOMERS, EVENTS, BBI_REGIONS, COVERAGE, CMP_B_COVERAGE),
-    parameters=("sum_tolerance",),
+    reads=(SUM_TOLERANCE,),
     checks=(sums_to_one(BBI_CHARGES, "allocation", apportioning.BBI_YEAR),),
     export=(BBI_CHARGES,),
     version=3,

@@ -1,26 +1,22 @@
 """The branches that BBIs are on, as the case archives around their commissioning dates have them."""
 
-from typing import TYPE_CHECKING
-
 import polars as pl
 
 from gridshare.assets.charges.bbis import BBIS
 from gridshare.assets.sources.files import listing_digest
 from gridshare.contracts.charges.bbis import BBI_REGIONS
 from gridshare.contracts.regions.tables import BRANCH_REGIONS
+from gridshare.contracts.settings import LIMITS
 from gridshare.contracts.simple.periods import BBI_BRANCHES, BRANCH_SIGHTINGS
 from gridshare.contracts.simple.tables import PERIOD_WEIGHTS
 from gridshare.contracts.sources.market import ARCHIVE_INTERVALS, SOURCE_FILES
 from gridshare.contracts.sources.network import NETWORK
 from gridshare.methods.charges import branches
 from gridshare.methods.sources.cases import with_dates
-from gridshare.warehouse.engine.step import Context, step
+from gridshare.warehouse.engine.step import Context, Parts, View, step
 from gridshare.warehouse.manifest import WHOLE
 from gridshare.warehouse.sources.spd.solution import BadFiles, network_of
 from gridshare.warehouse.tables import Tables
-
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
 
 
 def on_branches(bbis: pl.DataFrame) -> pl.DataFrame:
@@ -28,7 +24,7 @@ def on_branches(bbis: pl.DataFrame) -> pl.DataFrame:
     return dated.drop_nulls("branch").select(branches.KEY).unique().sort(branches.KEY)
 
 
-def _if_any_is_dated(study: "Study") -> dict[str, dict[str, str]] | str:
+def _if_any_is_dated(study: View) -> Parts:
     if on_branches(study.read(BBIS)).drop_nulls().is_empty():
         return "no BBI has both a branch and a commissioning date"
     archives = study.read(SOURCE_FILES).join(study.read(ARCHIVE_INTERVALS), on="sha256", how="semi")
@@ -36,12 +32,11 @@ def _if_any_is_dated(study: "Study") -> dict[str, dict[str, str]] | str:
 
 
 @step(
-    group="charges",
     outputs=(BRANCH_SIGHTINGS,),
     inputs=(BBIS, ARCHIVE_INTERVALS),
     lookups=(SOURCE_FILES,),
     parts=_if_any_is_dated,
-    settings=("limits",),
+    reads=(LIMITS,),
 )
 def branch_sightings(context: Context) -> pl.DataFrame:
     """Read each BBI's branch in the archives on either side of its commissioning, whatever the window."""
@@ -52,7 +47,7 @@ def branch_sightings(context: Context) -> pl.DataFrame:
     found = [BRANCH_SIGHTINGS.empty()]
     for day, file, member in around["trading_date", "file", "member"].rows():
         try:
-            network = network_of(context.folder, file, member, context["limits"]).branches
+            network = network_of(context.folder, file, member, context[LIMITS]).branches
         except BadFiles as error:
             context.warn(f"BBIs' branches were read without the network of {day}. {error.faults[file]}")
             continue

@@ -2,13 +2,14 @@
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING
 
 import polars as pl
 
 from gridshare.assets.regions import layouts as regions
+from gridshare.assets.replay import replay
 from gridshare.assets.simple import allocation, contributions, membership
 from gridshare.assets.sources import coverage, metered
+from gridshare.assets.sources.files import UserTable
 from gridshare.contracts.charges.bbis import BBI_REGIONS
 from gridshare.contracts.errors import GridshareError, message_of
 from gridshare.contracts.simple.periods import PERIOD_REVISIONS
@@ -16,21 +17,17 @@ from gridshare.contracts.simple.tables import ALLOCATIONS
 from gridshare.methods.charges import cents as charges
 from gridshare.methods.charges.apportioning import BBI_YEAR
 from gridshare.methods.simple import npb
-from gridshare.warehouse.engine.step import Context, step
-from gridshare.warehouse.engine.what_if import WhatIf
+from gridshare.warehouse.engine.step import Context, Parts, View, step
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.published import open_published, published_periods, record_hash
 from gridshare.warehouse.snapshot import Snapshot
-
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
 
 # The steps from a period's stored market data to its allocations. Those that read the user's files cannot be redone.
 _STAGES = (regions, contributions, membership, allocation)
 _RULES = (
     coverage.period_weights,
     metered.metered_energy,
-    *(s for m in _STAGES for s in m.STEPS if s.group != "inputs"),
+    *(s for m in _STAGES for s in m.STEPS if not isinstance(s, UserTable)),
 )
 _VERSIONS = {rule.name: rule.version for rule in _RULES}
 
@@ -44,13 +41,13 @@ def _earlier(root: Path, billed: pl.DataFrame) -> dict[str, Snapshot]:
     }
 
 
-def _parts(study: "Study") -> dict[str, dict[str, str]] | str:
+def _parts(study: View) -> Parts:
     runs = _earlier(study.store.root, study.read(BBI_REGIONS))
     hashes = {f"the published period {name}": record_hash(run.root) for name, run in runs.items()}
     return {WHOLE: hashes | {"the rules": digest_of(_VERSIONS)}} if runs else "no period published by earlier rules"
 
 
-@step(group="charges", outputs=(PERIOD_REVISIONS,), inputs=(BBI_REGIONS,), parts=_parts, export=(PERIOD_REVISIONS,))
+@step(outputs=(PERIOD_REVISIONS,), inputs=(BBI_REGIONS,), parts=_parts, export=(PERIOD_REVISIONS,))
 def period_revisions(context: Context) -> pl.DataFrame:
     """Work each period that earlier rules made again from its own data, and say how its BBIs' charges would differ."""
     found, billed = [PERIOD_REVISIONS.empty()], context.read(BBI_REGIONS)
@@ -58,7 +55,7 @@ def period_revisions(context: Context) -> pl.DataFrame:
         opening = f"The period {name} was published by an earlier version of Gridshare, and its BBIs keep its factors."
         try:
             with TemporaryDirectory() as scratch:
-                today = WhatIf(context.study.graph, run, Path(scratch)).by_todays_rules(_RULES).read(ALLOCATIONS)
+                today = replay(context.study.graph, run, Path(scratch)).by_todays_rules(_RULES).read(ALLOCATIONS)
         except GridshareError as error:
             context.warn(
                 f"{opening} This version cannot work them out again to say how they would differ: {message_of(error)}"

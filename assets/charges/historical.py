@@ -5,9 +5,12 @@ import polars as pl
 from gridshare.assets.charges.billing import GIVEN_ALLOCATIONS, given_data
 from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.charges.adjustments import BENEFIT_FACTORS, HISTORICAL_ALLOCATIONS, HISTORICAL_VOLUMES
+from gridshare.contracts.settings import IS_SYNTHETIC
 from gridshare.contracts.standard.tables import BBI_METHODS, HISTORICAL
 from gridshare.methods.charges import historical
+from gridshare.methods.charges.parameters import HISTORICAL_SUM_TOLERANCE
 from gridshare.methods.names import refuse_rows
+from gridshare.methods.simple.parameters import SUM_TOLERANCE
 from gridshare.methods.sums import exact_sum
 from gridshare.warehouse.engine.step import Context, step
 
@@ -15,10 +18,9 @@ VOLUMES = as_stored(HISTORICAL_VOLUMES)
 
 
 @step(
-    group="charges",
     outputs=(BENEFIT_FACTORS,),
     inputs=(GIVEN_ALLOCATIONS, VOLUMES),
-    settings=("synthetic",),
+    reads=(IS_SYNTHETIC,),
     export=(BENEFIT_FACTORS,),
 )
 def benefit_factors(context: Context) -> pl.DataFrame:
@@ -28,7 +30,7 @@ def benefit_factors(context: Context) -> pl.DataFrame:
 
 
 def _check(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
-    rows = historical.check_allocations(rows, context["historical_sum_tolerance"])
+    rows = historical.check_allocations(rows, context[HISTORICAL_SUM_TOLERANCE])
     methods = context.read(BBI_METHODS)
     refuse_rows(
         rows.join(methods.filter(pl.col("method") != HISTORICAL), on="bbi")
@@ -40,7 +42,7 @@ def _check(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
     for bbi, whole in rows.group_by("bbi").agg(exact_sum("allocation")).sort("bbi").rows():
         if methods.height and bbi not in methods["bbi"]:
             context.warn(f"historical_allocations.csv has {bbi}, which is not in bbis.csv, so it is not billed.")
-        if abs(whole - 1) > context["sum_tolerance"]:
+        if abs(whole - 1) > context[SUM_TOLERANCE]:
             context.decide(bbi, f"The given allocations of {bbi} sum to {whole:.9g}, and are rescaled to sum to 1.")
     return rows
 
@@ -50,7 +52,7 @@ STEPS = (
         HISTORICAL_ALLOCATIONS,
         _check,
         optional=(BBI_METHODS,),
-        parameters=("historical_sum_tolerance", "sum_tolerance"),
+        reads=(HISTORICAL_SUM_TOLERANCE, SUM_TOLERANCE),
     ),
     user_table(HISTORICAL_VOLUMES, lambda _, rows: historical.check_volumes(rows), annual_mwh=("energy_mwh",)),
     benefit_factors,

@@ -5,6 +5,7 @@ import polars as pl
 from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.exemptions import tables as e
 from gridshare.contracts.security.margins import WINTER_MARGINS, WINTER_PLANT
+from gridshare.contracts.settings import IS_SYNTHETIC
 from gridshare.contracts.sources.metered import PLANT_GENERATION
 from gridshare.methods.exemptions import checks, criteria, load_factor, replacement
 from gridshare.warehouse.engine.step import Context, step
@@ -14,14 +15,12 @@ _RESULTS = (e.EXEMPTION_TESTS, e.EXEMPTION_VERDICTS, e.EXEMPTION_LOAD_FACTORS, e
 
 
 @step(
-    group="exemptions",
     outputs=_RESULTS,
     export=_RESULTS,
     version=2,
     inputs=(PLANT,),
     optional=(EMISSIONS, PLANT_GENERATION, WINTER_MARGINS, WINTER_PLANT),
-    parameters=criteria.PARAMETERS,
-    settings=("synthetic",),
+    reads=(*criteria.PARAMETERS, IS_SYNTHETIC),
 )
 def exemption_tests(context: Context) -> tuple[pl.DataFrame, ...]:
     """Test each plant against every criterion of section 62G(1)."""
@@ -40,7 +39,7 @@ def exemption_tests(context: Context) -> tuple[pl.DataFrame, ...]:
         criteria.verdicts(tests, context.values),
         replacement.projections(plants, emissions, context.values),
     )
-    made_up = pl.col("synthetic") | context["synthetic"]
+    made_up = pl.col("synthetic") | context[IS_SYNTHETIC]
     return tuple(rows.with_columns(made_up) for rows in (tests, grounds, measured, projected))
 
 

@@ -1,1 +1,4 @@
 """The FTR grid, a module a stage."""
+
+ORDER = 80
+STAGES = ("network", "outages", "backtests", "capacity")

@@ -1,7 +1,6 @@
 """The FTR grid policy's two back-tests, on the user's prices and rentals."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -12,18 +11,25 @@ from gridshare.contracts.errors import InputError
 from gridshare.contracts.ftr import backtests as t
 from gridshare.contracts.ftr.capacity import FTR_NETWORK, FTR_NODES
 from gridshare.contracts.ftr.outages import CANCELLED, LATEST_OUTAGES, OUTAGE_MATCHES
+from gridshare.contracts.settings import FTR_HUBS, FTR_MONTHS, IS_SYNTHETIC
 from gridshare.contracts.sources.market import CASES, NODAL, NODAL_PRICES_AND_VOLUMES, SOURCE_FILES, SOURCES
 from gridshare.methods.ftr import backtests
 from gridshare.methods.ftr.outages import tidy_months
+from gridshare.methods.ftr.parameters import (
+    FTR_BACKTEST_CAPACITY_MW,
+    FTR_DURATION_STEP_HALF_HOURS,
+    FTR_INTERCONNECTING_KV,
+    FTR_MONTHS_PER_INADEQUACY,
+    FTR_NATURES_IN_SERVICE,
+    FTR_ROUNDING_MINUTES,
+    FTR_SCALING_OBJECTIVE,
+)
 from gridshare.methods.ftr.spells import out_or_open
 from gridshare.methods.names import code, refuse_rows
 from gridshare.methods.sums import exact_sum, total
-from gridshare.warehouse.engine.step import Context, one_part_if, step
+from gridshare.warehouse.engine.step import Context, View, one_part_if, step
 from gridshare.warehouse.sources import nodal, outages
 from gridshare.warehouse.sources.kinds import user_kind
-
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
 
 _PRICES, _RENTALS = as_stored(t.HUB_PRICES), as_stored(t.RENTALS)
 _PRICE = "price_nzd_per_mwh"
@@ -45,24 +51,23 @@ def _tidy_rentals(_: Context, rows: pl.DataFrame) -> pl.DataFrame:
     return tidy_months(rows)
 
 
-def _no_prices(study: "Study") -> str | None:
+def _no_prices(study: View) -> str | None:
     kinds = set(study.read(SOURCE_FILES)["kind"].unique())
-    wanted = user_kind(t.RENTALS.name) in kinds or (study.settings.ftr.months and outages.LAYOUT.kind in kinds)
+    wanted = user_kind(t.RENTALS.name) in kinds or (study[FTR_MONTHS] and outages.LAYOUT.kind in kinds)
     market = wanted and any(layout.kind in kinds for layout in nodal.LAYOUTS)
     return None if market or user_kind(t.HUB_PRICES.name) in kinds else "no hub_prices.csv"
 
 
 @step(
-    group="ftr",
     outputs=(t.HUB_PRICE_DIFFERENCES,),
     optional=(_PRICES, CASES),
     lookups=(SOURCE_FILES, SOURCES, NODAL_PRICES_AND_VOLUMES),
     parts=one_part_if(_no_prices),
-    settings=("ftr.hubs", "synthetic"),
+    reads=(FTR_HUBS, IS_SYNTHETIC),
 )
 def hub_price_differences(context: Context) -> pl.DataFrame:
     """Take the difference in price between the first two hubs, from hub_prices.csv or else the nodal prices."""
-    first, second = hubs = context["ftr.hubs"][:2]
+    first, second = hubs = context[FTR_HUBS][:2]
     given = context.has(_PRICES)
     prices = context.read(_PRICES).with_columns(synthetic=_SYNTHETIC) if given else _nodal_prices(context, hubs)
     source = "hub_prices.csv" if given else "the nodal prices and volumes"
@@ -73,7 +78,7 @@ def hub_price_differences(context: Context) -> pl.DataFrame:
             raise InputError(f"{fault} Add them, or change ftr.hubs in gridshare.toml.")
         context.warn(f"{fault} Add hub_prices.csv for the FTR back-tests.")
     context.decide("FTR back-tests", f"Price differences are {second} less {first}, from {source}.")
-    return differences.with_columns(pl.col("synthetic") | context["synthetic"])
+    return differences.with_columns(pl.col("synthetic") | context[IS_SYNTHETIC])
 
 
 def _nodal_prices(context: Context, hubs: Sequence[str]) -> pl.DataFrame:
@@ -94,15 +99,14 @@ def _nodal_prices(context: Context, hubs: Sequence[str]) -> pl.DataFrame:
 
 
 @step(
-    group="ftr",
     outputs=(t.OUTAGE_PRICE_IMPACTS, t.PRICE_IMPACT_BY_DURATION),
     inputs=(t.HUB_PRICE_DIFFERENCES, LATEST_OUTAGES, OUTAGE_MATCHES, FTR_NETWORK, FTR_NODES),
-    settings=("ftr.hubs",),
-    parameters=(
-        "ftr_rounding_minutes",
-        "ftr_natures_in_service",
-        "ftr_interconnecting_kv",
-        "ftr_duration_step_half_hours",
+    reads=(
+        FTR_ROUNDING_MINUTES,
+        FTR_NATURES_IN_SERVICE,
+        FTR_INTERCONNECTING_KV,
+        FTR_DURATION_STEP_HALF_HOURS,
+        FTR_HUBS,
     ),
     export=(t.OUTAGE_PRICE_IMPACTS, t.PRICE_IMPACT_BY_DURATION),
 )
@@ -112,34 +116,31 @@ def outage_price_impacts(context: Context) -> tuple[pl.DataFrame, ...]:
     if differences.is_empty():
         return t.OUTAGE_PRICE_IMPACTS.empty(), t.PRICE_IMPACT_BY_DURATION.empty()
     matches, network, nodes = map(context.read, (OUTAGE_MATCHES, FTR_NETWORK, FTR_NODES))
-    blocks = backtests.blocks_studied(
-        matches, network, nodes, context["ftr.hubs"][1], context["ftr_interconnecting_kv"]
-    )
-    taken = out_or_open(latest.filter(pl.col("status") != CANCELLED), context["ftr_natures_in_service"])
+    blocks = backtests.blocks_studied(matches, network, nodes, context[FTR_HUBS][1], context[FTR_INTERCONNECTING_KV])
+    taken = out_or_open(latest.filter(pl.col("status") != CANCELLED), context[FTR_NATURES_IN_SERVICE])
     studied = taken.join(blocks, on="outage_block")
-    impacts, partly = backtests.price_impacts(studied, differences, context["ftr_rounding_minutes"])
+    impacts, partly = backtests.price_impacts(studied, differences, context[FTR_ROUNDING_MINUTES])
     if partly:
         context.warn(f"The price impacts leave out outages that have prices for only some periods: {partly:,} of them.")
     months = total(backtests.priced_months(differences)["share"])
-    steps = backtests.impact_by_duration(impacts, months, context["ftr_duration_step_half_hours"])
+    steps = backtests.impact_by_duration(impacts, months, context[FTR_DURATION_STEP_HALF_HOURS])
     synthetic = differences["synthetic"].any() or latest["synthetic"].any()
     return impacts.with_columns(synthetic=synthetic), steps.with_columns(synthetic=synthetic)
 
 
 @step(
-    group="ftr",
     outputs=(t.REVENUE_ADEQUACY, t.REVENUE_ADEQUACY_OBJECTIVE),
     inputs=(_RENTALS, t.HUB_PRICE_DIFFERENCES),
-    parameters=("ftr_backtest_capacity_mw", "ftr_months_per_inadequacy", "ftr_scaling_objective"),
+    reads=(FTR_BACKTEST_CAPACITY_MW, FTR_MONTHS_PER_INADEQUACY, FTR_SCALING_OBJECTIVE),
     export=(t.REVENUE_ADEQUACY, t.REVENUE_ADEQUACY_OBJECTIVE),
 )
 def revenue_adequacy(context: Context) -> tuple[pl.DataFrame, ...]:
     """Test each month's rentals against its FTR payments, and the months against the Revenue Adequacy Objective."""
     rentals, differences = context.read(_RENTALS), context.read(t.HUB_PRICE_DIFFERENCES)
-    months = backtests.revenue_adequacy(rentals, differences, context["ftr_backtest_capacity_mw"])
+    months = backtests.revenue_adequacy(rentals, differences, context[FTR_BACKTEST_CAPACITY_MW])
     if unpriced := sorted(set(rentals["month"]) - set(months["month"])):
         context.warn(f"Revenue adequacy leaves out the months that lack some hub prices: {', '.join(unpriced)}.")
-    spans = backtests.objective(months, context["ftr_months_per_inadequacy"], context["ftr_scaling_objective"])
+    spans = backtests.objective(months, context[FTR_MONTHS_PER_INADEQUACY], context[FTR_SCALING_OBJECTIVE])
     synthetic = differences["synthetic"].any() or rentals.filter(_SYNTHETIC).height > 0
     return months.with_columns(synthetic=synthetic), spans.with_columns(synthetic=synthetic)
 

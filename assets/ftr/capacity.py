@@ -11,13 +11,15 @@ from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.calendar import periods_in_day
 from gridshare.contracts.ftr import capacity as c
 from gridshare.contracts.ftr.outages import BIPOLE, NO_FILE, OUTAGE_FILES, POLE_2, POLE_3, RELEVANT_OUTAGES
+from gridshare.contracts.settings import FTR_AUCTION_MONTH, FTR_HUBS, FTR_HVDC_FLAGS, FTR_MONTHS, IS_SYNTHETIC
 from gridshare.methods.ftr import grid, hvdc, scaling
 from gridshare.methods.ftr.capacity import transfer_limits
+from gridshare.methods.ftr.parameters import FTR_CONTINGENCY_KV, FTR_STATCOM_DATE
 from gridshare.methods.names import likely_slips
 from gridshare.methods.regions.grid import STAR_KV
+from gridshare.methods.simple.parameters import HVDC_BUS_KV
 from gridshare.warehouse.engine.step import Context, one_part_if, step
 
-_GROUP = "ftr"
 CONSTRAINTS = as_stored(c.FTR_CONSTRAINTS)
 
 ftr_inputs = carried_tables(
@@ -26,63 +28,57 @@ ftr_inputs = carried_tables(
     no_ftr_months,
     lambda frames: hvdc.check_inputs(frames[c.FTR_HVDC_INPUTS.name]),
     description="The inputs of the FTR grid policy's Figure 22, with the user's overrides.",
-    group=_GROUP,
 )
 
 
 @step(
-    group=_GROUP,
     outputs=(c.FTR_HVDC_LIMITS, c.FTR_NORMAL_HVDC_LIMITS),
     inputs=(c.FTR_HVDC_INPUTS,),
-    parameters=hvdc.PARAMETERS,
+    reads=hvdc.PARAMETERS,
     export=(c.FTR_HVDC_LIMITS, c.FTR_NORMAL_HVDC_LIMITS),
 )
 def ftr_hvdc_limits(context: Context) -> tuple[pl.DataFrame, ...]:
     """Work out the HVDC link's limit for each flag, direction and era (Rules 16 to 21)."""
     inputs = context.read(c.FTR_HVDC_INPUTS)
-    return hvdc.ftr_limits(inputs, context.__getitem__), hvdc.normal_limits(inputs, context["ftr_statcom_date"])
+    return hvdc.ftr_limits(inputs, context.values.__getitem__), hvdc.normal_limits(inputs, context[FTR_STATCOM_DATE])
 
 
 @step(
-    group=_GROUP,
     outputs=(c.FTR_SCALING,),
     optional=(OUTAGE_FILES,),
     parts=one_part_if(no_ftr_months),
-    parameters=scaling.PARAMETERS,
-    settings=("ftr.months", "ftr.auction_month"),
+    reads=(*scaling.PARAMETERS, FTR_MONTHS, FTR_AUCTION_MONTH),
     export=(c.FTR_SCALING,),
 )
 def ftr_scaling(context: Context) -> pl.DataFrame:
     """Multiply the components of each month's capacity scaling factor (Rule 12)."""
     filed = set(context.read(OUTAGE_FILES).filter(pl.col("outage_file") != NO_FILE)["month"])
-    return scaling.scaling_factors(context["ftr.months"], filed, context["ftr.auction_month"], context.__getitem__)
+    return scaling.scaling_factors(context[FTR_MONTHS], filed, context[FTR_AUCTION_MONTH], context.values.__getitem__)
 
 
 @step(
-    group=_GROUP,
     outputs=(c.INTER_HUB_CAPACITY, c.INTER_HUB_LIMITS),
     inputs=(c.FTR_SCALING, c.FTR_HVDC_LIMITS, c.FTR_CASE, c.FTR_NETWORK, c.FTR_NODES),
     optional=(RELEVANT_OUTAGES, CONSTRAINTS),
-    parameters=("hvdc_bus_kv", "ftr_contingency_kv", "ftr_statcom_date"),
-    settings=("ftr.hubs", "ftr.hvdc_flags", "synthetic"),
+    reads=(HVDC_BUS_KV, FTR_CONTINGENCY_KV, FTR_STATCOM_DATE, FTR_HUBS, FTR_HVDC_FLAGS, IS_SYNTHETIC),
     export=(c.INTER_HUB_CAPACITY, c.INTER_HUB_LIMITS),
     version=2,
 )
 def inter_hub_capacity(context: Context) -> tuple[pl.DataFrame, ...]:
     """Find the largest secure transfer each way between the hubs, less each month's outages, and scale it."""
     network, constraints, outages = map(context.read, (c.FTR_NETWORK, CONSTRAINTS, RELEVANT_OUTAGES))
-    grid.refuse_unknown_branches(constraints, network, context["hvdc_bus_kv"])
-    whole, nodes = grid.ftr_grid(network, context.read(c.FTR_NODES), context["hvdc_bus_kv"])
-    hubs = grid.hub_buses(nodes, context["ftr.hubs"], whole)
+    grid.refuse_unknown_branches(constraints, network, context[HVDC_BUS_KV])
+    whole, nodes = grid.ftr_grid(network, context.read(c.FTR_NODES), context[HVDC_BUS_KV])
+    hubs = grid.hub_buses(nodes, context[FTR_HUBS], whole)
     _warn_of_the_network(context, network, outages)
     _note_what_is_given(context, constraints)
-    hvdc_limits, contingency_kv = context.read(c.FTR_HVDC_LIMITS), context["ftr_contingency_kv"]
+    hvdc_limits, contingency_kv = context.read(c.FTR_HVDC_LIMITS), context[FTR_CONTINGENCY_KV]
 
     months, found = [], []
     for month, factor in context.read(c.FTR_SCALING)["month", "scaling_factor"].rows():
         out = outages.filter(month=month)
         branches = whole.filter(~pl.col("branch").is_in(out["branch"].drop_nulls().implode()))
-        flag, era = _flag(context, month, out), hvdc.era_of(month, context["ftr_statcom_date"])
+        flag, era = _flag(context, month, out), hvdc.era_of(month, context[FTR_STATCOM_DATE])
         hvdc_mw = dict(hvdc_limits.filter(flag=flag, era=era)["direction", "limit_mw"].rows())
         limits = transfer_limits(branches, hubs, hvdc_mw, constraints, contingency_kv)
         found.append(limits.with_columns(month=pl.lit(month)))
@@ -98,12 +94,12 @@ def inter_hub_capacity(context: Context) -> tuple[pl.DataFrame, ...]:
     return binding.with_columns(
         unscaled_mw="transfer_mw",
         capacity_mw=(pl.col("transfer_mw") * pl.col("scaling_factor")).round(10),
-        synthetic=context["synthetic"] or context.read(c.FTR_CASE)["synthetic"].any(),
+        synthetic=context[IS_SYNTHETIC] or context.read(c.FTR_CASE)["synthetic"].any(),
     ), limits
 
 
 def _flag(context: Context, month: str, outages: pl.DataFrame) -> int:
-    if given := context["ftr.hvdc_flags"].get(month):
+    if given := context[FTR_HVDC_FLAGS].get(month):
         context.decide(month, f"The HVDC flag of {month} is {given}, by ftr.hvdc_flags.")
         return int(given)
     out, first = set(outages["hvdc"].drop_nulls()), date.fromisoformat(f"{month}-01")
@@ -129,8 +125,8 @@ def _note_what_is_given(context: Context, constraints: pl.DataFrame) -> None:
 
 
 def _warn_of_the_network(context: Context, network: pl.DataFrame, outages: pl.DataFrame) -> None:
-    link = grid.in_link(context["hvdc_bus_kv"])
-    high = pl.min_horizontal("from_kv", "to_kv") >= min(STAR_KV, context["ftr_contingency_kv"])
+    link = grid.in_link(context[HVDC_BUS_KV])
+    high = pl.min_horizontal("from_kv", "to_kv") >= min(STAR_KV, context[FTR_CONTINGENCY_KV])
     if (out := network.filter(~link, ~pl.col("connected"), high)).height:
         context.warn(
             f"The case archive has {out.height:,} transmission branches out of service, and they stay out of the "

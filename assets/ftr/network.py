@@ -1,36 +1,31 @@
 """The one network that the FTR grid is built on."""
 
-from typing import TYPE_CHECKING
-
 import polars as pl
 
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.ftr.capacity import FTR_CASE, FTR_NETWORK, FTR_NODES
+from gridshare.contracts.settings import FTR_MONTHS, FTR_NETWORK_DATE
 from gridshare.contracts.sources.market import CASES, INGESTED_PERIODS, SOURCES
 from gridshare.contracts.sources.network import NETWORK, NETWORK_NODES
-from gridshare.warehouse.engine.step import Context, one_part_if, step
-
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
+from gridshare.warehouse.engine.step import Context, View, one_part_if, step
 
 
-def no_ftr_months(study: "Study") -> str | None:
-    return None if study.settings.ftr.months else "no [ftr] months in gridshare.toml"
+def no_ftr_months(study: View) -> str | None:
+    return None if study[FTR_MONTHS] else "no [ftr] months in gridshare.toml"
 
 
 @step(
-    group="ftr",
     outputs=(FTR_CASE, FTR_NETWORK, FTR_NODES),
     inputs=(CASES, INGESTED_PERIODS, NETWORK, NETWORK_NODES),
     lookups=(SOURCES,),
     parts=one_part_if(no_ftr_months),
-    settings=("ftr.network_date",),
+    reads=(FTR_NETWORK_DATE,),
     export=(FTR_CASE,),
 )
 def ftr_network(context: Context) -> tuple[pl.DataFrame, ...]:
     """Take the network of the latest trading period that has one, or of the last on the chosen day."""
-    periods, day = context.read(INGESTED_PERIODS).drop_nulls("network_id").sort(PERIOD), context["ftr.network_date"]
+    periods, day = context.read(INGESTED_PERIODS).drop_nulls("network_id").sort(PERIOD), context[FTR_NETWORK_DATE]
     if periods.is_empty():
         raise InputError(f"The FTR grid needs a network. Add an SPD case archive (MSS_*.zip) to {context.folder}.")
     chosen = (periods.filter(trading_date=day) if day else periods).tail(1)

@@ -1,7 +1,6 @@
 """Planned outage lists, and each FTR period's Outage File."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -10,22 +9,26 @@ from gridshare.assets.sources.files import SourceFile, as_stored, files_of_kind,
 from gridshare.contracts.errors import InputError, bullets
 from gridshare.contracts.ftr import outages as t
 from gridshare.contracts.ftr.capacity import FTR_NETWORK
+from gridshare.contracts.settings import FTR_MONTHS, IS_SYNTHETIC, TABLE_OPTIONS
 from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
 from gridshare.methods.ftr import outages, spells
 from gridshare.methods.ftr.matching import match_blocks
+from gridshare.methods.ftr.parameters import (
+    FTR_IN_TURN_AS_ONE_CIRCUIT,
+    FTR_NATURES_IN_SERVICE,
+    FTR_RELEVANT_HALF_HOURS,
+    FTR_ROUNDING_MINUTES,
+)
 from gridshare.methods.names import code
-from gridshare.warehouse.engine.step import Context, step
+from gridshare.warehouse.engine.step import Context, Parts, View, step
 from gridshare.warehouse.manifest import WHOLE
 from gridshare.warehouse.sources.outages import LAYOUT, read_outages
-
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
 
 _BRANCHES, _EXCLUSIONS = as_stored(t.OUTAGE_BRANCHES), as_stored(t.OUTAGE_EXCLUSIONS)
 
 
 def _read(context: Context, source: SourceFile) -> pl.DataFrame:
-    return read_outages(source.path, source.file, source.layout, **context["tables"].model_dump())
+    return read_outages(source.path, source.file, source.layout, **context[TABLE_OPTIONS].model_dump())
 
 
 def _tidy_branches(_: Context, rows: pl.DataFrame) -> pl.DataFrame:
@@ -36,13 +39,12 @@ def _tidy_exclusions(_: Context, rows: pl.DataFrame) -> pl.DataFrame:
     return outages.tidy_months(rows).with_columns(code("outage_block"), code("outweighed_by"))
 
 
-def _parts(study: "Study") -> dict[str, dict[str, str]] | str:
+def _parts(study: View) -> Parts:
     # A bad list and one with no rows are both stored as empty, so the files themselves are an input.
     return no_ftr_months(study) or {WHOLE: {"the outage lists": listing_digest(files_of_kind(study, LAYOUT.kind))}}
 
 
 @step(
-    group="ftr",
     outputs=(
         t.RELEVANT_OUTAGES,
         t.OUTAGE_FILES,
@@ -56,28 +58,29 @@ def _parts(study: "Study") -> dict[str, dict[str, str]] | str:
     optional=(FTR_NETWORK, _BRANCHES, _EXCLUSIONS),
     lookups=(SOURCE_FILES, SOURCES),
     parts=_parts,
-    settings=("ftr.months", "synthetic"),
-    parameters=(
-        "ftr_relevant_half_hours",
-        "ftr_in_turn_as_one_circuit",
-        "ftr_rounding_minutes",
-        "ftr_natures_in_service",
+    reads=(
+        FTR_RELEVANT_HALF_HOURS,
+        FTR_IN_TURN_AS_ONE_CIRCUIT,
+        FTR_ROUNDING_MINUTES,
+        FTR_NATURES_IN_SERVICE,
+        FTR_MONTHS,
+        IS_SYNTHETIC,
     ),
     export=(t.RELEVANT_OUTAGES, t.OUTAGE_FILES, t.OUTAGE_VERDICTS, t.OUTAGE_MATCHES, t.UNMATCHED_OUTAGE_BLOCKS),
 )
 def relevant_outages(context: Context) -> tuple[pl.DataFrame, ...]:
     """Find each FTR period's relevant outages, and the branches that they take out (Rules 3, 4 and 9)."""
     _refuse_skipped_lists(context)
-    months, least = context["ftr.months"], context["ftr_relevant_half_hours"]
+    months, least = context[FTR_MONTHS], context[FTR_RELEVANT_HALF_HOURS]
     lists, given = context.read(t.OUTAGE_LISTS), context.read(_BRANCHES)
-    latest = spells.latest_revisions(lists).with_columns(pl.col("synthetic") | context["synthetic"])
+    latest = spells.latest_revisions(lists).with_columns(pl.col("synthetic") | context[IS_SYNTHETIC])
     matches = match_blocks(lists["outage_block"], context.read(FTR_NETWORK), given)
     planned = spells.planned(latest)
-    counting = spells.out_or_open(planned, context["ftr_natures_in_service"])
-    stretches = spells.spells_by_month(counting, months, context["ftr_rounding_minutes"])
+    counting = spells.out_or_open(planned, context[FTR_NATURES_IN_SERVICE])
+    stretches = spells.spells_by_month(counting, months, context[FTR_ROUNDING_MINUTES])
     out = outages.periods_out(stretches, matches, least)
     exclusions = context.read(_EXCLUSIONS).filter(pl.col("month").is_in(months))
-    judged = outages.verdicts(out, exclusions, least, context["ftr_in_turn_as_one_circuit"])
+    judged = outages.verdicts(out, exclusions, least, context[FTR_IN_TURN_AS_ONE_CIRCUIT])
     relevant, unmatched = outages.relevant_outages(judged, matches), outages.unmatched_blocks(judged, matches)
     # A list with no rows at all is the Grid Owner's empty Outage File.
     informed = outages.touching(planned, months)["month"].unique().to_list() if lists.height else months
@@ -129,7 +132,7 @@ def _doubts_of_list(latest: pl.DataFrame, months: Sequence[str]) -> Iterator[str
 
 
 STEPS = (
-    source_step((LAYOUT,), (t.OUTAGE_LISTS,), _read, settings=("tables",)),
+    source_step((LAYOUT,), (t.OUTAGE_LISTS,), _read, reads=(TABLE_OPTIONS,)),
     user_table(t.OUTAGE_BRANCHES, _tidy_branches),
     user_table(t.OUTAGE_EXCLUSIONS, _tidy_exclusions),
     relevant_outages,

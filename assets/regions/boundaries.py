@@ -7,6 +7,7 @@ from gridshare.assets.regions.derivation import CANDIDATES, OVERRIDES, USER_INTE
 from gridshare.assets.sources.files import user_table
 from gridshare.contracts.regions.boundaries import BOUNDARY_OVERRIDES, DERIVED_INTERFACES, HV_CANDIDATES
 from gridshare.contracts.regions.tables import INTERFACE_LIST
+from gridshare.contracts.settings import REGION_METHOD
 from gridshare.contracts.simple import inputs
 from gridshare.contracts.simple.periods import METHOD_PERIODS
 from gridshare.methods.regions import interfaces
@@ -14,15 +15,14 @@ from gridshare.warehouse.engine.step import Context, step
 
 
 @step(
-    group="regions",
     outputs=(INTERFACE_LIST,),
     inputs=(METHOD_PERIODS,),  # as a sign that the simple method is wanted; it seldom changes
     optional=(USER_INTERFACES, DERIVED_INTERFACES, CANDIDATES, OVERRIDES),
-    settings=("regions.method",),
+    reads=(REGION_METHOD,),
 )
 def interface_list(context: Context) -> pl.DataFrame:
     """Take the derived interfaces, or the user's, or else the book's for the first simple method period."""
-    if context["regions.method"] == "derive":
+    if context[REGION_METHOD] == "derive":
         if context.has(USER_INTERFACES):
             context.decide("interfaces", "The regions are derived, so interfaces.csv only lent them its names.")
         return context.read(DERIVED_INTERFACES).with_columns(place=pl.lit("the derived regions"))

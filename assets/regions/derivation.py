@@ -1,7 +1,6 @@
 """Deriving the connection regions from the stored flows (assumptions book 3.5.1)."""
 
 from dataclasses import fields
-from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -14,6 +13,7 @@ from gridshare.contracts.regions.boundaries import (
     DERIVED_INTERFACES,
     HV_CANDIDATES,
 )
+from gridshare.contracts.settings import REGION_METHOD, REGION_OPTIONS
 from gridshare.contracts.simple import inputs
 from gridshare.contracts.simple.tables import PERIOD_WEIGHTS
 from gridshare.contracts.sources.market import ARC_FLOWS
@@ -28,10 +28,9 @@ from gridshare.methods.regions.hv.verdicts import Rules
 from gridshare.methods.regions.interfaces import book_interfaces
 from gridshare.methods.regions.lv import Limits
 from gridshare.methods.regions.overrides import check_overrides
-from gridshare.warehouse.engine.step import Context, one_part_if, step
-
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
+from gridshare.methods.regions.parameters import DERIVATION_DAYS, PREVAILING_SHARE, RECENT_NETWORK_DAYS
+from gridshare.methods.simple.parameters import LEAST_COVERAGE
+from gridshare.warehouse.engine.step import Context, View, one_part_if, step
 
 USER_INTERFACES = as_stored(inputs.INTERFACES)
 CANDIDATES = as_stored(HV_CANDIDATES)
@@ -40,17 +39,17 @@ _LIMITS = tuple(field.name for field in fields(Limits))
 _FIGURES = ("search_corridors", "high_voltage_kv", "hvdc_bus_kv", "isolation_trimmed_share", "negligible_mw")
 
 
-def _not_asked_for(study: "Study") -> str | None:
-    return None if study.settings.regions.method == "derive" else "the regions are listed; --regions derive tests them"
+def _not_asked_for(study: View) -> str | None:
+    return None if study[REGION_METHOD] == "derive" else "the regions are listed; --regions derive tests them"
 
 
 def _method(context: Context) -> Method:
-    settings = context["regions"]
+    settings = context[REGION_OPTIONS]
     return Method(
         source=settings.candidates,
-        rules=Rules(context["prevailing_share"], settings.isolation_end, settings.isolation_buses),
-        limits=Limits(*(context[name] for name in _LIMITS)),
-        **{name: context[name] for name in _FIGURES},
+        rules=Rules(context[PREVAILING_SHARE], settings.isolation_end, settings.isolation_buses),
+        limits=Limits(*(context.values[name] for name in _LIMITS)),
+        **{name: context.values[name] for name in _FIGURES},
     )
 
 
@@ -64,18 +63,16 @@ def _each_network_once(context: Context, contract: Contract, periods: pl.DataFra
 
 
 @step(
-    group="regions",
     outputs=(DERIVED_INTERFACES, BOUNDARY_TESTS, BRANCH_PERCENTILES),
     inputs=(PERIOD_WEIGHTS, NETWORK, NETWORK_NODES, ARC_FLOWS),
     optional=(CANDIDATES, OVERRIDES, USER_INTERFACES),
     parts=one_part_if(_not_asked_for),
-    parameters=("prevailing_share", "recent_network_days", "derivation_days", "least_coverage", *_FIGURES, *_LIMITS),
-    settings=("regions",),
+    reads=(PREVAILING_SHARE, RECENT_NETWORK_DAYS, DERIVATION_DAYS, LEAST_COVERAGE, *_FIGURES, *_LIMITS, REGION_OPTIONS),
     export=(BOUNDARY_TESTS, BRANCH_PERCENTILES),
 )
 def derived_regions(context: Context) -> tuple[pl.DataFrame, ...]:
     """Test possible boundaries on the network at the window's end, and carry those that stand over the rest."""
-    method, recent_days = _method(context), context["recent_network_days"]
+    method, recent_days = _method(context), context[RECENT_NETWORK_DAYS]
     periods = context.read(PERIOD_WEIGHTS).filter(pl.col("weight") > 0)
     branches, nodes = (_each_network_once(context, contract, periods) for contract in (NETWORK, NETWORK_NODES))
     reference = window.reference_network(branches, periods, recent_days)
@@ -97,8 +94,8 @@ def derived_regions(context: Context) -> tuple[pl.DataFrame, ...]:
         context.decide(
             branch, f"{branch} was made an interface, to keep the regions apart as the grid changed. {reason}"
         )
-    days, expected = periods["trading_date"].n_unique(), context["derivation_days"]
-    if days < expected * context["least_coverage"]:
+    days, expected = periods["trading_date"].n_unique(), context[DERIVATION_DAYS]
+    if days < expected * context[LEAST_COVERAGE]:
         context.warn(
             f"The regions were derived from {days:,} of the {expected:,} days of flows that paragraph 381 calls for. "
             "A longer window may give other regions."

@@ -19,6 +19,7 @@ from gridshare.contracts.simple.tables import PERIOD_WEIGHTS
 from gridshare.contracts.sources.market import ARC_FLOWS
 from gridshare.contracts.sources.network import NETWORK, NETWORK_NODES
 from gridshare.methods.regions import interfaces, timeline
+from gridshare.methods.simple.parameters import HVDC_BUS_KV, NEGLIGIBLE_MW
 from gridshare.methods.sums import exact_sum
 from gridshare.warehouse.engine.step import Context, step
 
@@ -33,7 +34,7 @@ def _spans(context: Context) -> Iterator[timeline.Span]:
             yield from timeline.spans(periods, *grid)
 
 
-@step(group="regions", outputs=(BRIDGE_FEEDS,), inputs=_GRID, monthly=PERIOD_WEIGHTS)
+@step(outputs=(BRIDGE_FEEDS,), inputs=_GRID, monthly=PERIOD_WEIGHTS)
 def bridge_feeds(context: Context) -> pl.DataFrame:
     """Find the supply buses that are fed from two regions, and measure their feeds."""
     bridged = [span for span in _spans(context) if span.layout.bridges.height]
@@ -44,7 +45,7 @@ def bridge_feeds(context: Context) -> pl.DataFrame:
     return feeds.group_by("bridge", "branch", "region").agg(exact_sum("energy_mwh"), month=pl.lit(context.part))
 
 
-@step(group="regions", outputs=(BRIDGE_REGIONS,), inputs=(BRIDGE_FEEDS,))
+@step(outputs=(BRIDGE_REGIONS,), inputs=(BRIDGE_FEEDS,))
 def bridge_regions(context: Context) -> pl.DataFrame:
     """Join each bridging supply bus to the region that carries most of its flow over the window."""
     chosen = timeline.bridge_regions(context.read(BRIDGE_FEEDS))
@@ -60,25 +61,24 @@ def bridge_regions(context: Context) -> pl.DataFrame:
 
 
 @step(
-    group="regions",
     outputs=(PERIOD_LAYOUTS, NODE_REGIONS, BRANCH_REGIONS),
     inputs=(*_GRID, BRIDGE_REGIONS),
     monthly=PERIOD_WEIGHTS,
-    parameters=("hvdc_bus_kv", "negligible_mw"),
+    reads=(HVDC_BUS_KV, NEGLIGIBLE_MW),
 )
 def region_layouts(context: Context) -> tuple[pl.DataFrame, ...]:
     """Cut each network at its interfaces, and name the region of every node and branch."""
     choices = dict(context.read(BRIDGE_REGIONS).rows())
     periods, nodes, branches = [PERIOD_LAYOUTS.empty()], [NODE_REGIONS.empty()], [BRANCH_REGIONS.empty()]
     for span in _spans(context):
-        placed_nodes, placed_branches = timeline.place(span, choices, context["hvdc_bus_kv"])
+        placed_nodes, placed_branches = timeline.place(span, choices, context[HVDC_BUS_KV])
         periods.append(span.periods)
         nodes.append(NODE_REGIONS.conform(placed_nodes))
         branches.append(BRANCH_REGIONS.conform(placed_branches))
         for note in span.layout.notes:
             context.decide("regions", note)
 
-    flows = (context.read(ARC_FLOWS), pl.concat(periods), pl.concat(branches), context["negligible_mw"])
+    flows = (context.read(ARC_FLOWS), pl.concat(periods), pl.concat(branches), context[NEGLIGIBLE_MW])
     with proposing(context):
         timeline.refuse_stray_flows(*flows)
     if (unknown := timeline.unknown_branches(*flows)).height:
@@ -91,7 +91,6 @@ def region_layouts(context: Context) -> tuple[pl.DataFrame, ...]:
 
 
 @step(
-    group="regions",
     outputs=(CONNECTION_REGIONS, INTERFACES),
     inputs=(NODE_REGIONS, BRANCH_REGIONS, INTERFACE_LIST),
     export=(CONNECTION_REGIONS, INTERFACES),

@@ -1,7 +1,6 @@
 """Inflows and lake storage as energy, from whichever series the study has or chooses."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -11,19 +10,16 @@ from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import inflows as t
 from gridshare.contracts.security.settings import Hydro
 from gridshare.contracts.security.tables import INFLOW_ENERGY, ISLANDS, STORAGE_ENERGY
+from gridshare.contracts.settings import GIVEN_SECTIONS, HYDRO, LEFT_OUT_SITES
 from gridshare.contracts.sources.hydrology import HYDRO_FLOWS, HYDRO_STORAGE, JADE_INFLOWS
 from gridshare.contracts.standard import assumptions as a
 from gridshare.methods.names import refuse_unknown
 from gridshare.methods.parameters import cited_table
 from gridshare.methods.security.inflows import rivers, series
-from gridshare.warehouse.engine.step import Context, step
+from gridshare.warehouse.engine.step import Context, Parts, View, step
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.tables import Tables
 
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
-
-_GROUP = "security"
 _SERIES = (HYDRO_FLOWS, JADE_INFLOWS, HYDRO_STORAGE)
 _RIVERS = (a.HYDRO_SITES, a.HYDRO_PLANT, a.HYDRO_LAKES)
 _SOURCE_NAMES = {
@@ -33,15 +29,15 @@ _SOURCE_NAMES = {
 }
 
 
-def _asked(study: "Study") -> bool:
-    return "hydro" in study.settings.model_fields_set
+def _asked(study: View) -> bool:
+    return "hydro" in study[GIVEN_SECTIONS]
 
 
-def _series_tables(study: "Study") -> Tables:
-    return study.tables_of([study.graph.maker[table.name] for table in _SERIES])
+def _series_tables(study: View) -> Tables:
+    return study.tables_with(_SERIES)
 
 
-def _unwanted(study: "Study") -> str | None:
+def _unwanted(study: View) -> str | None:
     tables = _series_tables(study)
     return None if _asked(study) or any(table.name in tables for table in _SERIES) else "no hydrological series"
 
@@ -125,17 +121,15 @@ site_series = carried_tables(
     _unwanted,
     lambda _: None,  # its sites are checked against the rivers, below
     description="The derived, JADE and storage series of each site, with the user's overrides.",
-    group=_GROUP,
     lookups=_SERIES,  # they decide only whether it is built
 )
 
 
-def _river_parts(study: "Study") -> dict[str, dict[str, str]]:
-    return _book_digest(study.inputs_of(river_coefficients), *_RIVERS)
+def _river_parts(study: View) -> dict[str, dict[str, str]]:
+    return _book_digest(study.tables_with(river_coefficients.upstream), *_RIVERS)
 
 
 @step(
-    group=_GROUP,
     outputs=(t.RIVER_COEFFICIENTS,),
     export=(t.RIVER_COEFFICIENTS,),
     inputs=(t.SITE_SERIES,),
@@ -149,28 +143,27 @@ def river_coefficients(context: Context) -> pl.DataFrame:
     return rivers.river_coefficients(sites, plant, lakes)
 
 
-def _inflow_parts(study: "Study") -> dict[str, dict[str, str]] | str:
-    tables = study.inputs_of(inflow_energy)
+def _inflow_parts(study: View) -> Parts:
+    tables = study.tables_with(inflow_energy.upstream)
     if not _asked(study):
         try:
-            _choose(tables, study.settings.hydro)
+            _choose(tables, study[HYDRO])
         except InputError as error:
             return str(error).replace(":\n  - ", ": ").replace("\n  - ", "; ").replace("\n", " ")
     return _book_digest(tables, a.HYDRO_INFLOW_SERIES)
 
 
 @step(
-    group=_GROUP,
     outputs=(INFLOW_ENERGY, t.SITE_INFLOWS, t.INFLOW_TERMS),
     export=(INFLOW_ENERGY, t.SITE_INFLOWS, t.INFLOW_TERMS),
     inputs=(t.RIVER_COEFFICIENTS, t.SITE_SERIES),
     optional=(*_SERIES, a.HYDRO_INFLOW_SERIES),
-    settings=tuple(f"hydro.{name}" for name in Hydro.model_fields),
+    reads=tuple(f"hydro.{name}" for name in Hydro.model_fields),
     parts=_inflow_parts,
 )
 def inflow_energy(context: Context) -> tuple[pl.DataFrame, ...]:
     """Work out each site's weekly inflow, and each island's as energy."""
-    chosen = _choose(context.tables, context.study.settings.hydro)
+    chosen = _choose(context.tables, context.study[HYDRO])
     _record(context, chosen)
     sites = rivers.site_inflows(chosen.weekly, chosen.terms, context.read(t.RIVER_COEFFICIENTS))
     made = (rivers.island_inflows(sites), sites, chosen.terms)
@@ -185,7 +178,7 @@ def _record(context: Context, chosen: Chosen) -> None:
     used = f"Inflows are from {_SOURCE_NAMES[chosen.source]}, for {years[0]} to {years[-1]}."
     context.decide("inflows", used + chosen.held.remark + why)
     by_reason: dict[str, list[str]] = {}
-    for site, reason in sorted(context["hydro.leave_out"].items()):
+    for site, reason in sorted(context[LEFT_OUT_SITES].items()):
         by_reason.setdefault(reason, []).append(site)
     for reason, sites in by_reason.items():
         context.decide("inflows", f"hydro.leave_out leaves out the water of {', '.join(sites)}. Reason: {reason}")
@@ -202,26 +195,25 @@ def _lakes(tables: Tables, settings: Hydro) -> pl.DataFrame:
     return tables.read(t.SITE_SERIES).filter(~pl.col("site").is_in(list(settings.leave_out)), dataset=t.LAKES)
 
 
-def _storage_parts(study: "Study") -> dict[str, dict[str, str]] | str:
-    tables = study.inputs_of(storage_energy)
+def _storage_parts(study: View) -> Parts:
+    tables = study.tables_with(storage_energy.upstream)
     held = Held.of(tables)
-    if missing := series.lacking(_lakes(tables, study.settings.hydro), held.names(HYDRO_STORAGE)):
+    if missing := series.lacking(_lakes(tables, study[HYDRO]), held.names(HYDRO_STORAGE)):
         return f"the lake storage lacks {'; '.join(missing)}.{held.remark}"
     return {WHOLE: {}}
 
 
 @step(
-    group=_GROUP,
     outputs=(STORAGE_ENERGY, t.STORAGE_TERMS),
     export=(STORAGE_ENERGY, t.STORAGE_TERMS),
     inputs=(HYDRO_STORAGE, t.RIVER_COEFFICIENTS, t.SITE_SERIES),
     optional=(HYDRO_FLOWS, JADE_INFLOWS),
-    settings=("hydro.leave_out",),
+    reads=(LEFT_OUT_SITES,),
     parts=_storage_parts,
 )
 def storage_energy(context: Context) -> tuple[pl.DataFrame, ...]:
     """Work out the energy in each island's lakes."""
-    held, lakes = Held.of(context.tables), _lakes(context.tables, context.study.settings.hydro)
+    held, lakes = Held.of(context.tables), _lakes(context.tables, context.study[HYDRO])
     coefficients = context.read(t.RIVER_COEFFICIENTS)
     daily = held.scan(HYDRO_STORAGE).select("series", "date", "storage_mm3").collect()
     stored = rivers.island_storage(daily, lakes, coefficients)

@@ -1,7 +1,6 @@
 """The winter capacity and energy margins of the security standards."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -11,21 +10,19 @@ from gridshare.assets.sources.files import files_of_kind
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import margins as m
 from gridshare.contracts.security.tables import INFLOW_ENERGY
+from gridshare.contracts.settings import IS_SYNTHETIC
 from gridshare.methods.names import likely_slips, refuse_rows
 from gridshare.methods.security.margins import cases, checks, standards, terms
 from gridshare.methods.security.margins.doubts import doubts
+from gridshare.methods.security.parameters import WEM_OTHER_THERMAL_DERATING, WINTER_INFLOW_YEARS
 from gridshare.methods.sums import exact_sum
-from gridshare.warehouse.engine.step import Check, Context, Frames, step
+from gridshare.warehouse.engine.step import Check, Context, Frames, View, step
 from gridshare.warehouse.sources.kinds import user_kind
 
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
-
-_GROUP = "security"
 _RESULTS = (m.WINTER_MARGINS, m.WINTER_MARGIN_COMPONENTS, m.WINTER_MARGIN_TERMS, m.WINTER_FORECAST)
 
 
-def _unwanted(study: "Study") -> str | None:
+def _unwanted(study: View) -> str | None:
     plant, demand = (files_of_kind(study, user_kind(table.name)) for table in (m.MARGIN_PLANT, m.MARGIN_DEMAND))
     if demand.height and not plant.height:
         raise InputError(
@@ -41,7 +38,6 @@ security_standards = carried_tables(
     _unwanted,
     checks.check_carried,
     description="The tables of the security standards, with the user's overrides.",
-    group=_GROUP,
 )
 
 
@@ -55,14 +51,18 @@ def _unbalanced(_: Context, frames: Frames) -> Iterator[str]:
 
 
 @step(
-    group=_GROUP,
     outputs=(*_RESULTS, m.WINTER_PLANT, m.WINTER_INFLOWS),
     export=_RESULTS,
     version=2,
     inputs=(PLANT, *m.CARRIED),
     optional=(DEMAND, m.WINTER_DEMAND, INFLOW_ENERGY),
-    parameters=(*terms.CAPACITY_PARAMETERS, *terms.ENERGY_PARAMETERS, *standards.PARAMETERS, "winter_inflow_years"),
-    settings=("synthetic",),
+    reads=(
+        *terms.CAPACITY_PARAMETERS,
+        *terms.ENERGY_PARAMETERS,
+        *standards.PARAMETERS,
+        WINTER_INFLOW_YEARS,
+        IS_SYNTHETIC,
+    ),
     checks=(
         Check(m.WINTER_MARGINS, "waterfalls_add_up", "Each margin's components sum to supply less demand", _unbalanced),
     ),
@@ -91,9 +91,9 @@ def winter_margins(context: Context) -> tuple[pl.DataFrame, ...]:
         context.decide(
             m.WINTER_MARGINS.name,
             f"The security standards give no energy derating for {', '.join(unrated)}. NZ-WEM takes "
-            f"{context['wem_other_thermal_derating'] * 100:g}% (wem_other_thermal_derating).",
+            f"{context[WEM_OTHER_THERMAL_DERATING] * 100:g}% (wem_other_thermal_derating).",
         )
-    made_up = context["synthetic"] or demand["synthetic"].any() or inflows["synthetic"].any()
+    made_up = context[IS_SYNTHETIC] or demand["synthetic"].any() or inflows["synthetic"].any()
     return *(rows.with_columns(synthetic=made_up) for rows in (margins, components, each, demand)), plant, inflows
 
 
@@ -113,7 +113,7 @@ def _inflows(context: Context, plant: pl.DataFrame) -> pl.DataFrame:
             f"winters from {row['first_year']} to {row['last_year']}, with no allowance for spill."
         )
         context.decide(m.WINTER_MARGINS.name, text)
-        if row["winters"] < context["winter_inflow_years"]:
+        if row["winters"] < context[WINTER_INFLOW_YEARS]:
             context.warn(f"{text} That is few winters for an expected value.")
     return inflows
 

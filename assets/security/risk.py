@@ -1,7 +1,5 @@
 """Hydro risk curves, and actual storage against them."""
 
-from typing import TYPE_CHECKING
-
 import polars as pl
 
 from gridshare.assets.sources.carried import carried_tables
@@ -9,17 +7,15 @@ from gridshare.assets.sources.files import files_of_kind
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import risk as r
 from gridshare.contracts.security.tables import HYDRO_RISK_CURVES, INFLOW_ENERGY, STORAGE_ENERGY
+from gridshare.contracts.settings import GIVEN_PARAMETERS
 from gridshare.methods.parameters import parameter_values
+from gridshare.methods.security.parameters import RISK_TAIL_SEQUENCES, RISK_YEAR
 from gridshare.methods.security.risk import curves as risk_curves
 from gridshare.methods.security.risk import requirements, system
 from gridshare.methods.security.risk.system_checks import check_core_assumptions
-from gridshare.warehouse.engine.step import Context, one_part_if, step
+from gridshare.warehouse.engine.step import Context, View, one_part_if, step
 from gridshare.warehouse.sources.kinds import user_kind
 
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
-
-_GROUP = "security"
 _PARAMETERS = (*system.PARAMETERS, "risk_tail_sequences")
 _CURVES = (HYDRO_RISK_CURVES, r.RISK_CURVE_FITS, r.STORAGE_REQUIREMENTS, r.RISK_ENERGY_BALANCE)
 
@@ -29,14 +25,13 @@ risk_assumptions = carried_tables(
     lambda study: None if study.read(INFLOW_ENERGY).height else "no inflows",
     check_core_assumptions,
     description="The core assumptions of the risk curves paper's Appendix 1, with the user's overrides.",
-    group=_GROUP,
     lookups=(INFLOW_ENERGY,),  # it decides only whether they are built
 )
 
 
-def _too_few_years(study: "Study") -> str | None:
+def _too_few_years(study: View) -> str | None:
     """A study that changes the curves' assumptions asks for them, so it stops instead."""
-    years, given = study.read(INFLOW_ENERGY)["year"].n_unique(), study.settings.parameters
+    years, given = study.read(INFLOW_ENERGY)["year"].n_unique(), study[GIVEN_PARAMETERS]
     if years >= (fitted := parameter_values(given)["risk_tail_sequences"]):
         return None
     reason = f"the tail is fitted to {fitted} inflow sequences (risk_tail_sequences), and the study has {years}"
@@ -46,18 +41,17 @@ def _too_few_years(study: "Study") -> str | None:
 
 
 @step(
-    group=_GROUP,
     outputs=_CURVES,
     export=_CURVES,
     inputs=(INFLOW_ENERGY, *r.CARRIED),
-    parameters=_PARAMETERS,
+    reads=_PARAMETERS,
     parts=one_part_if(_too_few_years),
 )
 def hydro_risk_curves(context: Context) -> tuple[pl.DataFrame, ...]:
     """Find the storage that each inflow sequence needs from each month, and fit the tail."""
-    core = system.core_system({table.name: context.read(table) for table in r.CARRIED}, context.__getitem__)
+    core = system.core_system({table.name: context.read(table) for table in r.CARRIED}, context.values.__getitem__)
     needed = requirements.storage_requirements(core, context.read(INFLOW_ENERGY))
-    fits = risk_curves.tail_fits(needed, context["risk_tail_sequences"])
+    fits = risk_curves.tail_fits(needed, context[RISK_TAIL_SEQUENCES])
     _warn_of_doubts(context, needed)
     return risk_curves.risk_curves(fits), fits, needed, requirements.energy_balance(core)
 
@@ -72,7 +66,7 @@ def _warn_of_doubts(context: Context, needed: pl.DataFrame) -> None:
     years = needed["year"].n_unique()
     if len(unseen := [f"{risk:.0%}" for risk in risk_curves.responses()["risk"] if risk * years < 1]) > 1:
         context.warn(f"With {years} inflow sequences, the {', '.join(unseen)} risk curves lie beyond the driest.")
-    year = context["risk_year"]
+    year = context[RISK_YEAR]
     outside = (pl.col("to_date").dt.year() < year) | (pl.col("from_date").dt.year() > year)
     if idle := context.read(r.RISK_OUTAGES).filter(outside).height:
         context.warn(
@@ -82,11 +76,10 @@ def _warn_of_doubts(context: Context, needed: pl.DataFrame) -> None:
 
 
 @step(
-    group=_GROUP,
     outputs=(r.STORAGE_RISK, r.CURRENT_RISK),
     export=(r.STORAGE_RISK, r.CURRENT_RISK),
     inputs=(r.RISK_CURVE_FITS, STORAGE_ENERGY),
-    parameters=("risk_year",),
+    reads=(RISK_YEAR,),
 )
 def storage_risk(context: Context) -> tuple[pl.DataFrame, ...]:
     """Set actual storage against the curves, and give the response to the latest reading."""
@@ -94,10 +87,10 @@ def storage_risk(context: Context) -> tuple[pl.DataFrame, ...]:
     now = risk_curves.current_risk(risks)
     if now.is_empty():
         context.warn("There is no current hydro risk, since no date has the storage of both islands.")
-    elif (read := now["date"][0]).year != context["risk_year"]:
+    elif (read := now["date"][0]).year != context[RISK_YEAR]:
         context.warn(
             f"The current hydro risk sets the storage of {read} against curves for the demand and plant of "
-            f"{context['risk_year']}. For {read.year}'s risk, set risk_year and give that year's assumptions."
+            f"{context[RISK_YEAR]}. For {read.year}'s risk, set risk_year and give that year's assumptions."
         )
     return risks, now
 

@@ -9,6 +9,7 @@ from gridshare.contracts.security import water as w
 from gridshare.contracts.security.risk import CARRIED
 from gridshare.contracts.security.tables import HYDRO_RISK_CURVES, INFLOW_ENERGY
 from gridshare.methods.parameters import cited_parameters
+from gridshare.methods.security.parameters import RESERVE_PLANT
 from gridshare.methods.security.risk import system
 from gridshare.methods.security.water.values import PARAMETERS, nearest_risks, value_water
 from gridshare.warehouse.engine.step import Check, Context, Frames, step
@@ -30,20 +31,19 @@ def _rises(_: Context, frames: Frames) -> Iterator[str]:
 
 
 @step(
-    group="security",
     outputs=_TABLES,
     export=_TABLES,
     inputs=(HYDRO_RISK_CURVES, INFLOW_ENERGY, *CARRIED),
-    parameters=(*system.PARAMETERS, *PARAMETERS),
+    reads=(*system.PARAMETERS, *PARAMETERS),
     checks=(Check(w.WATER_VALUES, "never_rises", "A water value never rises with storage", _rises),),
 )
 def water_values(context: Context) -> tuple[pl.DataFrame, ...]:
     """Value South Island storage, and find the reserve plant's dispatch guidelines and the risk curves nearest them."""
-    core = system.core_system({table.name: context.read(table) for table in CARRIED}, context.__getitem__)
+    core = system.core_system({table.name: context.read(table) for table in CARRIED}, context.values.__getitem__)
     _check_reserve_plant(context, core)
     inflows = context.read(INFLOW_ENERGY)
-    found = value_water(core, inflows, context.__getitem__)
-    risks = nearest_risks(found.guidelines, context.read(HYDRO_RISK_CURVES), context.__getitem__)
+    found = value_water(core, inflows, context.values.__getitem__)
+    risks = nearest_risks(found.guidelines, context.read(HYDRO_RISK_CURVES), context.values.__getitem__)
     _note_spread(context, found.spreads)
     _warn_if_no_curve_fits(context, risks.filter(case=w.BASE).sort("risk"))
     frames = (found.demand_for_release, found.spreads, found.values, found.contours, found.guidelines, risks)
@@ -52,7 +52,7 @@ def water_values(context: Context) -> tuple[pl.DataFrame, ...]:
 
 def _check_reserve_plant(context: Context, core: system.System) -> None:
     """A user may have replaced the plant for the risk curves alone, so the default's absence does not stop them."""
-    if (plant := context["reserve_plant"]) in core.thermal_plant:
+    if (plant := context[RESERVE_PLANT]) in core.thermal_plant:
         return
     if plant != cited_parameters()["reserve_plant"].value:
         raise InputError(

@@ -1,7 +1,6 @@
 """The demand forecast of the winter margins, and the ingested volumes that fill its blanks."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -13,39 +12,36 @@ from gridshare.contracts.calendar import PERIOD_HOURS
 from gridshare.contracts.errors import InputError, bullets
 from gridshare.contracts.security import margins as m
 from gridshare.contracts.security.tables import ISLANDS
+from gridshare.contracts.settings import MARGIN_VOLUMES
 from gridshare.contracts.sources.market import INGESTED_PERIODS, NODAL_VOLUMES
 from gridshare.methods.security.margins import cases, checks, observed, winter
+from gridshare.methods.security.parameters import WINTER_LEAST_COVERAGE
 from gridshare.methods.simple.metered import METER
-from gridshare.warehouse.engine.step import Context, step
+from gridshare.warehouse.engine.step import Context, Parts, View, step
 from gridshare.warehouse.manifest import WHOLE
-
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
 
 PLANT, DEMAND = as_stored(m.MARGIN_PLANT), as_stored(m.MARGIN_DEMAND)
 _VOLUMES = {"market": NODAL_VOLUMES, **METERED}
 _Figure = tuple[int, str, str]  # year, island and measure
 
 
-def _parts(study: "Study") -> dict[str, dict[str, str]] | str:
+def _parts(study: View) -> Parts:
     demand = study.read(DEMAND)
     given = demand.height and cases.wanted_from_volumes(demand).is_empty()
     return "margin_demand.csv gives every figure" if given else {WHOLE: {}}
 
 
 @step(
-    group="security",
     outputs=(m.WINTER_DEMAND, m.ISLAND_LOAD),
     export=(m.WINTER_DEMAND,),
     inputs=(PLANT,),
     optional=(DEMAND, NODE_ISLANDS, INGESTED_PERIODS, *_VOLUMES.values()),
-    parameters=observed.PARAMETERS,
-    settings=("margins.volumes",),
+    reads=(*observed.PARAMETERS, MARGIN_VOLUMES),
     parts=_parts,
 )
 def winter_demand(context: Context) -> tuple[pl.DataFrame, ...]:
     """Work out H100 and winter demand from the first kind of volumes that covers the winters wanted."""
-    wanted, chosen = cases.wanted_from_volumes(context.read(DEMAND)), context["margins.volumes"]
+    wanted, chosen = cases.wanted_from_volumes(context.read(DEMAND)), context[MARGIN_VOLUMES]
     gaps = []
     for volumes in _VOLUMES if chosen == "auto" else (chosen,):
         years = sorted({int(month[:4]) for month in _winter_months(context, volumes)})
@@ -112,11 +108,11 @@ def _record(context: Context, demand: pl.DataFrame, thin: dict[_Figure, str]) ->
 
 
 def _uncovered(context: Context, wanted: pl.DataFrame, gaps: list[str]) -> str:
-    chosen = context["margins.volumes"]
+    chosen = context[MARGIN_VOLUMES]
     if gaps:
         cause = (
             "the ingested volumes cover the winter too thinly: each month needs "
-            f"{context['winter_least_coverage']:.0%} of its trading periods (winter_least_coverage)"
+            f"{context[WINTER_LEAST_COVERAGE]:.0%} of its trading periods (winter_least_coverage)"
         )
     else:
         cause = f"the study has no {'' if chosen == 'auto' else chosen + ' '}volumes for any winter"
@@ -133,9 +129,7 @@ def _uncovered(context: Context, wanted: pl.DataFrame, gaps: list[str]) -> str:
 
 
 STEPS = (
-    user_table(
-        m.MARGIN_PLANT, lambda context, rows: checks.check_plant(rows, context.values), parameters=winter.PARAMETERS
-    ),
+    user_table(m.MARGIN_PLANT, lambda context, rows: checks.check_plant(rows, context.values), reads=winter.PARAMETERS),
     user_table(m.MARGIN_DEMAND, lambda _, rows: checks.check_demand(rows)),
     winter_demand,
 )

@@ -8,15 +8,15 @@ from gridshare.assets.checks import sums_to_one
 from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE, GROUP, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
 from gridshare.contracts.sources.metered import IRA_COVERAGE
 from gridshare.methods.simple import npb
+from gridshare.methods.simple.parameters import SUM_TOLERANCE
 from gridshare.methods.sources import weights
 from gridshare.warehouse.engine.step import Check, Context, Frames, step
 
 
 @step(
-    group="allocation",
     outputs=(SMF,),
     inputs=(IRA,),
-    parameters=("sum_tolerance",),
+    reads=(SUM_TOLERANCE,),
     checks=(sums_to_one(SMF, "smf", GROUP),),
     export=(SMF,),
 )
@@ -32,7 +32,6 @@ def _groups_without_members(context: Context, frames: Frames) -> Iterator[str]:
 
 
 @step(
-    group="allocation",
     outputs=(INDIVIDUAL_NPB,),
     inputs=(REGIONAL_NPB, SMF),
     checks=(
@@ -52,10 +51,9 @@ def individual_npb(context: Context) -> pl.DataFrame:
 
 
 @step(
-    group="allocation",
     outputs=(ALLOCATIONS,),
     inputs=(INDIVIDUAL_NPB, COVERAGE, IRA_COVERAGE),
-    parameters=("sum_tolerance",),
+    reads=(SUM_TOLERANCE,),
     checks=(sums_to_one(ALLOCATIONS, "allocation", ["investment_region"]),),
     export=(ALLOCATIONS,),
 )

@@ -8,6 +8,7 @@ from gridshare.assets.checks import sums_to_one
 from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.regions.tables import BRANCH_REGIONS, NODE_REGIONS, PERIOD_LAYOUTS
+from gridshare.contracts.settings import DEMAND_SCALING
 from gridshare.contracts.simple import inputs
 from gridshare.contracts.simple.tables import (
     COVERAGE,
@@ -24,6 +25,13 @@ from gridshare.contracts.simple.tables import (
 from gridshare.contracts.sources.market import ARC_FLOWS, NODAL_VOLUMES
 from gridshare.methods.names import code
 from gridshare.methods.simple import flows, npb, tracing, volumes
+from gridshare.methods.simple.parameters import (
+    DEMAND_FACTOR,
+    NEGLIGIBLE_MW,
+    REGION_BALANCE_MW,
+    REGION_LOSS_SHARE,
+    SUM_TOLERANCE,
+)
 from gridshare.methods.sources import weights
 from gridshare.methods.sums import total
 from gridshare.warehouse.engine.step import Check, Context, Frames, step
@@ -32,12 +40,11 @@ EQUIVALENTS = as_stored(inputs.EQUIVALENT_NODES)
 
 
 @step(
-    group="contributions",
     outputs=(NET_VOLUMES, REGIONAL_VOLUMES, DAILY_ENERGY),
     inputs=(PERIOD_LAYOUTS, NODE_REGIONS, NODAL_VOLUMES),
     optional=(EQUIVALENTS,),
     monthly=PERIOD_LAYOUTS,
-    parameters=("negligible_mw",),
+    reads=(NEGLIGIBLE_MW,),
     presorted=(NET_VOLUMES,),
     export=(REGIONAL_VOLUMES,),
 )
@@ -45,15 +52,15 @@ def regional_volumes(context: Context) -> tuple[pl.DataFrame, ...]:
     """Net generation against load at each point of connection, and add up each region."""
     periods = context.read(PERIOD_LAYOUTS)
     used = context.read(NODAL_VOLUMES).join(periods, on=PERIOD, how="semi", maintain_order="left")
-    net = volumes.net_volumes(used, context.read(EQUIVALENTS), context["negligible_mw"])
+    net = volumes.net_volumes(used, context.read(EQUIVALENTS), context[NEGLIGIBLE_MW])
     placed = volumes.place_volumes(net, periods, context.read(NODE_REGIONS))
     return net, volumes.regional_volumes(placed), volumes.daily_energy(placed)
 
 
 def _unbalanced_regions(context: Context, frames: Frames) -> Iterator[str]:
-    loss, slack = pl.col("in_mw") - pl.col("out_mw"), context["region_balance_mw"]
+    loss, slack = pl.col("in_mw") - pl.col("out_mw"), context[REGION_BALANCE_MW]
     balance = flows.regional_balance(context.read(REGIONAL_VOLUMES), frames[INTERFACE_FLOWS.name])
-    wrong = balance.filter(~loss.is_between(-slack, slack + pl.col("in_mw") * context["region_loss_share"]))
+    wrong = balance.filter(~loss.is_between(-slack, slack + pl.col("in_mw") * context[REGION_LOSS_SHARE]))
     if wrong.height:
         worst = wrong.sort(loss.abs(), *PERIOD, "region").row(-1, named=True)
         yield (
@@ -66,11 +73,10 @@ def _unbalanced_regions(context: Context, frames: Frames) -> Iterator[str]:
 
 
 @step(
-    group="contributions",
     outputs=(INTERFACE_FLOWS,),
     inputs=(PERIOD_LAYOUTS, BRANCH_REGIONS, ARC_FLOWS, REGIONAL_VOLUMES),
     monthly=PERIOD_LAYOUTS,
-    parameters=("negligible_mw", "region_balance_mw", "region_loss_share"),
+    reads=(NEGLIGIBLE_MW, REGION_BALANCE_MW, REGION_LOSS_SHARE),
     checks=(
         Check(
             INTERFACE_FLOWS,
@@ -88,16 +94,15 @@ def interface_flows(context: Context) -> pl.DataFrame:
         context.read(ARC_FLOWS),
         context.read(PERIOD_LAYOUTS),
         context.read(BRANCH_REGIONS),
-        context["negligible_mw"],
+        context[NEGLIGIBLE_MW],
     )
 
 
 @step(
-    group="contributions",
     outputs=(PERIOD_SMC, MONTHLY_SMC),
     inputs=(PERIOD_WEIGHTS, REGIONAL_VOLUMES, INTERFACE_FLOWS),
     monthly=PERIOD_WEIGHTS,
-    parameters=("sum_tolerance",),
+    reads=(SUM_TOLERANCE,),
     presorted=(PERIOD_SMC,),
     checks=(sums_to_one(PERIOD_SMC, "smc", [*PERIOD, "investment_region"]),),
 )
@@ -108,23 +113,21 @@ def period_smc(context: Context) -> tuple[pl.DataFrame, ...]:
     return traced, weighted.with_columns(month=pl.lit(context.part))
 
 
-@step(group="contributions", outputs=(SMC,), inputs=(MONTHLY_SMC, COVERAGE), export=(SMC,))
+@step(outputs=(SMC,), inputs=(MONTHLY_SMC, COVERAGE), export=(SMC,))
 def smc(context: Context) -> pl.DataFrame:
     """Take the weighted mean of the contributions over the window."""
     return npb.mean_smc(context.read(MONTHLY_SMC), total(context.read(COVERAGE)["total_weight"]))
 
 
 @step(
-    group="contributions",
     outputs=(REGIONAL_NPB,),
     inputs=(SMC, COVERAGE),
-    parameters=("demand_factor",),
-    settings=("simple.demand_scaling",),
+    reads=(DEMAND_FACTOR, DEMAND_SCALING),
     export=(REGIONAL_NPB,),
 )
 def regional_npb(context: Context) -> pl.DataFrame:
     """Scale the demand groups' mean contributions by the demand factor."""
-    scaled = npb.regional_npb(context.read(SMC), context["demand_factor"], context["simple.demand_scaling"])
+    scaled = npb.regional_npb(context.read(SMC), context[DEMAND_FACTOR], context[DEMAND_SCALING])
     return scaled.with_columns(weights.basis(context.read(COVERAGE)))
 
 

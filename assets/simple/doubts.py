@@ -13,7 +13,6 @@ from gridshare.warehouse.engine.step import Context, step
 
 
 @step(
-    group="allocation",
     outputs=(DOUBTS,),
     inputs=(CUSTOMERS, CONNECTION_REGIONS, COVERAGE, CUSTOMER_ENERGY),
     optional=(ESTIMATES, EQUIVALENTS, USER_WEIGHTS),

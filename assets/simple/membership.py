@@ -11,6 +11,7 @@ from gridshare.assets.sources.metered import USER_POINT_REGIONS
 from gridshare.contracts.charges.adjustments import ADJUSTMENTS
 from gridshare.contracts.errors import ContractError, InputError
 from gridshare.contracts.regions.tables import CONNECTION_REGIONS, NODE_REGIONS
+from gridshare.contracts.settings import IRA_BASIS
 from gridshare.contracts.simple import inputs
 from gridshare.contracts.simple.tables import (
     COVERAGE,
@@ -35,6 +36,7 @@ from gridshare.methods.names import code, place_and_reason, refuse_near_twins, r
 from gridshare.methods.simple import customers, draft, estimates, membership, membership_doubts, metered
 from gridshare.methods.simple import ira as allocators
 from gridshare.methods.simple.holdings import Window, holdings
+from gridshare.methods.simple.parameters import IDLE_STRETCH_DAYS, RECENT_CUSTOMER_YEARS, SHARE_TOLERANCE
 from gridshare.methods.sums import exact_sum, total
 from gridshare.warehouse.engine.step import Context, step
 
@@ -46,13 +48,11 @@ _METERED = (METERED_ENERGY, METERED_PERIODS, METER_DAYS, DAILY_POINT_REGIONS, US
 
 
 @step(
-    group="allocation",
     outputs=(CUSTOMER_ENERGY, IRA_COVERAGE, MEMBERSHIPS, MEMBER_ENERGY),
     version=4,
     inputs=(DAILY_ENERGY, COVERAGE, PERIOD_WEIGHTS, CONNECTION_REGIONS, NODE_REGIONS),
     optional=(CUSTOMERS, EVENTS, *_METERED),
-    parameters=PARAMETERS,
-    settings=("simple.ira_basis",),
+    reads=(*PARAMETERS, IRA_BASIS),
     export=(CUSTOMER_ENERGY, IRA_COVERAGE, MEMBERSHIPS),
 )
 def customer_energy(context: Context) -> tuple[pl.DataFrame, ...]:
@@ -62,7 +62,7 @@ def customer_energy(context: Context) -> tuple[pl.DataFrame, ...]:
             f"{context.folder} has market data but no customers.csv (columns node, customer, share). "
             f"To start one: gridshare init {context.folder}"
         )
-    basis, given = context["simple.ira_basis"], USER_POINT_REGIONS.empty()
+    basis, given = context[IRA_BASIS], USER_POINT_REGIONS.empty()
     if basis == "market":
         daily, coverage = context.read(DAILY_ENERGY), context.read(COVERAGE)
         used = context.scan(PERIOD_WEIGHTS).filter(pl.col("weight") > 0)
@@ -73,8 +73,8 @@ def customer_energy(context: Context) -> tuple[pl.DataFrame, ...]:
     window = Window(first, last, used.group_by("trading_date").len("periods").collect(), judged=last)
     regions = membership.last_regions(daily, context.scan(NODE_REGIONS).collect(), given)
     held = holdings(window, daily, regions["node"], context.read(CUSTOMERS), context.read(EVENTS))
-    found = membership.members(held, regions, window, context["recent_customer_years"])
-    for text in membership_doubts.idle_rows(held, window, context["idle_stretch_days"]):
+    found = membership.members(held, regions, window, context[RECENT_CUSTOMER_YEARS])
+    for text in membership_doubts.idle_rows(held, window, context[IDLE_STRETCH_DAYS]):
         context.warn(text)
     moved = daily.select("node", "region").unique().join(regions, on=["node", "region"], how="anti")
     for node, region in regions.join(moved, on="node", how="semi").select("node", "region").sort(pl.all()).rows():
@@ -100,7 +100,6 @@ def unsold(context: Context, first: date, judged: date, estimated: pl.Series) ->
 
 
 @step(
-    group="allocation",
     outputs=(IRA, IRA_PARTS, USED_ESTIMATES),
     version=2,
     inputs=(MEMBERSHIPS, MEMBER_ENERGY, IRA_COVERAGE, CUSTOMERS, CONNECTION_REGIONS),
@@ -155,7 +154,7 @@ def _estimates(context: Context, found: membership.Members) -> pl.DataFrame:
 
 def _metered(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Daily energy by meter and region, and the meters' own coverage of the window."""
-    basis, periods = context["simple.ira_basis"], context.read(METERED_PERIODS)
+    basis, periods = context[IRA_BASIS], context.read(METERED_PERIODS)
     coverage = metered.coverage(periods, basis)
     used, window = coverage.select(pl.col("periods_used", "periods_in_window").sum()).row(0)
     context.decide("IRAs", f"IRAs use {basis} volumes, over {used:,} of the window's {window:,} trading periods.")
@@ -179,11 +178,11 @@ def _metered(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
 
 def _check_customers(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
     draft.refuse_unplaced(rows)
-    return customers.check_customers(rows, context["share_tolerance"])
+    return customers.check_customers(rows, context[SHARE_TOLERANCE])
 
 
 STEPS = (
-    user_table(inputs.CUSTOMERS, _check_customers, parameters=("share_tolerance",)),
+    user_table(inputs.CUSTOMERS, _check_customers, reads=(SHARE_TOLERANCE,)),
     user_table(inputs.IRA_ESTIMATES, lambda _, rows: rows.with_columns(code("region")), annual_mwh=("ira_mwh",)),
     customer_energy,
     ira,

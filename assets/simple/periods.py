@@ -4,6 +4,7 @@ import polars as pl
 
 from gridshare.assets.sources.cases import periods_of
 from gridshare.assets.sources.coverage import nothing_to_allocate
+from gridshare.contracts.settings import CHOSEN_PERIOD, DEMAND_SCALING, PERIODS, WINDOW
 from gridshare.contracts.simple.periods import ALLOCATIONS_BY_YEAR, METHOD_PERIODS
 from gridshare.contracts.simple.tables import (
     ALLOCATIONS,
@@ -18,17 +19,16 @@ from gridshare.contracts.sources.metered import IRA_COVERAGE
 from gridshare.contracts.standard.tables import BBI_METHODS
 from gridshare.methods.simple import periods, sensitivity
 from gridshare.methods.simple.membership import Members
+from gridshare.methods.simple.parameters import DEMAND_FACTOR
 from gridshare.warehouse.engine.step import Context, one_part_if, step
 
 
 @step(
-    group="charges",
     outputs=(METHOD_PERIODS,),
     inputs=(CASES,),
     lookups=(SOURCES, INGESTED_PERIODS, BBI_METHODS),
     parts=one_part_if(nothing_to_allocate),
-    parameters=periods.PARAMETERS,
-    settings=("periods", "run.period", "window"),
+    reads=(*periods.PARAMETERS, PERIODS, CHOSEN_PERIOD, WINDOW),
     export=(METHOD_PERIODS,),
     version=2,
 )
@@ -38,12 +38,10 @@ def method_periods(context: Context) -> pl.DataFrame:
 
 
 @step(
-    group="allocation",
     outputs=(ALLOCATIONS_BY_YEAR,),
     inputs=(MONTHLY_SMC, MEMBERSHIPS, MEMBER_ENERGY, USED_ESTIMATES, COVERAGE, IRA_COVERAGE, ALLOCATIONS),
     version=2,
-    parameters=("demand_factor",),
-    settings=("simple.demand_scaling",),
+    reads=(DEMAND_FACTOR, DEMAND_SCALING),
     export=(ALLOCATIONS_BY_YEAR,),
 )
 def allocations_by_year(context: Context) -> pl.DataFrame:
@@ -52,7 +50,7 @@ def allocations_by_year(context: Context) -> pl.DataFrame:
         context.read, (MONTHLY_SMC, COVERAGE, IRA_COVERAGE, USED_ESTIMATES, ALLOCATIONS)
     )
     members = Members(context.read(MEMBERSHIPS), context.read(MEMBER_ENERGY))
-    scaling = context["demand_factor"], context["simple.demand_scaling"]
+    scaling = context[DEMAND_FACTOR], context[DEMAND_SCALING]
     years = sensitivity.allocations_by_year(smc, members, coverage, counted, estimates, whole, *scaling)
     return pl.concat([ALLOCATIONS_BY_YEAR.empty(), *map(ALLOCATIONS_BY_YEAR.conform, years)])
 

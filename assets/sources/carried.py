@@ -1,34 +1,34 @@
 """The step that publishes a paper's tables, each with the rows of a user's file of the same name applied.
 
 To carry a table, declare it with `contracts.carried.carried`, put `<name>.csv` with `source` and `dated` columns
-in a folder of methods/data/, and name it in a `carried_tables` step.
+in a folder of its subject's data/ in methods, and name it in a `carried_tables` step.
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from gridshare.assets.sources.files import one_file_of_kind, read_with_places
+from gridshare.assets.sources.files import Carried, one_file_of_kind, read_with_places
 from gridshare.contracts.base import Contract
 from gridshare.contracts.carried import override_of
+from gridshare.contracts.settings import TABLE_OPTIONS
 from gridshare.contracts.sources.market import SOURCE_FILES
 from gridshare.methods.overrides import apply_overrides
 from gridshare.methods.parameters import cited_table
-from gridshare.warehouse.engine.step import Context, Frames, Step
+from gridshare.warehouse.engine.step import Context, Frames, Parts, Step, View
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.sources.kinds import user_kind
-
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
 
 
 def carried_tables(
     folder: str,
     tables: tuple[Contract, ...],
-    reason_to_skip: Callable[["Study"], str | None],
+    reason_to_skip: Callable[[View], str | None],
     check: Callable[[Frames], None],
-    **declared: Any,
+    *,
+    description: str,
+    lookups: tuple[Contract, ...] = (),
+    version: int = 1,
 ) -> Step:
     """One step for all of `tables`, named after their folder. An override builds it whatever `reason_to_skip` says.
 
@@ -38,7 +38,7 @@ def carried_tables(
     def as_carried(table: Contract) -> pl.DataFrame:
         return cited_table(f"{folder}/{table.name}.csv", table)
 
-    def parts(study: "Study") -> dict[str, dict[str, str]] | str:
+    def parts(study: View) -> Parts:
         overrides = _overrides(study, tables)
         if not overrides and (reason := reason_to_skip(study)):
             return reason
@@ -54,20 +54,20 @@ def carried_tables(
         check(frames)
         return tuple(frames.values())
 
-    return Step(
+    return Carried(
         name=folder,
         build=build,
         outputs=tables,
         export=tables,
-        overridable=tables,
-        lookups=(SOURCE_FILES, *declared.pop("lookups", ())),
+        lookups=(SOURCE_FILES, *lookups),
         parts=parts,
-        settings=("tables",),
-        **declared,
+        reads=(TABLE_OPTIONS,),
+        description=description,
+        version=version,
     )
 
 
-def _overrides(study: "Study", tables: tuple[Contract, ...]) -> dict[str, tuple[str, str]]:
+def _overrides(study: View, tables: tuple[Contract, ...]) -> dict[str, tuple[str, str]]:
     """The file and its hash, for each table that has one."""
     kinds, found = set(study.read(SOURCE_FILES)["kind"].unique()), {}
     for table in tables:

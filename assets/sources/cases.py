@@ -2,46 +2,44 @@
 
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
 
 from gridshare.assets.sources import solved_tables
-from gridshare.assets.sources.files import files_of_kind, listing_digest
+from gridshare.assets.sources.files import Source, files_of_kind, listing_digest
 from gridshare.assets.sources.solved_tables import SOLVED_TABLES as SOLVED_TABLES
 from gridshare.assets.sources.solved_tables import solved_rows as solved_rows
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.errors import InputError, some_of
+from gridshare.contracts.settings import CHOSEN_PERIOD, GIVEN_WINDOW, IRA_BASIS, LIMITS, PERIODS, WINDOW
 from gridshare.contracts.sources.market import ARCHIVE, ARCHIVE_INTERVALS, CASES, NODAL, SOURCE_FILES
 from gridshare.contracts.standard.tables import BBI_METHODS, PRICE_QUANTITY, RESILIENCY
 from gridshare.methods.simple import periods
 from gridshare.methods.sources import completeness
 from gridshare.methods.sources.cases import choose_cases, with_dates, with_networks
 from gridshare.methods.standard import iras
-from gridshare.warehouse.engine.step import Context, step
+from gridshare.methods.standard.parameters import CMP_B_YEARS
+from gridshare.warehouse.engine.step import Context, Parts, View, step
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.sources.spd.archive import Archive
 from gridshare.warehouse.sources.spd.index import index_archive, is_case_archive
-
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
 
 INDEXES = (ARCHIVE_INTERVALS, *solved_tables.INDEXES)
 _ARCHIVES_AT_ONCE = 2_000
 _WHOLE_GRID = ("nodal_most_loss_share", "nodal_most_deficit_share", "nodal_most_missing_share", "nodal_spare_points")
 
 
-def _archives(study: "Study") -> dict[str, dict[str, str]] | str:
+def _archives(study: View) -> Parts:
     files = files_of_kind(study, ARCHIVE)
     return {WHOLE: {"case archives": listing_digest(files)}} if files.height else "no case archives"
 
 
 @step(
-    group="sources",
     outputs=(ARCHIVE_INTERVALS,),
     lookups=(SOURCE_FILES,),
     parts=_archives,
-    settings=("limits",),
+    reads=(LIMITS,),
 )
 def archive_intervals(context: Context) -> pl.DataFrame:
     """List the intervals that each case archive solves, opening only the archives not seen before."""
@@ -59,7 +57,7 @@ def archive_intervals(context: Context) -> pl.DataFrame:
 
 def _index(context: Context, file: str, sha256: str) -> list[dict[str, Any]]:
     try:
-        with Archive(context.folder / file, file, context["limits"]) as archive:
+        with Archive(context.folder / file, file, context[LIMITS]) as archive:
             if not is_case_archive(archive) and not Path(file).name.upper().startswith("MSS_"):
                 return []
             index = index_archive(archive)
@@ -73,22 +71,22 @@ def _index(context: Context, file: str, sha256: str) -> list[dict[str, Any]]:
     return [interval | common for interval in intervals]
 
 
-def cmp_b_dates(study: "Study") -> list[tuple[date, date]]:
+def cmp_b_dates(study: View) -> list[tuple[date, date]]:
     """The first and last day of each standard method BBI's CMP B (356). One with no decision_date has none yet."""
     days = study.read(BBI_METHODS).filter(pl.col("method").is_in([RESILIENCY, PRICE_QUANTITY]))["decision_date"]
-    return sorted({iras.dates_of(iras.cmp_b(day, study.parameters["cmp_b_years"])) for day in days.drop_nulls()})
+    return sorted({iras.dates_of(iras.cmp_b(day, study[CMP_B_YEARS])) for day in days.drop_nulls()})
 
 
-def _beyond_the_period(study: "Study") -> list[tuple[date, date]]:
+def _beyond_the_period(study: View) -> list[tuple[date, date]]:
     """--period narrows what is read to its window, but a CMP B keeps its own years."""
-    given = study.given_window
-    if not study.settings.run.period or study.settings.simple.ira_basis != "market":
+    given = study[GIVEN_WINDOW]
+    if not study[CHOSEN_PERIOD] or study[IRA_BASIS] != "market":
         return []
     return [(max(a, given.first or a), min(b, given.last or b)) for a, b in cmp_b_dates(study)]
 
 
-def _if_market_data(study: "Study") -> dict[str, dict[str, str]] | str:
-    if not any(study.tables_of([study.graph.maker[c.name]]).rows(c.name) for c in INDEXES):
+def _if_market_data(study: View) -> Parts:
+    if not any(study.tables_with([c]).rows(c.name) for c in INDEXES):
         return "no market data"
     spans = [f"{first} to {last}" for first, last in _beyond_the_period(study)]
     return {WHOLE: {"the years of CMP B": digest_of(spans)} if spans else {}}
@@ -96,33 +94,31 @@ def _if_market_data(study: "Study") -> dict[str, dict[str, str]] | str:
 
 def periods_of(context: Context, chosen: pl.DataFrame) -> pl.DataFrame:
     """The simple method periods, with the one that these cases are for."""
-    known = periods.known_periods(context.values, context["periods"], context["run.period"])
-    own = context["run.period"] or periods.period_for(known, context["window"].first, chosen)
+    known = periods.known_periods(context.values, context[PERIODS], context[CHOSEN_PERIOD])
+    own = context[CHOSEN_PERIOD] or periods.period_for(known, context[WINDOW].first, chosen)
     return periods.method_periods(known, own)
 
 
 @step(
-    group="market",
     outputs=(CASES,),
     inputs=(SOURCE_FILES,),
     optional=INDEXES,
     lookups=(BBI_METHODS,),
     parts=_if_market_data,
     split_by_month=(CASES,),
-    settings=("window", "periods", "run.period"),
-    parameters=(*_WHOLE_GRID, *periods.PARAMETERS),
+    reads=(*_WHOLE_GRID, *periods.PARAMETERS, WINDOW, PERIODS, CHOSEN_PERIOD),
     version=3,
 )
 def cases(context: Context) -> pl.DataFrame:
     """Choose one case for each interval in the window: the firmest type, then the latest run."""
     files = context.read(SOURCE_FILES).group_by("sha256").agg(pl.col("file").min())
     indexes = [context.read(index).join(files, on="sha256") for index in INDEXES]
-    limits = [context[name] for name in _WHOLE_GRID]
+    limits = [context.values[name] for name in _WHOLE_GRID]
     intervals = pl.concat(
         [completeness.with_shortfall(index, *limits) if "points" in index else index for index in indexes],
         how="diagonal",
     )
-    dated, window = with_dates(intervals), context["window"]
+    dated, window = with_dates(intervals), context[WINDOW]
     spans = [(window.first or date.min, window.last or date.max), *_beyond_the_period(context.study)]
     wanted = pl.any_horizontal(pl.col("trading_date").is_between(*span) for span in spans)
     if (unread := dated.filter(~wanted)["trading_date"]).len():
@@ -162,4 +158,4 @@ def _without_partial_volumes(context: Context, chosen: pl.DataFrame, nodal: pl.D
     return chosen.filter(~(is_partial & pl.col("has_flows").any().over(PERIOD)))
 
 
-STEPS = (archive_intervals, *solved_tables.STEPS, cases)
+STEPS = (Source(**vars(archive_intervals)), *solved_tables.STEPS, cases)

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 from datetime import date
-from typing import TYPE_CHECKING
 
 import polars as pl
 
 from gridshare.assets.sources.cases import INDEXES, cmp_b_dates
-from gridshare.assets.sources.files import INPUT_PREFIX, as_stored, files_of_kind, user_table
+from gridshare.assets.sources.files import INPUT_PREFIX, Source, as_stored, files_of_kind, user_table
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import period_of
 from gridshare.contracts.errors import InputError, bullets
 from gridshare.contracts.regions.tables import BRANCH_REGIONS, PERIOD_LAYOUTS
+from gridshare.contracts.settings import CHOSEN_PERIOD, GIVEN_SECTIONS, SKIP_BAD, WINDOW
 from gridshare.contracts.simple import inputs
 from gridshare.contracts.simple.periods import METHOD_PERIODS
 from gridshare.contracts.simple.tables import COVERAGE, PERIOD_WEIGHTS
@@ -28,39 +28,36 @@ from gridshare.contracts.sources.market import (
 )
 from gridshare.contracts.sources.network import NETWORK
 from gridshare.methods.simple import periods
+from gridshare.methods.simple.parameters import LEAST_COVERAGE
 from gridshare.methods.sources import completeness, weights
 from gridshare.warehouse.engine.plan import notes_digest
-from gridshare.warehouse.engine.step import Check, Context, Frames, Step, step
+from gridshare.warehouse.engine.step import Check, Context, Frames, Step, View, step
 from gridshare.warehouse.manifest import WHOLE
 from gridshare.warehouse.sources import hydrology
 from gridshare.warehouse.sources.kinds import UNKNOWN, user_kind
 
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
-
 USER_WEIGHTS = as_stored(inputs.WEIGHTS)
-# The methods that use market files and no customers: their groups of steps, and their sections of gridshare.toml.
-_OTHER_GROUPS = {"ftr", "security", "exemptions"}
+# The methods that use market files and no customers: their subjects, and their sections of gridshare.toml.
+_OTHER_SUBJECTS = {"ftr", "security", "exemptions"}
 _OTHER_SECTIONS = {"ftr", "hydro", "margins"}
 
 
 def sources_step(steps: list[Step]) -> Step:
     """The gate behind every reader of source files, where the bad ones are reported together."""
 
-    def parts(study: "Study") -> dict[str, dict[str, str]]:
-        manifests = study.inputs_of(study.graph.maker[SOURCES.name]).manifests
+    def parts(study: View) -> dict[str, dict[str, str]]:
+        manifests = study.tables_with(study.graph.maker[SOURCES.name].upstream).manifests
         return {WHOLE: {"the bad files": notes_digest(manifests, "bad file")}}
 
-    return Step(
+    return Source(
         name="sources",
         description="Stop if any source file is bad, and list the files that were not used.",
         build=_sources,
-        group="sources",
         outputs=(SOURCES,),
         inputs=(SOURCE_FILES,),
         optional=(CASES, *INDEXES),
-        lookups=(INGESTED_PERIODS, *(step.outputs[0] for step in steps if step.layouts)),
-        settings=("run.skip_bad", "window"),
+        lookups=(INGESTED_PERIODS, *(step.outputs[0] for step in steps if isinstance(step, Source) and step.layouts)),
+        reads=(SKIP_BAD, WINDOW),
         parts=parts,
         export=(SOURCES,),
     )
@@ -68,7 +65,7 @@ def sources_step(steps: list[Step]) -> Step:
 
 def _sources(context: Context) -> pl.DataFrame:
     bad = sorted(context.tables.notes("bad file"), key=lambda note: note.subject)
-    if bad and not context["run.skip_bad"]:
+    if bad and not context[SKIP_BAD]:
         if len(bad) == 1:
             raise InputError(bad[0].text)
         count = len({note.subject for note in bad})
@@ -103,7 +100,7 @@ def _sources(context: Context) -> pl.DataFrame:
 
 def _refuse_an_empty_window(context: Context, indexed: pl.DataFrame, cases: pl.DataFrame) -> None:
     if indexed.height and cases.is_empty():
-        days, window = indexed.select(period_of(pl.col("start_utc"))[0]).to_series(), context["window"]
+        days, window = indexed.select(period_of(pl.col("start_utc"))[0]).to_series(), context[WINDOW]
         raise InputError(
             f"There is no data in the window from {window.first or 'the start'} to {window.last or 'the end'}. "
             f"The market files in {context.folder} run from {days.min()!s} to {days.max()!s}. Change --from and --to."
@@ -111,23 +108,23 @@ def _refuse_an_empty_window(context: Context, indexed: pl.DataFrame, cases: pl.D
 
 
 def _thin_coverage(context: Context, frames: Frames) -> Iterator[str]:
-    used, window = (frames[COVERAGE.name][c].sum() for c in ("periods_used", "periods_in_window"))
-    if used < window * context["least_coverage"]:
+    used, window = (int(frames[COVERAGE.name][c].sum()) for c in ("periods_used", "periods_in_window"))
+    if used < window * context[LEAST_COVERAGE]:
         yield f"Only {used:,} of the window's {window:,} trading periods were used; see period_weights.csv."
 
 
-def _asks_for_another_method(study: "Study") -> bool:
+def _asks_for_another_method(study: View) -> bool:
     """By a section of its settings, by hydrological series, or by a table that the method cannot do without."""
-    steps = [step for step in study.graph.steps.values() if step.group in _OTHER_GROUPS]
+    steps = [step for step in study.graph.steps.values() if study.graph.subject[step.name] in _OTHER_SUBJECTS]
     needed = {table.name for step in steps for table in step.inputs if table.name.startswith(INPUT_PREFIX)}
     kinds = {user_kind(name.removeprefix(INPUT_PREFIX)) for name in needed}
     kinds |= {layout.kind for layout in (hydrology.FLOWS, hydrology.STORAGE, hydrology.JADE)}
-    return bool(study.settings.model_fields_set & _OTHER_SECTIONS or kinds & set(study.read(SOURCE_FILES)["kind"]))
+    return bool(study[GIVEN_SECTIONS] & _OTHER_SECTIONS or kinds & set(study.read(SOURCE_FILES)["kind"]))
 
 
-def nothing_to_allocate(study: "Study") -> str | None:
+def nothing_to_allocate(study: View) -> str | None:
     """Market files may be there for another method; flows or volumes alone are only ingested."""
-    tables = study.tables_of([study.graph.maker[ARC_FLOWS.name]])
+    tables = study.tables_with([ARC_FLOWS])
     if files_of_kind(study, user_kind(inputs.CUSTOMERS.name)).height:
         volumes_serve = cmp_b_dates(study) or _asks_for_another_method(study)
         return (
@@ -143,7 +140,7 @@ def nothing_to_allocate(study: "Study") -> str | None:
 
 def _window(context: Context, days: pl.Series) -> tuple[date, date]:
     """The dates asked for, or else those with data, but never any outside the period's own window (381)."""
-    known, asked = context.read(METHOD_PERIODS), context["window"]
+    known, asked = context.read(METHOD_PERIODS), context[WINDOW]
     own, (start, end) = periods.own_period(known), periods.own_window(known)
     inside = days.filter(days.is_between(start, end))
     first, last = max(asked.first or inside[0], start), min(asked.last or inside[-1], end)
@@ -157,19 +154,17 @@ def _window(context: Context, days: pl.Series) -> tuple[date, date]:
             text = f"The data of {periods.days_in_words(left)} is left out of the factors of the period {own}, since "
             text += f"it is {side} that period's window of {start} to {end} (paragraph 381)."
             context.decide("window", text)
-            if not context["run.period"]:
+            if not context[CHOSEN_PERIOD]:
                 context.warn(f"{text} Pass --period {own} if that is meant, or name another period in gridshare.toml.")
     return first, last
 
 
 @step(
-    group="market",
     outputs=(PERIOD_WEIGHTS, COVERAGE),
     inputs=(INGESTED_PERIODS, METHOD_PERIODS),
     optional=(USER_WEIGHTS,),
     split_by_month=(PERIOD_WEIGHTS,),
-    settings=("window", "run.period"),
-    parameters=("least_coverage",),
+    reads=(LEAST_COVERAGE, WINDOW, CHOSEN_PERIOD),
     checks=(Check(COVERAGE, "coverage", "Most of the window has data", _thin_coverage, blocking=False),),
     export=(PERIOD_WEIGHTS, COVERAGE),
     version=2,
@@ -192,7 +187,6 @@ def period_weights(context: Context) -> tuple[pl.DataFrame, ...]:
 
 
 @step(
-    group="market",
     outputs=(MISSING_FLOWS,),
     inputs=(PERIOD_LAYOUTS, BRANCH_REGIONS, NETWORK, INGESTED_PERIODS, ARC_FLOWS, CASES),
     monthly=PERIOD_LAYOUTS,

@@ -3,22 +3,18 @@
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.sources.files import SourceFile, files_of_kind, listing_digest, part_of, source_step
+from gridshare.assets.sources.files import Source, SourceFile, files_of_kind, listing_digest, part_of, source_step
 from gridshare.contracts.base import Contract
 from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
 from gridshare.contracts.sources.metered import as_read, days_chosen, days_held
 from gridshare.methods.sources.editions import latest_editions
-from gridshare.warehouse.engine.step import Context, Step
+from gridshare.warehouse.engine.step import Context, Parts, Step, View
 from gridshare.warehouse.files import sha256_of
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.sources.tabular import Layout
-
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
 
 Read = Callable[[Path, str, Layout], pl.DataFrame]
 _DAY = ["trading_date", "side"]
@@ -49,8 +45,8 @@ def by_series(
 ) -> tuple[Step, ...]:
     """For files that each hold a whole series. `series_of` gives the columns that a file's name stands for."""
 
-    def parts(study: "Study") -> dict[str, dict[str, str]] | str:
-        stored = study.tables_of([study.graph.maker[rows.name]])
+    def parts(study: View) -> Parts:
+        stored = study.tables_with([rows])
         found: dict[str, dict[str, str]] = {}
         for file, sha256 in files_of_kind(study, layout.kind).select("file", "sha256").rows():
             part, series = stored.part(rows.name, part_of(sha256)), series_of(file)
@@ -69,11 +65,10 @@ def by_series(
 
     return (
         source_step((layout,), (rows,), lambda _, source: read(source.path, source.file, source.layout)),
-        Step(
+        Source(
             name=table.name,
             description=f"Take the latest release of the {layout.kind}.",
             build=choose,
-            group="sources",
             outputs=(table,),
             lookups=(rows, *_GATE),
             parts=parts,
@@ -101,7 +96,7 @@ def by_month(
         ]
         return found, days.frame(index)
 
-    def names(study: "Study") -> dict[str, dict[str, str]]:
+    def names(study: View) -> dict[str, dict[str, str]]:
         return {WHOLE: {"the files' names": listing_digest(files_of_kind(study, layout.kind))}}
 
     def choose(context: Context) -> pl.DataFrame:
@@ -119,22 +114,20 @@ def by_month(
 
     return (
         source_step((layout,), (rows, days), read_and_index, presorted=(rows,)),
-        Step(
+        Source(
             name=files.name,
             description=f"Choose one file of {layout.kind} for each day.",
             build=choose,
-            group="sources",
             outputs=(files,),
             inputs=(days,),
             lookups=_GATE,
             parts=names,
             split_by_month=(files,),
         ),
-        Step(
+        Source(
             name=table.name,
             description="Gather each month from the chosen files.",
             build=gather,
-            group="sources",
             outputs=(table,),
             inputs=(files,),
             lookups=(rows,),

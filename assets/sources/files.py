@@ -3,29 +3,41 @@
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from gridshare.contracts.base import Column, Contract
 from gridshare.contracts.errors import InputError, bullets, some_of
+from gridshare.contracts.settings import COLUMN_NAMES, TABLE_OPTIONS
 from gridshare.contracts.sources.market import SOURCE_FILES
-from gridshare.warehouse.engine.step import Context, Step
+from gridshare.methods.simple.parameters import LARGEST_ANNUAL_MWH
+from gridshare.warehouse.engine.step import Context, Parts, Step, View
 from gridshare.warehouse.files import sha256_of
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.sources.kinds import UNREADABLE, kind_by_content, kind_by_name, remapped, user_kind
 from gridshare.warehouse.sources.tabular import Layout
 from gridshare.warehouse.user_tables import read_user_table
 
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
-
 _PART_DIGITS = 16
-_LARGEST = "largest_annual_mwh"
 _KINDS = "the known kinds of file"
 _MAPPING = "the column names of "
 PLACE = Column("place", pl.String, "The file and line that the row is on")
 INPUT_PREFIX = "input_"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source(Step):
+    """Reads source files, or chooses among them. Any `layouts` are those by which its files are recognised."""
+
+    layouts: tuple[Layout, ...] = ()
+
+
+class UserTable(Step):
+    """Reads the table that users write under its output's name."""
+
+
+class Carried(Step):
+    """Publishes a paper's tables. A user's file of the same name overrides an output's rows."""
 
 
 def part_of(sha256: str) -> str:
@@ -37,20 +49,21 @@ def listing_digest(files: pl.DataFrame) -> str:
     return sha256_of(files.select("file", "sha256").write_csv().encode())
 
 
-def files_of_kind(study: "Study", kind: str) -> pl.DataFrame:
+def files_of_kind(study: View, kind: str) -> pl.DataFrame:
     return study.read(SOURCE_FILES).filter(kind=kind)
 
 
-def _user_tables(study: "Study") -> set[str]:
-    written = {name.removeprefix(INPUT_PREFIX) for name in study.graph.steps if name.startswith(INPUT_PREFIX)}
-    return written | {table.name for step in study.graph.steps.values() for table in step.overridable}
+def _user_tables(study: View) -> set[str]:
+    steps = (step for step in study.graph.steps.values() if isinstance(step, UserTable | Carried))
+    return {table.name.removeprefix(INPUT_PREFIX) for step in steps for table in step.outputs}
 
 
-def _layouts(study: "Study") -> list[Layout]:
-    return remapped([layout for s in study.graph.steps.values() for layout in s.layouts], study.settings.columns)
+def _layouts(study: View) -> list[Layout]:
+    sources = (step for step in study.graph.steps.values() if isinstance(step, Source))
+    return remapped([layout for step in sources for layout in step.layouts], study[COLUMN_NAMES])
 
 
-def _known_kinds(study: "Study") -> str:
+def _known_kinds(study: View) -> str:
     return digest_of([sorted(_user_tables(study)), [asdict(layout) for layout in _layouts(study)]])
 
 
@@ -72,11 +85,10 @@ def _recognise(context: Context) -> pl.DataFrame:
     return pl.concat([known.join(files, on=["file", "sha256"], how="semi"), new])
 
 
-source_files = Step(
+source_files = Source(
     name="source_files",
     description="Hash every file in the input folder, and recognise it.",
     build=_recognise,
-    group="sources",
     outputs=(SOURCE_FILES,),
     decides=True,
     parts=lambda study: {WHOLE: {"the input folder": listing_digest(study.inventory), _KINDS: _known_kinds(study)}},
@@ -88,7 +100,7 @@ def as_stored(contract: Contract) -> Contract:
     return replace(contract, name=INPUT_PREFIX + contract.name, columns=(*contract.columns, PLACE))
 
 
-def one_file_of_kind(study: "Study", kind: str) -> tuple[str, str] | None:
+def one_file_of_kind(study: View, kind: str) -> tuple[str, str] | None:
     """The name and hash of a user's table, if the study has it. Copies are allowed; rivals are not."""
     files = files_of_kind(study, kind)
     if files["sha256"].n_unique() > 1:
@@ -98,15 +110,15 @@ def one_file_of_kind(study: "Study", kind: str) -> tuple[str, str] | None:
 
 def read_with_places(context: Context, file: str, contract: Contract) -> pl.DataFrame:
     """The step must declare the setting `tables`."""
-    rows = read_user_table(context.folder / file, contract, shown_as=file, **context["tables"].model_dump())
+    rows = read_user_table(context.folder / file, contract, shown_as=file, **context[TABLE_OPTIONS].model_dump())
     return rows.with_columns(place=pl.lit(f"{file}, line ") + pl.col("line").cast(pl.String))
 
 
 def _warn_of_kwh(context: Context, rows: pl.DataFrame, column: str) -> None:
-    if places := rows.filter(pl.col(column) > context[_LARGEST])["place"].to_list():
+    if places := rows.filter(pl.col(column) > context[LARGEST_ANNUAL_MWH])["place"].to_list():
         context.warn(
-            f"{some_of(places, 1)}: {column} is over {context[_LARGEST]:,.0f} MWh a year, which is more than any one "
-            "customer's. It is used as it stands; check that it is not in kWh."
+            f"{some_of(places, 1)}: {column} is over {context[LARGEST_ANNUAL_MWH]:,.0f} MWh a year, which is more "
+            "than any one customer's. It is used as it stands; check that it is not in kWh."
         )
 
 
@@ -115,7 +127,9 @@ def user_table(
     check: Callable[[Context, pl.DataFrame], pl.DataFrame] | None = None,
     *,
     annual_mwh: tuple[str, ...] = (),
-    **declared: Any,
+    reads: tuple[str, ...] = (),
+    optional: tuple[Contract, ...] = (),
+    version: int = 1,
 ) -> Step:
     """The step that reads a table that users write. `check` refuses or tidies what the contract cannot.
 
@@ -123,7 +137,7 @@ def user_table(
     """
     kind, stored = user_kind(contract.name), as_stored(contract)
 
-    def parts(study: "Study") -> dict[str, dict[str, str]] | str:
+    def parts(study: View) -> Parts:
         found = one_file_of_kind(study, kind)
         return {WHOLE: dict([found])} if found else f"no {contract.name}.csv"
 
@@ -136,17 +150,16 @@ def user_table(
             _warn_of_kwh(context, rows, column)
         return rows
 
-    return Step(
+    return UserTable(
         name=stored.name,
         description=f"Read and check {contract.name}.csv.",
         build=build,
-        group="inputs",
         outputs=(stored,),
         lookups=(SOURCE_FILES,),
         parts=parts,
-        parameters=(*declared.pop("parameters", ()), *([_LARGEST] if annual_mwh else [])),
-        settings=("tables", *declared.pop("settings", ())),
-        **declared,
+        reads=(*reads, *[LARGEST_ANNUAL_MWH] * bool(annual_mwh), TABLE_OPTIONS),
+        optional=optional,
+        version=version,
     )
 
 
@@ -162,7 +175,9 @@ def source_step(
     layouts: tuple[Layout, ...],
     outputs: tuple[Contract, ...],
     read: Callable[[Context, SourceFile], pl.DataFrame | tuple[pl.DataFrame, ...]],
-    **declared: Any,
+    reads: tuple[str, ...] = (),
+    presorted: tuple[Contract, ...] = (),
+    version: int = 1,
 ) -> Step:
     """The step that stores each source file of some layouts as a part of its own.
 
@@ -170,16 +185,21 @@ def source_step(
     """
     kinds = [layout.kind for layout in layouts]
 
-    def parts(study: "Study") -> dict[str, dict[str, str]] | str:
-        mapped = {layout.kind: digest_of(study.settings.columns.get(layout.name)) for layout in layouts}
-        files = study.read(SOURCE_FILES).filter(pl.col("kind").is_in(kinds)).sort("file", descending=True)
-        rows = files.select("file", "sha256", "kind").rows()
-        found = {part_of(sha256): {file: sha256, _MAPPING + kind: mapped[kind]} for file, sha256, kind in rows}
+    def files(study: View) -> dict[str, tuple[str, str, str]]:
+        """The name, hash and kind for each part. Of copies, the first by name is read."""
+        found = study.read(SOURCE_FILES).filter(pl.col("kind").is_in(kinds)).sort("file", descending=True)
+        return {part_of(row[1]): row for row in found.select("file", "sha256", "kind").rows()}
+
+    def parts(study: View) -> Parts:
+        mapped = {layout.kind: digest_of(study[COLUMN_NAMES].get(layout.name)) for layout in layouts}
+        found = {
+            part: {file: sha256, _MAPPING + kind: mapped[kind]} for part, (file, sha256, kind) in files(study).items()
+        }
         return found or f"no {kinds[0]}"
 
     def build(context: Context) -> pl.DataFrame | tuple[pl.DataFrame, ...]:
-        (file, sha256), (mapping, _) = context.recipe.inputs.items()
-        layout = layouts[kinds.index(mapping.removeprefix(_MAPPING))].remapped(context.study.settings.columns)
+        file, sha256, kind = files(context.study)[context.part]
+        layout = layouts[kinds.index(kind)].remapped(context.study[COLUMN_NAMES])
         context.work["files parsed"] = 1
         try:
             return read(context, SourceFile(context.folder / file, file, sha256, layout))
@@ -187,14 +207,15 @@ def source_step(
             context.bad_file(file, str(error))
             return tuple(contract.empty() for contract in outputs)
 
-    return Step(
+    return Source(
         name=outputs[0].name,
         description=f"Read each file of {' or '.join(kinds)}.",
         build=build,
-        group="sources",
         outputs=outputs,
         lookups=(SOURCE_FILES,),
         layouts=layouts,
         parts=parts,
-        **declared,
+        reads=reads,
+        presorted=presorted,
+        version=version,
     )

@@ -8,15 +8,17 @@ import polars as pl
 
 from gridshare.assets.sources.cases import SOLVED_TABLES, solved_rows
 from gridshare.assets.sources.market_day import Sources, read_day
+from gridshare.contracts.settings import LIMITS
 from gridshare.contracts.sources.market import ARC_FLOWS, CASES, INGESTED_PERIODS, NODAL_VOLUMES
 from gridshare.contracts.sources.network import NETWORK, NETWORK_NODES
-from gridshare.warehouse.engine.step import Check, Context, Frames, step
+from gridshare.methods.simple.parameters import CASE_BALANCE_MW
+from gridshare.warehouse.engine.step import Check, Context, Frames, Ingest, step
 from gridshare.warehouse.files import sha256_of
 
 
 def _unbalanced_cases(context: Context, frames: Frames) -> Iterator[str]:
     size = pl.col("imbalance_mw").abs()
-    periods = frames[INGESTED_PERIODS.name].filter(size > context["case_balance_mw"])
+    periods = frames[INGESTED_PERIODS.name].filter(size > context[CASE_BALANCE_MW])
     if periods.height:
         worst = periods.sort(size, maintain_order=True).row(-1, named=True)
         yield (
@@ -26,15 +28,12 @@ def _unbalanced_cases(context: Context, frames: Frames) -> Iterator[str]:
 
 
 @step(
-    group="market",
     outputs=(ARC_FLOWS, NODAL_VOLUMES, INGESTED_PERIODS, NETWORK, NETWORK_NODES),
     inputs=(CASES,),
     lookups=tuple(SOLVED_TABLES.values()),
     monthly=CASES,
-    ingest=True,
     presorted=(ARC_FLOWS, NODAL_VOLUMES),
-    settings=("limits",),
-    parameters=("case_balance_mw",),
+    reads=(CASE_BALANCE_MW, LIMITS),
     checks=(
         Check(
             INGESTED_PERIODS,
@@ -54,7 +53,7 @@ def market_data(context: Context) -> tuple[pl.DataFrame, ...]:
     kept = pl.Series([day for day in days if day not in changed], dtype=pl.String).str.to_date()
 
     stored_rows = lru_cache(4)(lambda kind, sha256: solved_rows(context, kind, sha256))
-    sources = Sources(context.folder, context["limits"], stored_rows)
+    sources = Sources(context.folder, context[LIMITS], stored_rows)
     with ThreadPoolExecutor(context.study.workers) as pool:
         read = dict(zip(changed, pool.map(lambda day: read_day(sources, days[day]), changed), strict=True))
     for day in read.values():
@@ -86,4 +85,4 @@ def _by_date(frames: list[pl.DataFrame]) -> pl.DataFrame:
     return rows if rows["trading_date"].is_sorted() else rows.sort("trading_date", maintain_order=True)
 
 
-STEPS = (market_data,)
+STEPS = (Ingest(**vars(market_data)),)

@@ -1,7 +1,5 @@
 """Metered volumes and generation, and their use as the basis of IRAs."""
 
-from typing import TYPE_CHECKING
-
 import polars as pl
 
 from gridshare.assets.simple.contributions import EQUIVALENTS
@@ -10,6 +8,7 @@ from gridshare.assets.sources.editions import by_month, by_series
 from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.regions.tables import NODE_REGIONS, PERIOD_LAYOUTS
+from gridshare.contracts.settings import IRA_BASIS
 from gridshare.contracts.simple.tables import PERIOD_WEIGHTS
 from gridshare.contracts.sources.metered import (
     DAILY_POINT_REGIONS,
@@ -25,23 +24,21 @@ from gridshare.contracts.sources.metered import (
 )
 from gridshare.methods.names import code
 from gridshare.methods.simple import metered
-from gridshare.warehouse.engine.step import Context, step
+from gridshare.methods.simple.parameters import NEGLIGIBLE_MW
+from gridshare.warehouse.engine.step import Context, Parts, View, step
 from gridshare.warehouse.sources import metered as files
 from gridshare.warehouse.sources import supply_points
-
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
 
 VOLUMES = {"metered": METERED_VOLUMES, "reconciled": RECONCILED_VOLUMES}  # by simple.ira_basis
 USER_POINT_REGIONS = as_stored(POINT_REGIONS)
 _BY_MONTH = (PERIOD_WEIGHTS, PERIOD_LAYOUTS, NODE_REGIONS)
 
 
-def _months(study: "Study") -> dict[str, dict[str, str]] | str:
+def _months(study: View) -> Parts:
     """The window's months. Volumes of the other basis have no part in them."""
-    if (volumes := VOLUMES.get(study.settings.simple.ira_basis)) is None:
+    if (volumes := VOLUMES.get(study[IRA_BASIS])) is None:
         return "IRAs use market volumes"
-    tables = study.inputs_of(metered_energy)
+    tables = study.tables_with(metered_energy.upstream)
     return {
         month: {c.name: stored.sha256 for c in (*_BY_MONTH, volumes) if (stored := tables.part(c.name, month))}
         for month in tables.parts(PERIOD_WEIGHTS.name)
@@ -49,22 +46,20 @@ def _months(study: "Study") -> dict[str, dict[str, str]] | str:
 
 
 @step(
-    group="allocation",
     outputs=(METERED_ENERGY, METERED_PERIODS, METER_DAYS, DAILY_POINT_REGIONS),
     inputs=_BY_MONTH,
     optional=(*VOLUMES.values(), USER_WEIGHTS, EQUIVALENTS),
     monthly=PERIOD_WEIGHTS,
     parts=_months,
-    settings=("simple.ira_basis",),
-    parameters=("negligible_mw",),
+    reads=(NEGLIGIBLE_MW, IRA_BASIS),
 )
 def metered_energy(context: Context) -> tuple[pl.DataFrame, ...]:
     """Net the metered or reconciled volumes at each point of connection, over the periods that have both sides."""
-    readings = context.read(VOLUMES[context["simple.ira_basis"]])
+    readings = context.read(VOLUMES[context[IRA_BASIS]])
     periods = metered.usable_periods(context.read(PERIOD_WEIGHTS), readings, context.read(USER_WEIGHTS))
     used = readings.join(periods.filter(pl.col("reason").is_null()), on=PERIOD, how="semi")
     return (
-        metered.daily_energy(used, context.read(EQUIVALENTS), context["negligible_mw"]),
+        metered.daily_energy(used, context.read(EQUIVALENTS), context[NEGLIGIBLE_MW]),
         periods,
         used.select("trading_date", metered.METER, "side").unique(),
         metered.daily_point_regions(context.read(PERIOD_LAYOUTS), context.read(NODE_REGIONS)),

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import polars as pl
 
-from gridshare.assets.sources.files import SourceFile, files_of_kind, part_of, source_step
+from gridshare.assets.sources.files import Source, SourceFile, files_of_kind, part_of, source_step
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.settings import COLUMN_NAMES, TABLE_OPTIONS
 from gridshare.contracts.sources.market import (
     FLOW_TABLE_BLOCKS,
     FLOW_TABLE_INTERVALS,
@@ -26,15 +26,12 @@ from gridshare.contracts.sources.market import (
     VSPD_NODES,
 )
 from gridshare.methods.sources.completeness import case_totals
-from gridshare.warehouse.engine.step import Context, Step, step
+from gridshare.warehouse.engine.step import Context, Parts, Step, View, step
 from gridshare.warehouse.manifest import digest_of
 from gridshare.warehouse.sources import flow_table, nodal, vspd
 from gridshare.warehouse.sources.flow_table import FLOW_TABLE
 from gridshare.warehouse.sources.solved import CASE, Results, contents
 from gridshare.warehouse.sources.tabular import Layout
-
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
 
 _SMALL, _LARGE = FLOW_TABLE_KINDS
 # Where the rows of each kind of table are stored.
@@ -95,16 +92,16 @@ def _solved_table(
 
 
 def _read_flow_table(context: Context, source: SourceFile) -> tuple[pl.DataFrame, ...]:
-    found = flow_table.read_or_survey(source.path, source.file, source.layout, context["tables"])
+    found = flow_table.read_or_survey(source.path, source.file, source.layout, context[TABLE_OPTIONS])
     if isinstance(found, Results):
         return *_indexed(found, _SMALL, source.file, source.sha256), FLOW_TABLE_BLOCKS.empty()
     return FLOW_TABLES.empty(), FLOW_TABLE_INTERVALS.empty(), found.with_columns(sha256=pl.lit(source.sha256))
 
 
-def _months_of_large_tables(study: "Study") -> dict[str, dict[str, str]] | str:
+def _months_of_large_tables(study: View) -> Parts:
     files = files_of_kind(study, FLOW_TABLE.kind).group_by("sha256").agg(pl.col("file").min())
     months = study.read(FLOW_TABLE_BLOCKS).group_by("sha256", "month").agg(pl.col("block").sort())
-    mapping = study.settings.columns.get(FLOW_TABLE.name)
+    mapping = study[COLUMN_NAMES].get(FLOW_TABLE.name)
     parts = {
         _month_part(sha256, month): {file: sha256, "its blocks and column names": digest_of([blocks, mapping])}
         for sha256, month, blocks, file in months.join(files, on="sha256").rows()
@@ -113,11 +110,10 @@ def _months_of_large_tables(study: "Study") -> dict[str, dict[str, str]] | str:
 
 
 @step(
-    group="sources",
     outputs=(LARGE_FLOW_TABLES, LARGE_FLOW_TABLE_INTERVALS),
     lookups=(SOURCE_FILES, FLOW_TABLE_BLOCKS),
     parts=_months_of_large_tables,
-    settings=("tables",),
+    reads=(TABLE_OPTIONS,),
     presorted=(LARGE_FLOW_TABLES,),
 )
 def large_flow_tables(context: Context) -> tuple[pl.DataFrame, ...]:
@@ -125,9 +121,9 @@ def large_flow_tables(context: Context) -> tuple[pl.DataFrame, ...]:
     (file, sha256), _ = context.recipe.inputs.items()
     month = context.part.removeprefix(_month_part(sha256, ""))
     blocks = set(context.read(FLOW_TABLE_BLOCKS, part_of(sha256)).filter(month=month)["block"])
-    layout = FLOW_TABLE.remapped(context.study.settings.columns)
+    layout = FLOW_TABLE.remapped(context.study[COLUMN_NAMES])
     try:
-        results = flow_table.read_month(context.folder / file, file, layout, context["tables"], month, blocks)
+        results = flow_table.read_month(context.folder / file, file, layout, context[TABLE_OPTIONS], month, blocks)
     except InputError as error:
         context.bad_file(file, str(error))
         return LARGE_FLOW_TABLES.empty(), LARGE_FLOW_TABLE_INTERVALS.empty()
@@ -143,7 +139,7 @@ STEPS = (
         (FLOW_TABLES, FLOW_TABLE_INTERVALS, FLOW_TABLE_BLOCKS),
         _read_flow_table,
         presorted=(FLOW_TABLES,),
-        settings=("tables",),
+        reads=(TABLE_OPTIONS,),
     ),
-    large_flow_tables,
+    Source(**vars(large_flow_tables)),
 )

@@ -16,6 +16,7 @@ from gridshare.contracts.standard.tables import (
     PRICE_QUANTITY,
     STANDARD_ALLOCATIONS,
 )
+from gridshare.methods.simple.parameters import SUM_TOLERANCE
 from gridshare.methods.standard import individual_npb, membership
 from gridshare.warehouse.engine.step import Context, step
 
@@ -28,11 +29,10 @@ _REMEDIES = {
 
 
 @step(
-    group="standard",
     outputs=(STANDARD_ALLOCATIONS, STANDARD_GROUPS, STANDARD_MEMBERS),
     inputs=(BBI_METHODS, CMP_B_COVERAGE, NONMARKET_GROUPS, NONMARKET_MEMBERS),
     optional=(MARKET_BENEFITS, MARKET_GROUPS, MARKET_MEMBERS, BENEFIT_GROUPS),
-    parameters=("sum_tolerance",),
+    reads=(SUM_TOLERANCE,),
     checks=(sums_to_one(STANDARD_ALLOCATIONS, "allocation", ["bbi"]),),
     export=(STANDARD_ALLOCATIONS, STANDARD_GROUPS, STANDARD_MEMBERS),
 )

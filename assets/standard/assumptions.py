@@ -1,22 +1,24 @@
 """Chapter 2's assumptions, and the calculations that the book defines on them."""
 
-from typing import TYPE_CHECKING
-
 import polars as pl
 
 from gridshare.assets.sources.carried import carried_tables
 from gridshare.assets.sources.files import as_stored, files_of_kind, user_table
+from gridshare.contracts.settings import ASSUMPTIONS, CURRENT_YEAR
 from gridshare.contracts.standard import assumptions as a
 from gridshare.contracts.standard.tables import BBI_METHODS, PRICE_QUANTITY
 from gridshare.methods.names import refuse_unknown
 from gridshare.methods.standard.assumptions import capacity, checks, costs, losses, self_supply, wind
-from gridshare.warehouse.engine.step import Context, step
+from gridshare.methods.standard.parameters import (
+    EXISTING_PLANT_YEAR,
+    FIRM_CAPACITY_MARGIN,
+    GEOTHERMAL_REINJECTED_SHARE,
+    HVDC_TRANCHE_MW,
+    STANDARD_METHOD_RATE,
+)
+from gridshare.warehouse.engine.step import Context, View, step
 from gridshare.warehouse.sources.kinds import user_kind
 
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
-
-_GROUP = "assumptions"
 _DEMAND, _PROFILES = as_stored(a.ISLAND_DEMAND), as_stored(a.WIND_PROFILES)
 _CALCULATED = (
     a.HVDC_LOSS_TRANCHES,
@@ -38,8 +40,8 @@ _USED = (
 )
 
 
-def _unwanted(study: "Study") -> str | None:
-    settings = study.settings.assumptions
+def _unwanted(study: View) -> str | None:
+    settings = study[ASSUMPTIONS]
     wanted = (
         settings.build
         or settings.current_year
@@ -55,28 +57,26 @@ assumptions = carried_tables(
     _unwanted,
     checks.check_assumptions,
     description="The tables of the assumptions book's chapter 2, with the user's overrides.",
-    group=_GROUP,
     lookups=(BBI_METHODS,),  # it decides only whether they are built
 )
 
 
 @step(
-    group=_GROUP,
     outputs=_CALCULATED,
     export=_CALCULATED,
     inputs=_USED,
-    settings=("assumptions.current_year",),
-    parameters=(
-        "hvdc_tranche_mw",
-        "existing_plant_year",
-        "geothermal_reinjected_share",
-        "standard_method_rate",
+    reads=(
+        HVDC_TRANCHE_MW,
+        EXISTING_PLANT_YEAR,
+        GEOTHERMAL_REINJECTED_SHARE,
+        STANDARD_METHOD_RATE,
         *self_supply.PARAMETERS,
+        CURRENT_YEAR,
     ),
 )
 def assumption_results(context: Context) -> tuple[pl.DataFrame, ...]:
     """Work out loss tranches, price paths, capacities, costs and commissioning dates."""
-    tables, now = {table.name: context.read(table) for table in _USED}, context["assumptions.current_year"]
+    tables, now = {table.name: context.read(table) for table in _USED}, context[CURRENT_YEAR]
     fuel = costs.price_path(tables[a.FUEL_PRICES.name], a.FUEL_PRICE.name, "fuel")
     carbon = costs.price_path(tables[a.CARBON_PRICES.name], a.CARBON_PRICE.name)
     thermal, geothermal = tables[a.THERMAL_PLANT.name], tables[a.GEOTHERMAL_PLANT.name]
@@ -85,37 +85,35 @@ def assumption_results(context: Context) -> tuple[pl.DataFrame, ...]:
             f"There is no price in {now} for {', '.join(late)}, so short_run_costs lacks some years. "
             "Add the current year's prices in fuel_prices.csv and carbon_prices.csv."
         )
-    first = context["existing_plant_year"] + 1
+    first = context[EXISTING_PLANT_YEAR] + 1
     return (
-        losses.hvdc_loss_tranches(tables[a.HVDC_LIMITS.name], context["hvdc_tranche_mw"]),
+        losses.hvdc_loss_tranches(tables[a.HVDC_LIMITS.name], context[HVDC_TRANCHE_MW]),
         fuel,
         carbon,
         capacity.plant_capacity(tables, first, max(first, *carbon["year"])),
         costs.short_run_costs(
-            thermal, geothermal, tables[a.FUEL_EMISSIONS.name], fuel, carbon, context["geothermal_reinjected_share"]
+            thermal, geothermal, tables[a.FUEL_EMISSIONS.name], fuel, carbon, context[GEOTHERMAL_REINJECTED_SHARE]
         ),
         self_supply.self_supply_costs(
-            self_supply.SelfSupply.of(context.__getitem__), carbon, context["standard_method_rate"]
+            self_supply.SelfSupply.of(context.values.__getitem__), carbon, context[STANDARD_METHOD_RATE]
         ),
         capacity.earliest_commissioning(tables[a.COMMISSIONING_LEADS.name], now),
     )
 
 
 @step(
-    group=_GROUP,
     outputs=(a.UPLIFTED_DEMAND, a.FIRM_CAPACITY),
     export=(a.UPLIFTED_DEMAND, a.FIRM_CAPACITY),
     inputs=(_DEMAND, a.AC_LOSSES, a.PLANT_CAPACITY),
-    parameters=("firm_capacity_margin",),
+    reads=(FIRM_CAPACITY_MARGIN,),
 )
 def firm_capacity(context: Context) -> tuple[pl.DataFrame, ...]:
     """Add AC losses to the demand forecast, and set its peak against the existing plant."""
     demand = losses.uplift_demand(context.read(_DEMAND), context.read(a.AC_LOSSES))
-    return demand, capacity.firm_capacity(demand, context.read(a.PLANT_CAPACITY), context["firm_capacity_margin"])
+    return demand, capacity.firm_capacity(demand, context.read(a.PLANT_CAPACITY), context[FIRM_CAPACITY_MARGIN])
 
 
 @step(
-    group=_GROUP,
     outputs=(a.WIND_SCALING, a.SCALED_WIND_PROFILES),
     export=(a.WIND_SCALING, a.SCALED_WIND_PROFILES),
     inputs=(_PROFILES, a.WIND_REGIONS),

@@ -34,7 +34,6 @@ GIVEN = as_stored(tables.GIVEN_BENEFITS)
 
 
 @step(
-    group="standard",
     outputs=(NONMARKET_GROUPS, NONMARKET_MEMBERS, YEARLY_BENEFITS),
     inputs=(BBI_METHODS, STANDARD_IRAS),
     optional=(
@@ -48,8 +47,7 @@ GIVEN = as_stored(tables.GIVEN_BENEFITS)
         cmp_b.NODE_ISLANDS,
         *cmp_b.TABLES,
     ),
-    parameters=(*cmp_b.PARAMETERS, *present_value.PARAMETERS),
-    settings=cmp_b.SETTINGS,
+    reads=(*cmp_b.PARAMETERS, *present_value.PARAMETERS, *cmp_b.SETTINGS),
     export=(YEARLY_BENEFITS,),
     version=3,
 )
@@ -142,7 +140,7 @@ def _price_quantity(context: Context) -> tuple[pl.DataFrame, pl.DataFrame, pl.Da
     members = pl.concat(_members(context, rows) for rows in listed.partition_by(GROUP))
 
     bbis = context.read(BBI_METHODS).join(groups, on="bbi", how="semi")
-    years = present_value.calculation_years(bbis, *(context[name] for name in present_value.PARAMETERS))
+    years = present_value.calculation_years(bbis, *(context.values[name] for name in present_value.PARAMETERS))
     valued = reliability.erbd(outages, context.read(CURVES))
     figures = pl.concat([valued, given.with_columns(outage=pl.lit(""))], how="diagonal")
     market = context.scan(MARKET_BENEFITS).select("bbi", "scenario").unique().collect()

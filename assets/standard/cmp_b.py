@@ -14,6 +14,7 @@ from gridshare.contracts.base import Contract
 from gridshare.contracts.calendar import capacity_year
 from gridshare.contracts.charges.adjustments import RENAME, SUCCESSIONS
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.settings import IRA_BASIS
 from gridshare.contracts.standard import iras as tables
 from gridshare.contracts.standard.iras import (
     ANNUAL,
@@ -30,8 +31,10 @@ from gridshare.contracts.standard.tables import BBI_METHODS
 from gridshare.methods.names import refuse_rows
 from gridshare.methods.simple import estimates, ira, membership, successions
 from gridshare.methods.simple.holdings import Window, holdings
+from gridshare.methods.simple.parameters import RECENT_CUSTOMER_YEARS
 from gridshare.methods.simple.volumes import point_of_connection
 from gridshare.methods.standard import iras
+from gridshare.methods.standard.parameters import CMP_B_YEARS, PEAK_PERIODS_PER_YEAR
 from gridshare.methods.standard.present_value import spans
 from gridshare.methods.sums import total
 from gridshare.warehouse.engine.step import Context
@@ -55,7 +58,7 @@ TABLES = (
     GIVEN_BENEFITS,
 )
 PARAMETERS = ("cmp_b_years", "peak_periods_per_year", *simple.PARAMETERS)
-SETTINGS = ("simple.ira_basis",)
+SETTINGS = (IRA_BASIS,)
 
 Regions = Callable[[pl.DataFrame], pl.DataFrame]  # gives some nodes their region, and leaves out those with none
 Keep = Callable[[pl.DataFrame], pl.DataFrame] | None  # picks a group's members from among the parts of IRAs
@@ -67,7 +70,7 @@ class CmpB:
     def __init__(self, context: Context, bbi: str, unit: str) -> None:
         self.context, self.bbi, self.unit = context, bbi, unit
         self.decided = context.read(BBI_METHODS).filter(bbi=bbi)["decision_date"].item()
-        self.years = iras.cmp_b(self.decided, context["cmp_b_years"])
+        self.years = iras.cmp_b(self.decided, context[CMP_B_YEARS])
         self.first, self.last = iras.dates_of(self.years)
         self.columns = [column for (_, its_unit), column in MEASURES.items() if its_unit == unit]
         given = pl.any_horizontal(pl.col(self.columns).is_not_null()).any().over("capacity_year")
@@ -79,7 +82,7 @@ class CmpB:
         periods = CMP_B_PERIODS.empty() if unit == KVAR else context.read(CMP_B_PERIODS).filter(self.ingested)
         self.record = pl.concat(
             [
-                iras.ingested_record(periods, f"{context['simple.ira_basis']} volumes"),
+                iras.ingested_record(periods, f"{context[IRA_BASIS]} volumes"),
                 iras.table_record(self.table["capacity_year"]),
             ]
         )
@@ -112,7 +115,7 @@ class CmpB:
         self.record = iras.table_record(years).with_columns(source=pl.lit(f"the volumes in {files[0]}"))
 
     def _no_volumes(self) -> str:
-        basis = self.context["simple.ira_basis"]
+        basis = self.context[IRA_BASIS]
         window = ", within the study's window (--from and --to)" if basis == "market" else ""
         other = "" if self.unit == KVAR else f", or add {basis} volumes for those dates{window}"
         return (
@@ -137,7 +140,7 @@ class CmpB:
 
     def members(self, held: pl.DataFrame, regions: Regions) -> membership.Members:
         placed = regions(held.select("node").unique()).with_columns(share=1.0)
-        return membership.members(held, placed, self.window, self.context["recent_customer_years"])
+        return membership.members(held, placed, self.window, self.context[RECENT_CUSTOMER_YEARS])
 
     def iras(self, members: membership.Members, regions: Regions, keep: Keep = None) -> pl.DataFrame:
         whole_years = self.record.group_by("capacity_year").agg(periods_used=pl.col("periods").sum())
@@ -229,7 +232,7 @@ def coincident_peak(context: Context, bbi: str, nodes: Collection[str], keep: Ke
     names = offtake.select(pl.col("node").unique()).filter(wanted).collect()["node"]
     offtake = offtake.filter(pl.col("node").is_in(names.implode()), volumes.ingested)
     peaks = volumes.in_one_region(
-        iras.peak_energy(offtake.collect(), volumes.record, context["peak_periods_per_year"]), wanted, keep
+        iras.peak_energy(offtake.collect(), volumes.record, context[PEAK_PERIODS_PER_YEAR]), wanted, keep
     )
     annual_only = iras.estimates_for(context.read(ESTIMATES), bbi, ANNUAL).filter(wanted, side="demand")
     refuse_rows(

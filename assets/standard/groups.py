@@ -39,7 +39,6 @@ _MOST_LISTED = 10
 
 
 @step(
-    group="standard",
     outputs=_OUTPUTS,
     inputs=(MARKET_BENEFITS, BBI_METHODS, STANDARD_IRAS),
     optional=(
@@ -51,8 +50,7 @@ _MOST_LISTED = 10
         MARKET_TERMS,
         *cmp_b.TABLES,
     ),
-    parameters=(*present_value.PARAMETERS, *method.PARAMETERS, *cmp_b.PARAMETERS),
-    settings=cmp_b.SETTINGS,
+    reads=(*present_value.PARAMETERS, *method.PARAMETERS, *cmp_b.PARAMETERS, *cmp_b.SETTINGS),
     export=(MARKET_CLAUSES, PVEMBD, POTENTIAL_GROUPS),
     version=3,
 )
@@ -64,7 +62,7 @@ def market_groups(context: Context) -> tuple[pl.DataFrame, ...]:
     benefits = benefits.join(injection, on=MARKET_TERMS.key, how="left", maintain_order="left")
     bbis = bbis.join(benefits, on="bbi", how="semi").sort("bbi")
     _check_names(context, benefits)
-    years = present_value.calculation_years(bbis, *(context[name] for name in present_value.PARAMETERS))
+    years = present_value.calculation_years(bbis, *(context.values[name] for name in present_value.PARAMETERS))
     weights = present_value.scenario_weights(benefits, checked_scenarios(context))
     present_value.refuse_missing_years(benefits, years, weights, "the market model's results or the given benefits")
 
@@ -113,7 +111,7 @@ def _inputs(
         holders=cmp_b.as_at_decision(context, remaining, bbi),
         asked_clause=terms["clause"],
         peaks=cache(lambda nodes: cmp_b.coincident_peak(context, bbi, nodes)) if terms["peak"] else None,
-        **{name: context[name] for name in method.PARAMETERS},
+        **{name: context.values[name] for name in method.PARAMETERS},
     )
 
 

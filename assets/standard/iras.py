@@ -10,6 +10,7 @@ from gridshare.assets.standard.cmp_b import ANNUAL_VOLUMES, CUSTOMER_TYPES, ESTI
 from gridshare.assets.standard.volumes import cmp_b_volumes, no_standard_bbis, standard_bbis
 from gridshare.contracts.charges.adjustments import NEW_CUSTOMER
 from gridshare.contracts.errors import InputError, bullets, some_of, suggestion
+from gridshare.contracts.settings import IS_SYNTHETIC
 from gridshare.contracts.standard import benefits as standard_benefits
 from gridshare.contracts.standard import iras as tables
 from gridshare.contracts.standard.iras import (
@@ -23,10 +24,12 @@ from gridshare.contracts.standard.iras import (
 from gridshare.contracts.standard.tables import BBI_METHODS, MODELLED_REGIONS, RESILIENCY
 from gridshare.methods.names import code, likely_slips, refuse_near_twins, refuse_unknown
 from gridshare.methods.simple import ira, membership, membership_doubts
+from gridshare.methods.simple.parameters import IDLE_STRETCH_DAYS
 from gridshare.methods.simple.volumes import point_of_connection
 from gridshare.methods.standard import iras
 from gridshare.methods.standard.attribution import in_regions
 from gridshare.methods.standard.membership import nodes_within
+from gridshare.methods.standard.parameters import CMP_B_YEARS
 from gridshare.methods.standard.present_value import spans
 from gridshare.warehouse.engine.step import Context, one_part_if, step
 
@@ -36,13 +39,11 @@ _ANNUAL_MWH = ("offtake_mwh", "injection_mwh")
 
 
 @step(
-    group="standard",
     outputs=(STANDARD_IRAS, CMP_B_COVERAGE),
     inputs=(BBI_METHODS,),
     optional=(*(t for t in cmp_b.TABLES if t != CMP_B_OFFTAKE), MODELLED_REGIONS, RESILIENCY_REGIONS, NODE_ISLANDS),
     parts=one_part_if(no_standard_bbis),
-    parameters=("cmp_b_years", *simple.PARAMETERS),
-    settings=(*cmp_b.SETTINGS, "synthetic"),
+    reads=(CMP_B_YEARS, *simple.PARAMETERS, *cmp_b.SETTINGS, IS_SYNTHETIC),
     export=(STANDARD_IRAS, CMP_B_COVERAGE),
     version=4,
 )
@@ -63,7 +64,7 @@ def standard_iras(context: Context) -> tuple[pl.DataFrame, ...]:
         found.append(volumes.iras(members, regions))
         _note_customers(context, volumes, found[-1])
         _note_members(context, volumes, members, found[-1].join(regions(found[-1].select("node").unique()), on="node"))
-        idle = membership_doubts.idle_rows(held, volumes.window, context["idle_stretch_days"])
+        idle = membership_doubts.idle_rows(held, volumes.window, context[IDLE_STRETCH_DAYS])
         estimated = found[-1].filter("estimated")["customer"]
         for text in (*idle, *simple.unsold(context, volumes.first, volumes.decided, estimated)):
             context.warn(text)
@@ -80,7 +81,7 @@ def standard_iras(context: Context) -> tuple[pl.DataFrame, ...]:
                 "last_date": volumes.last,
                 "basis": iras.sources_of(volumes.record),
                 "coverage": volumes.coverage,
-                "data": "synthetic" if context["synthetic"] else iras.data_of(kinds),
+                "data": "synthetic" if context[IS_SYNTHETIC] else iras.data_of(kinds),
             }
         )
     return pl.concat(found), CMP_B_COVERAGE.frame(coverage)

@@ -1,14 +1,13 @@
 """What a market BBI is given: its files of results, benefits by node and year, and its modelled regions."""
 
-from typing import TYPE_CHECKING
-
 import polars as pl
 
 from gridshare.assets.simple.membership import CUSTOMERS
-from gridshare.assets.sources.files import as_stored, files_of_kind, user_table
+from gridshare.assets.sources.files import Source, as_stored, files_of_kind, user_table
 from gridshare.assets.standard.model_plant import MODEL_PLANT
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.settings import COLUMN_NAMES
 from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
 from gridshare.contracts.standard import market as tables
 from gridshare.contracts.standard.market import CONSTRAINT_SIDES, GIVEN_BENEFITS, MARKET_FILES
@@ -16,14 +15,11 @@ from gridshare.contracts.standard.tables import BBI_METHODS, MODELLED_LINKS, MOD
 from gridshare.methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
 from gridshare.methods.standard.market import given, owners, regions
 from gridshare.methods.sums import exact_sum
-from gridshare.warehouse.engine.step import Context, one_part_if, step
+from gridshare.warehouse.engine.step import Context, Parts, View, one_part_if, step
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.sources.kinds import user_kind
 from gridshare.warehouse.sources.model_results import CONSTRAINT_RESULTS, NODE_RESULTS, PLANT_RESULTS
 from gridshare.warehouse.sources.surplus_changes import SURPLUS_CHANGES, read_surplus_changes
-
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
 
 BRANCHES = as_stored(tables.MODEL_BRANCHES)
 CONSTRAINTS = as_stored(tables.MODEL_CONSTRAINTS)
@@ -36,11 +32,11 @@ MODEL_KINDS = [layout.kind for layout in MODEL_LAYOUTS]
 _KINDS = [*MODEL_KINDS, SURPLUS_CHANGES.kind]
 
 
-def has_files(study: "Study", *kinds: str) -> bool:
+def has_files(study: View, *kinds: str) -> bool:
     return any(files_of_kind(study, kind).height for kind in kinds)
 
 
-def _listing(study: "Study") -> dict[str, dict[str, str]] | str:
+def _listing(study: View) -> Parts:
     files = study.read(SOURCE_FILES).filter(pl.col("kind").is_in(_KINDS))
     if files.is_empty():
         return "no market model results"
@@ -48,11 +44,9 @@ def _listing(study: "Study") -> dict[str, dict[str, str]] | str:
 
 
 @step(
-    group="standard",
     outputs=(MARKET_FILES,),
     inputs=(BBI_METHODS,),
     lookups=(SOURCE_FILES,),
-    layouts=(*MODEL_LAYOUTS, SURPLUS_CHANGES),
     parts=_listing,
 )
 def market_files(context: Context) -> pl.DataFrame:
@@ -79,23 +73,22 @@ def _for_bbis(context: Context, table: Contract) -> pl.DataFrame:
     return owners.with_bbi(context.read(table), context.read(BBI_METHODS), table.key)
 
 
-def _nothing_given(study: "Study") -> str | None:
+def _nothing_given(study: View) -> str | None:
     found = has_files(study, SURPLUS_CHANGES.kind, user_kind(tables.NODE_BENEFITS.name))
     return None if found else "no node_benefits.csv"
 
 
 @step(
-    group="standard",
     outputs=(GIVEN_BENEFITS,),
     inputs=(BBI_METHODS,),
     optional=(NODE_BENEFITS, MARKET_FILES, MODEL_PLANT, CUSTOMERS),
     lookups=(SOURCES,),
-    settings=("columns",),
+    reads=(COLUMN_NAMES,),
     parts=one_part_if(_nothing_given),
 )
 def given_benefits(context: Context) -> pl.DataFrame:
     """Read the market benefits that are given directly by node and year."""
-    layout = SURPLUS_CHANGES.remapped(context["columns"])
+    layout = SURPLUS_CHANGES.remapped(context[COLUMN_NAMES])
     changes = [
         read_surplus_changes(context.folder / file, file, layout).with_columns(bbi=pl.lit(bbi))
         for bbi, file in context.read(MARKET_FILES).filter(kind=layout.kind).select("bbi", "file").rows()
@@ -115,13 +108,12 @@ def given_benefits(context: Context) -> pl.DataFrame:
     return rows.filter(~given.nobodys(known))
 
 
-def _no_regions(study: "Study") -> str | None:
+def _no_regions(study: View) -> str | None:
     stated = (tables.MODEL_REGIONS, tables.MODEL_CONSTRAINTS, tables.MODEL_LINKS)
     return None if has_files(study, *(user_kind(table.name) for table in stated)) else "no model_constraints.csv"
 
 
 @step(
-    group="standard",
     outputs=(MODELLED_REGIONS, MODELLED_LINKS, CONSTRAINT_SIDES),
     inputs=(BBI_METHODS,),
     optional=(CONSTRAINTS, BRANCHES, STATED_REGIONS, STATED_LINKS, MODEL_PLANT, MARKET_FILES, GIVEN_BENEFITS),
@@ -195,7 +187,7 @@ STEPS = (
     user_table(tables.MODEL_LINKS),
     user_table(tables.MODEL_BLOCKS),
     user_table(tables.NODE_BENEFITS, lambda _, rows: given.check_node_benefits(rows)),
-    market_files,
+    Source(**vars(market_files), layouts=(*MODEL_LAYOUTS, SURPLUS_CHANGES)),
     given_benefits,
     modelled_regions,
 )

@@ -1,7 +1,6 @@
 """From a market model's results, or benefits that are given, to market_benefits (paragraphs 312 to 325)."""
 
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -10,6 +9,7 @@ from gridshare.assets.standard import market_inputs
 from gridshare.assets.standard.market_inputs import BLOCKS, MODEL_KINDS, MODEL_LAYOUTS, has_files
 from gridshare.assets.standard.model_plant import MODEL_PLANT
 from gridshare.contracts.errors import InputError, bullets, some_of
+from gridshare.contracts.settings import COLUMN_NAMES
 from gridshare.contracts.sources.market import SOURCES
 from gridshare.contracts.standard.assumptions import CARBON_PRICE_PATH
 from gridshare.contracts.standard.market import (
@@ -26,13 +26,11 @@ from gridshare.contracts.standard.market import (
 from gridshare.contracts.standard.tables import BBI_METHODS, MARKET_BENEFITS, MODELLED_REGIONS
 from gridshare.methods.standard.assumptions import self_supply
 from gridshare.methods.standard.market import benefits, periods, shortages
+from gridshare.methods.standard.parameters import LCE_EXEMPT_TO, LEAST_DEFICIT_MWH, STANDARD_METHOD_RATE
 from gridshare.methods.standard.present_value import EFFECTIVE
-from gridshare.warehouse.engine.step import Context, one_part_if, step
+from gridshare.warehouse.engine.step import Context, View, one_part_if, step
 from gridshare.warehouse.sources.model_axes import Batch, Names
 from gridshare.warehouse.sources.model_results import Results
-
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
 
 _MOST_LISTED = 10
 
@@ -65,7 +63,7 @@ class _Model:
         files = {
             file: context.folder / file for file in context.read(MARKET_FILES).filter(bbi=self.bbi, kind=kind)["file"]
         }
-        return Results(files, layout.remapped(context["columns"]), context.study.workers) if files else None
+        return Results(files, layout.remapped(context[COLUMN_NAMES]), context.study.workers) if files else None
 
     def decide(self, text: str) -> None:
         self.context.decide(self.bbi, f"{self.bbi}: {text}")
@@ -113,8 +111,8 @@ class _Model:
     def prices(self, deficits: pl.DataFrame) -> tuple[shortages.Prices, pl.DataFrame]:
         """And the rows of shortage_costs."""
         context, axes = self.context, self.axes
-        supply = self_supply.SelfSupply.of(context.__getitem__)
-        rate = self.given["discount_rate"].fill_null(context["standard_method_rate"])
+        supply = self_supply.SelfSupply.of(context.values.__getitem__)
+        rate = self.given["discount_rate"].fill_null(context[STANDARD_METHOD_RATE])
         if not self.nodes.has("deficit_mwh"):
             self.decide("Its results have no deficit_mwh, so shortages are not told apart (142 and 299).")
         short = shortages.shortage_periods(
@@ -128,20 +126,20 @@ class _Model:
         short = short.with_columns(period=axes.period() + axes.periods * (pl.col("case") == FACTUAL).cast(pl.Int64))
         shape, shares = (
             (axes.periods, self.regions["region"].n_unique()),
-            map(context.__getitem__, shortages.PARAMETERS),
+            map(context.values.__getitem__, shortages.PARAMETERS),
         )
         return shortages.Prices(shape, short, supply.energy_deficit_nzd_per_mwh, *shares), costs
 
-    def terms(self, effects: np.ndarray, prices: shortages.Prices) -> pl.DataFrame:
+    def terms(self, effects: np.ndarray, prices: shortages.Prices, checked: list[str]) -> pl.DataFrame:
         loads = self.regions.with_columns(plant=pl.lit(""), side=pl.lit("demand"), stores=False)
         listed = "model_regions.csv or model_branches.csv"
-        found = [self._terms(self.nodes, loads, listed, effects, prices)]
+        found = [self._terms(self.nodes, loads, listed, effects, prices, checked)]
         if self.plant is None:
             self.warn("It has no results by plant, so no generator is counted as a beneficiary.")
         else:
             plant = self.context.read(MODEL_PLANT).join(self.regions, on="node").sort("plant")
             plant = plant.with_columns(side=pl.lit("supply"), stores=pl.col("technology") == BATTERY)
-            found.append(self._terms(self.plant, plant, "model_plant.csv", effects, prices))
+            found.append(self._terms(self.plant, plant, "model_plant.csv", effects, prices, []))
 
         unknown = {"alleviated_mwh": not self.constraints, "exacerbated_mwh": not self.constraints}
         unknown["shortage_benefit_nzd"] = not self.nodes.has("deficit_mwh")
@@ -159,7 +157,7 @@ class _Model:
         return pl.concat(rows for rows, _ in found).with_columns(blanks)
 
     def _counts_excess(self, prices_changed: int) -> bool:
-        last, day = self.context["lce_exempt_to"], self.given.select(EFFECTIVE).item()
+        last, day = self.context[LCE_EXEMPT_TO], self.given.select(EFFECTIVE).item()
         exempt = day is not None and day <= last
         if not any(results and results.has("lce_nzd") for results in (self.nodes, self.plant)):
             absent = "Its results have no lce_nzd, so changes in loss and constraint excess are not counted"
@@ -178,7 +176,13 @@ class _Model:
         return not (prices_changed or exempt)
 
     def _terms(
-        self, results: Results, items: pl.DataFrame, listed_in: str, effects: np.ndarray, prices: shortages.Prices
+        self,
+        results: Results,
+        items: pl.DataFrame,
+        listed_in: str,
+        effects: np.ndarray,
+        prices: shortages.Prices,
+        checked: list[str],
     ) -> tuple[pl.DataFrame, int]:
         """And the number of prices that were changed."""
         axes, names = self.axes, Names(items[results.name].to_list(), listed_in)
@@ -192,7 +196,7 @@ class _Model:
                     batch.refuse(negative, column, "is negative, as only a battery's generation can be")
             surplus.add(totals, batch.period, batch.name, batch.values)
 
-        totals, present = results.total(axes, names, surplus.nothing, add_to)
+        totals, present = results.total(axes, names, surplus.nothing, add_to, checked=checked)
         self.beyond_shortages.update(surplus.add_shortage_prices(totals, items["node"], loads=results is self.nodes))
         if results is self.plant and (absent := items.filter(~present, status="existing")["plant"].to_list()):
             self.warn(f"{results} has no rows for the existing plant {', '.join(absent)}, which add no benefit.")
@@ -207,24 +211,23 @@ class _Model:
         return rows.filter("present"), totals.prices_changed
 
 
-def _no_results(study: "Study") -> str | None:
+def _no_results(study: View) -> str | None:
     return None if has_files(study, *MODEL_KINDS) else "no market model results"
 
 
 @step(
-    group="standard",
     outputs=(MARKET_TERMS, SHORTAGE_COSTS),
     inputs=(MARKET_FILES, BBI_METHODS),
     optional=(MODELLED_REGIONS, CONSTRAINT_SIDES, MODEL_PLANT, BLOCKS, CARBON_PRICE_PATH),
     lookups=(SOURCES,),
-    parameters=(
+    reads=(
         *self_supply.PARAMETERS,
         *shortages.PARAMETERS,
-        "standard_method_rate",
-        "least_deficit_mwh",
-        "lce_exempt_to",
+        STANDARD_METHOD_RATE,
+        LEAST_DEFICIT_MWH,
+        LCE_EXEMPT_TO,
+        COLUMN_NAMES,
     ),
-    settings=("columns",),
     parts=one_part_if(_no_results),
     export=(SHORTAGE_COSTS,),
     version=4,
@@ -236,9 +239,10 @@ def market_terms(context: Context) -> tuple[pl.DataFrame, ...]:
         try:
             model = _Model(context, bbi)
             with ThreadPoolExecutor(1) as pool:
-                deficits, effects = pool.submit(model.nodes.deficits, context["least_deficit_mwh"]), model.effects()
-            prices, own_costs = model.prices(deficits.result())
-            own_terms = model.terms(effects, prices)
+                deficits, effects = pool.submit(model.nodes.deficits, context[LEAST_DEFICIT_MWH]), model.effects()
+            short, sound = deficits.result()
+            prices, own_costs = model.prices(short)
+            own_terms = model.terms(effects, prices, ["deficit_mwh"] * sound)  # or it is read again, to name the row
         except InputError as error:
             raise InputError(f"{bbi}: {error}") from error
         terms.append(MARKET_TERMS.conform(own_terms.with_columns(bbi=pl.lit(bbi))))
@@ -246,14 +250,13 @@ def market_terms(context: Context) -> tuple[pl.DataFrame, ...]:
     return pl.concat(terms), pl.concat(costs)
 
 
-def _no_benefits(study: "Study") -> str | None:
-    tables = study.inputs_of(market_benefits)
+def _no_benefits(study: View) -> str | None:
+    tables = study.tables_with(market_benefits.upstream)
     found = any(table.name in tables for table in (MARKET_TERMS, GIVEN_BENEFITS))
     return None if found else "no market model results, and no node_benefits.csv"
 
 
 @step(
-    group="standard",
     outputs=(MARKET_BENEFITS,),
     optional=(MARKET_TERMS, GIVEN_BENEFITS),
     parts=one_part_if(_no_benefits),

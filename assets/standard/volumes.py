@@ -1,7 +1,5 @@
 """The ingested volumes of each standard method BBI's CMP B, netted as the simple method's are (paragraph 356)."""
 
-from typing import TYPE_CHECKING
-
 import polars as pl
 
 from gridshare.assets.simple.contributions import EQUIVALENTS
@@ -9,16 +7,16 @@ from gridshare.assets.sources.coverage import USER_WEIGHTS
 from gridshare.assets.sources.metered import VOLUMES
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import PERIOD_HOURS
+from gridshare.contracts.settings import IRA_BASIS
 from gridshare.contracts.sources.market import INGESTED_PERIODS, NODAL_VOLUMES
 from gridshare.contracts.sources.network import NETWORK_NODES
 from gridshare.contracts.standard.iras import CMP_B_ENERGY, CMP_B_OFFTAKE, CMP_B_PERIODS
 from gridshare.contracts.standard.tables import BBI_METHODS, PRICE_QUANTITY, RESILIENCY
 from gridshare.methods.simple import metered, volumes
+from gridshare.methods.simple.parameters import NEGLIGIBLE_MW
 from gridshare.methods.standard import iras
-from gridshare.warehouse.engine.step import Context, step
-
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
+from gridshare.methods.standard.parameters import CMP_B_YEARS
+from gridshare.warehouse.engine.step import Context, Parts, View, step
 
 _MARKET = (NODAL_VOLUMES, INGESTED_PERIODS, NETWORK_NODES)
 _PEAKS = "whether a peak BBI uses the month"
@@ -28,19 +26,19 @@ def standard_bbis(methods: pl.DataFrame) -> pl.DataFrame:
     return methods.filter(pl.col("method").is_in([RESILIENCY, PRICE_QUANTITY]))
 
 
-def no_standard_bbis(study: "Study") -> str | None:
+def no_standard_bbis(study: View) -> str | None:
     return "no BBI uses a standard method" if standard_bbis(study.read(BBI_METHODS)).is_empty() else None
 
 
-def _months(study: "Study") -> dict[str, dict[str, str]] | str:
+def _months(study: View) -> Parts:
     """The months with volumes in any CMP B. Nothing else about the BBIs makes one stale."""
     if why := no_standard_bbis(study):
         return why
-    basis, tables = study.settings.simple.ira_basis, study.inputs_of(cmp_b_volumes)
+    basis, tables = study[IRA_BASIS], study.tables_with(cmp_b_volumes.upstream)
     read = (VOLUMES[basis],) if basis in VOLUMES else _MARKET
     parts: dict[str, dict[str, str]] = {}
     for day, peak in standard_bbis(study.read(BBI_METHODS)).drop_nulls("decision_date")["decision_date", "peak"].rows():
-        first, last = (f"{end:%Y-%m}" for end in iras.dates_of(iras.cmp_b(day, study.parameters["cmp_b_years"])))
+        first, last = (f"{end:%Y-%m}" for end in iras.dates_of(iras.cmp_b(day, study[CMP_B_YEARS])))
         for month in tables.parts(read[0].name):
             if first <= month <= last:
                 hashes = {c.name: stored.sha256 for c in read if (stored := tables.part(c.name, month))}
@@ -49,23 +47,21 @@ def _months(study: "Study") -> dict[str, dict[str, str]] | str:
 
 
 @step(
-    group="standard",
     outputs=(CMP_B_PERIODS, CMP_B_ENERGY, CMP_B_OFFTAKE),
     optional=(*_MARKET, *VOLUMES.values(), USER_WEIGHTS, EQUIVALENTS),
     lookups=(BBI_METHODS,),
     monthly=NODAL_VOLUMES,
     parts=_months,
-    settings=("simple.ira_basis",),
-    parameters=("negligible_mw",),
+    reads=(NEGLIGIBLE_MW, IRA_BASIS),
 )
 def cmp_b_volumes(context: Context) -> tuple[pl.DataFrame, ...]:
     """Net the volumes that IRAs are based on at each point of connection, in the months of any CMP B."""
-    periods, both = _metered(context) if context["simple.ira_basis"] in VOLUMES else _market(context)
+    periods, both = _metered(context) if context[IRA_BASIS] in VOLUMES else _market(context)
     both = both.join(periods, on=PERIOD, how="semi").sort(*PERIOD, "node")
     if both.is_empty():
         return CMP_B_PERIODS.empty(), CMP_B_ENERGY.empty(), CMP_B_OFFTAKE.empty()
-    net = volumes.net_volumes(both, context.read(EQUIVALENTS), context["negligible_mw"])
-    if context["simple.ira_basis"] not in VOLUMES:
+    net = volumes.net_volumes(both, context.read(EQUIVALENTS), context[NEGLIGIBLE_MW])
+    if context[IRA_BASIS] not in VOLUMES:
         net = iras.with_units_named(net, context.read(NETWORK_NODES)["node"])
     offtake = net.filter(pl.col("net_mw") < 0).with_columns(energy_mwh=-pl.col("net_mw") * PERIOD_HOURS)
     daily = volumes.daily_energy(net.with_columns(region=pl.lit("")))
@@ -80,7 +76,7 @@ def _market(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
 
 
 def _metered(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
-    readings = context.read(VOLUMES[context["simple.ira_basis"]])
+    readings = context.read(VOLUMES[context[IRA_BASIS]])
     periods = metered.usable_periods(readings.select(PERIOD).unique(), readings, context.read(USER_WEIGHTS))
     return periods.filter(pl.col("reason").is_null()).with_columns(_data(pl.lit(False))), iras.meters_as_nodes(readings)
 

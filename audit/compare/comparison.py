@@ -11,6 +11,7 @@ from gridshare.assets.charges.billing import apportion, not_its_window
 from gridshare.assets.charges.branches import place_branches
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.regions.derivation import USER_INTERFACES
+from gridshare.assets.replay import replay
 from gridshare.contracts.base import Contract
 from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS
 from gridshare.contracts.charges.bbis import BBI_REGIONS
@@ -30,7 +31,6 @@ from gridshare.methods.names import in_force
 from gridshare.methods.parameters import parameter_values
 from gridshare.methods.regions.carry import carry
 from gridshare.methods.simple import comparison, npb
-from gridshare.warehouse.engine.what_if import WhatIf
 from gridshare.warehouse.snapshot import Snapshot
 from gridshare.warehouse.tables import Tables
 
@@ -97,7 +97,7 @@ def _in_new_regions(old: Snapshot, new: Snapshot, scratch: Path) -> Tables:
         carried = carry(
             INTERFACE_LIST.conform(listed), last["network_id"][0], branches, nodes, pl.concat([periods, after])
         )
-        return WhatIf(GRAPH, old, scratch).with_table(INTERFACE_LIST, carried, through=ALLOCATIONS)
+        return replay(GRAPH, old, scratch).with_table(INTERFACE_LIST, carried, through=ALLOCATIONS)
     except InputError as error:
         raise InputError(
             f"The regions of {new.root} cannot be drawn on the data of {old.root}, so the change cannot be split "

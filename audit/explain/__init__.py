@@ -3,7 +3,7 @@
 Nothing here works a result out afresh. A node shows a stored value, or a term between stored values, and
 declares the operation that gives it from its children. A tree that does not add up is refused.
 
-Every module of this package is imported before an explanation is made, so a method joins by adding one:
+Every subject's `explain` modules are imported before an explanation is made, so a method joins by adding one:
 
     @explains_method("resiliency")  # a value of bbi_charges.method
     def bbi_allocation(run: Run, share: Share, period: TradingPeriod | None) -> Derivation:

@@ -1,10 +1,7 @@
 """The explainers of each allocation method and of each result table. The package's docstring says how to add one."""
 
-import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import import_module
-from pathlib import Path
 
 from gridshare.audit.explain.derivation import Derivation
 from gridshare.audit.explain.run import Row, Run, TradingPeriod
@@ -32,8 +29,3 @@ def explains_method(method: str) -> Callable[[MethodExplainer], MethodExplainer]
 
 def explains_table(table: str) -> Callable[[TableExplainer], TableExplainer]:
     return lambda explainer: TABLES.setdefault(table, explainer)
-
-
-def load_explainers() -> None:
-    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        import_module(f"{__package__}.{module.name}")

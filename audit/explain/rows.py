@@ -9,9 +9,10 @@ import polars as pl
 
 from gridshare.audit.explain import lineage
 from gridshare.audit.explain.derivation import Derivation, heading
-from gridshare.audit.explain.registry import TABLES, load_explainers
+from gridshare.audit.explain.registry import TABLES
 from gridshare.audit.explain.run import Row, Run, matching, resolve
 from gridshare.audit.records import records
+from gridshare.audit.subjects import modules
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.records import CHECKS, DECISIONS, PARAMETERS, WARNINGS
 from gridshare.contracts.simple.tables import COVERAGE
@@ -26,7 +27,7 @@ _RECORDS = {contract.name: contract for contract in (CHECKS, DECISIONS, PARAMETE
 
 def explain_row(snapshot: Snapshot, table: str, /, **key: Any) -> Derivation:
     """The rows whose columns equal `key`. A value can be text, as on the command line; empty text is a blank."""
-    load_explainers()
+    modules("explain")  # each registers its explainers
     run = Run(snapshot)
     if table in snapshot.skipped:
         run.require(table)

@@ -15,7 +15,7 @@ Links = Collection[tuple[str, str]]
 
 @cache
 def _degrees_south() -> dict[str, float]:
-    return tomllib.loads(files("gridshare.audit.report").joinpath("latitudes.toml").read_text(encoding="utf-8"))
+    return tomllib.loads(files("gridshare.audit.regions").joinpath("latitudes.toml").read_text(encoding="utf-8"))
 
 
 def neighbours_of(links: Links) -> dict[str, list[str]]:

@@ -1,6 +1,6 @@
 '''report.html: one offline page of a run's results.
 
-To add a section, add one module to `sections/`. It is found by being there, and needs two names:
+To add a section, add one module to a subject's `report/`. It is found by being there, and needs two names:
 
     """Lake storage against the risk curves."""
 
@@ -20,18 +20,14 @@ To add a section, add one module to `sections/`. It is found by being there, and
 the ways to write a number. For anything else, put a template in `templates/` and give it as a `Custom` block. Give
 every block plain text, since it is escaped for you. The page's policy allows no `style` attribute and no script of
 a section's own, so use the classes in `templates/page.css`. A section's `data` raises the synthetic and forecast
-labels. After any change, raise the report's version in `assets/documents.py`.
+labels. After any change, raise the report's version in `pipelines/publishing/documents.py`.
 '''
 
-import pkgutil
-from importlib import import_module
-
-from gridshare.audit.report import sections
 from gridshare.audit.report.page import page
+from gridshare.audit.subjects import modules
 from gridshare.warehouse.tables import Tables
 
 
 def render(tables: Tables) -> bytes:
-    modules = [import_module(f"{sections.__name__}.{found.name}") for found in pkgutil.iter_modules(sections.__path__)]
-    made = (module.section(tables) for module in sorted(modules, key=lambda module: module.ORDER))
+    made = (module.section(tables) for module in sorted(modules("report"), key=lambda module: module.ORDER))
     return page("Study report", [section for section in made if section])

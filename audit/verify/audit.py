@@ -1,8 +1,8 @@
 """A second, plain implementation of each method, for `gridshare verify`.
 
 It works each step again from that step's stored inputs, so a wrong table is named and not only what follows from it.
-This room cannot import `methods`, so it shares no arithmetic with the pipeline. Each module here has
-`recompute(audit)` and is found by being here, unless its name starts with an underscore.
+Each subject's `recompute` modules have `recompute(audit)`. They cannot import `methods`, so they share no arithmetic
+with the pipeline.
 """
 
 from collections import defaultdict

@@ -1,11 +1,9 @@
 """Checking a finished run without trusting it: every hash, every link in the lineage, and the arithmetic."""
 
 import os
-import pkgutil
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from importlib import import_module
 from pathlib import Path
 
 import duckdb
@@ -13,15 +11,15 @@ import polars as pl
 
 from gridshare.assets.charges.billing import published_hashes
 from gridshare.assets.graph import GRAPH
-from gridshare.audit.verify import audit as recompute
+from gridshare.audit.subjects import modules
+from gridshare.audit.verify.audit import Audit
 from gridshare.contracts.errors import GridshareError, StoreError
 from gridshare.contracts.sources.market import SOURCE_FILES
-from gridshare.pipelines.publishing.history import file_changes
 from gridshare.warehouse import history, snapshot
 from gridshare.warehouse.exports import to_csv
 from gridshare.warehouse.files import sha256_of, sha256_of_file
 from gridshare.warehouse.hash_cache import HashCache
-from gridshare.warehouse.inventory import take_inventory
+from gridshare.warehouse.inventory import file_changes, take_inventory
 from gridshare.warehouse.manifest import BrokenSeal, Manifest, seal, unseal
 from gridshare.warehouse.marker import how_it_was_run
 from gridshare.warehouse.published import published_periods, record_hash
@@ -200,12 +198,13 @@ def _arithmetic(run: Snapshot, verdict: Verdict) -> None:
     absent = {name: contract.empty() for name, contract in GRAPH.contracts.items() if name not in run.tables}
     values, periods, wrong = run.tables.recorded_values(), dict(_periods_at_hand(run)), set[str]()
     with connect(run.tables, absent) as db:
-        for name in (module.name for module in pkgutil.iter_modules(recompute.__path__) if module.name[0] != "_"):
+        for module in modules("recompute"):
             with db.cursor() as own:  # so that its working tables are its own
-                audit = recompute.Audit(own, run.tables, values, verdict.faults, verdict.passed, wrong, periods)
+                audit = Audit(own, run.tables, values, verdict.faults, verdict.passed, wrong, periods)
                 try:
-                    import_module(f"{recompute.__name__}.{name}").recompute(audit)
+                    module.recompute(audit)
                 except (duckdb.Error, pl.exceptions.PolarsError, StoreError, OSError) as error:
+                    name = module.__name__.removeprefix("gridshare.audit.").replace(".recompute", "")
                     verdict.faults.append(f"unchecked: the tables for {name} cannot be worked again. {error}")
     # A wrong table makes the next one look wrong too, so the first in the graph's order is the one to look at.
     for step in GRAPH.steps.values():

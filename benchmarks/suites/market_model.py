@@ -18,9 +18,8 @@ print(time.perf_counter() - started)
 """
 _BENEFITS = """
 import sys, time, pathlib
-from assets.graph import GRAPH
-from assets.study import Study
-study = Study(GRAPH, *map(pathlib.Path, sys.argv[1:]))
+from gridshare.assets.graph import GRAPH, new_study
+study = new_study(*map(pathlib.Path, sys.argv[1:]))
 for step in GRAPH.before(GRAPH.steps["market_terms"]):
     study.bring_up_to_date(step)
 started = time.perf_counter()

@@ -7,10 +7,9 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks.harness import Bench, Figure, gridshare, run_python
-from gridshare.assets.graph import GRAPH
+from gridshare.assets.graph import new_study
 from gridshare.assets.regions.derivation import derived_regions
 from gridshare.methods.regions.interfaces import book_interfaces
-from gridshare.warehouse.engine.study import Study
 
 
 def _regions(interfaces: pl.DataFrame) -> set[str]:
@@ -33,6 +32,4 @@ def measure(bench: Bench) -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    Study(GRAPH, Path(sys.argv[1]), Path(sys.argv[2]), {"regions": {"method": "derive"}}).bring_up_to_date(
-        derived_regions
-    )
+    new_study(Path(sys.argv[1]), Path(sys.argv[2]), {"regions": {"method": "derive"}}).bring_up_to_date(derived_regions)

@@ -9,10 +9,10 @@ from typing import Any
 import dagster as dg
 from dagster_celery import celery_executor
 
-from gridshare.assets.graph import GRAPH
+from gridshare.assets.graph import GRAPH, new_study
 from gridshare.assets.sources.market import market_data
 from gridshare.contracts.errors import GridshareError
-from gridshare.contracts.settings import BROKER_VARIABLE
+from gridshare.contracts.settings import BROKER_VARIABLE, CLUSTER
 from gridshare.pipelines.cluster.pulse import watching
 from gridshare.pipelines.cluster.worker import celery_app
 from gridshare.pipelines.dagster_assets import as_failure, month_materializations
@@ -29,7 +29,7 @@ def ingest_job(folder: str, out: str, overrides: str, months: list[str]) -> dg.J
         @dg.op(name=f"{market_data.name}_{month.replace('-', '_')}")
         def ingest_month(context: dg.OpExecutionContext) -> None:
             with as_failure():
-                study = Study(GRAPH, Path(folder), Path(out), json.loads(overrides))
+                study = new_study(Path(folder), Path(out), json.loads(overrides))
                 study.take_as_current(GRAPH.before(market_data))  # the run that holds the lock saw to them
                 study.bring_up_to_date(market_data, [month])
             worker = f"{os.getpid()}@{socket.gethostname()}"
@@ -50,7 +50,7 @@ def ingest_on_cluster(study: Study, instance: dg.DagsterInstance) -> None:
     for before in GRAPH.before(market_data):
         study.bring_up_to_date(before)
     wanted = study.plan(market_data).stale
-    stale, attempts = list(wanted), study.settings.cluster.attempts
+    stale, attempts = list(wanted), study[CLUSTER].attempts
     study.progress.start(f"{market_data.name}, on the cluster", len(stale))
     for _ in range(attempts):
         if stale:

@@ -1,4 +1,7 @@
-"""The studies that `gridshare init --example` writes: a module each, with `write(folder)`."""
+"""The studies that `gridshare init --example` writes: a module each, with `write(folder)`.
+
+`synthetic` is no example itself: it makes up the market data of the others, of the demo and of the benchmarks.
+"""
 
 import pkgutil
 import shutil
@@ -10,7 +13,7 @@ from gridshare.contracts.errors import StoreError
 
 
 def example_names() -> list[str]:
-    return sorted(module.name for module in pkgutil.iter_modules(__path__))
+    return sorted(module.name for module in pkgutil.iter_modules(__path__) if module.name != "synthetic")
 
 
 def write_example(name: str, folder: Path) -> list[str]:

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
-import polars as pl
-
 from gridshare.contracts.errors import StoreError, some_of
 from gridshare.contracts.simple.tables import ALLOCATIONS
 from gridshare.contracts.sources.market import SOURCE_FILES
@@ -12,22 +10,11 @@ from gridshare.methods.simple.npb import movements
 from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.files import write_atomically
 from gridshare.warehouse.history import Entry, next_number
+from gridshare.warehouse.inventory import file_changes
 from gridshare.warehouse.snapshot import Snapshot
 from gridshare.warehouse.tables import Tables
 
-_MOST_NAMED = 10
-
-
-def file_changes(before: pl.DataFrame, now: pl.DataFrame) -> dict[str, list[str]]:
-    both = before.select("file", old="sha256").join(
-        now.select("file", new="sha256"), on="file", how="full", coalesce=True
-    )
-    tests = {
-        "added": pl.col("old").is_null(),
-        "changed": pl.col("old") != pl.col("new"),
-        "removed": pl.col("new").is_null(),
-    }
-    return {how: both.filter(test)["file"].sort().to_list() for how, test in tests.items()}
+_MOST_NAMED, _FURTHEST = 10, 5
 
 
 def _changes(study: Study, last: Snapshot | None) -> Iterator[str]:
@@ -49,13 +36,15 @@ def _changes(study: Study, last: Snapshot | None) -> Iterator[str]:
 
 def completed(study: Study, last: Snapshot | None, tables: Tables) -> Entry:
     exported = [contract.name for step in study.graph.steps.values() for contract in step.export]
-    moved, furthest = None, ""
+    moved, furthest, lines = None, "", []
     with suppress(StoreError):
         if last and ALLOCATIONS.name in last.tables:
             moves = movements(last.tables.read(ALLOCATIONS), tables.read(ALLOCATIONS))
             moved = moves.height
-            for region, customer, before, after, change in moves.head(1).rows():
-                furthest = f"{customer} in {region}, {before:.4%} to {after:.4%} ({100 * change:+.2g} points)"
+            for region, customer, before, after, change in moves.head(_FURTHEST).rows():
+                how = f"{before:.4%} to {after:.4%} ({100 * change:+.2g} points)"
+                furthest = furthest or f"{customer} in {region}, {how}"
+                lines.append(f"{region:8} {customer}: {how}")
     return Entry(
         next_number(study.store.root),
         "completed",
@@ -63,6 +52,7 @@ def completed(study: Study, last: Snapshot | None, tables: Tables) -> Entry:
         list(dict.fromkeys(_changes(study, last))),
         moved,
         furthest,
+        moves=lines,
         results=[stored for name in exported for stored in tables.parts(name).values()],
     )
 

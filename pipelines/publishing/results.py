@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 from gridshare.assets.regions.proposal import withdraw_proposal
+from gridshare.assets.sources.files import UserTable
 from gridshare.audit.records import records
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError, bullets
@@ -43,7 +44,7 @@ def is_published(study: Study, last: Snapshot | None) -> bool:
     steps = study.graph.steps.values()
     if last is None or not all(study.is_current(step) for step in steps):
         return False
-    tables = study.tables_of(steps)
+    tables = study.finished_tables
     wanted = _wanted(study, tables)
     same = tables.manifests == last.tables.manifests and wanted.keys() == last.exports.keys()
     return same and all(_is_fresh(study, last, file, export) for file, export in wanted.items())
@@ -53,7 +54,7 @@ def publish(study: Study) -> Snapshot:
     steps, root = study.graph.steps.values(), study.store.root
     for step in steps:
         study.bring_up_to_date(step)
-    tables, last = study.tables_of(steps), last_run(study)
+    tables, last = study.finished_tables, last_run(study)
     _refuse_an_empty_study(study, tables)
     refuse_moving_files(study.folder, study.source_hashes)
     wanted = _wanted(study, tables)
@@ -82,7 +83,7 @@ def _is_fresh(study: Study, last: Snapshot, file: str, wanted: Wanted) -> bool:
 def _refuse_an_empty_study(study: Study, tables: Tables) -> None:
     preliminary = {"source_files", "sources"}
     makers = [study.graph.maker[name] for name in tables.names if tables.rows(name)]
-    if all(step.name in preliminary or step.group == "inputs" for step in makers):
+    if all(step.name in preliminary or isinstance(step, UserTable) for step in makers):
         unused = tables.read(SOURCES).drop_nulls("reason").head(20).select("file", "reason").rows()
         raise InputError(
             f"There is no data in {study.folder} to work on. Add SPD case archives (MSS_*.ZIP) or vSPD results."
@@ -90,6 +91,7 @@ def _refuse_an_empty_study(study: Study, tables: Tables) -> None:
         )
 
 
+@lru_cache(maxsize=1)  # a run first asks whether anything is stale
 def _wanted(study: Study, tables: Tables) -> dict[str, Wanted]:
     def of_bytes(data: bytes) -> Wanted:
         return Wanted(sha256_of(data), lambda: data)

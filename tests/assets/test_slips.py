@@ -6,10 +6,9 @@ import shutil
 import polars as pl
 import pytest
 
-from gridshare.assets.graph import GRAPH
+from gridshare.assets.graph import GRAPH, new_study
 from gridshare.contracts.errors import InputError
 from gridshare.methods.names import likely_slips
-from gridshare.warehouse.engine.study import Study
 from tests.studies import gridshare
 
 ROWS = r"(?s)\n.+"
@@ -27,7 +26,7 @@ def notes_after(tmp_path_factory):
         folder = shutil.copytree(root / example, tmp_path_factory.mktemp("in"), dirs_exist_ok=True)
         for path in folder.glob(f"**/{files}.csv"):
             path.write_text(re.sub(old, new, path.read_text(encoding="utf-8"), count=1), encoding="utf-8")
-        study = Study(GRAPH, folder, root / f"{example}-out", workers=1)
+        study = new_study(folder, root / f"{example}-out", workers=1)
         study.bring_up_to_date(GRAPH.steps[step])
         return "\n".join(note.text for m in study.manifests(GRAPH.steps[step]).values() for note in m.notes)
 

@@ -30,7 +30,7 @@ def test_a_table_that_breaks_its_contract_is_refused(columns):
 
 def test_the_environment_cannot_switch_validation_off(monkeypatch):
     monkeypatch.setenv("PANDERA_VALIDATION_ENABLED", "False")
-    code = "from contracts.simple import *; SMC.validate(SMC.frame([{'smc': -1.0}]))"
+    code = "from gridshare.contracts.simple.tables import *; SMC.validate(SMC.frame([{'smc': -1.0}]))"
     assert "broke its contract" in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
 
 

@@ -17,14 +17,14 @@ from tests.studies import edit_members, files_in, run_engine
 REDIS, POSTGRES = os.environ.get("GRIDSHARE_TEST_REDIS"), os.environ.get("GRIDSHARE_TEST_POSTGRES")
 # A worker holds each month until the test lets it go, so that the test decides who is doing what.
 HELD = """
-import os, pathlib, time, assets.market
-read_day, gate = assets.market.read_day, pathlib.Path({gate!r})
+import os, pathlib, time, gridshare.assets.sources.market
+read_day, gate = gridshare.assets.sources.market.read_day, pathlib.Path({gate!r})
 def held(*arguments):
     (gate / str(os.getpid())).touch()
     while not (gate / "open").exists():
         time.sleep(0.1)
     return read_day(*arguments)
-assets.market.read_day = held
+gridshare.assets.sources.market.read_day = held
 """
 
 

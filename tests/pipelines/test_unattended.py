@@ -13,9 +13,7 @@ from gridshare.pipelines import automation
 from gridshare.pipelines.definitions import definitions
 from gridshare.pipelines.publishing.results import publish
 from gridshare.pipelines.ui import exposure_warning
-from gridshare.warehouse.engine.step import Graph
-from gridshare.warehouse.engine.study import Study
-from tests.studies import JUNE, files_in
+from tests.studies import JUNE, files_in, with_steps
 
 PERIODS = "[periods.second]\ncommissioned_from = 2025-04-01\ndata_from = 2024-06-01\ndata_to = 2024-06-30\n"
 
@@ -62,9 +60,14 @@ def test_a_file_that_grows_during_a_run_publishes_nothing(served):
         os.truncate(archive, archive.stat().st_size + 1)
         return GRAPH.steps["smc"].build(context)
 
-    graph = Graph(replace(step, build=while_it_grows) if name == "smc" else step for name, step in GRAPH.steps.items())
+    steps = {
+        step.name: step
+        for step in (
+            replace(step, build=while_it_grows) if name == "smc" else step for name, step in GRAPH.steps.items()
+        )
+    }
     with pytest.raises(InputError, match=f"{archive.name} changed while"):
-        publish(Study(graph, served.folder, served.out))
+        publish(with_steps(steps, served.folder, served.out))
     assert files_in(served.out / "results") == before
 
 

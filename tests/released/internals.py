@@ -4,7 +4,7 @@ import os
 from unittest.mock import patch
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.sources.files import INPUT_PREFIX, PLACE
+from gridshare.assets.sources.files import INPUT_PREFIX, PLACE, Carried, Source
 from gridshare.contracts.carried import override_of
 from gridshare.contracts.settings import BROKER_VARIABLE, STORAGE_VARIABLE, Settings
 from gridshare.methods.parameters import parameter_values
@@ -13,6 +13,10 @@ from gridshare.pipelines.definitions import definitions
 from tests.studies import SmallStudy, files_in, gridshare, run_engine
 
 __all__ = ["Settings", "SmallStudy", "definitions", "files_in", "gridshare", "parameter_values", "run_engine"]
+
+
+def _steps(kind):
+    return [step for step in GRAPH.steps.values() if isinstance(step, kind)]
 
 
 def stored_table_names():
@@ -27,7 +31,7 @@ def exported_columns():
 def user_tables():
     """The columns of each table that users write, as (name, whether it is required, its choices)."""
     tables = {n.removeprefix(INPUT_PREFIX): t for n, t in GRAPH.contracts.items() if n.startswith(INPUT_PREFIX)}
-    tables |= {table.name: override_of(table) for step in GRAPH.steps.values() for table in step.overridable}
+    tables |= {table.name: override_of(table) for step in _steps(Carried) for table in step.outputs}
     return {
         name: [(column.name, not column.nullable, column.isin) for column in table.columns if column is not PLACE]
         for name, table in tables.items()
@@ -36,9 +40,7 @@ def user_tables():
 
 def mappable_columns():
     """The keys that [columns.<layout>] takes in gridshare.toml."""
-    return {
-        layout.name: [*layout.required, *layout.optional] for step in GRAPH.steps.values() for layout in step.layouts
-    }
+    return {layout.name: [*layout.required, *layout.optional] for step in _steps(Source) for layout in step.layouts}
 
 
 def environment_variables():

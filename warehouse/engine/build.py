@@ -1,17 +1,15 @@
 """Building one part of a step: run it, hold its tables to their contracts and checks, and write them."""
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import ContractError, bullets
-from gridshare.warehouse.engine.step import Context, Step
+from gridshare.warehouse.engine.step import Context, Step, View
 from gridshare.warehouse.manifest import CheckResult, Manifest, Recipe, Stored
 from gridshare.warehouse.tables import Tables
-
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
 
 
 class FailedCheck(ContractError):
@@ -23,10 +21,19 @@ class FailedCheck(ContractError):
 Built = tuple[Manifest, dict[str, int]]  # and the counts of its work
 
 
-def build_part(
-    study: "Study", step: Step, part: str, recipe: Recipe, tables: Tables, earlier: Manifest | None
-) -> Built:
-    context = Context(step, part, study, tables, recipe, study.values(step), _reusable(study, earlier, recipe))
+@dataclass(frozen=True)
+class Order:
+    """All that the parts of one step share. It can be sent to another process."""
+
+    study: View
+    step: str
+    tables: Tables
+    values: dict[str, Any]
+
+
+def build_part(order: Order, part: str, recipe: Recipe, earlier: Manifest | None) -> Built:
+    study, step = order.study, order.study.graph.steps[order.step]
+    context = Context(step, part, study, order.tables, recipe, order.values, _reusable(study, earlier, recipe))
     built = step.build(context)
     frames = {
         contract.name: _validated(step, contract, frame)
@@ -41,7 +48,7 @@ def build_part(
     return Manifest(step.name, part, recipe, files, context.notes, checks, context.memo), context.work
 
 
-def _reusable(study: "Study", earlier: Manifest | None, recipe: Recipe) -> Manifest | None:
+def _reusable(study: View, earlier: Manifest | None, recipe: Recipe) -> Manifest | None:
     if earlier is None:
         return None
     same = (earlier.recipe.code_version, earlier.recipe.parameters) == (
@@ -62,7 +69,7 @@ def _validated(step: Step, contract: Contract, frame: pl.DataFrame) -> pl.DataFr
     return frame
 
 
-def _store(study: "Study", step: Step, contract: Contract, part: str, frame: pl.DataFrame) -> list[Stored]:
+def _store(study: View, step: Step, contract: Contract, part: str, frame: pl.DataFrame) -> list[Stored]:
     if contract not in step.split_by_month:
         return [study.store.put(contract.name, part, frame)]
     months = frame.with_columns(_month=pl.col("trading_date").dt.month_start())

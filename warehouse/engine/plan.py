@@ -1,15 +1,11 @@
 """What is up to date, as the manifests tell it."""
 
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Any
 
-from gridshare.contracts.errors import GridshareError
-from gridshare.warehouse.engine.step import Step
+from gridshare.warehouse.engine.step import Parts, Step, View
 from gridshare.warehouse.manifest import WHOLE, Manifest, Recipe, digest_of
-
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
 
 
 @dataclass
@@ -20,12 +16,10 @@ class Plan:
     skipped: str | None = None
 
 
-def plan_step(study: "Study", step: Step) -> Plan:
-    existing = study.manifests(step)
+def plan_step(study: View, step: Step, existing: Mapping[str, Manifest], parameters: dict[str, Any]) -> Plan:
     inputs = _inputs_by_part(study, step)
     if isinstance(inputs, str):
         return Plan(surplus=list(existing.values()), skipped=inputs)
-    parameters = study.recorded_values(step)
     plan = Plan({part: Recipe(step.version, hashes, parameters) for part, hashes in sorted(inputs.items())})
     plan.surplus = [manifest for part, manifest in existing.items() if part not in inputs]
     for part, recipe in plan.recipes.items():
@@ -34,8 +28,8 @@ def plan_step(study: "Study", step: Step) -> Plan:
     return plan
 
 
-def _inputs_by_part(study: "Study", step: Step) -> dict[str, dict[str, str]] | str:
-    tables = study.inputs_of(step)
+def _inputs_by_part(study: View, step: Step) -> Parts:
+    tables = study.tables_with(step.upstream)
     for contract in step.inputs:
         if contract.name not in tables:
             return study.why_absent(contract)
@@ -53,7 +47,7 @@ def _inputs_by_part(study: "Study", step: Step) -> dict[str, dict[str, str]] | s
     }
 
 
-def why_stale(study: "Study", manifest: Manifest | None, recipe: Recipe) -> list[str]:
+def why_stale(study: View, manifest: Manifest | None, recipe: Recipe) -> list[str]:
     if manifest is None:
         return ["new"]
     old = manifest.recipe
@@ -61,26 +55,6 @@ def why_stale(study: "Study", manifest: Manifest | None, recipe: Recipe) -> list
     for before, now in ((old.parameters, recipe.parameters), (old.inputs, recipe.inputs)):
         why += [f"{name} changed" for name in sorted(before | now) if before.get(name) != now.get(name)]
     return why or [f"{s.file} was altered" for s in manifest.files if not study.store.holds(s.file, s.sha256)]
-
-
-def may_have_work(study: "Study") -> list[Step]:
-    """Each asset costs Dagster time, so those known to be up to date, or to be skipped, are left out."""
-    pending: dict[str, Step] = {}
-    for step in study.graph.steps.values():
-        if not study.is_current(step) and (study.manifests(step) or not _will_be_skipped(study, step, set(pending))):
-            pending[step.name] = step
-    return [step for name, step in study.graph.steps.items() if name in pending or name in study.work]
-
-
-def _will_be_skipped(study: "Study", step: Step, pending: set[str]) -> bool:
-    makers = [study.graph.maker[contract.name] for contract in step.inputs]
-    if any(maker.name not in pending and not study.manifests(maker) for maker in makers):
-        return True
-    # Its own reason holds only if it does not rest on a table that has yet to be built.
-    study.consulted.clear()
-    with suppress(GridshareError):
-        return bool(step.parts and isinstance(step.parts(study), str) and not study.consulted & pending)
-    return False
 
 
 def notes_digest(manifests: list[Manifest], kind: str) -> str:

@@ -1,25 +1,43 @@
 """How a step of the graph is declared, and what it is given while it builds."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from inspect import cleandoc
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from pkgutil import resolve_name
+from typing import Any, Protocol, TypeVar, cast
 
 import polars as pl
 
 from gridshare.contracts.base import Contract
+from gridshare.contracts.section import Key
 from gridshare.warehouse.manifest import WHOLE, Manifest, Note, Recipe
-from gridshare.warehouse.sources.tabular import Layout
+from gridshare.warehouse.store import Store
 from gridshare.warehouse.tables import Tables
 
-if TYPE_CHECKING:
-    from gridshare.warehouse.engine.study import Study
+T = TypeVar("T")
+
+
+class View(Protocol):
+    """What a step may know of its study, above all while it says which parts it should have."""
+
+    graph: "Graph"
+    folder: Path
+    store: Store
+    workers: int
+
+    @property
+    def inventory(self) -> pl.DataFrame: ...
+    def __getitem__(self, key: Key[T]) -> T: ...
+    def read(self, contract: Contract) -> pl.DataFrame: ...
+    def tables_with(self, contracts: Collection[Contract]) -> Tables: ...
+    def why_absent(self, contract: Contract) -> str: ...
+
 
 Frames = Mapping[str, pl.DataFrame]
 Build = Callable[["Context"], pl.DataFrame | tuple[pl.DataFrame, ...]]
 # The parts that a step should have, each with its own inputs' hashes; or why it has none.
-Parts = Callable[["Study"], dict[str, dict[str, str]] | str]
+Parts = dict[str, dict[str, str]] | str
 
 
 @dataclass(frozen=True)
@@ -34,39 +52,46 @@ class Check:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Step:
+class _Declaration:
     """Raise `version` whenever the step's code gives a different result, so that stored tables are rebuilt."""
 
-    name: str
-    description: str
-    build: Build
-    group: str
     outputs: tuple[Contract, ...]
     version: int = 1
     inputs: tuple[Contract, ...] = ()  # if one is absent, the step is skipped
     optional: tuple[Contract, ...] = ()  # read as empty when absent
     lookups: tuple[Contract, ...] = ()  # optional, and their hashes are already within another input
-    parameters: tuple[str, ...] = ()
-    settings: tuple[str, ...] = ()  # dotted names
+    reads: tuple[str, ...] = ()  # parameters and settings
     checks: tuple[Check, ...] = ()
     monthly: Contract | None = None  # build each month of this table apart, from that month's inputs
     split_by_month: tuple[Contract, ...] = ()  # outputs of one build that are stored by month
-    parts: Parts | None = None  # for a step that reads files, or has its own reason to be skipped
-    layouts: tuple[Layout, ...] = ()  # the source files that it reads, by which they are recognised
-    ingest: bool = False  # partitioned by month in Dagster; it uses the cores itself
+    parts: Callable[[View], Parts] | None = None  # for a step that reads files, or has its own reason to be skipped
     decides: bool = False  # a quick step that settles which others are skipped, so it is built before they are chosen
     export: tuple[Contract, ...] = ()  # outputs that are also written to results/
-    overridable: tuple[Contract, ...] = ()  # outputs whose rows a user's file of the same name overrides
     presorted: tuple[Contract, ...] = ()  # large outputs that come in key order
+
+
+@dataclass(frozen=True, kw_only=True)
+class Step(_Declaration):
+    """A calculation. The kinds of step that read files are subclasses."""
+
+    name: str
+    description: str
+    build: Build
 
     @property
     def upstream(self) -> tuple[Contract, ...]:
         return self.inputs + self.optional + self.lookups
 
 
-def step(**declared: Any) -> Callable[[Build], Step]:
-    """Declare a step, named after its function and described by its docstring. See Step for the rest."""
-    return lambda build: Step(name=build.__name__, description=cleandoc(build.__doc__ or ""), build=build, **declared)
+class Ingest(Step):
+    """Parses the market's cases. Its months are Dagster's partitions, and it spreads their days over the cores."""
+
+
+class step(_Declaration):
+    """Declare a calculation, named after its function and described by its docstring."""
+
+    def __call__(self, build: Build) -> Step:
+        return Step(name=build.__name__, description=cleandoc(build.__doc__ or ""), build=build, **vars(self))
 
 
 @dataclass
@@ -75,7 +100,7 @@ class Context:
 
     step: Step
     part: str
-    study: "Study"
+    study: View
     tables: Tables
     recipe: Recipe
     values: Mapping[str, Any]
@@ -88,9 +113,8 @@ class Context:
     def folder(self) -> Path:
         return self.study.folder
 
-    def __getitem__(self, name: str) -> Any:
-        """A parameter or a setting."""
-        return self.values[name]
+    def __getitem__(self, key: Key[T]) -> T:
+        return cast(T, self.values[key])
 
     def has(self, contract: Contract) -> bool:
         return self._declared(contract).name in self.tables
@@ -129,13 +153,18 @@ class Context:
 class Graph:
     """Steps in an order that puts each after its inputs."""
 
-    def __init__(self, steps: Iterable[Step]) -> None:
-        given = list(steps)
+    def __init__(self, subjects: Mapping[str, Iterable[Step]], address: str = "") -> None:
+        """`address` is where a worker process can import this graph from, as module:name."""
+        self.address, given = address, [step for steps in subjects.values() for step in steps]
+        self.subject = {step.name: subject for subject, steps in subjects.items() for step in steps}
         self.maker = {contract.name: step for step in given for contract in step.outputs}
         self.contracts = {contract.name: contract for step in given for contract in step.outputs}
         self.steps: dict[str, Step] = {}
         for step in given:
             self._place(step)
+
+    def __reduce__(self) -> tuple[Callable[[str], Any], tuple[str]]:
+        return resolve_name, (self.address,)
 
     def _place(self, step: Step) -> None:
         if step.name not in self.steps:
@@ -151,5 +180,5 @@ class Graph:
         return maker.monthly is not None or contract in maker.split_by_month
 
 
-def one_part_if(reason_to_skip: Callable[["Study"], str | None]) -> Parts:
+def one_part_if(reason_to_skip: Callable[[View], str | None]) -> Callable[[View], Parts]:
     return lambda study: reason_to_skip(study) or {WHOLE: {}}

@@ -4,24 +4,26 @@ import json
 import os
 from collections import Counter
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import polars as pl
 from pydantic_core import to_json
 
 from gridshare.contracts.base import Contract
-from gridshare.methods.parameters import parameter_values
-from gridshare.methods.simple.periods import known_periods
+from gridshare.contracts.errors import GridshareError
+from gridshare.contracts.section import Key
+from gridshare.warehouse.engine.build import Order
 from gridshare.warehouse.engine.plan import Plan, plan_step
-from gridshare.warehouse.engine.step import Graph, Step
+from gridshare.warehouse.engine.step import Graph, Step, T
 from gridshare.warehouse.engine.workers import build_parts
 from gridshare.warehouse.hash_cache import HashCache
 from gridshare.warehouse.inventory import take_inventory
 from gridshare.warehouse.manifest import Manifest
-from gridshare.warehouse.settings import load_settings
 from gridshare.warehouse.store import Store
 from gridshare.warehouse.tables import Tables
 
@@ -51,20 +53,16 @@ class Study:
         graph: Graph,
         folder: Path,
         out: Path,
-        overrides: dict[str, dict[str, Any]] | None = None,
-        progress: Progress | None = None,
+        settings: object,
+        parameters: dict[str, Any],
         workers: int | None = None,
     ) -> None:
-        self.graph = graph
-        self.folder = folder
-        self.overrides = overrides or {}
-        self.store = Store(out)
-        self.settings = load_settings(folder, self.overrides)
-        self.parameters = parameter_values(self.settings.parameters)
-        self._take_window_from_period()
-        self.progress = progress or Progress()
-        self.workers = workers or self.settings.run.workers or min(os.cpu_count() or 1, _MOST_WORKERS)
+        self.graph, self.folder, self.store = graph, folder, Store(out)
+        self.settings, self.parameters = settings, parameters
+        self.workers = workers or min(os.cpu_count() or 1, _MOST_WORKERS)
         self.source_hashes = HashCache(out / "cache" / "source-hashes")
+        self.overrides: dict[str, dict[str, Any]] = {}  # the flags of the run
+        self.progress = Progress()
         self.started_by = "the command line"
         self.work: dict[str, Work] = {}
         self.skipped: dict[str, str] = {}
@@ -73,16 +71,12 @@ class Study:
         self._current: set[str] = set()
         self._read: dict[tuple[str, str], pl.DataFrame] = {}
 
-    def _take_window_from_period(self) -> None:
-        chosen, given = self.settings.run.period, self.settings.window
-        self.given_window = given  # the user's own dates, which bound a CMP B too
-        periods = known_periods(self.parameters, self.settings.periods, chosen)
-        if chosen:
-            dates = {
-                "first": given.first or periods[chosen]["data_from"],
-                "last": given.last or periods[chosen]["data_to"],
-            }
-            self.settings = self.settings.model_copy(update={"window": given.model_copy(update=dates)})
+    def __reduce__(self) -> tuple[type["Study"], tuple[Any, ...]]:
+        """A worker process opens the study afresh."""
+        return Study, (self.graph, self.folder.resolve(), self.store.root.resolve(), self.settings, self.parameters, 1)
+
+    def __getitem__(self, key: Key[T]) -> T:
+        return cast(T, self.parameters[key] if key in self.parameters else attrgetter(key)(self.settings))
 
     @cached_property
     def inventory(self) -> pl.DataFrame:
@@ -109,12 +103,17 @@ class Study:
     def tables_of(self, steps: Collection[Step]) -> Tables:
         return Tables(self.store.root, (m for step in steps for m in self.manifests(step).values()))
 
-    def inputs_of(self, step: Step) -> Tables:
-        return self.tables_of(self.graph.before(step))
+    def tables_with(self, contracts: Collection[Contract]) -> Tables:
+        return self.tables_of({(step := self.graph.maker[c.name]).name: step for c in contracts}.values())
+
+    @cached_property
+    def finished_tables(self) -> Tables:
+        """Only for a study that is up to date."""
+        return self.tables_of(self.graph.steps.values())
 
     def read(self, contract: Contract) -> pl.DataFrame:
         """A table that many steps consult while they plan."""
-        tables = self.tables_of([self.graph.maker[contract.name]])
+        tables = self.tables_with([contract])
         key = (contract.name, tables.digest(contract.name))
         if key not in self._read:
             self._read[key] = tables.read(contract)
@@ -124,14 +123,13 @@ class Study:
         return self.skipped.get(self.graph.maker[contract.name].name, f"no {contract.name}")
 
     def values(self, step: Step) -> dict[str, Any]:
-        settings = {name: reduce(getattr, name.split("."), self.settings) for name in step.settings}
-        return {name: self.parameters[name] for name in step.parameters} | settings
+        return {str(name): self[Key(name)] for name in step.reads}
 
     def recorded_values(self, step: Step) -> dict[str, Any]:
         return dict(json.loads(to_json(self.values(step))))
 
     def plan(self, step: Step) -> Plan:
-        plan = plan_step(self, step)
+        plan = plan_step(self, step, self.manifests(step), self.recorded_values(step))
         if plan.skipped:
             self.skipped[step.name] = plan.skipped
         return plan
@@ -164,7 +162,8 @@ class Study:
             self.store.withdraw(manifests.pop(manifest.part))
             work.removed.append(manifest.part)
         self.progress.start(step.name, len(parts))
-        for manifest, counts in build_parts(self, step, {part: plan.recipes[part] for part in parts}):
+        order = Order(self, step.name, self.tables_with(step.upstream), self.values(step))
+        for manifest, counts in build_parts(order, [(part, plan.recipes[part], manifests.get(part)) for part in parts]):
             self.store.publish(manifest)
             manifests[manifest.part] = manifest
             work.built[manifest.part] = plan.stale[manifest.part]
@@ -175,3 +174,23 @@ class Study:
         if "inventory" in vars(self):
             self.source_hashes.save()
         self.store.hashes.save()
+
+
+def may_have_work(study: Study) -> list[Step]:
+    """Each asset costs Dagster time, so those known to be up to date, or to be skipped, are left out."""
+    pending: dict[str, Step] = {}
+    for step in study.graph.steps.values():
+        if not study.is_current(step) and (study.manifests(step) or not _will_be_skipped(study, step, set(pending))):
+            pending[step.name] = step
+    return [step for name, step in study.graph.steps.items() if name in pending or name in study.work]
+
+
+def _will_be_skipped(study: Study, step: Step, pending: set[str]) -> bool:
+    makers = [study.graph.maker[contract.name] for contract in step.inputs]
+    if any(maker.name not in pending and not study.manifests(maker) for maker in makers):
+        return True
+    # Its own reason holds only if it does not rest on a table that has yet to be built.
+    study.consulted.clear()
+    with suppress(GridshareError):
+        return bool(step.parts and isinstance(step.parts(study), str) and not study.consulted & pending)
+    return False

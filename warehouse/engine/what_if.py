@@ -10,7 +10,6 @@ from gridshare.contracts.base import Contract
 from gridshare.warehouse.engine.step import Graph, Step
 from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.manifest import WHOLE, Manifest, Recipe
-from gridshare.warehouse.settings import load_settings
 from gridshare.warehouse.snapshot import Snapshot
 from gridshare.warehouse.tables import Tables
 
@@ -18,20 +17,11 @@ from gridshare.warehouse.tables import Tables
 class WhatIf(Study):
     """Needs no input folder: it has the run's stored tables, and the parameters in its manifests."""
 
-    def __init__(self, graph: Graph, run: Snapshot, scratch: Path) -> None:
-        super().__init__(graph, scratch, scratch)
+    def __init__(
+        self, graph: Graph, run: Snapshot, scratch: Path, settings: object, parameters: dict[str, Any]
+    ) -> None:
+        super().__init__(graph, scratch, scratch, settings, parameters)
         self._run = run
-        recorded = run.tables.recorded_values()
-        self.parameters |= {name: value for name, value in recorded.items() if name in self.parameters}
-        given: dict[str, dict[str, Any]] = {
-            section: {
-                name.removeprefix(f"{section}."): v for name, v in recorded.items() if name.startswith(f"{section}.")
-            }
-            for section in ("simple", "run")
-        }
-        window = recorded.get("window") or {}
-        given["window"] = {"from": window.get("from", window.get("first")), "to": window.get("to", window.get("last"))}
-        self.settings = load_settings(scratch, given)
 
     def tables_of(self, steps: Collection[Step]) -> Tables:
         return Tables(self.store.root, super().tables_of(steps).manifests, also_in=self._run.root)

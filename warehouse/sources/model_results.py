@@ -88,7 +88,6 @@ class Results:
         for column in _MAY_BE_ABSENT:
             if len(having := {column in file.headers: file.file for file in self.files}) > 1:
                 raise InputError(f"{having[True]} has {column}, but {having[False]} does not. Give it in all or none.")
-        self._to_stream = list(filter(self.has, layout.optional))  # less deficit_mwh, once `deficits` has checked it
 
     def __str__(self) -> str:
         return some_of([file.file for file in self.files], 1)
@@ -119,16 +118,16 @@ class Results:
             raise InputError(f"{self}: has too many values ({counts}). Number stages and blocks anew in each year.")
         return axes
 
-    def deficits(self, least_mwh: float) -> pl.DataFrame:
-        """The periods and nodes of each case whose load is not all supplied. `total` refuses any off the axes."""
+    def deficits(self, least_mwh: float) -> tuple[pl.DataFrame, bool]:
+        """The periods and nodes of each case whose load is not all supplied, and whether that column is sound."""
         found = [
             file.periods_with("deficit_mwh", least_mwh, self.name) for file in self.files if self.has("deficit_mwh")
         ]
-        if found and all(sound for _, sound in found):  # otherwise `total` reads it again, and names the row
-            self._to_stream = [column for column in self._to_stream if column != "deficit_mwh"]
         on_axes = (pl.col(key).is_in(self.axes.values[key]) for key in PERIOD_KEY)
         none = self._periods.with_columns(pl.lit("").alias(self.name)).clear()
-        return pl.concat([none, *(periods for periods, _ in found)]).unique().filter(*on_axes)
+        return pl.concat([none, *(periods for periods, _ in found)]).unique().filter(*on_axes), all(
+            sound for _, sound in found
+        )
 
     def total(
         self,
@@ -137,9 +136,11 @@ class Results:
         nothing: Callable[[], Total],
         add_to: Callable[[Total, Batch], None],
         cases: Sequence[str] = CASES,
+        checked: Sequence[str] = (),
     ) -> tuple[Total, np.ndarray]:
-        """The total of all the rows, and which names have any. Those must be complete in `cases`."""
-        placer = Placer(axes, self.name, names, self._to_stream)
+        """The total of the rows, and which names have any. Those must be complete in `cases`. `checked` is not read."""
+        values = [column for column in self.layout.optional if self.has(column) and column not in checked]
+        placer = Placer(axes, self.name, names, values)
         threads = _THREADS if self.threads > 1 else 1
         running = [(nothing(), _Checksums(axes, len(names.known))) for _ in range(threads)]
 
@@ -154,7 +155,7 @@ class Results:
 
         pool = ThreadPoolExecutor(threads)
         try:
-            list(pool.map(some, self._pieces(self._to_stream)))
+            list(pool.map(some, self._pieces(values)))
         finally:
             pool.shutdown(cancel_futures=True)
         sums = reduce(add, (checksums.sums for _, checksums in running))

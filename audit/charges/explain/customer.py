@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from gridshare.audit.charges.explain.adjustments import after_events
 from gridshare.audit.explain.derivation import NZD, Derivation, derived, heading
-from gridshare.audit.explain.registry import METHODS, Share, explains_table, load_explainers
+from gridshare.audit.explain.registry import METHODS, Share, explains_table
 from gridshare.audit.explain.run import Row, Run, TradingPeriod, resolve
 from gridshare.audit.simple.explain import allocation as simple
+from gridshare.audit.subjects import modules
 from gridshare.contracts.charges import bbis as bbi_tables
 from gridshare.contracts.charges.adjustments import ADJUSTMENTS, STARTING_ALLOCATIONS
 from gridshare.contracts.charges.bbis import BBI_CHARGES
@@ -70,7 +71,7 @@ def _pricing_year(run: Run, bbi: str, asked: str | None) -> str | None:
 
 
 def _charge(run: Run, customer: str, bbi: str, year: str | None, period: TradingPeriod | None) -> Derivation:
-    load_explainers()
+    modules("explain")  # each registers its explainers
     whole = run.rows(BBI_CHARGES, bbi=bbi, pricing_year=year)[0]
     own = {row["pricing_year"]: row for row in run.rows(BBI_CHARGES, bbi=bbi, customer=customer)}
     paid = {each: float(own[each]["charge_nzd"]) if each in own else 0.0 for each in _years(run, bbi)}

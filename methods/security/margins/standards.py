@@ -5,7 +5,6 @@ import polars as pl
 
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import margins as m
-from gridshare.methods.security.margins.terms import Balance, energy_terms
 from gridshare.methods.security.margins.winter import Values
 from gridshare.methods.sums import exact_sum
 
@@ -37,11 +36,6 @@ def margins(terms: pl.DataFrame) -> pl.DataFrame:
         )
         .sort(m.WINTER_MARGINS.key)
     )
-
-
-def energy_margins(balance: Balance) -> pl.DataFrame:
-    """NZ-WEM and SI-WEM, in per cent. It needs only `terms.ENERGY_PARAMETERS`."""
-    return margins(energy_terms(balance))
 
 
 def against_standards(found: pl.DataFrame, values: Values) -> pl.DataFrame:

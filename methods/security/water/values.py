@@ -41,7 +41,7 @@ _TRIES_PAST_BEST = 2
 
 @dataclass(frozen=True)
 class WaterValues:
-    """The tables of contracts/security_water.py, but for their `synthetic` columns."""
+    """The tables of contracts/security/water.py, but for their `synthetic` columns."""
 
     demand_for_release: pl.DataFrame
     spreads: pl.DataFrame

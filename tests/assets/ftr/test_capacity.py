@@ -5,7 +5,7 @@ import shutil
 import polars as pl
 import pytest
 
-from gridshare.assets.graph import GRAPH
+from gridshare.assets.graph import GRAPH, new_study
 from gridshare.audit.explain import explain_row
 from gridshare.audit.ftr.report import capacity as report
 from gridshare.audit.verify.verification import verify
@@ -13,7 +13,6 @@ from gridshare.contracts.errors import InputError
 from gridshare.contracts.ftr import capacity as c
 from gridshare.pipelines.examples import write_example
 from gridshare.pipelines.examples.ftr import grid
-from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import follows
 from tests.real import real_archive
@@ -102,7 +101,7 @@ def test_bad_input_is_named(tmp_path, settings, constraints, message):
     grid.write(folder)
     (folder / "ftr_constraints.csv").write_text(f"constraint,branch,coefficient,limit_mw\n{constraints}\n")
     with pytest.raises(InputError, match=f"(?s){message}"):
-        Study(GRAPH, folder, tmp_path / "out", {"ftr": settings}).bring_up_to_date(GRAPH.steps["inter_hub_capacity"])
+        new_study(folder, tmp_path / "out", {"ftr": settings}).bring_up_to_date(GRAPH.steps["inter_hub_capacity"])
 
 
 @pytest.mark.parametrize(
@@ -120,7 +119,7 @@ def test_only_a_study_of_another_method_may_go_without_customers(tmp_path, file,
     small.add_case()
     small.write(file, text)
     (small.folder / "customers.csv").unlink()
-    study = Study(GRAPH, small.folder, small.out)
+    study = new_study(small.folder, small.out)
     if skipped:
         study.bring_up_to_date(GRAPH.steps["allocations"])
         assert "asks for another method" in study.skipped["allocations"]

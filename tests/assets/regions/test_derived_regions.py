@@ -5,7 +5,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from gridshare.assets.graph import GRAPH
+from gridshare.assets.graph import new_study
 from gridshare.assets.regions.derivation import derived_regions
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.regions.boundaries import DERIVED_INTERFACES
@@ -16,7 +16,6 @@ from gridshare.pipelines.examples.synthetic.demo import DEFAULT_SEED, FIRST_DAY,
 from gridshare.pipelines.examples.synthetic.new_zealand import new_zealand
 from gridshare.pipelines.examples.synthetic.schedule import final_pricing_cases, midnight
 from gridshare.pipelines.examples.synthetic.simulation import simulate
-from gridshare.warehouse.engine.study import Study
 from tests.real import real
 from tests.studies import CUSTOMERS, SmallStudy, result, run_engine
 
@@ -114,8 +113,8 @@ def test_the_demos_planted_regions_are_found_by_the_search_alone(tmp_path, monke
     mw = simulate(system, midnight(FIRST_DAY), 48 * (LAST_DAY - FIRST_DAY).days, 30, DEFAULT_SEED).flows_mw
     series = dict(zip(system.grid.branch_names, mw.T, strict=True))
     flows = WindowFlows(series, {name: np.abs(flow).mean() for name, flow in series.items()}, [])
-    monkeypatch.setattr("methods.regions.window.window_flows", lambda *_: flows)
-    study = Study(GRAPH, tmp_path / "in", tmp_path / "out", {"regions": DERIVE | {"candidates": "search"}})
+    monkeypatch.setattr("gridshare.methods.regions.window.window_flows", lambda *_: flows)
+    study = new_study(tmp_path / "in", tmp_path / "out", {"regions": DERIVE | {"candidates": "search"}})
     study.bring_up_to_date(derived_regions)
 
     def boundaries(listed):

@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from gridshare.assets.graph import GRAPH
+from gridshare.assets.graph import GRAPH, new_study
 from gridshare.audit.explain import explain_row
 from gridshare.audit.security.report.inflows import section
 from gridshare.contracts.errors import InputError
@@ -16,7 +16,6 @@ from gridshare.contracts.standard.assumptions import HYDRO_INFLOW_SERIES
 from gridshare.methods.parameters import cited_table
 from gridshare.methods.security.inflows.series import weeks_of_days, weeks_of_jade, whole_years
 from gridshare.pipelines.examples.security import inflows as example
-from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.snapshot import Snapshot
 from tests.hydro import LEAVE_OUT, real_inflows, real_storage
 from tests.real import real
@@ -46,7 +45,7 @@ def write_flows(folder, cumecs=CUMECS):
 
 def built(folder, **hydro):
     """A study with only these steps run."""
-    study = Study(GRAPH, folder, folder.parent / "out", {"hydro": hydro} if hydro else {}, workers=1)
+    study = new_study(folder, folder.parent / "out", {"hydro": hydro} if hydro else {}, workers=1)
     for table in (INFLOW_ENERGY, STORAGE_ENERGY):
         study.bring_up_to_date(GRAPH.maker[table.name])
     return study
@@ -140,7 +139,7 @@ def test_storage_needs_every_lake_on_the_day(tmp_path):
     others = dict.fromkeys(SITES - {"Manapouri"}, "A small test")
 
     def storage():
-        study = Study(GRAPH, folder, tmp_path / "out", {"hydro": {"leave_out": others}}, workers=1)
+        study = new_study(folder, tmp_path / "out", {"hydro": {"leave_out": others}}, workers=1)
         study.bring_up_to_date(GRAPH.maker[STORAGE_ENERGY.name])
         return study
 

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from gridshare.assets.graph import GRAPH
+from gridshare.assets.graph import GRAPH, new_study
 from gridshare.audit.explain import explain_row
 from gridshare.audit.security.report import margins as report
 from gridshare.audit.verify.verification import verify
@@ -18,8 +18,8 @@ from gridshare.contracts.security import margins as m
 from gridshare.methods.parameters import cited_table, parameter_values
 from gridshare.methods.security.margins import cases, checks, observed, standards, terms
 from gridshare.methods.security.margins.doubts import doubts
+from gridshare.methods.security.margins.terms import energy_terms
 from gridshare.pipelines.examples.security import margins
-from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.snapshot import Snapshot
 from tests import metering
 from tests.explanations import follows, labelled, sources
@@ -159,7 +159,7 @@ def test_a_plants_energy_can_be_cut_and_the_reserve_goes_with_huntly():
     case, huntly = balance(), pl.col("plant").str.starts_with("Huntly")
     cut = case.plant.with_columns(winter_gwh=pl.when(huntly).then(100.0).otherwise("winter_gwh"))
     for plant in (cut, case.plant.filter(~huntly)):
-        supply = standards.energy_margins(replace(case, plant=plant))["supply"][0]
+        supply = standards.margins(energy_terms(replace(case, plant=plant)))["supply"][0]
         assert supply == pytest.approx(NZ_SUPPLY - 4392 * 0.933 + 303)
 
 
@@ -269,7 +269,7 @@ def test_demand_from_market_volumes(tmp_path):
     small.write("node_islands.csv", "node,island\nBBB2201,SI\nCCC1101,NI\n")
     loose = {"winter_first_month": 6, "wcm_last_month": 7, "wem_last_month": 7, "winter_least_coverage": 1e-4}
     small.write("margin_plant.csv", "plant,island,kind,capacity_mw\nGas,NI,ccgt,100\n")
-    run = Study(GRAPH, small.folder, small.out, {"parameters": loose | {"h100_periods": 2}})
+    run = new_study(small.folder, small.out, {"parameters": loose | {"h100_periods": 2}})
     run.bring_up_to_date(GRAPH.maker[m.WINTER_DEMAND.name])
     found = run.read(m.WINTER_DEMAND).filter(volumes="market")
     assert found["value"].to_list() == pytest.approx([70, 60 * 0.72 + 80 * 0.744, 40, 40 * 1.464])

@@ -28,7 +28,7 @@ FIRST = {"run": {"period": "first"}}
 def one_worker():
     """Starting processes takes longer than these sparse months do."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("assets.study._MOST_WORKERS", 1)
+        patch.setattr("gridshare.warehouse.engine.study._MOST_WORKERS", 1)
         yield
 
 

@@ -7,12 +7,11 @@ import openpyxl
 import polars as pl
 import pytest
 
-from gridshare.assets.graph import GRAPH
+from gridshare.assets.graph import GRAPH, new_study
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.sources.market import FLOW_TABLES, LARGE_FLOW_TABLE_INTERVALS, LARGE_FLOW_TABLES
 from gridshare.contracts.sources.settings import TableOptions
 from gridshare.pipelines.examples.synthetic.archive import Branch, Grid
-from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.sources import flow_table
 from gridshare.warehouse.sources.flow_table import FLOW_TABLE
 from gridshare.warehouse.sources.kinds import kind_by_content
@@ -131,7 +130,7 @@ def test_a_large_table_is_stored_by_month_with_the_same_rows(study, monkeypatch,
     elif form == "parquet":
         pl.read_csv(MONTHS.encode(), try_parse_dates=True).write_parquet(path)
     monkeypatch.setattr(flow_table, "BLOCK_BYTES", 400)
-    engine = Study(GRAPH, study.folder, study.out)
+    engine = new_study(study.folder, study.out)
     engine.bring_up_to_date(GRAPH.maker[LARGE_FLOW_TABLES.name])
     assert engine.read(LARGE_FLOW_TABLES).equals(whole)
     assert engine.read(LARGE_FLOW_TABLE_INTERVALS).height == 24

@@ -4,12 +4,11 @@ import shutil
 
 import pytest
 
-from gridshare.assets.graph import GRAPH
+from gridshare.assets.graph import GRAPH, new_study
 from gridshare.audit.explain import explain_row
 from gridshare.audit.verify.verification import verify
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.standard import assumptions as a
-from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.snapshot import Snapshot
 from tests.studies import result, run_engine
 
@@ -33,7 +32,7 @@ def write(folder, files):
 
 
 def build(root, files, table=a.THERMAL_PLANT):
-    study = Study(GRAPH, write(root / "in", files), root / "out")
+    study = new_study(write(root / "in", files), root / "out")
     study.bring_up_to_date(GRAPH.maker[table.name])
     return study
 

@@ -9,11 +9,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from gridshare.assets.graph import GRAPH
+from gridshare.assets.graph import GRAPH, new_study
 from gridshare.audit.explain import explain_row
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.standard.tables import MARKET_BENEFITS, MODELLED_LINKS
-from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.snapshot import Snapshot
 from gridshare.warehouse.sources import model_axes, model_file
 from tests.real import real
@@ -67,7 +66,7 @@ class Market:
             rows.write_csv(self.folder / f"{name}.csv")
 
     def benefits(self, workers=None):
-        self.study = Study(GRAPH, self.folder, self.out, workers=workers)
+        self.study = new_study(self.folder, self.out, workers=workers)
         self.study.bring_up_to_date(GRAPH.steps["market_benefits"])
         return self.study.read(MARKET_BENEFITS)
 

@@ -6,7 +6,7 @@ from datetime import datetime
 import polars as pl
 import pytest
 
-from gridshare.assets.graph import GRAPH
+from gridshare.assets.graph import GRAPH, new_study
 from gridshare.audit.explain import explain
 from gridshare.audit.verify.verification import verify
 from gridshare.contracts.errors import InputError
@@ -14,7 +14,6 @@ from gridshare.contracts.standard.benefits import STANDARD_GROUPS, STANDARD_MEMB
 from gridshare.contracts.standard.iras import STANDARD_IRAS
 from gridshare.contracts.standard.tables import STANDARD_ALLOCATIONS
 from gridshare.methods.standard import individual_npb, iras
-from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import follows, labelled
 from tests.metering import grid
@@ -50,7 +49,7 @@ class Standard(SmallStudy):
         self.write(name, (self.folder / name).read_text(encoding="utf-8") + text)
 
     def allocate(self, **overrides):
-        self.study = Study(GRAPH, self.folder, self.out, overrides)
+        self.study = new_study(self.folder, self.out, overrides)
         self.study.bring_up_to_date(GRAPH.maker[STANDARD_ALLOCATIONS.name])
         return self.by("customer", "allocation", STANDARD_ALLOCATIONS)
 

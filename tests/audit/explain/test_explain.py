@@ -290,7 +290,7 @@ def test_a_mistake_is_named(small, flags, message):
 def test_the_command_loads_nothing_slow_and_survives_an_ascii_console(small, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
     script = (
-        "import sys; from pipelines.cli import main\n"
+        "import sys; from gridshare.pipelines.cli import main\n"
         "for more in ([], ['--json']): main(sys.argv[1:] + more, standalone_mode=False)\n"
         "assert not {'dagster', 'pandera', 'scipy.sparse', 'assets.graph'} & sys.modules.keys()"
     )

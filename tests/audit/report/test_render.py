@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import sys
 from datetime import datetime, timedelta
 from itertools import combinations
 
@@ -11,10 +10,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gridshare import audit
+from gridshare.audit import subjects
 from gridshare.audit.regions.flows import flows_in
 from gridshare.audit.regions.geography import north_to_south
 from gridshare.audit.regions.schematic import schematic
-from gridshare.audit.report import render, sections
+from gridshare.audit.report import render
 from gridshare.audit.report.formats import dollars, number, percent
 from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.simple.tables import COVERAGE
@@ -105,14 +106,16 @@ def test_a_study_with_no_simple_method_has_only_its_record(tmp_path, name, label
 
 
 def test_one_module_adds_a_section_and_can_label_the_page(tables, tmp_path, monkeypatch):
-    (tmp_path / "lakes.py").write_text(
-        "from assets.report.blocks import Section, Text\nORDER = 60\n"
+    (tmp_path / "lakes").mkdir()
+    (tmp_path / "lakes" / "report.py").write_text(
+        "from gridshare.audit.report.blocks import Section, Text\nORDER = 60\n"
         "def section(tables):\n    return Section('lakes', 'Lakes', [Text('Full')], frozenset(['forecast']))\n"
     )
     assert "Forecast data." not in body(render(tables))
-    monkeypatch.setattr(sections, "__path__", [*sections.__path__, str(tmp_path)])
+    shutil.copytree(subjects.ROOM, tmp_path, dirs_exist_ok=True)
+    monkeypatch.setattr(subjects, "ROOM", tmp_path)
+    monkeypatch.setattr(audit, "__path__", [*audit.__path__, str(tmp_path)])
     html = render(tables)
-    del sys.modules[f"{sections.__name__}.lakes"]
     assert anchors(html)[-4:] == ["coverage", "lakes", "checks", "provenance"]
     assert "Forecast data." in body(html)
 

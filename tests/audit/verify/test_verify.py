@@ -11,9 +11,7 @@ import gridshare as api
 from gridshare.assets.graph import GRAPH
 from gridshare.audit.verify.verification import verify
 from gridshare.pipelines.publishing.results import publish
-from gridshare.warehouse.engine.step import Graph
-from gridshare.warehouse.engine.study import Study
-from tests.studies import CUSTOMERS, JUNE, SmallStudy, files_in, gridshare
+from tests.studies import CUSTOMERS, JUNE, SmallStudy, files_in, gridshare, with_steps
 
 
 @pytest.fixture(scope="module")
@@ -84,8 +82,10 @@ def test_wrong_arithmetic_is_caught_though_every_hash_is_right(study, step, colu
         return rows.with_columns(pl.col(column) * (1 + pl.int_range(pl.len()) / 1000))
 
     study.add_case()
-    graph = Graph(replace(s, build=wrong) if s.name == step else s for s in GRAPH.steps.values())
-    publish(Study(graph, study.folder, study.out))
+    steps = {
+        step.name: step for step in (replace(s, build=wrong) if s.name == step else s for s in GRAPH.steps.values())
+    }
+    publish(with_steps(steps, study.folder, study.out))
     (blamed,) = (fault for fault in verify(study.out).faults if fault.startswith("at fault: "))
     assert f"the step {step}," in blamed
 

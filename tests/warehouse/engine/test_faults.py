@@ -40,7 +40,7 @@ def assert_readable(study):
 
 KILLED_AT_A_RENAME = """
 import os, sys
-from pipelines.cli import main
+from gridshare.pipelines.cli import main
 left, replace = int(sys.argv.pop()), os.replace
 def fatal(source, target):
     global left

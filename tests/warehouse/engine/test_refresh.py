@@ -18,9 +18,7 @@ from gridshare.contracts.errors import InputError
 from gridshare.pipelines.examples.synthetic.archive import DISPATCH, Branch, Grid
 from gridshare.pipelines.examples.synthetic.demo import write_demo_study
 from gridshare.pipelines.publishing.results import publish
-from gridshare.warehouse.engine.step import Graph
-from gridshare.warehouse.engine.study import Study
-from tests.studies import CUSTOMERS, GRID, JUNE, SmallStudy, files_in, run_engine
+from tests.studies import CUSTOMERS, GRID, JUNE, SmallStudy, files_in, run_engine, with_steps
 
 MAY = datetime(2024, 5, 31)
 WIDER = Grid([*GRID.branches, Branch("BBB_CCC.2", "BBB 110", "CCC 110")], GRID.nodes)
@@ -100,8 +98,8 @@ def test_a_new_code_version_rebuilds_the_step_and_what_its_results_change(two_mo
         return smc.with_columns(smc=smc["smc"] / 2)
 
     changes = {"smc": {"build": halved, "version": 99}, "market_data": {"version": 99}}
-    graph = Graph(replace(step, **changes.get(name, {})) for name, step in GRAPH.steps.items())
-    publish(run := Study(graph, two_months.folder, two_months.out))
+    steps = {step.name: step for step in (replace(step, **changes.get(name, {})) for name, step in GRAPH.steps.items())}
+    publish(run := with_steps(steps, two_months.folder, two_months.out))
     assert counts(run)["days parsed"] == 2 and run.work["smc"].built == {"all": ["its code changed"]}
     assert "regional_npb" in run.work and "period_smc" not in run.work
 
@@ -173,7 +171,7 @@ def test_results_are_the_same_on_any_number_of_cores(tmp_path):
         write_demo_study(tmp_path / "in", first=date(2021, month, 5), last=date(2021, month, 5))
     code = (
         "import os, sys, pathlib; os.cpu_count = lambda: int(os.environ['POLARS_MAX_THREADS'])\n"
-        "from tests.studies import run_engine; run_engine(*map(pathlib.Path, sys.argv[1:]))"
+        "from tests.studies import with_steps, run_engine; run_engine(*map(pathlib.Path, sys.argv[1:]))"
     )
     for cores in "17":
         environment = os.environ | {"POLARS_MAX_THREADS": cores, "PYTHONPATH": os.pathsep.join(sys.path)}

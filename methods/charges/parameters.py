@@ -1,0 +1,5 @@
+"""The parameters of data/ that steps read one by one, with their types."""
+
+from gridshare.contracts.section import Key
+
+HISTORICAL_SUM_TOLERANCE = Key[float]("historical_sum_tolerance")
