@@ -99,5 +99,4 @@ CURRENT_YEAR = _key(lambda s: s.assumptions.current_year)
 GIVEN_SECTIONS = _key(lambda s: s.model_fields_set)
 GIVEN_PARAMETERS = _key(lambda s: s.parameters)
 CLUSTER = _key(lambda s: s.cluster)
-SCHEDULE = _key(lambda s: s.schedule)
 GIVEN_WINDOW = Key[Window]("the window as given")  # before a chosen period fills it in

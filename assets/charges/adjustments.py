@@ -36,15 +36,9 @@ from gridshare.contracts.simple.tables import (
     REGIONAL_NPB,
     SMF,
 )
+from gridshare.contracts.standard import tables as standard
 from gridshare.contracts.standard.benefits import STANDARD_GROUPS, STANDARD_MEMBERS
 from gridshare.contracts.standard.iras import CMP_B_COVERAGE, STANDARD_IRAS
-from gridshare.contracts.standard.tables import (
-    BBI_METHODS,
-    HISTORICAL,
-    PRICE_QUANTITY,
-    RESILIENCY,
-    STANDARD_ALLOCATIONS,
-)
 from gridshare.methods.charges import event_holdings, event_terms, events
 from gridshare.methods.charges.adjust import adjust
 from gridshare.methods.charges.apportioning import BBI_YEAR
@@ -59,7 +53,7 @@ from gridshare.warehouse.tables import Tables
 
 GROUPS = as_stored(ADJUSTMENT_GROUPS)
 _FACTORS = (REGIONAL_NPB, SMF, INDIVIDUAL_NPB)
-_STANDARD = (STANDARD_GROUPS, STANDARD_MEMBERS, STANDARD_ALLOCATIONS)
+_STANDARD = (STANDARD_GROUPS, STANDARD_MEMBERS, standard.STANDARD_ALLOCATIONS)
 _NAMING = (CUSTOMERS, IRA, STANDARD_IRAS, ANNUAL_VOLUMES, GIVEN_ALLOCATIONS, BENEFIT_FACTORS)
 _BY_IRA = "the regional NPB of {{}} x its IRA over the group's ({})"
 _MOST_LISTED = 5
@@ -70,7 +64,7 @@ Valued = Iterator[tuple[list[str], Basis, pl.DataFrame]]
 
 @step(
     outputs=(EVENT_TERMS, EVENT_HOLDINGS, EVENT_EFFECTS, ALLOCATION_HISTORY, ADJUSTED_ALLOCATIONS),
-    inputs=(EVENTS, STARTING_ALLOCATIONS, BBIS, BBI_METHODS),
+    inputs=(EVENTS, STARTING_ALLOCATIONS, BBIS, standard.BBI_METHODS),
     optional=(
         GROUPS,
         BBI_REGIONS,
@@ -97,7 +91,7 @@ def allocation_history(context: Context) -> tuple[pl.DataFrame, ...]:
     events.check_customers(rows, _customers(context, periods))
     years = events.billed_days(context.read(BBIS) if rows.height else BBIS.empty())
     due = rows.drop_nulls("ira_mwh").join(years, how="cross").filter(pl.col("date") < pl.col("end"))
-    due = due.join(context.read(BBI_METHODS).select("bbi", "method"), on="bbi")
+    due = due.join(context.read(standard.BBI_METHODS).select("bbi", "method"), on="bbi")
     valued = [*_simple(periods, rows, due), *_standard(context, due), *_historical(context, due)]
     terms = pl.concat([EVENT_TERMS.empty(), *(terms for _, _, terms in valued)])
     bases = {bbi: basis for bbis, basis, _ in valued for bbi in bbis}
@@ -203,20 +197,22 @@ def _simple(periods: list[_Period], listed: pl.DataFrame, due: pl.DataFrame) -> 
 def _standard(context: Context, due: pl.DataFrame) -> Valued:
     chosen, coverage = context.read(GROUPS), context.read(CMP_B_COVERAGE)
     refuse_unknown(chosen, "bbi", coverage["bbi"], "standard method BBI")
-    rows = due.filter(pl.col("method").is_in([RESILIENCY, PRICE_QUANTITY]))
+    rows = due.filter(pl.col("method").is_in([standard.RESILIENCY, standard.PRICE_QUANTITY]))
     terms = event_terms.standard_terms(rows, chosen, *map(context.read, _STANDARD))
     listed, names = (
         context.read(EVENTS),
         {*context.read(CUSTOMERS)["customer"], *context.read(ANNUAL_VOLUMES)["customer"].drop_nulls()},
     )
-    dates = coverage.join(context.read(BBI_METHODS), on="bbi").select("bbi", "first_date", "last_date", "decision_date")
+    dates = coverage.join(context.read(standard.BBI_METHODS), on="bbi").select(
+        "bbi", "first_date", "last_date", "decision_date"
+    )
     for bbi, first, last, decided in dates.rows():
         shown = event_holdings.shown(listed, listed, last, decided, names)
         yield [bbi], Basis(_BY_IRA.format("357 to 359"), first, last, shown), terms.filter(bbi=bbi)
 
 
 def _historical(context: Context, due: pl.DataFrame) -> Valued:
-    rows, terms = due.filter(method=HISTORICAL), EVENT_TERMS.empty()
+    rows, terms = due.filter(method=standard.HISTORICAL), EVENT_TERMS.empty()
     if not context.has(BENEFIT_FACTORS):
         refuse_rows(
             rows.unique("place").sort("place"),
@@ -233,7 +229,7 @@ def _historical(context: Context, due: pl.DataFrame) -> Valued:
             )
             context.warn(text.format(**row))
         terms = event_terms.historical_terms(compared, context.read(STARTING_ALLOCATIONS))
-    bbis = context.read(BBI_METHODS).filter(method=HISTORICAL)["bbi"].to_list()
+    bbis = context.read(standard.BBI_METHODS).filter(method=standard.HISTORICAL)["bbi"].to_list()
     yield bbis, Basis("its IRA x the mean of its comparators' {} benefit factors (443)"), terms
 
 

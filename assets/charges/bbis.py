@@ -13,14 +13,7 @@ BBIS = as_stored(bbi_tables.BBIS)
 _THRESHOLDS = ("high_value_nzd", "hilp_return_years", "hilp_unserved_gwh")
 
 
-@step(
-    outputs=(BBI_METHODS,),
-    inputs=(BBIS,),
-    reads=_THRESHOLDS,
-    export=(BBI_METHODS,),
-    decides=True,
-    version=2,
-)
+@step(outputs=(BBI_METHODS,), inputs=(BBIS,), reads=_THRESHOLDS, export=(BBI_METHODS,), decides=True, version=2)
 def bbi_methods(context: Context) -> pl.DataFrame:
     """Choose each BBI's method from its value and its need."""
     bbis = context.read(BBIS)

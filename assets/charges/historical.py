@@ -17,12 +17,7 @@ from gridshare.warehouse.engine.step import Context, step
 VOLUMES = as_stored(HISTORICAL_VOLUMES)
 
 
-@step(
-    outputs=(BENEFIT_FACTORS,),
-    inputs=(GIVEN_ALLOCATIONS, VOLUMES),
-    reads=(IS_SYNTHETIC,),
-    export=(BENEFIT_FACTORS,),
-)
+@step(outputs=(BENEFIT_FACTORS,), inputs=(GIVEN_ALLOCATIONS, VOLUMES), reads=(IS_SYNTHETIC,), export=(BENEFIT_FACTORS,))
 def benefit_factors(context: Context) -> pl.DataFrame:
     """Divide each Appendix A allocation at a location by the customer's energy there."""
     factors = historical.benefit_factors(context.read(GIVEN_ALLOCATIONS), context.read(VOLUMES))

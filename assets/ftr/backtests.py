@@ -13,17 +13,8 @@ from gridshare.contracts.ftr.capacity import FTR_NETWORK, FTR_NODES
 from gridshare.contracts.ftr.outages import CANCELLED, LATEST_OUTAGES, OUTAGE_MATCHES
 from gridshare.contracts.settings import FTR_HUBS, FTR_MONTHS, IS_SYNTHETIC
 from gridshare.contracts.sources.market import CASES, NODAL, NODAL_PRICES_AND_VOLUMES, SOURCE_FILES, SOURCES
-from gridshare.methods.ftr import backtests
+from gridshare.methods.ftr import backtests, parameters
 from gridshare.methods.ftr.outages import tidy_months
-from gridshare.methods.ftr.parameters import (
-    FTR_BACKTEST_CAPACITY_MW,
-    FTR_DURATION_STEP_HALF_HOURS,
-    FTR_INTERCONNECTING_KV,
-    FTR_MONTHS_PER_INADEQUACY,
-    FTR_NATURES_IN_SERVICE,
-    FTR_ROUNDING_MINUTES,
-    FTR_SCALING_OBJECTIVE,
-)
 from gridshare.methods.ftr.spells import out_or_open
 from gridshare.methods.names import code, refuse_rows
 from gridshare.methods.sums import exact_sum, total
@@ -102,10 +93,10 @@ def _nodal_prices(context: Context, hubs: Sequence[str]) -> pl.DataFrame:
     outputs=(t.OUTAGE_PRICE_IMPACTS, t.PRICE_IMPACT_BY_DURATION),
     inputs=(t.HUB_PRICE_DIFFERENCES, LATEST_OUTAGES, OUTAGE_MATCHES, FTR_NETWORK, FTR_NODES),
     reads=(
-        FTR_ROUNDING_MINUTES,
-        FTR_NATURES_IN_SERVICE,
-        FTR_INTERCONNECTING_KV,
-        FTR_DURATION_STEP_HALF_HOURS,
+        parameters.FTR_ROUNDING_MINUTES,
+        parameters.FTR_NATURES_IN_SERVICE,
+        parameters.FTR_INTERCONNECTING_KV,
+        parameters.FTR_DURATION_STEP_HALF_HOURS,
         FTR_HUBS,
     ),
     export=(t.OUTAGE_PRICE_IMPACTS, t.PRICE_IMPACT_BY_DURATION),
@@ -116,14 +107,16 @@ def outage_price_impacts(context: Context) -> tuple[pl.DataFrame, ...]:
     if differences.is_empty():
         return t.OUTAGE_PRICE_IMPACTS.empty(), t.PRICE_IMPACT_BY_DURATION.empty()
     matches, network, nodes = map(context.read, (OUTAGE_MATCHES, FTR_NETWORK, FTR_NODES))
-    blocks = backtests.blocks_studied(matches, network, nodes, context[FTR_HUBS][1], context[FTR_INTERCONNECTING_KV])
-    taken = out_or_open(latest.filter(pl.col("status") != CANCELLED), context[FTR_NATURES_IN_SERVICE])
+    blocks = backtests.blocks_studied(
+        matches, network, nodes, context[FTR_HUBS][1], context[parameters.FTR_INTERCONNECTING_KV]
+    )
+    taken = out_or_open(latest.filter(pl.col("status") != CANCELLED), context[parameters.FTR_NATURES_IN_SERVICE])
     studied = taken.join(blocks, on="outage_block")
-    impacts, partly = backtests.price_impacts(studied, differences, context[FTR_ROUNDING_MINUTES])
+    impacts, partly = backtests.price_impacts(studied, differences, context[parameters.FTR_ROUNDING_MINUTES])
     if partly:
         context.warn(f"The price impacts leave out outages that have prices for only some periods: {partly:,} of them.")
     months = total(backtests.priced_months(differences)["share"])
-    steps = backtests.impact_by_duration(impacts, months, context[FTR_DURATION_STEP_HALF_HOURS])
+    steps = backtests.impact_by_duration(impacts, months, context[parameters.FTR_DURATION_STEP_HALF_HOURS])
     synthetic = differences["synthetic"].any() or latest["synthetic"].any()
     return impacts.with_columns(synthetic=synthetic), steps.with_columns(synthetic=synthetic)
 
@@ -131,16 +124,18 @@ def outage_price_impacts(context: Context) -> tuple[pl.DataFrame, ...]:
 @step(
     outputs=(t.REVENUE_ADEQUACY, t.REVENUE_ADEQUACY_OBJECTIVE),
     inputs=(_RENTALS, t.HUB_PRICE_DIFFERENCES),
-    reads=(FTR_BACKTEST_CAPACITY_MW, FTR_MONTHS_PER_INADEQUACY, FTR_SCALING_OBJECTIVE),
+    reads=(parameters.FTR_BACKTEST_CAPACITY_MW, parameters.FTR_MONTHS_PER_INADEQUACY, parameters.FTR_SCALING_OBJECTIVE),
     export=(t.REVENUE_ADEQUACY, t.REVENUE_ADEQUACY_OBJECTIVE),
 )
 def revenue_adequacy(context: Context) -> tuple[pl.DataFrame, ...]:
     """Test each month's rentals against its FTR payments, and the months against the Revenue Adequacy Objective."""
     rentals, differences = context.read(_RENTALS), context.read(t.HUB_PRICE_DIFFERENCES)
-    months = backtests.revenue_adequacy(rentals, differences, context[FTR_BACKTEST_CAPACITY_MW])
+    months = backtests.revenue_adequacy(rentals, differences, context[parameters.FTR_BACKTEST_CAPACITY_MW])
     if unpriced := sorted(set(rentals["month"]) - set(months["month"])):
         context.warn(f"Revenue adequacy leaves out the months that lack some hub prices: {', '.join(unpriced)}.")
-    spans = backtests.objective(months, context[FTR_MONTHS_PER_INADEQUACY], context[FTR_SCALING_OBJECTIVE])
+    spans = backtests.objective(
+        months, context[parameters.FTR_MONTHS_PER_INADEQUACY], context[parameters.FTR_SCALING_OBJECTIVE]
+    )
     synthetic = differences["synthetic"].any() or rentals.filter(_SYNTHETIC).height > 0
     return months.with_columns(synthetic=synthetic), spans.with_columns(synthetic=synthetic)
 

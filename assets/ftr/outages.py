@@ -11,14 +11,8 @@ from gridshare.contracts.ftr import outages as t
 from gridshare.contracts.ftr.capacity import FTR_NETWORK
 from gridshare.contracts.settings import FTR_MONTHS, IS_SYNTHETIC, TABLE_OPTIONS
 from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
-from gridshare.methods.ftr import outages, spells
+from gridshare.methods.ftr import outages, parameters, spells
 from gridshare.methods.ftr.matching import match_blocks
-from gridshare.methods.ftr.parameters import (
-    FTR_IN_TURN_AS_ONE_CIRCUIT,
-    FTR_NATURES_IN_SERVICE,
-    FTR_RELEVANT_HALF_HOURS,
-    FTR_ROUNDING_MINUTES,
-)
 from gridshare.methods.names import code
 from gridshare.warehouse.engine.step import Context, Parts, View, step
 from gridshare.warehouse.manifest import WHOLE
@@ -59,10 +53,10 @@ def _parts(study: View) -> Parts:
     lookups=(SOURCE_FILES, SOURCES),
     parts=_parts,
     reads=(
-        FTR_RELEVANT_HALF_HOURS,
-        FTR_IN_TURN_AS_ONE_CIRCUIT,
-        FTR_ROUNDING_MINUTES,
-        FTR_NATURES_IN_SERVICE,
+        parameters.FTR_RELEVANT_HALF_HOURS,
+        parameters.FTR_IN_TURN_AS_ONE_CIRCUIT,
+        parameters.FTR_ROUNDING_MINUTES,
+        parameters.FTR_NATURES_IN_SERVICE,
         FTR_MONTHS,
         IS_SYNTHETIC,
     ),
@@ -71,16 +65,16 @@ def _parts(study: View) -> Parts:
 def relevant_outages(context: Context) -> tuple[pl.DataFrame, ...]:
     """Find each FTR period's relevant outages, and the branches that they take out (Rules 3, 4 and 9)."""
     _refuse_skipped_lists(context)
-    months, least = context[FTR_MONTHS], context[FTR_RELEVANT_HALF_HOURS]
+    months, least = context[FTR_MONTHS], context[parameters.FTR_RELEVANT_HALF_HOURS]
     lists, given = context.read(t.OUTAGE_LISTS), context.read(_BRANCHES)
     latest = spells.latest_revisions(lists).with_columns(pl.col("synthetic") | context[IS_SYNTHETIC])
     matches = match_blocks(lists["outage_block"], context.read(FTR_NETWORK), given)
     planned = spells.planned(latest)
-    counting = spells.out_or_open(planned, context[FTR_NATURES_IN_SERVICE])
-    stretches = spells.spells_by_month(counting, months, context[FTR_ROUNDING_MINUTES])
+    counting = spells.out_or_open(planned, context[parameters.FTR_NATURES_IN_SERVICE])
+    stretches = spells.spells_by_month(counting, months, context[parameters.FTR_ROUNDING_MINUTES])
     out = outages.periods_out(stretches, matches, least)
     exclusions = context.read(_EXCLUSIONS).filter(pl.col("month").is_in(months))
-    judged = outages.verdicts(out, exclusions, least, context[FTR_IN_TURN_AS_ONE_CIRCUIT])
+    judged = outages.verdicts(out, exclusions, least, context[parameters.FTR_IN_TURN_AS_ONE_CIRCUIT])
     relevant, unmatched = outages.relevant_outages(judged, matches), outages.unmatched_blocks(judged, matches)
     # A list with no rows at all is the Grid Owner's empty Outage File.
     informed = outages.touching(planned, months)["month"].unique().to_list() if lists.height else months

@@ -5,16 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from gridshare.assets.regions.proposal import proposing
-from gridshare.contracts.regions.tables import (
-    BRANCH_REGIONS,
-    BRIDGE_FEEDS,
-    BRIDGE_REGIONS,
-    CONNECTION_REGIONS,
-    INTERFACE_LIST,
-    INTERFACES,
-    NODE_REGIONS,
-    PERIOD_LAYOUTS,
-)
+from gridshare.contracts.regions import tables as regions
 from gridshare.contracts.simple.tables import PERIOD_WEIGHTS
 from gridshare.contracts.sources.market import ARC_FLOWS
 from gridshare.contracts.sources.network import NETWORK, NETWORK_NODES
@@ -23,32 +14,32 @@ from gridshare.methods.simple.parameters import HVDC_BUS_KV, NEGLIGIBLE_MW
 from gridshare.methods.sums import exact_sum
 from gridshare.warehouse.engine.step import Context, step
 
-_GRID = (PERIOD_WEIGHTS, NETWORK, NETWORK_NODES, INTERFACE_LIST, ARC_FLOWS)
+_GRID = (PERIOD_WEIGHTS, NETWORK, NETWORK_NODES, regions.INTERFACE_LIST, ARC_FLOWS)
 
 
 def _spans(context: Context) -> Iterator[timeline.Span]:
     periods = context.read(PERIOD_WEIGHTS).filter(pl.col("weight") > 0)
     if periods.height:
-        grid = (context.read(NETWORK), context.read(NETWORK_NODES), context.read(INTERFACE_LIST))
+        grid = (context.read(NETWORK), context.read(NETWORK_NODES), context.read(regions.INTERFACE_LIST))
         with proposing(context):
             yield from timeline.spans(periods, *grid)
 
 
-@step(outputs=(BRIDGE_FEEDS,), inputs=_GRID, monthly=PERIOD_WEIGHTS)
+@step(outputs=(regions.BRIDGE_FEEDS,), inputs=_GRID, monthly=PERIOD_WEIGHTS)
 def bridge_feeds(context: Context) -> pl.DataFrame:
     """Find the supply buses that are fed from two regions, and measure their feeds."""
     bridged = [span for span in _spans(context) if span.layout.bridges.height]
     if not bridged:
-        return BRIDGE_FEEDS.empty()
+        return regions.BRIDGE_FEEDS.empty()
     arc_flows = context.read(ARC_FLOWS)
     feeds = pl.concat(timeline.bridge_feeds(span, arc_flows) for span in bridged)
     return feeds.group_by("bridge", "branch", "region").agg(exact_sum("energy_mwh"), month=pl.lit(context.part))
 
 
-@step(outputs=(BRIDGE_REGIONS,), inputs=(BRIDGE_FEEDS,))
+@step(outputs=(regions.BRIDGE_REGIONS,), inputs=(regions.BRIDGE_FEEDS,))
 def bridge_regions(context: Context) -> pl.DataFrame:
     """Join each bridging supply bus to the region that carries most of its flow over the window."""
-    chosen = timeline.bridge_regions(context.read(BRIDGE_FEEDS))
+    chosen = timeline.bridge_regions(context.read(regions.BRIDGE_FEEDS))
     for bridge in chosen.iter_rows(named=True):
         context.decide(
             bridge["bridge"],
@@ -61,20 +52,24 @@ def bridge_regions(context: Context) -> pl.DataFrame:
 
 
 @step(
-    outputs=(PERIOD_LAYOUTS, NODE_REGIONS, BRANCH_REGIONS),
-    inputs=(*_GRID, BRIDGE_REGIONS),
+    outputs=(regions.PERIOD_LAYOUTS, regions.NODE_REGIONS, regions.BRANCH_REGIONS),
+    inputs=(*_GRID, regions.BRIDGE_REGIONS),
     monthly=PERIOD_WEIGHTS,
     reads=(HVDC_BUS_KV, NEGLIGIBLE_MW),
 )
 def region_layouts(context: Context) -> tuple[pl.DataFrame, ...]:
     """Cut each network at its interfaces, and name the region of every node and branch."""
-    choices = dict(context.read(BRIDGE_REGIONS).rows())
-    periods, nodes, branches = [PERIOD_LAYOUTS.empty()], [NODE_REGIONS.empty()], [BRANCH_REGIONS.empty()]
+    choices = dict(context.read(regions.BRIDGE_REGIONS).rows())
+    periods, nodes, branches = (
+        [regions.PERIOD_LAYOUTS.empty()],
+        [regions.NODE_REGIONS.empty()],
+        [regions.BRANCH_REGIONS.empty()],
+    )
     for span in _spans(context):
         placed_nodes, placed_branches = timeline.place(span, choices, context[HVDC_BUS_KV])
         periods.append(span.periods)
-        nodes.append(NODE_REGIONS.conform(placed_nodes))
-        branches.append(BRANCH_REGIONS.conform(placed_branches))
+        nodes.append(regions.NODE_REGIONS.conform(placed_nodes))
+        branches.append(regions.BRANCH_REGIONS.conform(placed_branches))
         for note in span.layout.notes:
             context.decide("regions", note)
 
@@ -82,7 +77,7 @@ def region_layouts(context: Context) -> tuple[pl.DataFrame, ...]:
     with proposing(context):
         timeline.refuse_stray_flows(*flows)
     if (unknown := timeline.unknown_branches(*flows)).height:
-        timeline.refuse_unknown_interfaces(unknown, context.read(INTERFACE_LIST))
+        timeline.refuse_unknown_interfaces(unknown, context.read(regions.INTERFACE_LIST))
         context.warn(
             f"The nearest case archive does not have {', '.join(unknown['branch'])}, so the flows on them are "
             "taken to stay within a region. Add a case archive from the same dates to check that."
@@ -91,15 +86,15 @@ def region_layouts(context: Context) -> tuple[pl.DataFrame, ...]:
 
 
 @step(
-    outputs=(CONNECTION_REGIONS, INTERFACES),
-    inputs=(NODE_REGIONS, BRANCH_REGIONS, INTERFACE_LIST),
-    export=(CONNECTION_REGIONS, INTERFACES),
+    outputs=(regions.CONNECTION_REGIONS, regions.INTERFACES),
+    inputs=(regions.NODE_REGIONS, regions.BRANCH_REGIONS, regions.INTERFACE_LIST),
+    export=(regions.CONNECTION_REGIONS, regions.INTERFACES),
 )
 def connection_regions(context: Context) -> tuple[pl.DataFrame, ...]:
     """Sum up, over the whole window, where each node is and which branches are interfaces."""
-    nodes = context.scan(NODE_REGIONS).group_by("node", "region")
-    listed = context.read(INTERFACE_LIST)
-    cut = context.scan(BRANCH_REGIONS).drop_nulls("basis").collect()
+    nodes = context.scan(regions.NODE_REGIONS).group_by("node", "region")
+    listed = context.read(regions.INTERFACE_LIST)
+    cut = context.scan(regions.BRANCH_REGIONS).drop_nulls("basis").collect()
     return (
         nodes.agg(pl.col("first_date").min(), pl.col("last_date").max()).collect(),
         interfaces.interfaces_used(listed, cut),

@@ -13,13 +13,7 @@ from gridshare.methods.sources import weights
 from gridshare.warehouse.engine.step import Check, Context, Frames, step
 
 
-@step(
-    outputs=(SMF,),
-    inputs=(IRA,),
-    reads=(SUM_TOLERANCE,),
-    checks=(sums_to_one(SMF, "smf", GROUP),),
-    export=(SMF,),
-)
+@step(outputs=(SMF,), inputs=(IRA,), reads=(SUM_TOLERANCE,), checks=(sums_to_one(SMF, "smf", GROUP),), export=(SMF,))
 def smf(context: Context) -> pl.DataFrame:
     """Divide each customer's IRA by its group's total."""
     return npb.smf(context.read(IRA))

@@ -10,28 +10,10 @@ from gridshare.contracts.base import PERIOD
 from gridshare.contracts.regions.tables import BRANCH_REGIONS, NODE_REGIONS, PERIOD_LAYOUTS
 from gridshare.contracts.settings import DEMAND_SCALING
 from gridshare.contracts.simple import inputs
-from gridshare.contracts.simple.tables import (
-    COVERAGE,
-    DAILY_ENERGY,
-    INTERFACE_FLOWS,
-    MONTHLY_SMC,
-    NET_VOLUMES,
-    PERIOD_SMC,
-    PERIOD_WEIGHTS,
-    REGIONAL_NPB,
-    REGIONAL_VOLUMES,
-    SMC,
-)
+from gridshare.contracts.simple import tables as simple
 from gridshare.contracts.sources.market import ARC_FLOWS, NODAL_VOLUMES
 from gridshare.methods.names import code
-from gridshare.methods.simple import flows, npb, tracing, volumes
-from gridshare.methods.simple.parameters import (
-    DEMAND_FACTOR,
-    NEGLIGIBLE_MW,
-    REGION_BALANCE_MW,
-    REGION_LOSS_SHARE,
-    SUM_TOLERANCE,
-)
+from gridshare.methods.simple import flows, npb, parameters, tracing, volumes
 from gridshare.methods.sources import weights
 from gridshare.methods.sums import total
 from gridshare.warehouse.engine.step import Check, Context, Frames, step
@@ -40,27 +22,27 @@ EQUIVALENTS = as_stored(inputs.EQUIVALENT_NODES)
 
 
 @step(
-    outputs=(NET_VOLUMES, REGIONAL_VOLUMES, DAILY_ENERGY),
+    outputs=(simple.NET_VOLUMES, simple.REGIONAL_VOLUMES, simple.DAILY_ENERGY),
     inputs=(PERIOD_LAYOUTS, NODE_REGIONS, NODAL_VOLUMES),
     optional=(EQUIVALENTS,),
     monthly=PERIOD_LAYOUTS,
-    reads=(NEGLIGIBLE_MW,),
-    presorted=(NET_VOLUMES,),
-    export=(REGIONAL_VOLUMES,),
+    reads=(parameters.NEGLIGIBLE_MW,),
+    presorted=(simple.NET_VOLUMES,),
+    export=(simple.REGIONAL_VOLUMES,),
 )
 def regional_volumes(context: Context) -> tuple[pl.DataFrame, ...]:
     """Net generation against load at each point of connection, and add up each region."""
     periods = context.read(PERIOD_LAYOUTS)
     used = context.read(NODAL_VOLUMES).join(periods, on=PERIOD, how="semi", maintain_order="left")
-    net = volumes.net_volumes(used, context.read(EQUIVALENTS), context[NEGLIGIBLE_MW])
+    net = volumes.net_volumes(used, context.read(EQUIVALENTS), context[parameters.NEGLIGIBLE_MW])
     placed = volumes.place_volumes(net, periods, context.read(NODE_REGIONS))
     return net, volumes.regional_volumes(placed), volumes.daily_energy(placed)
 
 
 def _unbalanced_regions(context: Context, frames: Frames) -> Iterator[str]:
-    loss, slack = pl.col("in_mw") - pl.col("out_mw"), context[REGION_BALANCE_MW]
-    balance = flows.regional_balance(context.read(REGIONAL_VOLUMES), frames[INTERFACE_FLOWS.name])
-    wrong = balance.filter(~loss.is_between(-slack, slack + pl.col("in_mw") * context[REGION_LOSS_SHARE]))
+    loss, slack = pl.col("in_mw") - pl.col("out_mw"), context[parameters.REGION_BALANCE_MW]
+    balance = flows.regional_balance(context.read(simple.REGIONAL_VOLUMES), frames[simple.INTERFACE_FLOWS.name])
+    wrong = balance.filter(~loss.is_between(-slack, slack + pl.col("in_mw") * context[parameters.REGION_LOSS_SHARE]))
     if wrong.height:
         worst = wrong.sort(loss.abs(), *PERIOD, "region").row(-1, named=True)
         yield (
@@ -73,20 +55,20 @@ def _unbalanced_regions(context: Context, frames: Frames) -> Iterator[str]:
 
 
 @step(
-    outputs=(INTERFACE_FLOWS,),
-    inputs=(PERIOD_LAYOUTS, BRANCH_REGIONS, ARC_FLOWS, REGIONAL_VOLUMES),
+    outputs=(simple.INTERFACE_FLOWS,),
+    inputs=(PERIOD_LAYOUTS, BRANCH_REGIONS, ARC_FLOWS, simple.REGIONAL_VOLUMES),
     monthly=PERIOD_LAYOUTS,
-    reads=(NEGLIGIBLE_MW, REGION_BALANCE_MW, REGION_LOSS_SHARE),
+    reads=(parameters.NEGLIGIBLE_MW, parameters.REGION_BALANCE_MW, parameters.REGION_LOSS_SHARE),
     checks=(
         Check(
-            INTERFACE_FLOWS,
+            simple.INTERFACE_FLOWS,
             "energy_balance_by_region",
             "What enters each region leaves it, but for plausible losses",
             _unbalanced_regions,
             blocking=False,
         ),
     ),
-    export=(INTERFACE_FLOWS,),
+    export=(simple.INTERFACE_FLOWS,),
 )
 def interface_flows(context: Context) -> pl.DataFrame:
     """Sum the branches between each pair of regions to one net flow."""
@@ -94,41 +76,41 @@ def interface_flows(context: Context) -> pl.DataFrame:
         context.read(ARC_FLOWS),
         context.read(PERIOD_LAYOUTS),
         context.read(BRANCH_REGIONS),
-        context[NEGLIGIBLE_MW],
+        context[parameters.NEGLIGIBLE_MW],
     )
 
 
 @step(
-    outputs=(PERIOD_SMC, MONTHLY_SMC),
-    inputs=(PERIOD_WEIGHTS, REGIONAL_VOLUMES, INTERFACE_FLOWS),
-    monthly=PERIOD_WEIGHTS,
-    reads=(SUM_TOLERANCE,),
-    presorted=(PERIOD_SMC,),
-    checks=(sums_to_one(PERIOD_SMC, "smc", [*PERIOD, "investment_region"]),),
+    outputs=(simple.PERIOD_SMC, simple.MONTHLY_SMC),
+    inputs=(simple.PERIOD_WEIGHTS, simple.REGIONAL_VOLUMES, simple.INTERFACE_FLOWS),
+    monthly=simple.PERIOD_WEIGHTS,
+    reads=(parameters.SUM_TOLERANCE,),
+    presorted=(simple.PERIOD_SMC,),
+    checks=(sums_to_one(simple.PERIOD_SMC, "smc", [*PERIOD, "investment_region"]),),
 )
 def period_smc(context: Context) -> tuple[pl.DataFrame, ...]:
     """Trace each region's flow to the groups that supply and take it, in every trading period."""
-    traced = tracing.period_smc(context.read(REGIONAL_VOLUMES), context.read(INTERFACE_FLOWS))
-    weighted = npb.weighted_smc(traced, context.read(PERIOD_WEIGHTS))
+    traced = tracing.period_smc(context.read(simple.REGIONAL_VOLUMES), context.read(simple.INTERFACE_FLOWS))
+    weighted = npb.weighted_smc(traced, context.read(simple.PERIOD_WEIGHTS))
     return traced, weighted.with_columns(month=pl.lit(context.part))
 
 
-@step(outputs=(SMC,), inputs=(MONTHLY_SMC, COVERAGE), export=(SMC,))
+@step(outputs=(simple.SMC,), inputs=(simple.MONTHLY_SMC, simple.COVERAGE), export=(simple.SMC,))
 def smc(context: Context) -> pl.DataFrame:
     """Take the weighted mean of the contributions over the window."""
-    return npb.mean_smc(context.read(MONTHLY_SMC), total(context.read(COVERAGE)["total_weight"]))
+    return npb.mean_smc(context.read(simple.MONTHLY_SMC), total(context.read(simple.COVERAGE)["total_weight"]))
 
 
 @step(
-    outputs=(REGIONAL_NPB,),
-    inputs=(SMC, COVERAGE),
-    reads=(DEMAND_FACTOR, DEMAND_SCALING),
-    export=(REGIONAL_NPB,),
+    outputs=(simple.REGIONAL_NPB,),
+    inputs=(simple.SMC, simple.COVERAGE),
+    reads=(parameters.DEMAND_FACTOR, DEMAND_SCALING),
+    export=(simple.REGIONAL_NPB,),
 )
 def regional_npb(context: Context) -> pl.DataFrame:
     """Scale the demand groups' mean contributions by the demand factor."""
-    scaled = npb.regional_npb(context.read(SMC), context[DEMAND_FACTOR], context[DEMAND_SCALING])
-    return scaled.with_columns(weights.basis(context.read(COVERAGE)))
+    scaled = npb.regional_npb(context.read(simple.SMC), context[parameters.DEMAND_FACTOR], context[DEMAND_SCALING])
+    return scaled.with_columns(weights.basis(context.read(simple.COVERAGE)))
 
 
 STEPS = (

@@ -13,18 +13,7 @@ from gridshare.contracts.errors import ContractError, InputError
 from gridshare.contracts.regions.tables import CONNECTION_REGIONS, NODE_REGIONS
 from gridshare.contracts.settings import IRA_BASIS
 from gridshare.contracts.simple import inputs
-from gridshare.contracts.simple.tables import (
-    COVERAGE,
-    CUSTOMER_ENERGY,
-    DAILY_ENERGY,
-    GROUP,
-    IRA,
-    IRA_PARTS,
-    MEMBER_ENERGY,
-    MEMBERSHIPS,
-    PERIOD_WEIGHTS,
-    USED_ESTIMATES,
-)
+from gridshare.contracts.simple import tables as simple
 from gridshare.contracts.sources.metered import (
     DAILY_POINT_REGIONS,
     IRA_COVERAGE,
@@ -48,12 +37,12 @@ _METERED = (METERED_ENERGY, METERED_PERIODS, METER_DAYS, DAILY_POINT_REGIONS, US
 
 
 @step(
-    outputs=(CUSTOMER_ENERGY, IRA_COVERAGE, MEMBERSHIPS, MEMBER_ENERGY),
+    outputs=(simple.CUSTOMER_ENERGY, IRA_COVERAGE, simple.MEMBERSHIPS, simple.MEMBER_ENERGY),
     version=4,
-    inputs=(DAILY_ENERGY, COVERAGE, PERIOD_WEIGHTS, CONNECTION_REGIONS, NODE_REGIONS),
+    inputs=(simple.DAILY_ENERGY, simple.COVERAGE, simple.PERIOD_WEIGHTS, CONNECTION_REGIONS, NODE_REGIONS),
     optional=(CUSTOMERS, EVENTS, *_METERED),
     reads=(*PARAMETERS, IRA_BASIS),
-    export=(CUSTOMER_ENERGY, IRA_COVERAGE, MEMBERSHIPS),
+    export=(simple.CUSTOMER_ENERGY, IRA_COVERAGE, simple.MEMBERSHIPS),
 )
 def customer_energy(context: Context) -> tuple[pl.DataFrame, ...]:
     """Give each node's injection and offtake to its customers, and find when each was a member of each region."""
@@ -64,8 +53,8 @@ def customer_energy(context: Context) -> tuple[pl.DataFrame, ...]:
         )
     basis, given = context[IRA_BASIS], USER_POINT_REGIONS.empty()
     if basis == "market":
-        daily, coverage = context.read(DAILY_ENERGY), context.read(COVERAGE)
-        used = context.scan(PERIOD_WEIGHTS).filter(pl.col("weight") > 0)
+        daily, coverage = context.read(simple.DAILY_ENERGY), context.read(simple.COVERAGE)
+        used = context.scan(simple.PERIOD_WEIGHTS).filter(pl.col("weight") > 0)
     else:
         daily, coverage = _metered(context)
         used, given = context.scan(METERED_PERIODS).filter(pl.col("reason").is_null()), context.read(USER_POINT_REGIONS)
@@ -100,17 +89,20 @@ def unsold(context: Context, first: date, judged: date, estimated: pl.Series) ->
 
 
 @step(
-    outputs=(IRA, IRA_PARTS, USED_ESTIMATES),
+    outputs=(simple.IRA, simple.IRA_PARTS, simple.USED_ESTIMATES),
     version=2,
-    inputs=(MEMBERSHIPS, MEMBER_ENERGY, IRA_COVERAGE, CUSTOMERS, CONNECTION_REGIONS),
+    inputs=(simple.MEMBERSHIPS, simple.MEMBER_ENERGY, IRA_COVERAGE, CUSTOMERS, CONNECTION_REGIONS),
     optional=(ESTIMATES, EVENTS),
-    export=(IRA,),
+    export=(simple.IRA,),
 )
 def ira(context: Context) -> tuple[pl.DataFrame, ...]:
     """Divide each customer's energy in each group by its years as a member, or take an estimate."""
-    found, coverage = membership.Members(*map(context.read, (MEMBERSHIPS, MEMBER_ENERGY))), context.read(IRA_COVERAGE)
+    found, coverage = (
+        membership.Members(*map(context.read, (simple.MEMBERSHIPS, simple.MEMBER_ENERGY))),
+        context.read(IRA_COVERAGE),
+    )
     given = _estimates(context, found)
-    for row in given.sort("customer", *GROUP, "why").iter_rows(named=True):
+    for row in given.sort("customer", *simple.GROUP, "why").iter_rows(named=True):
         text = "The {side} IRA of {customer} in {region} is the estimate of {estimate:,.0f} MWh in {why}."
         context.decide(row["customer"], text.format(**row))
     for name, region, _, joined in allocators.recent(found).join(given, on=["customer", "region"], how="anti").rows():
@@ -121,17 +113,19 @@ def ira(context: Context) -> tuple[pl.DataFrame, ...]:
         )
     for text in unsold(context, coverage["first_date"][0], coverage["last_date"][-1], given["customer"]):
         context.warn(text)
-    bought = found.energy.filter(pl.col("held_as") != pl.col("customer")).select("customer", *GROUP, seller="held_as")
+    bought = found.energy.filter(pl.col("held_as") != pl.col("customer")).select(
+        "customer", *simple.GROUP, seller="held_as"
+    )
     for row in (
         given.filter(pl.col("held_as").is_null())
-        .join(bought.unique(), on=["customer", *GROUP])
+        .join(bought.unique(), on=["customer", *simple.GROUP])
         .sort("why", "seller")
         .to_dicts()
     ):
         text = "{why}: this is all of {customer}'s IRA in {region}, so it must include what it bought from {seller}."
         context.warn(text.format(**row))
     parts = allocators.parts_of(found, given)
-    by_node = parts.group_by(IRA_PARTS.key).agg(exact_sum("ira_mwh"))
+    by_node = parts.group_by(simple.IRA_PARTS.key).agg(exact_sum("ira_mwh"))
     return allocators.ira(parts, coverage, coverage["basis"][0]), by_node, given
 
 
@@ -149,7 +143,7 @@ def _estimates(context: Context, found: membership.Members) -> pl.DataFrame:
     nodes = nodes.filter(pl.col("last_date") == pl.col("last_date").max().over("node"))
     meters = found.energy.select("node", "region").join(nodes, on="node", how="anti")
     arrivals = estimates.of_events(events, found, pl.concat([nodes.select(meters.columns), meters]), last, last)
-    return estimates.combined(users, arrivals, ["customer", *GROUP])
+    return estimates.combined(users, arrivals, ["customer", *simple.GROUP])
 
 
 def _metered(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -160,7 +154,7 @@ def _metered(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
     context.decide("IRAs", f"IRAs use {basis} volumes, over {used:,} of the window's {window:,} trading periods.")
     for gap in metered.gaps(periods.filter(pl.col("reason") != metered.BY_CHOICE)):
         context.warn(f"The {basis} IRAs leave out {gap}. They are annualised from the rest.")
-    market, meter_days = context.read(DAILY_ENERGY), context.read(METER_DAYS)
+    market, meter_days = context.read(simple.DAILY_ENERGY), context.read(METER_DAYS)
     metered.refuse_unplaced_nodes(market)
     if points := metered.unmetered(market, meter_days):
         context.warn(f"These points have market volume on days with no {basis} rows, so no IRA: {', '.join(points)}.")

@@ -35,12 +35,7 @@ def _archives(study: View) -> Parts:
     return {WHOLE: {"case archives": listing_digest(files)}} if files.height else "no case archives"
 
 
-@step(
-    outputs=(ARCHIVE_INTERVALS,),
-    lookups=(SOURCE_FILES,),
-    parts=_archives,
-    reads=(LIMITS,),
-)
+@step(outputs=(ARCHIVE_INTERVALS,), lookups=(SOURCE_FILES,), parts=_archives, reads=(LIMITS,))
 def archive_intervals(context: Context) -> pl.DataFrame:
     """List the intervals that each case archive solves, opening only the archives not seen before."""
     files = files_of_kind(context.study, ARCHIVE).unique("sha256", keep="first", maintain_order=True)

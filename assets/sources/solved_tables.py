@@ -9,22 +9,7 @@ from gridshare.assets.sources.files import Source, SourceFile, files_of_kind, pa
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.settings import COLUMN_NAMES, TABLE_OPTIONS
-from gridshare.contracts.sources.market import (
-    FLOW_TABLE_BLOCKS,
-    FLOW_TABLE_INTERVALS,
-    FLOW_TABLE_KINDS,
-    FLOW_TABLES,
-    LARGE_FLOW_TABLE_INTERVALS,
-    LARGE_FLOW_TABLES,
-    NODAL,
-    NODAL_INTERVALS,
-    NODAL_PRICES_AND_VOLUMES,
-    SOURCE_FILES,
-    VSPD_BRANCH_INTERVALS,
-    VSPD_BRANCHES,
-    VSPD_NODE_INTERVALS,
-    VSPD_NODES,
-)
+from gridshare.contracts.sources import market
 from gridshare.methods.sources.completeness import case_totals
 from gridshare.warehouse.engine.step import Context, Parts, Step, View, step
 from gridshare.warehouse.manifest import digest_of
@@ -33,21 +18,21 @@ from gridshare.warehouse.sources.flow_table import FLOW_TABLE
 from gridshare.warehouse.sources.solved import CASE, Results, contents
 from gridshare.warehouse.sources.tabular import Layout
 
-_SMALL, _LARGE = FLOW_TABLE_KINDS
+_SMALL, _LARGE = market.FLOW_TABLE_KINDS
 # Where the rows of each kind of table are stored.
 SOLVED_TABLES = {
-    vspd.BRANCH_RESULTS.kind: VSPD_BRANCHES,
-    vspd.NODE_RESULTS.kind: VSPD_NODES,
-    NODAL: NODAL_PRICES_AND_VOLUMES,
-    _SMALL: FLOW_TABLES,
-    _LARGE: LARGE_FLOW_TABLES,
+    vspd.BRANCH_RESULTS.kind: market.VSPD_BRANCHES,
+    vspd.NODE_RESULTS.kind: market.VSPD_NODES,
+    market.NODAL: market.NODAL_PRICES_AND_VOLUMES,
+    _SMALL: market.FLOW_TABLES,
+    _LARGE: market.LARGE_FLOW_TABLES,
 }
 INDEXES = (
-    VSPD_BRANCH_INTERVALS,
-    VSPD_NODE_INTERVALS,
-    NODAL_INTERVALS,
-    FLOW_TABLE_INTERVALS,
-    LARGE_FLOW_TABLE_INTERVALS,
+    market.VSPD_BRANCH_INTERVALS,
+    market.VSPD_NODE_INTERVALS,
+    market.NODAL_INTERVALS,
+    market.FLOW_TABLE_INTERVALS,
+    market.LARGE_FLOW_TABLE_INTERVALS,
 )
 
 
@@ -66,7 +51,7 @@ def _indexed(results: Results, kind: str, file: str, sha256: str) -> tuple[pl.Da
     has_flows = "flow_mw" in rows
     name, *values = ("branch", "flow_mw", "loss_mw") if has_flows else ("node", "generation_mw", "load_mw")
     index = results.intervals.join(contents(rows, name, values), on=CASE, nulls_equal=True)
-    if kind == NODAL:
+    if kind == market.NODAL:
         index = index.join(case_totals(rows, CASE), on=CASE, nulls_equal=True)
     return rows, index.with_columns(
         sha256=pl.lit(sha256),
@@ -94,13 +79,17 @@ def _solved_table(
 def _read_flow_table(context: Context, source: SourceFile) -> tuple[pl.DataFrame, ...]:
     found = flow_table.read_or_survey(source.path, source.file, source.layout, context[TABLE_OPTIONS])
     if isinstance(found, Results):
-        return *_indexed(found, _SMALL, source.file, source.sha256), FLOW_TABLE_BLOCKS.empty()
-    return FLOW_TABLES.empty(), FLOW_TABLE_INTERVALS.empty(), found.with_columns(sha256=pl.lit(source.sha256))
+        return *_indexed(found, _SMALL, source.file, source.sha256), market.FLOW_TABLE_BLOCKS.empty()
+    return (
+        market.FLOW_TABLES.empty(),
+        market.FLOW_TABLE_INTERVALS.empty(),
+        found.with_columns(sha256=pl.lit(source.sha256)),
+    )
 
 
 def _months_of_large_tables(study: View) -> Parts:
     files = files_of_kind(study, FLOW_TABLE.kind).group_by("sha256").agg(pl.col("file").min())
-    months = study.read(FLOW_TABLE_BLOCKS).group_by("sha256", "month").agg(pl.col("block").sort())
+    months = study.read(market.FLOW_TABLE_BLOCKS).group_by("sha256", "month").agg(pl.col("block").sort())
     mapping = study[COLUMN_NAMES].get(FLOW_TABLE.name)
     parts = {
         _month_part(sha256, month): {file: sha256, "its blocks and column names": digest_of([blocks, mapping])}
@@ -110,35 +99,37 @@ def _months_of_large_tables(study: View) -> Parts:
 
 
 @step(
-    outputs=(LARGE_FLOW_TABLES, LARGE_FLOW_TABLE_INTERVALS),
-    lookups=(SOURCE_FILES, FLOW_TABLE_BLOCKS),
+    outputs=(market.LARGE_FLOW_TABLES, market.LARGE_FLOW_TABLE_INTERVALS),
+    lookups=(market.SOURCE_FILES, market.FLOW_TABLE_BLOCKS),
     parts=_months_of_large_tables,
     reads=(TABLE_OPTIONS,),
-    presorted=(LARGE_FLOW_TABLES,),
+    presorted=(market.LARGE_FLOW_TABLES,),
 )
 def large_flow_tables(context: Context) -> tuple[pl.DataFrame, ...]:
     """Read each month of each table of arc flows that is too large to read at once."""
     (file, sha256), _ = context.recipe.inputs.items()
     month = context.part.removeprefix(_month_part(sha256, ""))
-    blocks = set(context.read(FLOW_TABLE_BLOCKS, part_of(sha256)).filter(month=month)["block"])
+    blocks = set(context.read(market.FLOW_TABLE_BLOCKS, part_of(sha256)).filter(month=month)["block"])
     layout = FLOW_TABLE.remapped(context.study[COLUMN_NAMES])
     try:
         results = flow_table.read_month(context.folder / file, file, layout, context[TABLE_OPTIONS], month, blocks)
     except InputError as error:
         context.bad_file(file, str(error))
-        return LARGE_FLOW_TABLES.empty(), LARGE_FLOW_TABLE_INTERVALS.empty()
+        return market.LARGE_FLOW_TABLES.empty(), market.LARGE_FLOW_TABLE_INTERVALS.empty()
     return _indexed(results, _LARGE, file, sha256)
 
 
 STEPS = (
-    _solved_table((vspd.BRANCH_RESULTS,), vspd.BRANCH_RESULTS.kind, VSPD_BRANCH_INTERVALS, vspd.read_branch_results),
-    _solved_table((vspd.NODE_RESULTS,), vspd.NODE_RESULTS.kind, VSPD_NODE_INTERVALS, vspd.read_node_results),
-    _solved_table(nodal.LAYOUTS, NODAL, NODAL_INTERVALS, nodal.read_nodal),
+    _solved_table(
+        (vspd.BRANCH_RESULTS,), vspd.BRANCH_RESULTS.kind, market.VSPD_BRANCH_INTERVALS, vspd.read_branch_results
+    ),
+    _solved_table((vspd.NODE_RESULTS,), vspd.NODE_RESULTS.kind, market.VSPD_NODE_INTERVALS, vspd.read_node_results),
+    _solved_table(nodal.LAYOUTS, market.NODAL, market.NODAL_INTERVALS, nodal.read_nodal),
     source_step(
         (FLOW_TABLE,),
-        (FLOW_TABLES, FLOW_TABLE_INTERVALS, FLOW_TABLE_BLOCKS),
+        (market.FLOW_TABLES, market.FLOW_TABLE_INTERVALS, market.FLOW_TABLE_BLOCKS),
         _read_flow_table,
-        presorted=(FLOW_TABLES,),
+        presorted=(market.FLOW_TABLES,),
         reads=(TABLE_OPTIONS,),
     ),
     Source(**vars(large_flow_tables)),

@@ -6,16 +6,9 @@ from gridshare.assets.checks import sums_to_one
 from gridshare.assets.standard.benefits import BENEFIT_GROUPS
 from gridshare.assets.standard.volumes import standard_bbis
 from gridshare.contracts.errors import InputError, bullets
+from gridshare.contracts.standard import tables as standard
 from gridshare.contracts.standard.benefits import NONMARKET_GROUPS, NONMARKET_MEMBERS, STANDARD_GROUPS, STANDARD_MEMBERS
 from gridshare.contracts.standard.iras import CMP_B_COVERAGE
-from gridshare.contracts.standard.tables import (
-    BBI_METHODS,
-    MARKET_BENEFITS,
-    MARKET_GROUPS,
-    MARKET_MEMBERS,
-    PRICE_QUANTITY,
-    STANDARD_ALLOCATIONS,
-)
 from gridshare.methods.simple.parameters import SUM_TOLERANCE
 from gridshare.methods.standard import individual_npb, membership
 from gridshare.warehouse.engine.step import Context, step
@@ -29,19 +22,19 @@ _REMEDIES = {
 
 
 @step(
-    outputs=(STANDARD_ALLOCATIONS, STANDARD_GROUPS, STANDARD_MEMBERS),
-    inputs=(BBI_METHODS, CMP_B_COVERAGE, NONMARKET_GROUPS, NONMARKET_MEMBERS),
-    optional=(MARKET_BENEFITS, MARKET_GROUPS, MARKET_MEMBERS, BENEFIT_GROUPS),
+    outputs=(standard.STANDARD_ALLOCATIONS, STANDARD_GROUPS, STANDARD_MEMBERS),
+    inputs=(standard.BBI_METHODS, CMP_B_COVERAGE, NONMARKET_GROUPS, NONMARKET_MEMBERS),
+    optional=(standard.MARKET_BENEFITS, standard.MARKET_GROUPS, standard.MARKET_MEMBERS, BENEFIT_GROUPS),
     reads=(SUM_TOLERANCE,),
-    checks=(sums_to_one(STANDARD_ALLOCATIONS, "allocation", ["bbi"]),),
-    export=(STANDARD_ALLOCATIONS, STANDARD_GROUPS, STANDARD_MEMBERS),
+    checks=(sums_to_one(standard.STANDARD_ALLOCATIONS, "allocation", ["bbi"]),),
+    export=(standard.STANDARD_ALLOCATIONS, STANDARD_GROUPS, STANDARD_MEMBERS),
 )
 def standard_allocations(context: Context) -> tuple[pl.DataFrame, ...]:
     """Share each group's regional NPB by IRA, and divide each customer's individual NPB by everyone's."""
-    bbis = standard_bbis(context.read(BBI_METHODS))
-    _refuse_missing_benefits(context, bbis.filter(method=PRICE_QUANTITY))
-    groups = individual_npb.in_one_unit(pl.concat(map(context.read, (MARKET_GROUPS, NONMARKET_GROUPS))))
-    members = pl.concat(map(context.read, (MARKET_MEMBERS, NONMARKET_MEMBERS)))
+    bbis = standard_bbis(context.read(standard.BBI_METHODS))
+    _refuse_missing_benefits(context, bbis.filter(method=standard.PRICE_QUANTITY))
+    groups = individual_npb.in_one_unit(pl.concat(map(context.read, (standard.MARKET_GROUPS, NONMARKET_GROUPS))))
+    members = pl.concat(map(context.read, (standard.MARKET_MEMBERS, NONMARKET_MEMBERS)))
     groups = individual_npb.with_group_iras(groups, members)
     members = individual_npb.members_npb(groups, members)
     shares = individual_npb.allocations(members)
@@ -56,7 +49,7 @@ def standard_allocations(context: Context) -> tuple[pl.DataFrame, ...]:
 
 def _refuse_missing_benefits(context: Context, bbis: pl.DataFrame) -> None:
     """A BBI that was allocated on its lesser benefits alone would look complete."""
-    market = context.scan(MARKET_BENEFITS).select(pl.col("bbi").unique(), benefit=pl.lit("market")).collect()
+    market = context.scan(standard.MARKET_BENEFITS).select(pl.col("bbi").unique(), benefit=pl.lit("market")).collect()
     given = {*market.rows(), *context.read(BENEFIT_GROUPS).select("bbi", membership.benefit_class()).rows()}
     faults = []
     for bbi, need in bbis["bbi", "need"].rows():

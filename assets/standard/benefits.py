@@ -11,13 +11,6 @@ from gridshare.contracts.base import Contract
 from gridshare.contracts.charges.adjustments import RENAME
 from gridshare.contracts.errors import InputError, bullets
 from gridshare.contracts.standard import benefits as tables
-from gridshare.contracts.standard.benefits import (
-    NONMARKET_GROUPS,
-    NONMARKET_MEMBERS,
-    RELIABILITY,
-    VOLTAGE_SUPPORT,
-    YEARLY_BENEFITS,
-)
 from gridshare.contracts.standard.iras import BATTERY, STANDARD_IRAS
 from gridshare.contracts.standard.tables import BBI_METHODS, MARKET_BENEFITS, PRICE_QUANTITY, RESILIENCY
 from gridshare.methods.names import refuse_unknown
@@ -34,7 +27,7 @@ GIVEN = as_stored(tables.GIVEN_BENEFITS)
 
 
 @step(
-    outputs=(NONMARKET_GROUPS, NONMARKET_MEMBERS, YEARLY_BENEFITS),
+    outputs=(tables.NONMARKET_GROUPS, tables.NONMARKET_MEMBERS, tables.YEARLY_BENEFITS),
     inputs=(BBI_METHODS, STANDARD_IRAS),
     optional=(
         RESILIENCY_REGIONS,
@@ -48,7 +41,7 @@ GIVEN = as_stored(tables.GIVEN_BENEFITS)
         *cmp_b.TABLES,
     ),
     reads=(*cmp_b.PARAMETERS, *present_value.PARAMETERS, *cmp_b.SETTINGS),
-    export=(YEARLY_BENEFITS,),
+    export=(tables.YEARLY_BENEFITS,),
     version=3,
 )
 def nonmarket_groups(context: Context) -> tuple[pl.DataFrame, ...]:
@@ -98,7 +91,7 @@ def _resiliency(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
             "A resiliency BBI needs its modelled region (paragraph 367). In resiliency_regions.csv (columns bbi, "
             f"node, island), give an island or a row for each node, for:{bullets(bare['bbi'].sort())}"
         )
-    groups, members = [], [NONMARKET_MEMBERS.empty()]
+    groups, members = [], [tables.NONMARKET_MEMBERS.empty()]
     for bbi, need in bbis["bbi", "need"].rows():
         rows = regions.filter(bbi=bbi)
         island, offtake = rows["island"][0], context.read(STANDARD_IRAS).filter(bbi=bbi, side="demand")
@@ -126,8 +119,8 @@ def _resiliency(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
             )
         key = {"bbi": bbi, "benefit": RESILIENCY, "group": name}
         groups.append(key | {"side": "demand", "regional_npb": whole, "unit": "MWh"})
-        members.append(NONMARKET_MEMBERS.conform(loads.with_columns(**{k: pl.lit(v) for k, v in key.items()})))
-    return NONMARKET_GROUPS.frame(groups), pl.concat(members)
+        members.append(tables.NONMARKET_MEMBERS.conform(loads.with_columns(**{k: pl.lit(v) for k, v in key.items()})))
+    return tables.NONMARKET_GROUPS.frame(groups), pl.concat(members)
 
 
 def _price_quantity(context: Context) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
@@ -135,7 +128,7 @@ def _price_quantity(context: Context) -> tuple[pl.DataFrame, pl.DataFrame, pl.Da
     groups = listed.unique(GROUP, keep="first", maintain_order=True).with_columns(membership.benefit_class())
     reliability.refuse_unmatched(groups, outages, given)
     if groups.is_empty():
-        return NONMARKET_GROUPS.empty(), NONMARKET_MEMBERS.empty(), YEARLY_BENEFITS.empty()
+        return tables.NONMARKET_GROUPS.empty(), tables.NONMARKET_MEMBERS.empty(), tables.YEARLY_BENEFITS.empty()
     refuse_unknown(outages, "curve", context.read(CURVES)["curve"].unique(), "duration curve", "duration_curves.csv")
     members = pl.concat(_members(context, rows) for rows in listed.partition_by(GROUP))
 
@@ -159,14 +152,14 @@ def _price_quantity(context: Context) -> tuple[pl.DataFrame, pl.DataFrame, pl.Da
             bbi, f"{bbi}: {group} is dropped, as its present value of {value:,.0f} NZD is not positive (270, 282)."
         )
     kept = groups.filter(pl.col("regional_npb") > 0).with_columns(unit=pl.lit("NZD"), regional_npb_nzd="regional_npb")
-    return NONMARKET_GROUPS.conform(kept), members.join(kept, on=GROUP, how="semi"), yearly
+    return tables.NONMARKET_GROUPS.conform(kept), members.join(kept, on=GROUP, how="semi"), yearly
 
 
 def _members(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
     """One group's members, with the IRA that paragraphs 353 and 355 give its benefit."""
     bbi, group, benefit, side, notional = rows["bbi", "group", "benefit", "side", "notional_ira"].row(0)
     if notional:
-        return NONMARKET_MEMBERS.empty()
+        return tables.NONMARKET_MEMBERS.empty()
     islands = context.read(cmp_b.NODE_ISLANDS)
     rows = cmp_b.as_at_decision(context, rows, bbi, kinds=[RENAME])
     membership.members(rows, context.read(STANDARD_IRAS).filter(bbi=bbi, side=side), islands)  # refuses unknown islands
@@ -176,15 +169,15 @@ def _members(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
 
     found = cmp_b.annual(context, bbi, lambda nodes: membership.nodes_within(rows, nodes, islands).to_list(), keep)
     nodes = {*found["node"], *rows["node"].drop_nulls(), *islands.join(rows, on="island", how="semi")["node"]}
-    if benefit == VOLTAGE_SUPPORT:
+    if benefit == tables.VOLTAGE_SUPPORT:
         annual, found = found, cmp_b.peak_kvar(context, bbi, nodes, keep)
         distributors = set(annual.filter(customer_type="distributor")["customer"])
         if lacking := ", ".join(sorted(distributors - set(found["customer"]))):
             context.warn(f"{bbi}: the distributors {lacking} have no peak_kvar, so they have no share of {group}.")
-    elif (benefit, side) == (RELIABILITY, "demand") and context.read(BBI_METHODS).filter(bbi=bbi)["peak"].item():
+    elif (benefit, side) == (tables.RELIABILITY, "demand") and context.read(BBI_METHODS).filter(bbi=bbi)["peak"].item():
         found = cmp_b.coincident_peak(context, bbi, nodes, keep)
     named = found.with_columns(group=pl.lit(group), benefit=pl.lit(benefit)).with_columns(membership.benefit_class())
-    return NONMARKET_MEMBERS.conform(named)
+    return tables.NONMARKET_MEMBERS.conform(named)
 
 
 STEPS = (

@@ -10,22 +10,11 @@ import polars as pl
 from gridshare.assets.simple import membership as simple
 from gridshare.assets.simple.membership import CUSTOMERS, EVENTS
 from gridshare.assets.sources.files import as_stored
-from gridshare.contracts.base import Contract
 from gridshare.contracts.calendar import capacity_year
 from gridshare.contracts.charges.adjustments import RENAME, SUCCESSIONS
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.settings import IRA_BASIS
 from gridshare.contracts.standard import iras as tables
-from gridshare.contracts.standard.iras import (
-    ANNUAL,
-    CMP_B_ENERGY,
-    CMP_B_OFFTAKE,
-    CMP_B_PERIODS,
-    KVAR,
-    MEASURES,
-    PEAK,
-    STANDARD_IRAS,
-)
 from gridshare.contracts.standard.market import GIVEN_BENEFITS, MARKET_FILES
 from gridshare.contracts.standard.tables import BBI_METHODS
 from gridshare.methods.names import refuse_rows
@@ -51,9 +40,9 @@ TABLES = (
     ANNUAL_VOLUMES,
     ESTIMATES,
     CUSTOMER_TYPES,
-    CMP_B_PERIODS,
-    CMP_B_ENERGY,
-    CMP_B_OFFTAKE,
+    tables.CMP_B_PERIODS,
+    tables.CMP_B_ENERGY,
+    tables.CMP_B_OFFTAKE,
     MARKET_FILES,
     GIVEN_BENEFITS,
 )
@@ -72,21 +61,25 @@ class CmpB:
         self.decided = context.read(BBI_METHODS).filter(bbi=bbi)["decision_date"].item()
         self.years = iras.cmp_b(self.decided, context[CMP_B_YEARS])
         self.first, self.last = iras.dates_of(self.years)
-        self.columns = [column for (_, its_unit), column in MEASURES.items() if its_unit == unit]
+        self.columns = [column for (_, its_unit), column in tables.MEASURES.items() if its_unit == unit]
         given = pl.any_horizontal(pl.col(self.columns).is_not_null()).any().over("capacity_year")
         self.table = context.read(ANNUAL_VOLUMES).filter(pl.col("capacity_year").is_in(self.years), given)
         day = pl.col("trading_date")
         self.ingested = day.is_between(self.first, self.last) & ~capacity_year(day).is_in(
             self.table["capacity_year"].implode()
         )
-        periods = CMP_B_PERIODS.empty() if unit == KVAR else context.read(CMP_B_PERIODS).filter(self.ingested)
+        periods = (
+            tables.CMP_B_PERIODS.empty()
+            if unit == tables.KVAR
+            else context.read(tables.CMP_B_PERIODS).filter(self.ingested)
+        )
         self.record = pl.concat(
             [
                 iras.ingested_record(periods, f"{context[IRA_BASIS]} volumes"),
                 iras.table_record(self.table["capacity_year"]),
             ]
         )
-        if self.record.is_empty() and unit == ANNUAL:
+        if self.record.is_empty() and unit == tables.ANNUAL:
             self._borrow_volumes()
         if self.record.is_empty():
             raise InputError(self._no_volumes())
@@ -117,7 +110,7 @@ class CmpB:
     def _no_volumes(self) -> str:
         basis = self.context[IRA_BASIS]
         window = ", within the study's window (--from and --to)" if basis == "market" else ""
-        other = "" if self.unit == KVAR else f", or add {basis} volumes for those dates{window}"
+        other = "" if self.unit == tables.KVAR else f", or add {basis} volumes for those dates{window}"
         return (
             f"{self.bbi}: there are no volumes for its IRAs in CMP B, the {len(self.years)} capacity years from "
             f"{self.first} to {self.last}, before its decision_date (paragraph 356). Give them in {iras.TABLE} "
@@ -131,7 +124,7 @@ class CmpB:
         spread, named = iras.table_energy(table, self.unit)
         daily = pl.concat([daily.select(spread.columns), spread])
         held = holdings(self.window, daily, customers["node"], customers, events, named)
-        for node, year in iras.peaks_given_twice(named, held).rows() if self.unit != ANNUAL else ():
+        for node, year in iras.peaks_given_twice(named, held).rows() if self.unit != tables.ANNUAL else ():
             self.context.warn(
                 f"{iras.TABLE} has a figure in {self.unit} for both the seller and the buyer of {node} in {year}, "
                 "and the sale adds the two. If each is the whole site's peak, keep one and make the other 0."
@@ -144,7 +137,7 @@ class CmpB:
 
     def iras(self, members: membership.Members, regions: Regions, keep: Keep = None) -> pl.DataFrame:
         whole_years = self.record.group_by("capacity_year").agg(periods_used=pl.col("periods").sum())
-        parts = ira.measured(members, None if self.unit == ANNUAL else whole_years)
+        parts = ira.measured(members, None if self.unit == tables.ANNUAL else whole_years)
         parts = ira.with_estimates(parts, self._estimates(members, regions), iras.MEMBER)
         if self.coverage < 1:
             self.context.warn(
@@ -154,10 +147,7 @@ class CmpB:
             )
         types = as_at_decision(self.context, self.context.read(CUSTOMER_TYPES), self.bbi, kinds=[RENAME])
         typed = iras.mean_iras(iras.with_types(keep(parts) if keep else parts, types), self.record, self.years)
-        return typed.with_columns(bbi=pl.lit(self.bbi), ira_unit=pl.lit(self.unit)).select(*STANDARD_IRAS.dtypes)
-
-    def succeeded(self, table: Contract) -> pl.DataFrame:
-        return as_at_decision(self.context, self.context.read(table), self.bbi)
+        return typed.with_columns(bbi=pl.lit(self.bbi), ira_unit=pl.lit(self.unit)).select(*tables.STANDARD_IRAS.dtypes)
 
     def _estimates(self, members: membership.Members, regions: Regions) -> pl.DataFrame:
         events, customers = self.context.read(EVENTS), self.context.read(CUSTOMERS)
@@ -167,22 +157,11 @@ class CmpB:
         users = estimates.of_users(rows, members, events, self.decided, returning)
         iras.refuse_estimates_that_add(users, members.energy)
         # An event gives a year's energy, which cannot stand for a peak. It replaces what was measured at its point.
-        point = point_of_connection(pl.col("location"))
-        measured = pl.col("location").is_in(members.energy["node"].implode())
-        arrivals = events.filter(pl.lit(self.unit == ANNUAL)).with_columns(
-            location=pl.when(measured).then("location").otherwise(point)
-        )
-        places = regions(
-            arrivals.select(node="location")
-            .drop_nulls()
-            .unique()
-            .filter(
-                point_of_connection(pl.col("node")).is_in(
-                    customers.select(point_of_connection(pl.col("node")))["node"].implode()
-                )
-                | pl.col("node").is_in(members.energy["node"].implode())
-            )
-        )
+        known = pl.concat([members.energy["node"], customers.select(point_of_connection(pl.col("node")))["node"]])
+        location = pl.col("location")
+        location = pl.when(location.is_in(known.implode())).then(location).otherwise(point_of_connection(location))
+        arrivals = events.filter(pl.lit(self.unit == tables.ANNUAL)).with_columns(location)
+        places = regions(known.unique().to_frame())
         arrivals = estimates.of_events(arrivals, members, places, self.last, self.decided)
         return estimates.combined(
             users, arrivals.join(users, on=["customer", "region", "side"], how="anti"), iras.MEMBER
@@ -192,7 +171,7 @@ class CmpB:
         return self.iras(self.members(self.held(daily, wanted), region := one_region(wanted)), region, keep)
 
     def annual_energy(self) -> pl.DataFrame:
-        return self.context.read(CMP_B_ENERGY).filter(self.ingested)
+        return self.context.read(tables.CMP_B_ENERGY).filter(self.ingested)
 
 
 def one_region(wanted: pl.Expr) -> Regions:
@@ -209,7 +188,7 @@ def as_at_decision(
 
 def annual(context: Context, bbi: str, within: Callable[[pl.DataFrame], Collection[str]], keep: Keep) -> pl.DataFrame:
     """Each customer's mean annual offtake and injection in a region. `within` picks its nodes from among some."""
-    volumes = CmpB(context, bbi, ANNUAL)
+    volumes = CmpB(context, bbi, tables.ANNUAL)
     held = volumes.held(volumes.annual_energy(), pl.lit(True))
 
     def region(nodes: pl.DataFrame) -> pl.DataFrame:
@@ -220,21 +199,21 @@ def annual(context: Context, bbi: str, within: Callable[[pl.DataFrame], Collecti
 
 def coincident_peak(context: Context, bbi: str, nodes: Collection[str], keep: Keep = None) -> pl.DataFrame:
     """Each customer's mean offtake at these nodes, in the periods when they together take most (353 and 354)."""
-    volumes, wanted = CmpB(context, bbi, PEAK), iras.at_nodes(nodes)
-    estimated = iras.estimates_for(context.read(ESTIMATES), bbi, PEAK)
+    volumes, wanted = CmpB(context, bbi, tables.PEAK), iras.at_nodes(nodes)
+    estimated = iras.estimates_for(context.read(ESTIMATES), bbi, tables.PEAK)
     blank = volumes.table.filter(wanted, pl.col("offtake_mwh") > 0, pl.col("peak_offtake_mwh").is_null())
     refuse_rows(
         blank.join(estimated, on=["customer", "node"], how="anti").sort("capacity_year", "node"),
         f"{bbi} is a peak BBI, but these rows have offtake and no peak. Give peak_offtake_mwh, even if it is 0:",
         pl.col("node"),
     )
-    offtake = context.scan(CMP_B_OFFTAKE)
+    offtake = context.scan(tables.CMP_B_OFFTAKE)
     names = offtake.select(pl.col("node").unique()).filter(wanted).collect()["node"]
     offtake = offtake.filter(pl.col("node").is_in(names.implode()), volumes.ingested)
     peaks = volumes.in_one_region(
         iras.peak_energy(offtake.collect(), volumes.record, context[PEAK_PERIODS_PER_YEAR]), wanted, keep
     )
-    annual_only = iras.estimates_for(context.read(ESTIMATES), bbi, ANNUAL).filter(wanted, side="demand")
+    annual_only = iras.estimates_for(context.read(ESTIMATES), bbi, tables.ANNUAL).filter(wanted, side="demand")
     refuse_rows(
         annual_only.join(estimated, on=iras.MEMBER, how="anti").rename({"why": "place"}).sort(iras.MEMBER),
         f"{bbi} is a peak BBI, but these estimates are of annual offtake alone. Give peak_offtake_mwh too:",
@@ -245,4 +224,8 @@ def coincident_peak(context: Context, bbi: str, nodes: Collection[str], keep: Ke
 
 def peak_kvar(context: Context, bbi: str, nodes: Collection[str], keep: Keep = None) -> pl.DataFrame:
     """Each customer's mean nominated peak kVAr at these nodes (355 and 356)."""
-    return CmpB(context, bbi, KVAR).in_one_region(CMP_B_ENERGY.empty(), iras.at_nodes(nodes), keep).sort(iras.MEMBER)
+    return (
+        CmpB(context, bbi, tables.KVAR)
+        .in_one_region(tables.CMP_B_ENERGY.empty(), iras.at_nodes(nodes), keep)
+        .sort(iras.MEMBER)
+    )

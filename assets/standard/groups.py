@@ -15,18 +15,10 @@ from gridshare.assets.standard.scenarios import SCENARIOS, checked_scenarios, eq
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError, bullets, some_of
 from gridshare.contracts.standard import groups as standard_groups
+from gridshare.contracts.standard import tables as standard
 from gridshare.contracts.standard.groups import MARKET_CLAUSES, MARKET_SHARES, POTENTIAL_GROUPS, PVEMBD
 from gridshare.contracts.standard.iras import STANDARD_IRAS
 from gridshare.contracts.standard.market import MARKET_TERMS
-from gridshare.contracts.standard.tables import (
-    BBI_METHODS,
-    MARKET_BENEFITS,
-    MARKET_GROUPS,
-    MARKET_MEMBERS,
-    MODELLED_LINKS,
-    MODELLED_REGIONS,
-    PRICE_QUANTITY,
-)
 from gridshare.methods.names import code, refuse_rows, refuse_unknown
 from gridshare.methods.standard import market_groups as method
 from gridshare.methods.standard import present_value
@@ -34,16 +26,16 @@ from gridshare.methods.standard.attribution import GENERATION
 from gridshare.warehouse.engine.step import Context, step
 
 FUTURE_CONNECTIONS = as_stored(standard_groups.FUTURE_CONNECTIONS)
-_OUTPUTS = (MARKET_GROUPS, MARKET_MEMBERS, MARKET_CLAUSES, PVEMBD, POTENTIAL_GROUPS, MARKET_SHARES)
+_OUTPUTS = (standard.MARKET_GROUPS, standard.MARKET_MEMBERS, MARKET_CLAUSES, PVEMBD, POTENTIAL_GROUPS, MARKET_SHARES)
 _MOST_LISTED = 10
 
 
 @step(
     outputs=_OUTPUTS,
-    inputs=(MARKET_BENEFITS, BBI_METHODS, STANDARD_IRAS),
+    inputs=(standard.MARKET_BENEFITS, standard.BBI_METHODS, STANDARD_IRAS),
     optional=(
-        MODELLED_REGIONS,
-        MODELLED_LINKS,
+        standard.MODELLED_REGIONS,
+        standard.MODELLED_LINKS,
         MODEL_PLANT,
         SCENARIOS,
         FUTURE_CONNECTIONS,
@@ -56,8 +48,8 @@ _MOST_LISTED = 10
 )
 def market_groups(context: Context) -> tuple[pl.DataFrame, ...]:
     """Discount each market BBI's benefits, give them to customers, and form its regional customer groups."""
-    bbis = context.read(BBI_METHODS).filter(method=PRICE_QUANTITY)
-    benefits = context.read(MARKET_BENEFITS).join(bbis, on="bbi", how="semi")
+    bbis = context.read(standard.BBI_METHODS).filter(method=standard.PRICE_QUANTITY)
+    benefits = context.read(standard.MARKET_BENEFITS).join(bbis, on="bbi", how="semi")
     injection = context.read(MARKET_TERMS).select(*MARKET_TERMS.key, "injection_mwh")
     benefits = benefits.join(injection, on=MARKET_TERMS.key, how="left", maintain_order="left")
     bbis = bbis.join(benefits, on="bbi", how="semi").sort("bbi")
@@ -106,8 +98,8 @@ def _inputs(
         iras=own(STANDARD_IRAS),
         plant=cmp_b.as_at_decision(context, context.read(MODEL_PLANT), bbi),
         future=own(FUTURE_CONNECTIONS),
-        regions=own(MODELLED_REGIONS),
-        region_links=own(MODELLED_LINKS),
+        regions=own(standard.MODELLED_REGIONS),
+        region_links=own(standard.MODELLED_LINKS),
         holders=cmp_b.as_at_decision(context, remaining, bbi),
         asked_clause=terms["clause"],
         peaks=cache(lambda nodes: cmp_b.coincident_peak(context, bbi, nodes)) if terms["peak"] else None,

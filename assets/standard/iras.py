@@ -34,7 +34,6 @@ from gridshare.methods.standard.present_value import spans
 from gridshare.warehouse.engine.step import Context, one_part_if, step
 
 RESILIENCY_REGIONS = as_stored(standard_benefits.RESILIENCY_REGIONS)
-_MOST_LISTED = 10
 _ANNUAL_MWH = ("offtake_mwh", "injection_mwh")
 
 
@@ -141,12 +140,8 @@ def _note_customers(context: Context, volumes: CmpB, found: pl.DataFrame) -> Non
     known = {*customers["node"], *found.filter(pl.col("total") > 0)["node"], *volumes.table["node"]}
     if strange := ", ".join(sorted(set(found.filter("estimated")["node"]) - known)):
         context.warn(f"standard_ira_estimates.csv has {strange}, with no customer or volume. Check the spelling.")
-    for place, node, point in (
-        iras.unmatched_types(volumes.succeeded(CUSTOMER_TYPES), found)
-        .sort("place")
-        .select("place", "node", "point")
-        .rows()
-    ):
+    types = cmp_b.as_at_decision(context, context.read(CUSTOMER_TYPES), volumes.bbi)
+    for place, node, point in iras.unmatched_types(types, found).sort("place").select("place", "node", "point").rows():
         context.warn(
             f"{place}: the volumes at {point} are not given by unit, so the type of {node} is not used. If that unit "
             f"is all that its customer has there, write the node as {point}."
@@ -174,7 +169,7 @@ def _warn_of_absent_rows(context: Context, volumes: CmpB) -> None:
     absent = iras.absent_figures(volumes.table, ingested.select("node", "side").unique().collect())
     if listed := [f"{node} ({side}, {spans(years)})" for node, side, years in absent.rows()]:
         context.warn(
-            f"{iras.TABLE} has no figure for {some_of(listed, _MOST_LISTED)}, which count as having no volume "
+            f"{iras.TABLE} has no figure for {some_of(listed)}, which count as having no volume "
             "in those years. Add them, with 0 if that is right."
         )
 
@@ -190,7 +185,7 @@ def _warn_of_part_histories(context: Context, volumes: CmpB, found: pl.DataFrame
         f"{name} at {node} ({side}, {spans(years)})" for name, node, side, years in absent.sort(iras.MEMBER).rows()
     ]:
         context.warn(
-            f"{volumes.bbi}: {iras.TABLE} has no figure for {some_of(listed, _MOST_LISTED)}, so those years count as "
+            f"{volumes.bbi}: {iras.TABLE} has no figure for {some_of(listed)}, so those years count as "
             "0. Add them, with 0 if that is right. For a customer that connected later, give its from_date in "
             "customers.csv, or an estimate in standard_ira_estimates.csv (357)."
         )

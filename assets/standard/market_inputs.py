@@ -43,12 +43,7 @@ def _listing(study: View) -> Parts:
     return {WHOLE: dict(files.select("file", "sha256").rows()) | {"their kinds": digest_of(files["kind"].to_list())}}
 
 
-@step(
-    outputs=(MARKET_FILES,),
-    inputs=(BBI_METHODS,),
-    lookups=(SOURCE_FILES,),
-    parts=_listing,
-)
+@step(outputs=(MARKET_FILES,), inputs=(BBI_METHODS,), lookups=(SOURCE_FILES,), parts=_listing)
 def market_files(context: Context) -> pl.DataFrame:
     """Give each file of results to the BBI that its name or folder starts with, or else to the only market BBI."""
     bbis, rows = context.read(BBI_METHODS), []

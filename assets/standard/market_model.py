@@ -11,18 +11,8 @@ from gridshare.assets.standard.model_plant import MODEL_PLANT
 from gridshare.contracts.errors import InputError, bullets, some_of
 from gridshare.contracts.settings import COLUMN_NAMES
 from gridshare.contracts.sources.market import SOURCES
+from gridshare.contracts.standard import market
 from gridshare.contracts.standard.assumptions import CARBON_PRICE_PATH
-from gridshare.contracts.standard.market import (
-    BATTERY,
-    CONSTRAINT_SIDES,
-    COUNTERFACTUAL,
-    FACTUAL,
-    GIVEN_BENEFITS,
-    MARKET_FILES,
-    MARKET_TERMS,
-    PERIOD_KEY,
-    SHORTAGE_COSTS,
-)
 from gridshare.contracts.standard.tables import BBI_METHODS, MARKET_BENEFITS, MODELLED_REGIONS
 from gridshare.methods.standard.assumptions import self_supply
 from gridshare.methods.standard.market import benefits, periods, shortages
@@ -31,8 +21,6 @@ from gridshare.methods.standard.present_value import EFFECTIVE
 from gridshare.warehouse.engine.step import Context, View, one_part_if, step
 from gridshare.warehouse.sources.model_axes import Batch, Names
 from gridshare.warehouse.sources.model_results import Results
-
-_MOST_LISTED = 10
 
 
 class _Model:
@@ -45,10 +33,10 @@ class _Model:
         if nodes is None:
             raise InputError(
                 f"{self.plant or self.constraints} has no results by node to go with it. Add a table with the "
-                f"columns {', '.join(PERIOD_KEY)}, node, price_nzd_per_mwh and load_mwh."
+                f"columns {', '.join(market.PERIOD_KEY)}, node, price_nzd_per_mwh and load_mwh."
             )
         self.nodes, self.axes = nodes, nodes.axes
-        self.sides = context.read(CONSTRAINT_SIDES).filter(bbi=bbi)
+        self.sides = context.read(market.CONSTRAINT_SIDES).filter(bbi=bbi)
         self.given = context.read(BBI_METHODS).filter(bbi=bbi)
         number = pl.col("modelled_region").rank("dense").cast(pl.Int64) - 1
         self.regions = context.read(MODELLED_REGIONS).filter(bbi=bbi).with_columns(region=number)
@@ -61,7 +49,8 @@ class _Model:
     def _results(self, kind: str) -> Results | None:
         context, layout = self.context, MODEL_LAYOUTS[MODEL_KINDS.index(kind)]
         files = {
-            file: context.folder / file for file in context.read(MARKET_FILES).filter(bbi=self.bbi, kind=kind)["file"]
+            file: context.folder / file
+            for file in context.read(market.MARKET_FILES).filter(bbi=self.bbi, kind=kind)["file"]
         }
         return Results(files, layout.remapped(context[COLUMN_NAMES]), context.study.workers) if files else None
 
@@ -85,7 +74,7 @@ class _Model:
             batch.refuse(values != np.sign(values), "binding", "is not 1 (forwards), -1 (backwards) or 0")
             binding[batch.period, batch.name] = values
 
-        _, present = self.constraints.total(axes, names, int, note, [COUNTERFACTUAL])
+        _, present = self.constraints.total(axes, names, int, note, [market.COUNTERFACTUAL])
         if not present.all():
             raise InputError(
                 f"{self.constraints}: has no rows for these constraints. Add them, with a binding of 0 where they "
@@ -123,7 +112,9 @@ class _Model:
         sequences, carbon = len(axes.values["sequence"]), context.read(CARBON_PRICE_PATH)
         costs = shortages.shortage_costs(short, sequences, supply, carbon, rate.item())
         short = short.join(costs, on=shortages.COST_KEY)
-        short = short.with_columns(period=axes.period() + axes.periods * (pl.col("case") == FACTUAL).cast(pl.Int64))
+        short = short.with_columns(
+            period=axes.period() + axes.periods * (pl.col("case") == market.FACTUAL).cast(pl.Int64)
+        )
         shape, shares = (
             (axes.periods, self.regions["region"].n_unique()),
             map(context.values.__getitem__, shortages.PARAMETERS),
@@ -138,7 +129,7 @@ class _Model:
             self.warn("It has no results by plant, so no generator is counted as a beneficiary.")
         else:
             plant = self.context.read(MODEL_PLANT).join(self.regions, on="node").sort("plant")
-            plant = plant.with_columns(side=pl.lit("supply"), stores=pl.col("technology") == BATTERY)
+            plant = plant.with_columns(side=pl.lit("supply"), stores=pl.col("technology") == market.BATTERY)
             found.append(self._terms(self.plant, plant, "model_plant.csv", effects, prices, []))
 
         unknown = {"alleviated_mwh": not self.constraints, "exacerbated_mwh": not self.constraints}
@@ -148,7 +139,7 @@ class _Model:
             self.decide(f"{changed:,} prices are set to the cost of self-supply (142, 145 and clause 49(6)).")
         if beyond := sorted(self.beyond_shortages):
             self.warn(
-                f"Prices at {some_of(beyond, _MOST_LISTED)} rise to the level of a shortage while only other modelled "
+                f"Prices at {some_of(beyond)} rise to the level of a shortage while only other modelled "
                 "regions are short, so they are not raised to the cost of self-supply (142). If the shortage does "
                 f"reach them, give them their part of deficit_mwh in {self.nodes}."
             )
@@ -216,9 +207,9 @@ def _no_results(study: View) -> str | None:
 
 
 @step(
-    outputs=(MARKET_TERMS, SHORTAGE_COSTS),
-    inputs=(MARKET_FILES, BBI_METHODS),
-    optional=(MODELLED_REGIONS, CONSTRAINT_SIDES, MODEL_PLANT, BLOCKS, CARBON_PRICE_PATH),
+    outputs=(market.MARKET_TERMS, market.SHORTAGE_COSTS),
+    inputs=(market.MARKET_FILES, BBI_METHODS),
+    optional=(MODELLED_REGIONS, market.CONSTRAINT_SIDES, MODEL_PLANT, BLOCKS, CARBON_PRICE_PATH),
     lookups=(SOURCES,),
     reads=(
         *self_supply.PARAMETERS,
@@ -229,13 +220,13 @@ def _no_results(study: View) -> str | None:
         COLUMN_NAMES,
     ),
     parts=one_part_if(_no_results),
-    export=(SHORTAGE_COSTS,),
+    export=(market.SHORTAGE_COSTS,),
     version=4,
 )
 def market_terms(context: Context) -> tuple[pl.DataFrame, ...]:
     """Stream each BBI's market model results, and total them for each load and plant by scenario and year."""
-    terms, costs = [MARKET_TERMS.empty()], [SHORTAGE_COSTS.empty()]
-    for bbi in context.read(MARKET_FILES).filter(pl.col("kind").is_in(MODEL_KINDS))["bbi"].unique().sort():
+    terms, costs = [market.MARKET_TERMS.empty()], [market.SHORTAGE_COSTS.empty()]
+    for bbi in context.read(market.MARKET_FILES).filter(pl.col("kind").is_in(MODEL_KINDS))["bbi"].unique().sort():
         try:
             model = _Model(context, bbi)
             with ThreadPoolExecutor(1) as pool:
@@ -245,26 +236,26 @@ def market_terms(context: Context) -> tuple[pl.DataFrame, ...]:
             own_terms = model.terms(effects, prices, ["deficit_mwh"] * sound)  # or it is read again, to name the row
         except InputError as error:
             raise InputError(f"{bbi}: {error}") from error
-        terms.append(MARKET_TERMS.conform(own_terms.with_columns(bbi=pl.lit(bbi))))
-        costs.append(SHORTAGE_COSTS.conform(own_costs.with_columns(bbi=pl.lit(bbi))))
+        terms.append(market.MARKET_TERMS.conform(own_terms.with_columns(bbi=pl.lit(bbi))))
+        costs.append(market.SHORTAGE_COSTS.conform(own_costs.with_columns(bbi=pl.lit(bbi))))
     return pl.concat(terms), pl.concat(costs)
 
 
 def _no_benefits(study: View) -> str | None:
     tables = study.tables_with(market_benefits.upstream)
-    found = any(table.name in tables for table in (MARKET_TERMS, GIVEN_BENEFITS))
+    found = any(table.name in tables for table in (market.MARKET_TERMS, market.GIVEN_BENEFITS))
     return None if found else "no market model results, and no node_benefits.csv"
 
 
 @step(
     outputs=(MARKET_BENEFITS,),
-    optional=(MARKET_TERMS, GIVEN_BENEFITS),
+    optional=(market.MARKET_TERMS, market.GIVEN_BENEFITS),
     parts=one_part_if(_no_benefits),
     export=(MARKET_BENEFITS,),
 )
 def market_benefits(context: Context) -> pl.DataFrame:
     """Apply clauses 51 and 52 to the market model's totals, or take the benefits that are given."""
-    terms, given = context.read(MARKET_TERMS), context.read(GIVEN_BENEFITS)
+    terms, given = context.read(market.MARKET_TERMS), context.read(market.GIVEN_BENEFITS)
     if (both := given.join(terms, on="bbi", how="semi", maintain_order="left")).height:
         raise InputError(
             f"{both['place'][0]}: gives benefits of {both['bbi'][0]}, which also has a market model's results. "

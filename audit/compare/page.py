@@ -26,13 +26,7 @@ from gridshare.audit.report.blocks import (
 from gridshare.audit.report.formats import Format, count, day, dollars, number, percent, whole
 from gridshare.audit.report.page import page
 from gridshare.contracts.records import WARNINGS
-from gridshare.contracts.simple.periods import (
-    ALLOCATION_CHANGES,
-    CHARGE_CHANGES,
-    METHOD_PERIODS,
-    NODE_MOVES,
-    REGION_CHANGES,
-)
+from gridshare.contracts.simple import periods
 from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE
 from gridshare.warehouse.tables import Tables
 
@@ -44,8 +38,8 @@ _signed_dollars = partial(dollars, signed=True)
 
 
 def render(comparison: Comparison) -> bytes:
-    shares = comparison.tables[ALLOCATION_CHANGES.name]
-    charges = comparison.tables[CHARGE_CHANGES.name].rename(lambda name: name.removesuffix("_nzd"))
+    shares = comparison.tables[periods.ALLOCATION_CHANGES.name]
+    charges = comparison.tables[periods.CHARGE_CHANGES.name].rename(lambda name: name.removesuffix("_nzd"))
     sections = [_charges(charges, comparison.notes), _allocations(shares), _regions(comparison), _studies(comparison)]
     return page("Comparison of two studies", sections)
 
@@ -100,7 +94,7 @@ def _allocations(shares: pl.DataFrame) -> Section:
 
 
 def _regions(comparison: Comparison) -> Section:
-    regions, moves = comparison.tables[REGION_CHANGES.name], comparison.tables[NODE_MOVES.name]
+    regions, moves = comparison.tables[periods.REGION_CHANGES.name], comparison.tables[periods.NODE_MOVES.name]
     changed = {
         "region": Field("Region"),
         "change": Field("Change"),
@@ -136,7 +130,7 @@ def _studies(comparison: Comparison) -> Section:
 def _described(tables: Tables) -> dict[str, str]:
     years, basis = tables.read(COVERAGE), tables.read(ALLOCATIONS).row(0, named=True)
     return {
-        "Simple method period": ", ".join(tables.read(METHOD_PERIODS).filter("this_study")["period"]),
+        "Simple method period": ", ".join(tables.read(periods.METHOD_PERIODS).filter("this_study")["period"]),
         "Window": f"{day(years['first_date'][0])} to {day(years['last_date'][-1])}",
         "Trading periods used": percent(basis["coverage"]),
         "Data": basis["data"],

@@ -3,15 +3,9 @@
 Nothing here works a result out afresh. A node shows a stored value, or a term between stored values, and
 declares the operation that gives it from its children. A tree that does not add up is refused.
 
-Every subject's `explain` modules are imported before an explanation is made, so a method joins by adding one:
-
-    @explains_method("resiliency")  # a value of bbi_charges.method
-    def bbi_allocation(run: Run, share: Share, period: TradingPeriod | None) -> Derivation:
-        ...  # its value is share.allocation, before any event; if that is 0, say why
-
-    @explains_table("winter_margins")  # for `gridshare explain DIR --table`
-    def margin(run: Run, row: Row) -> Derivation:
-        ...
+Every subject's `explain` modules are imported before an explanation is made, so a method joins by adding one. It
+marks its functions with `explains_method`, for a value of bbi_charges.method, or with `explains_table`. A
+method's explainer gives `share.allocation` before any event, and says why if that is 0.
 
 Build nodes with `derivation.py`, and read tables, parameters and decisions through `Run`. A method's explainer
 ends its children with `lineage.provenance`; a table's gets its lineage added. A table with no explainer shows

@@ -5,15 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from gridshare.contracts.base import CUSTOMER, Column, Contract
-from gridshare.contracts.simple.tables import (
-    ALLOCATION,
-    BASIS,
-    BBI,
-    COVERED_COST,
-    INVESTMENT_REGION,
-    METHOD_PERIOD,
-    PRICING_YEAR,
-)
+from gridshare.contracts.simple import tables as simple
 
 NEEDS = ("market", "reliability", "ancillary", "other", "hilp", "cascade failure", "historical")
 
@@ -70,13 +62,13 @@ BBI_REGIONS = Contract(
     "bbi_regions",
     "How each BBI's covered cost is apportioned between investment regions (paragraphs 426 and 427).",
     (
-        BBI,
-        PRICING_YEAR,
-        COVERED_COST,
-        INVESTMENT_REGION,
+        simple.BBI,
+        simple.PRICING_YEAR,
+        simple.COVERED_COST,
+        simple.INVESTMENT_REGION,
         Column("share", pl.Float64, "The region's share of the cost", ge=0, le=1 + 1e-9),
         Column("rule", pl.String, "Why"),
-        METHOD_PERIOD,
+        simple.METHOD_PERIOD,
         Column("published", pl.Boolean, "Whether it takes the period's published factors, or this run's"),
     ),
     key=("bbi", "pricing_year", "investment_region"),
@@ -85,7 +77,7 @@ BBI_REGIONS = Contract(
 SIMPLE_BBI_ALLOCATIONS = Contract(
     "simple_bbi_allocations",
     "Each customer's share of each simple method BBI, over all its investment regions (paragraph 426).",
-    (BBI, PRICING_YEAR, CUSTOMER, ALLOCATION, COVERED_COST, *BASIS),
+    (simple.BBI, simple.PRICING_YEAR, CUSTOMER, simple.ALLOCATION, simple.COVERED_COST, *simple.BASIS),
     key=("bbi", "pricing_year", "customer"),
 )
 
@@ -93,14 +85,14 @@ BBI_CHARGES = Contract(
     "bbi_charges",
     "Each customer's benefit-based charge, in cents that add up to the covered cost (paragraph 425).",
     (
-        BBI,
-        PRICING_YEAR,
+        simple.BBI,
+        simple.PRICING_YEAR,
         CUSTOMER,
         Column("method", pl.String, "The method that allocates the BBI"),
-        ALLOCATION,
+        simple.ALLOCATION,
         Column("charge_nzd", pl.Decimal(18, 2), "Covered cost times allocation", ge=0),
-        COVERED_COST,
-        *BASIS,
+        simple.COVERED_COST,
+        *simple.BASIS,
     ),
     key=("bbi", "pricing_year", "customer"),
 )

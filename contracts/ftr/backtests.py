@@ -5,16 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from gridshare.contracts.base import NODE, PERIOD, TRADING_DATE, TRADING_PERIOD, Column, Contract
-from gridshare.contracts.ftr.outages import (
-    EQUIPMENT,
-    HALF_HOURS,
-    MONTH,
-    OUTAGE,
-    OUTAGE_BLOCK,
-    OUTAGE_ID,
-    OWNER,
-    SYNTHETIC,
-)
+from gridshare.contracts.ftr import outages
 
 ALL_MONTHS = "all"
 _RENTALS = Column("rentals_nzd", pl.Float64, "The month's rentals that fund FTRs", ge=0)
@@ -29,14 +20,14 @@ HUB_PRICES = Contract(
 RENTALS = Contract(
     "rentals",
     "Loss and constraint rentals in each month. A blank capacity is the parameter ftr_backtest_capacity_mw.",
-    (MONTH, _RENTALS, replace(_CAPACITY, nullable=True)),
+    (outages.MONTH, _RENTALS, replace(_CAPACITY, nullable=True)),
     key=("month",),
 )
 
 HUB_PRICE_DIFFERENCES = Contract(
     "hub_price_differences",
     "The price at the second FTR hub less that at the first, in each trading period that has both.",
-    (TRADING_DATE, TRADING_PERIOD, Column("difference_nzd_per_mwh", pl.Float64, "Price difference"), SYNTHETIC),
+    (TRADING_DATE, TRADING_PERIOD, Column("difference_nzd_per_mwh", pl.Float64, "Price difference"), outages.SYNTHETIC),
     key=PERIOD,
 )
 
@@ -44,17 +35,17 @@ OUTAGE_PRICE_IMPACTS = Contract(
     "outage_price_impacts",
     "The price difference during each outage, above its average over all trading periods (Figure 6).",
     (
-        OWNER,
-        OUTAGE_ID,
-        OUTAGE_BLOCK,
-        EQUIPMENT,
-        replace(HALF_HOURS, description="The outage's duration, in trading periods"),
+        outages.OWNER,
+        outages.OUTAGE_ID,
+        outages.OUTAGE_BLOCK,
+        outages.EQUIPMENT,
+        replace(outages.HALF_HOURS, description="The outage's duration, in trading periods"),
         Column("difference_nzd_per_mw", pl.Float64, "The price difference, added up over the hours of the outage"),
         Column("average_nzd_per_mwh", pl.Float64, "The average price difference in all trading periods"),
         Column("impact_nzd_per_mw", pl.Float64, "Price impact (footnote 7)"),
-        SYNTHETIC,
+        outages.SYNTHETIC,
     ),
-    key=OUTAGE,
+    key=outages.OUTAGE,
 )
 PRICE_IMPACT_BY_DURATION = Contract(
     "price_impact_by_duration",
@@ -68,7 +59,7 @@ PRICE_IMPACT_BY_DURATION = Contract(
         Column("monthly_impact_nzd_per_mw", pl.Float64, "Their price impact in an average month"),
         Column("mean_impact_nzd_per_mw", pl.Float64, "The mean impact of an outage"),
         Column("mean_positive_impact_nzd_per_mw", pl.Float64, "The mean of the impacts above 0", nullable=True),
-        SYNTHETIC,
+        outages.SYNTHETIC,
     ),
     key=("from_half_hours",),
 )
@@ -77,7 +68,7 @@ REVENUE_ADEQUACY = Contract(
     "revenue_adequacy",
     "Whether each month's rentals would have paid its FTRs (Figure 1). A month that lacks any price is left out.",
     (
-        MONTH,
+        outages.MONTH,
         _RENTALS,
         _CAPACITY,
         Column("hedge_value_nzd_per_mw", pl.Float64, "What a MW of option FTRs each way pays", ge=0),
@@ -85,7 +76,7 @@ REVENUE_ADEQUACY = Contract(
         Column("adequate_capacity_mw", pl.Float64, "What the rentals just pay for; blank if FTRs pay nothing", True),
         Column("scaling", pl.Float64, "The share of the payments that the rentals cover", ge=0, le=1),
         Column("adequate", pl.Boolean, "Whether they cover them all"),
-        SYNTHETIC,
+        outages.SYNTHETIC,
     ),
     key=("month",),
 )
@@ -101,7 +92,7 @@ REVENUE_ADEQUACY_OBJECTIVE = Contract(
         Column("meets_secondary", pl.Boolean, "Whether the mean scaling reaches its objective", nullable=True),
         Column("primary_capacity_mw", pl.Float64, "The greatest fixed capacity that meets the primary", True),
         Column("secondary_capacity_mw", pl.Float64, "The greatest that meets the secondary", True),
-        SYNTHETIC,
+        outages.SYNTHETIC,
     ),
     key=("span",),
 )

@@ -6,15 +6,7 @@ import polars as pl
 
 from gridshare.contracts.base import BRANCH, CUSTOMER, NODE, REGION, TRADING_DATE, Column, Contract
 from gridshare.contracts.regions.tables import FROM_REGION, TO_REGION
-from gridshare.contracts.simple.tables import (
-    ALLOCATION,
-    BASIS,
-    BBI,
-    CAPACITY_YEAR,
-    INVESTMENT_REGION,
-    METHOD_PERIOD,
-    PRICING_YEAR,
-)
+from gridshare.contracts.simple import tables as simple
 from gridshare.contracts.sources.market import FILE
 from gridshare.contracts.sources.network import NETWORK
 
@@ -22,7 +14,7 @@ METHOD_PERIODS = Contract(
     "method_periods",
     "The simple method periods (paragraphs 378 and 381), and which of them this study is for.",
     (
-        METHOD_PERIOD,
+        simple.METHOD_PERIOD,
         Column("commissioned_from", pl.Date, "It takes BBIs from this date until the next period's", nullable=True),
         Column("data_from", pl.Date, "Start of its data window", nullable=True),
         Column("data_to", pl.Date, "End of its data window", nullable=True),
@@ -49,7 +41,7 @@ BBI_BRANCHES = Contract(
     "bbi_branches",
     "Each simple method BBI's branch as it was when commissioned, in the regions of the BBI's period (401, 427).",
     (
-        BBI,
+        simple.BBI,
         BRANCH,
         Column("commissioned", pl.Date, "When the BBI was commissioned", nullable=True),
         replace(FROM_REGION, description="Region at one end"),
@@ -66,13 +58,13 @@ ALLOCATIONS_BY_YEAR = Contract(
     "allocations_by_year",
     "Sensitivity: each allocation as it would be from a single capacity year's data, in the same regions.",
     (
-        INVESTMENT_REGION,
+        simple.INVESTMENT_REGION,
         CUSTOMER,
-        CAPACITY_YEAR,
-        ALLOCATION,
+        simple.CAPACITY_YEAR,
+        simple.ALLOCATION,
         Column("difference", pl.Float64, "This, less the allocation from the whole window"),
-        replace(BASIS[0], description="Share of the whole capacity year's trading periods that were used"),
-        BASIS[1],
+        replace(simple.BASIS[0], description="Share of the whole capacity year's trading periods that were used"),
+        simple.BASIS[1],
     ),
     key=("investment_region", "customer", "capacity_year"),
 )
@@ -81,14 +73,14 @@ PERIOD_REVISIONS = Contract(
     "period_revisions",
     "For a period that an earlier version published: each starting charge, beside what today's rules would give.",
     (
-        METHOD_PERIOD,
-        BBI,
-        PRICING_YEAR,
+        simple.METHOD_PERIOD,
+        simple.BBI,
+        simple.PRICING_YEAR,
         CUSTOMER,
         Column("published_nzd", pl.Decimal(18, 2), "By the published factors, before any adjustment event"),
         Column("revised_nzd", pl.Decimal(18, 2), "By this version's rules, from the same data. It is not billed"),
         Column("difference_nzd", pl.Decimal(18, 2), "Revised less published"),
-        BASIS[1],
+        simple.BASIS[1],
     ),
     key=("period", "bbi", "pricing_year", "customer"),
 )
@@ -130,13 +122,13 @@ def _parts(suffix: str, dtype: pl.DataType) -> tuple[Column, ...]:
 ALLOCATION_CHANGES = Contract(
     "allocation_changes",
     "Each allocation's change between two studies, and its causes.",
-    (INVESTMENT_REGION, CUSTOMER, *_parts("", pl.Float64()), BASIS[1]),
+    (simple.INVESTMENT_REGION, CUSTOMER, *_parts("", pl.Float64()), simple.BASIS[1]),
     key=("investment_region", "customer"),
 )
 
 CHARGE_CHANGES = Contract(
     "charge_changes",
     "What each customer would pay for the same simple method BBIs under each study's factors, and why it differs.",
-    (PRICING_YEAR, CUSTOMER, *_parts("_nzd", pl.Decimal(18, 2)), BASIS[1]),
+    (simple.PRICING_YEAR, CUSTOMER, *_parts("_nzd", pl.Decimal(18, 2)), simple.BASIS[1]),
     key=("pricing_year", "customer"),
 )

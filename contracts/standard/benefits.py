@@ -6,16 +6,8 @@ import polars as pl
 
 from gridshare.contracts.base import CUSTOMER, NODE, SIDE, Column, Contract
 from gridshare.contracts.simple.tables import BBI
+from gridshare.contracts.standard import tables as standard
 from gridshare.contracts.standard.iras import ISLAND
-from gridshare.contracts.standard.tables import (
-    BENEFIT_CLASS,
-    CUSTOMER_GROUP,
-    GROUP_COLUMNS,
-    GROUP_KEY,
-    MEMBER_COLUMNS,
-    SCENARIO,
-    YEAR,
-)
 
 VOLTAGE_SUPPORT = "voltage support"
 SERVICE_SIDES = {"instantaneous reserve": "supply", "frequency keeping": "demand", VOLTAGE_SUPPORT: "demand"}  # 355
@@ -29,8 +21,10 @@ _OUTAGE = Column("outage", pl.String, "The outage scenario (paragraph 258)")
 _CURVE = Column("curve", pl.String, "The duration curve's name")
 _VALUE = Column("value_nzd_per_mwh", pl.Float64, "The value of lost load or of lost generation (265)", ge=0, le=1e7)
 _WHEN = (
-    replace(SCENARIO, description="Market scenario; blank for all that have no row of their own", nullable=True),
-    replace(YEAR, description="Modelled year; blank for all that have no row of their own", nullable=True),
+    replace(
+        standard.SCENARIO, description="Market scenario; blank for all that have no row of their own", nullable=True
+    ),
+    replace(standard.YEAR, description="Modelled year; blank for all that have no row of their own", nullable=True),
 )
 _NEW = (
     Column("group_mwh", pl.Float64, "The group's whole modelled load or generation in the year", nullable=True, gt=0),
@@ -51,7 +45,7 @@ BENEFIT_GROUPS = Contract(
     "Who is in each reliability, ancillary service or other group: a row for each node, island or customer.",
     (
         BBI,
-        CUSTOMER_GROUP,
+        standard.CUSTOMER_GROUP,
         Column("benefit", pl.String, "What the group gains", isin=(RELIABILITY, *SERVICE_SIDES, "other")),
         replace(SIDE, description="demand or supply; an ancillary service has its own (355)", nullable=True),
         _NODE,
@@ -77,7 +71,7 @@ OUTAGE_SCENARIOS = Contract(
     "What each outage scenario does to a reliability group, without the BBI and with it (paragraphs 258 to 265).",
     (
         BBI,
-        CUSTOMER_GROUP,
+        standard.CUSTOMER_GROUP,
         _OUTAGE,
         *_WHEN,
         _CURVE,
@@ -102,7 +96,7 @@ GIVEN_BENEFITS = Contract(
     "Each group's ancillary service, other or reliability benefit in a year, as the user has worked it out.",
     (
         BBI,
-        CUSTOMER_GROUP,
+        standard.CUSTOMER_GROUP,
         *_WHEN,
         Column("benefit_nzd", pl.Float64, "Undiscounted; negative for a disbenefit", ge=-_MOST, le=_MOST),
         *_NEW,
@@ -114,10 +108,10 @@ YEARLY_BENEFITS = Contract(
     "yearly_benefits",
     "ERBD, EASBD and other benefits by scenario and year, and their present values (265 to 269 and 279 to 281).",
     (
-        *GROUP_COLUMNS[:3],
+        *standard.GROUP_COLUMNS[:3],
         replace(_OUTAGE, description="The outage scenario; empty for a benefit that is given"),
-        SCENARIO,
-        YEAR,
+        standard.SCENARIO,
+        standard.YEAR,
         Column("counterfactual_mwh", pl.Float64, "Expected curtailed energy without the BBI", nullable=True, ge=0),
         Column("factual_mwh", pl.Float64, "And with it", nullable=True, ge=0),
         replace(_VALUE, nullable=True),
@@ -128,21 +122,21 @@ YEARLY_BENEFITS = Contract(
         Column("present_value_nzd", pl.Float64, "The product of the last four"),
         _PLACE,
     ),
-    key=(*GROUP_KEY, "outage", "scenario", "year"),
+    key=(*standard.GROUP_KEY, "outage", "scenario", "year"),
 )
 
 NONMARKET_GROUPS = Contract(
     "nonmarket_groups",
     "The resiliency, reliability, ancillary service and other groups with a positive benefit.",
-    GROUP_COLUMNS,
-    key=GROUP_KEY,
+    standard.GROUP_COLUMNS,
+    key=standard.GROUP_KEY,
 )
 
 NONMARKET_MEMBERS = Contract(
     "nonmarket_members",
     "The members of each of those groups, with their IRAs.",
-    MEMBER_COLUMNS,
-    key=(*GROUP_KEY, "customer", "node"),
+    standard.MEMBER_COLUMNS,
+    key=(*standard.GROUP_KEY, "customer", "node"),
 )
 
 STANDARD_GROUPS = Contract(
@@ -150,21 +144,21 @@ STANDARD_GROUPS = Contract(
     "The groups of every class, with each BBI's regional NPB in one unit (paragraphs 343 and 359).",
     (
         BBI,
-        BENEFIT_CLASS,
-        CUSTOMER_GROUP,
+        standard.BENEFIT_CLASS,
+        standard.CUSTOMER_GROUP,
         SIDE,
         Column("regional_npb", pl.Float64, "Present value; for resiliency, the group's IRAs together (370)", ge=0),
         Column("unit", pl.String, "Of regional_npb", isin=("NZD", "MWh")),
         Column("converted", pl.Boolean, "Whether it was converted from MWh to dollars (344)"),
         Column("group_ira", pl.Float64, "Its members' IRAs together, or its notional IRA", gt=0),
-        GROUP_COLUMNS[-1],
+        standard.GROUP_COLUMNS[-1],
     ),
-    key=GROUP_KEY,
+    key=standard.GROUP_KEY,
 )
 
 STANDARD_MEMBERS = Contract(
     "standard_members",
     "The members of the groups of every class, with their IRAs and their parts of regional NPB (paragraph 359).",
-    (*MEMBER_COLUMNS, Column("npb", pl.Float64, "regional_npb x ira / group_ira", ge=0)),
-    key=(*GROUP_KEY, "customer", "node"),
+    (*standard.MEMBER_COLUMNS, Column("npb", pl.Float64, "regional_npb x ira / group_ira", ge=0)),
+    key=(*standard.GROUP_KEY, "customer", "node"),
 )

@@ -14,14 +14,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from gridshare.contracts.charges.adjustments import (
-    APPENDIX_A,
-    EXIT,
-    NEW_CUSTOMER,
-    PLANT_ARRIVES,
-    PLANT_LEAVES,
-    SUCCESSIONS,
-)
+from gridshare.contracts.charges import adjustments
 from gridshare.contracts.errors import InputError
 
 _ROUNDING = 1e-12
@@ -80,7 +73,7 @@ def effects(
     ledger = _Ledger(starting, held, basis)
     for at, event in enumerate(events):
         # The starting IRAs know a site by the name of whoever had it when they were made.
-        for later in events[at:] if event.kind in (PLANT_ARRIVES, PLANT_LEAVES) else ():
+        for later in events[at:] if event.kind in (adjustments.PLANT_ARRIVES, adjustments.PLANT_LEAVES) else ():
             sold = all(_is_at(Stake("", place, 0), later.locations) for place in event.locations)
             if later.successor and later.event in basis.shown and later.customer == event.customer and sold:
                 event = replace(event, customer=later.successor)
@@ -99,23 +92,23 @@ class _Ledger:
     def apply(self, event: Event, stakes: Sequence[Stake]) -> tuple[str, str | None]:
         """The rule that was followed, and any doubt about it."""
         customer = event.customer
-        if event.kind in (EXIT, *SUCCESSIONS):
+        if event.kind in (adjustments.EXIT, *adjustments.SUCCESSIONS):
             return self._give_up(event)
         if counted := self._already_counted(event, any(stake.worth for stake in stakes)):
             return counted
-        if event.kind == NEW_CUSTOMER:
+        if event.kind == adjustments.NEW_CUSTOMER:
             self._renewed.add(customer)
         if not (groups := ", ".join(dict.fromkeys(stake.group for stake in stakes if stake.worth))):
             return "No change: it is in no group that benefits", None
         worth = math.fsum(stake.worth for stake in stakes)
-        if event.kind == PLANT_LEAVES:
+        if event.kind == adjustments.PLANT_LEAVES:
             change = -math.fsum(self._take_out(customer, stake) for stake in stakes)
         else:
             change = worth
             self._held.setdefault(customer, []).extend(stakes)
         npb, short = self.npb.get(customer, 0.0) + change, worth - abs(change) > _ROUNDING
-        self.npb[customer] = 0.0 if event.kind == PLANT_LEAVES and npb < _ROUNDING else npb
-        verb = "loses" if event.kind == PLANT_LEAVES else "gains"
+        self.npb[customer] = 0.0 if event.kind == adjustments.PLANT_LEAVES and npb < _ROUNDING else npb
+        verb = "loses" if event.kind == adjustments.PLANT_LEAVES else "gains"
         rule = f"{customer} {verb} {self._basis.rule.format(groups)}{', up to what it held there' * short}; {_RESCALED}"
         doubt = f"more leaves than {customer} holds there, so it loses only what it holds. Check the IRA and location"
         return rule, doubt if short else None
@@ -150,7 +143,7 @@ class _Ledger:
         whole = not any(stake.worth for stake in self._held[name])
         worth = self.npb.get(name, 0.0) if whole else math.fsum(stake.worth for stake in going)
         self.npb[name] = self.npb.get(name, 0.0) - worth
-        if event.kind == EXIT and not shown:
+        if event.kind == adjustments.EXIT and not shown:
             self._renewed.add(name)
         if not worth:
             lacks = "it had no allocation there" if event.locations else "it had no allocation"
@@ -173,7 +166,7 @@ class _Ledger:
             return None
         first, last = self._basis.data_from, self._basis.data_to
         measured = last is not None and event.date <= last
-        if event.kind == NEW_CUSTOMER and self.npb.get(event.customer):
+        if event.kind == adjustments.NEW_CUSTOMER and self.npb.get(event.customer):
             doubt = (
                 f"{event.customer} has a starting allocation already, and pays by that, even before {event.date}. If "
                 "that is from an IRA estimate, remove the estimate; if it is a customer already, use plant arrives"
@@ -181,7 +174,7 @@ class _Ledger:
             return "No change: it has a starting allocation already (357, 421)", None if measured else doubt
         if event.event in self._basis.shown:
             return "No change: the starting IRAs allow for it already, under its successor's name", None
-        if event.kind != NEW_CUSTOMER and measured:
+        if event.kind != adjustments.NEW_CUSTOMER and measured:
             doubt = "it is within the data behind the starting IRAs, which show only part of it unless estimated"
             partly = matters and first is not None and event.date > first
             return f"No change: the starting IRAs rest on data up to {last}", doubt if partly else None
@@ -206,7 +199,11 @@ def _unplaced(event: Event, held: Sequence[Stake]) -> str | None:
             "is known only for the whole point of connection. Name the point if all of it was sold, or else list the "
             f"unit as plant that leaves {event.customer} and arrives for {event.successor}."
         )
-    if held and held[0].group == APPENDIX_A and not any(_is_at(s, event.locations) or not s.location for s in held):
+    if (
+        held
+        and held[0].group == adjustments.APPENDIX_A
+        and not any(_is_at(s, event.locations) or not s.location for s in held)
+    ):
         return (
             f"nothing passes, as {event.customer}'s given allocation is at {', '.join(sorted(map(str, places)))}. If "
             "one of those was sold, add a row to the sale with that name as its location"

@@ -9,21 +9,9 @@ import numpy as np
 import polars as pl
 
 from gridshare.contracts.errors import InputError
+from gridshare.methods.regions import grid as tables
 from gridshare.methods.regions import layout
 from gridshare.methods.regions.bypass import Bypass
-from gridshare.methods.regions.grid import (
-    ABSENT,
-    NO_REGION,
-    Grid,
-    Ints,
-    Listed,
-    Mask,
-    in_words,
-    mark,
-    read_grid,
-    sets_by,
-    stations_in,
-)
 from gridshare.methods.regions.separation import Contradiction, spine_of
 from gridshare.methods.regions.trunk import Trunk, misdirected
 
@@ -59,10 +47,10 @@ class Placed:
     """A network whose regions the list separates."""
 
     trunk: Trunk
-    named: Ints
+    named: tables.Ints
 
     @cached_property
-    def region(self) -> Ints:
+    def region(self) -> tables.Ints:
         return layout.every_bus(self.trunk, self.named)
 
     def only_supplies(self) -> list[str]:
@@ -77,7 +65,7 @@ class Placed:
                 # A feed that is out of service ends on a bus of its own, beside the one that it serves.
                 fed |= np.isin(cluster, cluster[dead & np.isin(grid.level, grid.level[fed])])
                 sources = set(region[grid.ends_of(~grid.within(~fed)) & ~supply].tolist())
-                if NO_REGION not in sources and not {row.a, row.b} <= sources:
+                if tables.NO_REGION not in sources and not {row.a, row.b} <= sources:
                     found.append(row.name)
         return found
 
@@ -87,8 +75,8 @@ class Network:
     branches: pl.DataFrame
     nodes: pl.DataFrame
 
-    def grid(self, rows: Rows) -> Grid:
-        return read_grid(self.branches, self.nodes, _frame(tuple(rows.values())))
+    def grid(self, rows: Rows) -> tables.Grid:
+        return tables.read_grid(self.branches, self.nodes, _frame(tuple(rows.values())))
 
     def place(self, rows: Rows) -> Placed | None:
         """None where lay_out would stop."""
@@ -110,7 +98,7 @@ class Memory:
 
     def learn(self, placed: Placed) -> None:
         grid, region = placed.trunk.grid, placed.region
-        live, at = grid.ends_of(grid.connected) & (region != NO_REGION), _levels(grid)
+        live, at = grid.ends_of(grid.connected) & (region != tables.NO_REGION), _levels(grid)
         levels: dict[Level, set[str]] = {}
         for bus in np.flatnonzero(live & ~grid.star & (placed.trunk.working | ~placed.trunk.buses)):
             levels.setdefault(at[bus], set()).add(grid.regions[region[bus]])
@@ -123,8 +111,8 @@ class Memory:
             if region[start] == region[end]:
                 self.inner[name] = grid.regions[region[start]]
 
-    def regions(self, grid: Grid) -> Ints:
-        former, at = np.full(grid.size, NO_REGION), _levels(grid)
+    def regions(self, grid: tables.Grid) -> tables.Ints:
+        former, at = np.full(grid.size, tables.NO_REGION), _levels(grid)
         for bus, level in enumerate(at):
             known = sorted(self.levels.get(level, ()))
             if len(known) > 1:
@@ -165,7 +153,7 @@ def mend(
             raise layout.misfit(trunk)
         trunk = replace(trunk, former=memory.regions(grid))
         lost = {grid.regions[r] for r in layout.lost_regions(trunk)}
-        sites += [(row, stations_in(row.branch)) for row in rows.values() if lost & {row.region_a, row.region_b}]
+        sites += [(row, tables.stations_in(row.branch)) for row in rows.values() if lost & {row.region_a, row.region_b}]
         fuller = replace(trunk, links=trunk.links + list(_stand_ins(trunk, sites, lost)))
         sites = []
         if named is not None and len(fuller.links) == len(trunk.links):
@@ -196,41 +184,43 @@ def cover_idle(network: Network, rows: Rows, placed: Placed) -> list[Row]:
     return list(found.values())
 
 
-def _levels(grid: Grid) -> list[Level]:
+def _levels(grid: tables.Grid) -> list[Level]:
     return list(zip(grid.stations, grid.kv.tolist(), strict=True))
 
 
-def _branches_at(grid: Grid, bus: int) -> Ints:
+def _branches_at(grid: tables.Grid, bus: int) -> tables.Ints:
     return np.flatnonzero(grid.connected & ((grid.start == bus) | (grid.end == bus)))
 
 
-def _stand_ins(trunk: Trunk, sites: Iterable[tuple[Row, Collection[str]]], lost: set[str]) -> Iterator[Listed]:
+def _stand_ins(trunk: Trunk, sites: Iterable[tuple[Row, Collection[str]]], lost: set[str]) -> Iterator[tables.Listed]:
     """Links that cut nothing, but keep apart the buses that a branch now gone used to join."""
     grid, buses = trunk.grid, np.flatnonzero(trunk.working & ~trunk.grid.star).tolist()
-    former = np.full(grid.size, NO_REGION) if trunk.former is None else trunk.former
+    former = np.full(grid.size, tables.NO_REGION) if trunk.former is None else trunk.former
     buses.sort(key=lambda bus: -grid.kv[bus])
     for row, stations in sites:
         a, b = sorted(map(grid.regions.index, (row.region_a, row.region_b)))
         near = [bus for bus in buses if grid.stations[bus] in stations]
-        if (former != NO_REGION).any():
+        if (former != tables.NO_REGION).any():
             anywhere = buses if lost & {row.region_a, row.region_b} else []
             ends = [[bus for bus in near + anywhere if former[bus] == r] for r in (a, b)]
-        elif len(named := stations_in(row.branch)) > 1:
+        elif len(named := tables.stations_in(row.branch)) > 1:
             ends = [[bus for bus in near if grid.stations[bus] == named[i]] for i in (0, -1)]
         else:
             continue
         pairs = [(start, end) for start in ends[0] for end in ends[1] if start != end]
         if pairs:
-            yield Listed(row.branch, ABSENT, *min(pairs, key=lambda p: grid.kv[p[0]] != grid.kv[p[1]]), a, b, None)
+            yield tables.Listed(
+                row.branch, tables.ABSENT, *min(pairs, key=lambda p: grid.kv[p[0]] != grid.kv[p[1]]), a, b, None
+            )
 
 
-def _bypasses(trunk: Trunk) -> tuple[list[Bypass], Ints]:
+def _bypasses(trunk: Trunk) -> tuple[list[Bypass], tables.Ints]:
     """As all_bypasses, giving up any stand-in that the grid contradicts."""
     while True:
         try:
             return layout.all_bypasses(trunk)
         except Contradiction as error:
-            if real := [row for row in error.rows if row.branch != ABSENT]:
+            if real := [row for row in error.rows if row.branch != tables.ABSENT]:
                 raise Contradiction(str(error), real) from None
             if (kept := [row for row in trunk.links if row not in error.rows]) == trunk.links:
                 raise InputError(str(error)) from None
@@ -249,7 +239,7 @@ def _without_vanished_regions(
     return rows
 
 
-def _explained(trunk: Trunk, region: Ints, bypass: Bypass, memory: Memory) -> Row:
+def _explained(trunk: Trunk, region: tables.Ints, bypass: Bypass, memory: Memory) -> Row:
     """The bypass as a row, with the choice that it makes if there is one."""
     grid = trunk.grid
     row, i = Row(bypass.branch, bypass.from_region, bypass.to_region, "from"), grid.names.index(bypass.branch)
@@ -260,7 +250,9 @@ def _explained(trunk: Trunk, region: Ints, bypass: Bypass, memory: Memory) -> Ro
         others = list(bypass.alternatives)
     elif bypass.branch in memory.inner:
         # The regions now meet at a bus, as when a split bus is closed, and that bus can be in only one.
-        open_ = mark(grid.size, [bus for bus in ends if grid.regions[region[bus]] != memory.inner[bypass.branch]])
+        open_ = tables.mark(
+            grid.size, [bus for bus in ends if grid.regions[region[bus]] != memory.inner[bypass.branch]]
+        )
         others, row = _touching(grid, uncut, open_), replace(row, passing=True)
     else:
         new = (trunk.working | grid.star) & np.array([level not in memory.settled for level in at])
@@ -272,8 +264,8 @@ def _explained(trunk: Trunk, region: Ints, bypass: Bypass, memory: Memory) -> Ro
     if not others or not open_.any():
         return row
     sides = [
-        in_words(sorted({grid.bus_name(bus) for bus in buses})) + f" in {grid.regions[r]}"
-        for r, buses in sorted(sets_by(region[open_], np.flatnonzero(open_)).items())
+        tables.in_words(sorted({grid.bus_name(bus) for bus in buses})) + f" in {grid.regions[r]}"
+        for r, buses in sorted(tables.sets_by(region[open_], np.flatnonzero(open_)).items())
     ]
     return replace(
         row,
@@ -282,5 +274,5 @@ def _explained(trunk: Trunk, region: Ints, bypass: Bypass, memory: Memory) -> Ro
     )
 
 
-def _touching(grid: Grid, branches: Mask, buses: Mask) -> list[str]:
+def _touching(grid: tables.Grid, branches: tables.Mask, buses: tables.Mask) -> list[str]:
     return [grid.names[i] for i in np.flatnonzero(branches & ~grid.within(~buses))]

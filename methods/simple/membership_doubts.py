@@ -15,7 +15,6 @@ from gridshare.methods.simple.customers import AS_GIVEN, tenures
 from gridshare.methods.simple.holdings import Window
 from gridshare.methods.simple.volumes import point_of_connection
 
-_MOST_LISTED = 10
 _DAY = pl.col("trading_date")
 _POINT = point_of_connection(pl.col("node")).alias("point")
 
@@ -117,7 +116,7 @@ def unsold(found: pl.DataFrame) -> Iterator[str]:
             [("event", "date", "kind", "customer", "successor", "location"), *rows]
         )
         yield (
-            f"{place}: {some_of(nodes, _MOST_LISTED)} passed from {seller} to {buyer} on {day}, but adjustments.csv "
+            f"{place}: {some_of(nodes)} passed from {seller} to {buyer} on {day}, but adjustments.csv "
             f"lists no sale. So {buyer} takes over none of {seller}'s past volumes or allocations there. They stay "
             f"with {seller}, or count for nobody once it has left. If this was a sale or a change of name, put this "
             f"in adjustments.csv:\n{text.getvalue().rstrip()}"

@@ -9,14 +9,8 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from gridshare.contracts import calendar
 from gridshare.contracts.base import PERIOD
-from gridshare.contracts.calendar import (
-    CAPACITY_YEAR_FIRST_MONTH,
-    PERIOD_HOURS,
-    capacity_year,
-    periods_in_capacity_year,
-    periods_in_day,
-)
 from gridshare.contracts.standard.iras import ANNUAL, MEASURES
 from gridshare.methods.names import code, place_and_reason, refuse_near_twins, refuse_rows
 from gridshare.methods.simple import customers as holders
@@ -27,17 +21,17 @@ from gridshare.methods.sums import exact_sum
 
 MEMBER = ["customer", "node", "side"]
 TABLE = "annual_volumes.csv"
-_YEAR = capacity_year(pl.col("trading_date")).alias("capacity_year")
+_YEAR = calendar.capacity_year(pl.col("trading_date")).alias("capacity_year")
 
 
 def cmp_b(decision_date: date, years: int) -> range:
     """The complete capacity years before the decision (356)."""
-    current = decision_date.year - (decision_date.month < CAPACITY_YEAR_FIRST_MONTH)
+    current = decision_date.year - (decision_date.month < calendar.CAPACITY_YEAR_FIRST_MONTH)
     return range(current - years, current)
 
 
 def dates_of(years: range) -> tuple[date, date]:
-    first, after = (date(year, CAPACITY_YEAR_FIRST_MONTH, 1) for year in (years.start, years.stop))
+    first, after = (date(year, calendar.CAPACITY_YEAR_FIRST_MONTH, 1) for year in (years.start, years.stop))
     return first, after - timedelta(1)
 
 
@@ -101,7 +95,7 @@ def check_annual_volumes(rows: pl.DataFrame) -> pl.DataFrame:
 
 def meters_as_nodes(readings: pl.DataFrame) -> pl.DataFrame:
     """Metered readings in the shape of nodal volumes."""
-    mw = [exact_sum(pl.col("energy_mwh").filter(side=side)) / PERIOD_HOURS for side in ("supply", "demand")]
+    mw = [exact_sum(pl.col("energy_mwh").filter(side=side)) / calendar.PERIOD_HOURS for side in ("supply", "demand")]
     return readings.group_by(*PERIOD, METER).agg(generation_mw=mw[0], load_mw=mw[1])
 
 
@@ -119,7 +113,7 @@ def ingested_record(periods: pl.DataFrame, source: str) -> pl.DataFrame:
         _YEAR,
         "data",
         periods=pl.col("len").cast(pl.Int64),
-        years=pl.col("len") / periods_in_capacity_year(_YEAR),
+        years=pl.col("len") / calendar.periods_in_capacity_year(_YEAR),
         source=pl.lit(source),
     )
 
@@ -127,8 +121,8 @@ def ingested_record(periods: pl.DataFrame, source: str) -> pl.DataFrame:
 def _days_of(years: Iterable[int]) -> pl.DataFrame:
     days = [pl.date_range(*dates_of(range(year, year + 1)), eager=True) for year in sorted(set(years))]
     dates = pl.concat([pl.Series(dtype=pl.Date), *days]).to_frame("trading_date")
-    periods = periods_in_day(pl.col("trading_date")).cast(pl.Int64)
-    return dates.with_columns(_YEAR, periods=periods, years=periods / periods_in_capacity_year(_YEAR))
+    periods = calendar.periods_in_day(pl.col("trading_date")).cast(pl.Int64)
+    return dates.with_columns(_YEAR, periods=periods, years=periods / calendar.periods_in_capacity_year(_YEAR))
 
 
 def table_record(years: Iterable[int]) -> pl.DataFrame:
@@ -231,7 +225,7 @@ def absent_customers(table: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFra
     cells = given.filter(pl.col("amount") > 0).select(MEMBER).unique()
     cells = cells.join(given.select("node", "side", "capacity_year").unique(), on=["node", "side"])
     dates = holders.tenures(customers).select(
-        "customer", first=capacity_year(pl.col("from_date")), last=capacity_year(pl.col("to_date"))
+        "customer", first=calendar.capacity_year(pl.col("from_date")), last=calendar.capacity_year(pl.col("to_date"))
     )
     absent = cells.join(given, on=cells.columns, how="anti").join(dates, on="customer", how="left")
     absent = absent.filter(pl.col("capacity_year").is_between("first", "last").fill_null(True))

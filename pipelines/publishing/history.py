@@ -14,7 +14,7 @@ from gridshare.warehouse.inventory import file_changes
 from gridshare.warehouse.snapshot import Snapshot
 from gridshare.warehouse.tables import Tables
 
-_MOST_NAMED, _FURTHEST = 10, 5
+_FURTHEST = 5
 
 
 def _changes(study: Study, last: Snapshot | None) -> Iterator[str]:
@@ -23,7 +23,7 @@ def _changes(study: Study, last: Snapshot | None) -> Iterator[str]:
         return
     with suppress(StoreError):
         for how, files in file_changes(last.tables.read(SOURCE_FILES), study.inventory).items():
-            yield from [f"{how} {some_of(files, _MOST_NAMED)}"] if files else []
+            yield from [f"{how} {some_of(files)}"] if files else []
     for recorded in {manifest.step: manifest for manifest in last.manifests}.values():
         if step := study.graph.steps.get(recorded.step):
             if step.version != recorded.recipe.code_version:

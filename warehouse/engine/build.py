@@ -1,6 +1,6 @@
 """Building one part of a step: run it, hold its tables to their contracts and checks, and write them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
@@ -51,10 +51,7 @@ def build_part(order: Order, part: str, recipe: Recipe, earlier: Manifest | None
 def _reusable(study: View, earlier: Manifest | None, recipe: Recipe) -> Manifest | None:
     if earlier is None:
         return None
-    same = (earlier.recipe.code_version, earlier.recipe.parameters) == (
-        recipe.code_version,
-        recipe.parameters,
-    )
+    same = replace(earlier.recipe, inputs=recipe.inputs) == recipe
     return earlier if same and all(study.store.holds(s.file, s.sha256) for s in earlier.files) else None
 
 

@@ -49,13 +49,7 @@ class Progress:
 
 class Study:
     def __init__(
-        self,
-        graph: Graph,
-        folder: Path,
-        out: Path,
-        settings: object,
-        parameters: dict[str, Any],
-        workers: int | None = None,
+        self, graph: Graph, folder: Path, out: Path, settings: object, parameters: dict[str, Any], workers: int | None
     ) -> None:
         self.graph, self.folder, self.store = graph, folder, Store(out)
         self.settings, self.parameters = settings, parameters

@@ -20,7 +20,7 @@ class WhatIf(Study):
     def __init__(
         self, graph: Graph, run: Snapshot, scratch: Path, settings: object, parameters: dict[str, Any]
     ) -> None:
-        super().__init__(graph, scratch, scratch, settings, parameters)
+        super().__init__(graph, scratch, scratch, settings, parameters, None)
         self._run = run
 
     def tables_of(self, steps: Collection[Step]) -> Tables:

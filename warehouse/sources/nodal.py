@@ -5,16 +5,8 @@ from pathlib import Path
 import polars as pl
 
 from gridshare.contracts.calendar import TIME_ZONE, clock_to_utc, period_of
+from gridshare.warehouse.sources import solved
 from gridshare.warehouse.sources.case_ids import type_of_case
-from gridshare.warehouse.sources.solved import (
-    CASE,
-    NO_CASE,
-    Results,
-    in_case_order,
-    period_starts,
-    start_of_clock,
-    unsettled,
-)
 from gridshare.warehouse.sources.tabular import Layout, Table, read_table
 
 _DAY = {"trading_date": ["TradingDate", "Date"], "trading_period": ["TradingPeriod", "TradingPeriodNumber"]}
@@ -52,7 +44,7 @@ _TYPES = {"FP": "final", "RTD": "dispatch", "RTP": "dispatch"} | dict.fromkeys(
 _NO_UNIT = ("", "N/A")
 
 
-def read_nodal(path: Path, file: str, layout: Layout) -> Results:
+def read_nodal(path: Path, file: str, layout: Layout) -> solved.Results:
     table = read_table(path, file, layout)
     if layout.name == FIVE_MINUTE.name:
         cases = table.by_runs(["clock", *_DAY, *_CASE], _five_minute_cases)
@@ -65,9 +57,9 @@ def read_nodal(path: Path, file: str, layout: Layout) -> Results:
         node=_nodes(table),
         price_nzd_per_mwh=pl.lit(price, pl.Float64),
     )
-    ordered = in_case_order(table, rows, "node", "point_of_connection")
-    intervals = ordered.group_by(CASE).agg(pl.col("case_type").max())
-    return Results(ordered, intervals, unsettled(file, rows, "Add a TradingPeriodNumber column"))
+    ordered = solved.in_case_order(table, rows, "node", "point_of_connection")
+    intervals = ordered.group_by(solved.CASE).agg(pl.col("case_type").max())
+    return solved.Results(ordered, intervals, solved.unsettled(file, rows, "Add a TradingPeriodNumber column"))
 
 
 def _nodes(table: Table) -> pl.Series:
@@ -81,8 +73,8 @@ def _nodes(table: Table) -> pl.Series:
 
 def _half_hourly_cases(table: Table) -> pl.DataFrame:
     """These are the final pricing datasets of paragraph 402."""
-    return period_starts(table, _DATES).with_columns(
-        **NO_CASE, case_type=pl.lit("final"), clock=pl.lit(None, pl.Datetime("us"))
+    return solved.period_starts(table, _DATES).with_columns(
+        **solved.NO_CASE, case_type=pl.lit("final"), clock=pl.lit(None, pl.Datetime("us"))
     )
 
 
@@ -91,7 +83,9 @@ def _five_minute_cases(table: Table) -> pl.DataFrame:
     cases = _moments(table, "clock").with_columns(
         stated=pl.lit(stated, pl.Float64), case_id=table.text("case_id") if "case_id" in table else pl.lit("")
     )
-    cases = cases.with_columns(start_utc=pl.coalesce("instant", start_of_clock(pl.col("clock"), pl.col("stated"))))
+    cases = cases.with_columns(
+        start_utc=pl.coalesce("instant", solved.start_of_clock(pl.col("clock"), pl.col("stated")))
+    )
     days, periods = cases.select(period_of(pl.col("start_utc")))
     disagrees = f"does not agree with {table.headers['clock']}"
     if stated is not None:
@@ -102,7 +96,7 @@ def _five_minute_cases(table: Table) -> pl.DataFrame:
         "start_utc",
         "case_id",
         "clock",
-        run_time=_run_times(table, cases["start_utc"]) if "run_time" in table else NO_CASE["run_time"],
+        run_time=_run_times(table, cases["start_utc"]) if "run_time" in table else solved.NO_CASE["run_time"],
         case_type=_case_types(table, cases["case_id"]),
     )
 

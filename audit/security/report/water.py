@@ -5,19 +5,8 @@ import polars as pl
 from gridshare.audit.report import charts
 from gridshare.audit.report.blocks import Block, Columns, Facts, Field, Section, Text, table
 from gridshare.audit.report.formats import number, whole
+from gridshare.contracts.security import water
 from gridshare.contracts.security.tables import HYDRO_RISK_CURVES
-from gridshare.contracts.security.water import (
-    BASE,
-    DEMAND_FOR_RELEASE,
-    DISPATCH_GUIDELINES,
-    GUIDELINE_RISKS,
-    HIGH,
-    INFLOW_SPREADS,
-    LOW,
-    RESERVE_COST,
-    VALUE,
-    WATER_VALUE_CONTOURS,
-)
 from gridshare.warehouse.tables import Tables
 
 ORDER = 64
@@ -34,29 +23,34 @@ _CAUTION = (
 
 
 def section(tables: Tables) -> Section | None:
-    guidelines = tables.read(DISPATCH_GUIDELINES)
+    guidelines = tables.read(water.DISPATCH_GUIDELINES)
     if guidelines.is_empty():
         return None
     nearest = (
-        tables.read(GUIDELINE_RISKS)
+        tables.read(water.GUIDELINE_RISKS)
         .filter("nearest")
-        .group_by("case", RESERVE_COST, maintain_order=True)
+        .group_by("case", water.RESERVE_COST, maintain_order=True)
         .agg(pl.col("risk", "distance_gwh", "mean_gap_gwh"))
         .with_columns(pl.col("distance_gwh", "mean_gap_gwh").list.first())
     )
-    base, spread = guidelines.filter(case=BASE), tables.read(INFLOW_SPREADS).filter("chosen").row(0, named=True)
-    cost, restraint = base[RESERVE_COST][0], pl.col("case").is_in([LOW, HIGH])
+    base, spread = (
+        guidelines.filter(case=water.BASE),
+        tables.read(water.INFLOW_SPREADS).filter("chosen").row(0, named=True),
+    )
+    cost, restraint = base[water.RESERVE_COST][0], pl.col("case").is_in([water.LOW, water.HIGH])
     curves = _lines(tables.read(HYDRO_RISK_CURVES).filter(area="SI"), pl.col("risk") * 100, "{:g}% risk")
-    by_restraint = _lines(guidelines.filter(restraint | (pl.col("case") == BASE)), "restraint_cost_factor", "x {:g}")
-    contours = _lines(tables.read(WATER_VALUE_CONTOURS), VALUE, "${:,g}/MWh")
-    demand = tables.read(DEMAND_FOR_RELEASE)
+    by_restraint = _lines(
+        guidelines.filter(restraint | (pl.col("case") == water.BASE)), "restraint_cost_factor", "x {:g}"
+    )
+    contours = _lines(tables.read(water.WATER_VALUE_CONTOURS), water.VALUE, "${:,g}/MWh")
+    demand = tables.read(water.DEMAND_FOR_RELEASE)
     releases = {
-        f"${price:,g}/MWh": demand.filter(pl.col(VALUE) >= price)
+        f"${price:,g}/MWh": demand.filter(pl.col(water.VALUE) >= price)
         .group_by("week", maintain_order=True)
         .agg(pl.col("release_gwh").max())["release_gwh"]
         .to_list()
-        for price in tables.read(WATER_VALUE_CONTOURS)[VALUE].unique().sort()
-        if (demand[VALUE] >= price).any()
+        for price in tables.read(water.WATER_VALUE_CONTOURS)[water.VALUE].unique().sort()
+        if (demand[water.VALUE] >= price).any()
     }
     weeks = list(range(1, 53))
 
@@ -65,13 +59,13 @@ def section(tables: Tables) -> Section | None:
 
     facts = {
         "Reserve plant's offer": f"${cost:,g}/MWh",
-        "Nearest risk curve": _risks(nearest.filter(case=BASE)["risk"][0].to_list()),
+        "Nearest risk curve": _risks(nearest.filter(case=water.BASE)["risk"][0].to_list()),
         "Inflows' weekly serial correlation": f"{spread['serial_correlation']:.2f}",
         "Spread that allows for it": f"x {spread['spread']:g}",
     }
     fields = {
         "case": Field("Case"),
-        RESERVE_COST: Field("Offer, $/MWh", whole),
+        water.RESERVE_COST: Field("Offer, $/MWh", whole),
         "risk": Field("Nearest curve", _risks),
         "distance_gwh": Field("Distance, GWh", whole),
         "mean_gap_gwh": Field("Mean gap above it, GWh", number(0, signed=True)),
@@ -86,7 +80,11 @@ def section(tables: Tables) -> Section | None:
         Text(_CAUTION, "note"),
         Columns(
             [monthly("The guideline by the cost of demand restraint", by_restraint)],
-            [monthly("The guideline by offer", _lines(guidelines.filter(~restraint), RESERVE_COST, "${:,g}/MWh"))],
+            [
+                monthly(
+                    "The guideline by offer", _lines(guidelines.filter(~restraint), water.RESERVE_COST, "${:,g}/MWh")
+                )
+            ],
         ),
         Columns(
             [charts.line("Water value contours", weeks, contours, "Week", "GWh", 0)],

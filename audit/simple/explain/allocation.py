@@ -11,23 +11,7 @@ from gridshare.audit.simple.explain import half_hour
 from gridshare.contracts.calendar import capacity_year
 from gridshare.contracts.charges.adjustments import ADJUSTMENTS
 from gridshare.contracts.simple import inputs
-from gridshare.contracts.simple.tables import (
-    ALLOCATIONS,
-    COVERAGE,
-    CUSTOMER_ENERGY,
-    INDIVIDUAL_NPB,
-    IRA,
-    LEFT,
-    MEMBER_ENERGY,
-    MEMBERSHIPS,
-    MONTHLY_SMC,
-    PERIOD_SMC,
-    PERIOD_WEIGHTS,
-    RECENT,
-    REGIONAL_NPB,
-    SMC,
-    SMF,
-)
+from gridshare.contracts.simple import tables as simple
 from gridshare.contracts.sources.metered import IRA_COVERAGE
 from gridshare.methods.sums import total
 
@@ -37,19 +21,21 @@ _MOST_REASONS = 5
 
 def allocation(run: Run, customer: str, region: str, period: TradingPeriod | None) -> Derivation:
     label = f"Allocation to {customer} in {region}"
-    groups = run.rows(SMF, customer=customer)
+    groups = run.rows(simple.SMF, customer=customer)
     detail = [half_hour.half_hour(run, customer, region, groups, period)] if period else []
-    benefits = {r["customer"]: r["individual_npb"] for r in run.rows(INDIVIDUAL_NPB, investment_region=region)}
+    benefits = {r["customer"]: r["individual_npb"] for r in run.rows(simple.INDIVIDUAL_NPB, investment_region=region)}
     if not benefits:
         why = f"Nobody has an allocation in {region}: no customer's group supplied it or took from it in the window."
         return Derivation(label, 0.0, SHARE, children=detail, paragraph="424", notes=[why])
 
     terms = sorted((_benefit(run, region, group, period) for group in groups), key=lambda node: -(node.value or 0))
-    unused = [_ira(run, row) for row in run.rows(IRA, customer=customer, ira_mwh=0.0)]
+    unused = [_ira(run, row) for row in run.rows(simple.IRA, customer=customer, ira_mwh=0.0)]
     terms += [heading("Groups in which its IRA is 0", unused)] if unused else []
-    own = derived("Individual NPB", "sum", terms, benefits.get(customer, 0), paragraph="423", table=INDIVIDUAL_NPB.name)
-    everyone = _total("Every customer's individual NPB", benefits, INDIVIDUAL_NPB.name)
-    stored = run.rows(ALLOCATIONS, investment_region=region, customer=customer)
+    own = derived(
+        "Individual NPB", "sum", terms, benefits.get(customer, 0), paragraph="423", table=simple.INDIVIDUAL_NPB.name
+    )
+    everyone = _total("Every customer's individual NPB", benefits, simple.INDIVIDUAL_NPB.name)
+    stored = run.rows(simple.ALLOCATIONS, investment_region=region, customer=customer)
     return derived(
         label,
         "ratio",
@@ -57,24 +43,24 @@ def allocation(run: Run, customer: str, region: str, period: TradingPeriod | Non
         stored[0]["allocation"] if stored else 0,
         unit=SHARE,
         paragraph="424",
-        table=ALLOCATIONS.name,
+        table=simple.ALLOCATIONS.name,
         notes=[] if stored else [f"{customer} has no allocation in {region}: {_why_none(run, customer, groups)}."],
     )
 
 
 def evidence(run: Run) -> list[Derivation]:
-    return lineage.provenance(run, ALLOCATIONS.name)
+    return lineage.provenance(run, simple.ALLOCATIONS.name)
 
 
 def _why_none(run: Run, customer: str, groups: list[Row]) -> str:
     if groups:
         names = ", ".join(f"{group['region']} {group['side']}" for group in groups)
         return f"none of its groups ({names}) supplied that region or took from it in any period with weight (407)"
-    if run.rows(IRA, customer=customer):
+    if run.rows(simple.IRA, customer=customer):
         return "its IRA is 0, so it is in no group (422)"
-    if left := sorted({row["region"] for row in run.rows(MEMBERSHIPS, customer=customer, status=LEFT)}):
+    if left := sorted({row["region"] for row in run.rows(simple.MEMBERSHIPS, customer=customer, status=simple.LEFT)}):
         return f"it was no longer a customer in {', '.join(left)} on the window's last day, so it has no IRA (ours)"
-    if heirs := sorted({row["customer"] for row in run.rows(MEMBERSHIPS, held_as=customer)} - {customer}):
+    if heirs := sorted({row["customer"] for row in run.rows(simple.MEMBERSHIPS, held_as=customer)} - {customer}):
         return f"its history passed to {', '.join(heirs)} in a sale"
     return "it has no net injection or offtake in the periods used, and no estimate in ira_estimates.csv (419 to 421)"
 
@@ -93,14 +79,14 @@ def _year(year: int) -> str:
 
 def _benefit(run: Run, region: str, group: Row, period: TradingPeriod | None) -> Derivation:
     key = {"investment_region": region, "region": group["region"], "side": group["side"]}
-    if found := run.rows(REGIONAL_NPB, **key):
+    if found := run.rows(simple.REGIONAL_NPB, **key):
         npb = derived(
             "Regional NPB",
             "product",
             [_mean_contribution(run, key, period), _factor(run, found[0])],
             found[0]["regional_npb"],
             paragraph="413" if group["side"] == "demand" else "412",
-            table=REGIONAL_NPB.name,
+            table=simple.REGIONAL_NPB.name,
         )
     else:
         npb = Derivation("Regional NPB", 0.0, paragraph="407", notes=[f"The group never contributed to {region}."])
@@ -110,10 +96,10 @@ def _benefit(run: Run, region: str, group: Row, period: TradingPeriod | None) ->
 
 def _factor(run: Run, npb: Row) -> Derivation:
     if npb["side"] == "supply":
-        return Derivation("Factor for supply", npb["factor"], paragraph="412", table=REGIONAL_NPB.name)
+        return Derivation("Factor for supply", npb["factor"], paragraph="412", table=simple.REGIONAL_NPB.name)
     used = run.settings("demand_factor", "simple.demand_scaling")
-    cited = {"paragraph": "413", "table": REGIONAL_NPB.name, "parameters": used}
-    supply, demand = (total(run.read(SMC).filter(side=side)["smc"]) for side in ("supply", "demand"))
+    cited = {"paragraph": "413", "table": simple.REGIONAL_NPB.name, "parameters": used}
+    supply, demand = (total(run.read(simple.SMC).filter(side=side)["smc"]) for side in ("supply", "demand"))
     terms = [Derivation("demand_factor", float(used[0].value))]
     if used[1].value == "total" and supply > 0 and demand > 0:
         sides = (("supply", supply), ("demand", demand))
@@ -123,73 +109,80 @@ def _factor(run: Run, npb: Row) -> Derivation:
 
 
 def _mean_contribution(run: Run, key: Row, period: TradingPeriod | None) -> Derivation:
-    months = run.read(MONTHLY_SMC).filter(**key).sort("month")
+    months = run.read(simple.MONTHLY_SMC).filter(**key).sort("month")
     months = months.with_columns(year=capacity_year((pl.col("month") + "-01").str.to_date("%Y-%m-%d")))
     years = [
         derived(_year(year), "sum", [_month(run, key, row, period) for row in rows])
         for year, rows in groupby(months.to_dicts(), lambda row: row["year"])
     ]
     weighted = derived("Sum of contribution x weight", "sum", years, paragraph="409", folded=True, name_terms=True)
-    (stored,) = run.rows(SMC, **key)
+    (stored,) = run.rows(simple.SMC, **key)
     children = [weighted, _total_weight(run)]
-    return derived("Mean contribution", "ratio", children, stored["smc"], paragraph="410", table=SMC.name)
+    return derived("Mean contribution", "ratio", children, stored["smc"], paragraph="410", table=simple.SMC.name)
 
 
 def _month(run: Run, key: Row, month: Row, period: TradingPeriod | None) -> Derivation:
     """The month of the chosen trading period shows that period's part in it."""
     if period is None or period.month != month["month"]:
-        return Derivation(month["month"], month["weighted_smc"], table=MONTHLY_SMC.name)
-    weights = run.read(PERIOD_WEIGHTS, period.month)
-    rows = run.read(PERIOD_SMC, period.month).filter(**key).join(weights, on=["trading_date", "trading_period"])
+        return Derivation(month["month"], month["weighted_smc"], table=simple.MONTHLY_SMC.name)
+    weights = run.read(simple.PERIOD_WEIGHTS, period.month)
+    rows = run.read(simple.PERIOD_SMC, period.month).filter(**key).join(weights, on=["trading_date", "trading_period"])
     chosen = (pl.col("trading_date") == period.day) & (pl.col("trading_period") == period.number)
     terms = [
         derived(
             f"Trading period {period}",
             "product",
             [
-                Derivation("Contribution", smc, table=PERIOD_SMC.name),
-                Derivation("Weight", weight, table=PERIOD_WEIGHTS.name),
+                Derivation("Contribution", smc, table=simple.PERIOD_SMC.name),
+                Derivation("Weight", weight, table=simple.PERIOD_WEIGHTS.name),
             ],
         )
         for smc, weight in rows.filter(chosen).select("smc", "weight").rows()
     ]
     rest = rows.filter(~chosen)
     terms.append(Derivation(f"{rest.height:,} other trading periods", total(rest["smc"] * rest["weight"])))
-    return derived(month["month"], "sum", terms, month["weighted_smc"], table=MONTHLY_SMC.name)
+    return derived(month["month"], "sum", terms, month["weighted_smc"], table=simple.MONTHLY_SMC.name)
 
 
 def _total_weight(run: Run) -> Derivation:
-    years = run.rows(COVERAGE)
+    years = run.rows(simple.COVERAGE)
     reasons = []
     if run.user_file(inputs.WEIGHTS) or any(year["periods_used"] < year["periods_in_window"] for year in years):
-        unusual = run.read(PERIOD_WEIGHTS).filter(pl.col("weight") != 1).group_by("weight", "reason").len()
+        unusual = run.read(simple.PERIOD_WEIGHTS).filter(pl.col("weight") != 1).group_by("weight", "reason").len()
         counts = unusual.sort("len", "reason", "weight", descending=[True, False, False]).rows()
         reasons = [f"Weight {weight:g} in {n:,} of the trading periods: {why}" for weight, why, n in counts]
     if (more := len(reasons) - _MOST_REASONS) > 1:
         reasons = [*reasons[:_MOST_REASONS], f"{more:,} more reasons are in results/period_weights.csv"]
-    terms = [Derivation(_year(year["capacity_year"]), year["total_weight"], table=COVERAGE.name) for year in years]
+    terms = [
+        Derivation(_year(year["capacity_year"]), year["total_weight"], table=simple.COVERAGE.name) for year in years
+    ]
     return derived("Total weight", "sum", terms, paragraph="410", decisions=reasons, folded=True, name_terms=True)
 
 
 def _smf(run: Run, member: Row) -> Derivation:
     group = {"region": member["region"], "side": member["side"]}
-    (own,) = run.rows(IRA, customer=member["customer"], **group)
-    members = _largest_first({row["customer"]: row["ira_mwh"] for row in run.rows(SMF, **group)}, SMF.name, MWH)
-    whole = derived("The group's IRAs", "sum", members, member["group_ira_mwh"], unit=MWH, table=SMF.name, folded=True)
-    return derived("SMF", "ratio", [_ira(run, own), whole], member["smf"], paragraph="422", table=SMF.name)
+    (own,) = run.rows(simple.IRA, customer=member["customer"], **group)
+    members = _largest_first(
+        {row["customer"]: row["ira_mwh"] for row in run.rows(simple.SMF, **group)}, simple.SMF.name, MWH
+    )
+    whole = derived(
+        "The group's IRAs", "sum", members, member["group_ira_mwh"], unit=MWH, table=simple.SMF.name, folded=True
+    )
+    return derived("SMF", "ratio", [_ira(run, own), whole], member["smf"], paragraph="422", table=simple.SMF.name)
 
 
 def _ira(run: Run, ira: Row) -> Derivation:
     """A run that was made before memberships were kept divided every customer's energy by all the years of data."""
-    key = {name: ira[name] for name in IRA.key}
-    about: Row = {"unit": MWH, "paragraph": "419", "table": IRA.name}
-    if MEMBERSHIPS.name not in run.tables:
-        parts = [(run.rows(CUSTOMER_ENERGY, **key), run.rows(IRA_COVERAGE), ira["customer"])]
+    key = {name: ira[name] for name in simple.IRA.key}
+    about: Row = {"unit": MWH, "paragraph": "419", "table": simple.IRA.name}
+    if simple.MEMBERSHIPS.name not in run.tables:
+        parts = [(run.rows(simple.CUSTOMER_ENERGY, **key), run.rows(IRA_COVERAGE), ira["customer"])]
     else:
-        lines = sorted({row["held_as"] for row in run.rows(MEMBER_ENERGY, **key)})
+        lines = sorted({row["held_as"] for row in run.rows(simple.MEMBER_ENERGY, **key)})
         member = {"customer": ira["customer"], "region": ira["region"]}
         parts = [
-            (run.rows(MEMBER_ENERGY, **key, held_as=n), run.rows(MEMBERSHIPS, **member, held_as=n), n) for n in lines
+            (run.rows(simple.MEMBER_ENERGY, **key, held_as=n), run.rows(simple.MEMBERSHIPS, **member, held_as=n), n)
+            for n in lines
         ]
     terms = [[_energy(run, ira, rows, name), _years(years, name)] for rows, years, name in parts if rows and years]
     if ira["basis"] == "estimate":
@@ -200,7 +193,7 @@ def _ira(run: Run, ira: Row) -> Derivation:
             MWH,
             children=[heading("What the estimate replaces", pair) for pair in terms],
             paragraph="421",
-            table=IRA.name,
+            table=simple.IRA.name,
             decisions=[f"The estimate is from {ira['reason']}"],
             source=run.user_file(ADJUSTMENTS if from_event else inputs.IRA_ESTIMATES),
         )
@@ -220,14 +213,14 @@ def _energy(run: Run, ira: Row, rows: list[Row], held_as: str) -> Derivation:
         [_node_energy(node, list(years), holdings) for node, years in groupby(rows, lambda row: row["node"])],
         unit=MWH,
         paragraph="420",
-        table=CUSTOMER_ENERGY.name,
+        table=simple.CUSTOMER_ENERGY.name,
         parameters=run.settings("simple.ira_basis") if basis != "market" else (),
         notes=[f"It includes the history that {held_as} sold to it (ours)."] * (held_as != ira["customer"]),
     )
 
 
 def _years(years: list[Row], name: str) -> Derivation:
-    table = MEMBERSHIPS.name if "status" in years[0] else IRA_COVERAGE.name
+    table = simple.MEMBERSHIPS.name if "status" in years[0] else IRA_COVERAGE.name
     terms = [
         derived(
             _year(year["capacity_year"]),
@@ -245,7 +238,7 @@ def _years(years: list[Row], name: str) -> Derivation:
         return derived(
             f"Capacity years{partial}", "sum", terms, table=table, folded=True, name_terms=True, notes=[note]
         )
-    first, last, recent = years[0]["first_date"], years[-1]["last_date"], years[0]["status"] == RECENT
+    first, last, recent = years[0]["first_date"], years[-1]["last_date"], years[0]["status"] == simple.RECENT
     who = name if name == years[0]["customer"] else f"{name}, and then its buyer,"
     note = f"{who} was a member in {years[0]['region']} from {first} to {last}{', so it is recent (421)' * recent}."
     return derived(
@@ -255,7 +248,8 @@ def _years(years: list[Row], name: str) -> Derivation:
 
 def _node_energy(node: str, years: list[Row], holdings: list[Row]) -> Derivation:
     terms = [
-        Derivation(_year(row["capacity_year"]), row["energy_mwh"], MWH, table=CUSTOMER_ENERGY.name) for row in years
+        Derivation(_year(row["capacity_year"]), row["energy_mwh"], MWH, table=simple.CUSTOMER_ENERGY.name)
+        for row in years
     ]
     # Only a row that gives part of the node, or gives it for a time, is worth a line.
     name = node.upper()

@@ -19,14 +19,8 @@ from gridshare.contracts.simple.tables import (
     PERIOD_WEIGHTS,
     REGIONAL_VOLUMES,
 )
+from gridshare.contracts.sources import metered
 from gridshare.contracts.sources.market import ARC_FLOWS, ARCHIVE, CASES, INGESTED_PERIODS, NODAL_VOLUMES
-from gridshare.contracts.sources.metered import (
-    IRA_COVERAGE,
-    METERED_PERIODS,
-    METERED_VOLUMES,
-    RECONCILED_VOLUMES,
-    days_chosen,
-)
 from gridshare.methods.simple.flows import crosses_a_boundary
 
 MW = "MW"
@@ -233,12 +227,12 @@ def _gross(row: Row, injects: bool) -> Derivation:
 
 def _meters(run: Run, customer: str, period: TradingPeriod) -> list[Derivation]:
     """Where IRAs are not from market volumes, the readings at the customer's meters."""
-    if (basis := run.read(IRA_COVERAGE)["basis"][0]) == "market":
+    if (basis := run.read(metered.IRA_COVERAGE)["basis"][0]) == "market":
         return []
-    table = METERED_VOLUMES if basis == "metered" else RECONCILED_VOLUMES
+    table = metered.METERED_VOLUMES if basis == "metered" else metered.RECONCILED_VOLUMES
     held = [row["node"] for row in run.rows(CUSTOMER_ENERGY, customer=customer)]
     meters = run.during(table, period).with_columns(node=pl.format("{} {}", "point_of_connection", "participant"))
-    files = run.read(days_chosen(table), period.month).filter(trading_date=period.day)
+    files = run.read(metered.days_chosen(table), period.month).filter(trading_date=period.day)
     sources = {side: Source(file, sha256) for side, file, sha256 in files.select("side", "file", "sha256").rows()}
     readings = [
         Derivation(f"{node} {_VOLUME[side]}", mwh, "MWh", table=table.name, source=sources[side])
@@ -247,7 +241,9 @@ def _meters(run: Run, customer: str, period: TradingPeriod) -> list[Derivation]:
         .select("node", "side", "energy_mwh")
         .rows()
     ]
-    left_out = [f"IRAs leave this period out: {why}" for why in run.during(METERED_PERIODS, period)["reason"] if why]
+    left_out = [
+        f"IRAs leave this period out: {why}" for why in run.during(metered.METERED_PERIODS, period)["reason"] if why
+    ]
     return [heading(f"The {basis} volumes behind its IRAs, before netting", readings, decisions=left_out)]
 
 

@@ -8,18 +8,7 @@ import numpy as np
 import polars as pl
 
 from gridshare.contracts.simple.inputs import INTERFACES
-from gridshare.methods.regions.grid import (
-    HV_KV,
-    HVDC_KV,
-    Floats,
-    Grid,
-    Ints,
-    Mask,
-    components,
-    mark,
-    read_grid,
-    sets_by,
-)
+from gridshare.methods.regions import grid as tables
 from gridshare.methods.regions.lv.transformers import Transformer, far_end, star_windings, step_downs
 from gridshare.methods.regions.supply import SUPPLY_BELOW_KV, supply_buses
 
@@ -39,34 +28,34 @@ class Site:
 
 @dataclass(frozen=True)
 class LvNetwork:
-    grid: Grid
+    grid: tables.Grid
     # By branch.
-    susceptance: Floats  # NaN where the archive has none
-    flow_mw: Floats  # NaN where there is no history
+    susceptance: tables.Floats  # NaN where the archive has none
+    flow_mw: tables.Floats  # NaN where there is no history
     # By bus.
-    lv: Mask
-    vertex: Ints  # shared by buses that no boundary may part
+    lv: tables.Mask
+    vertex: tables.Ints  # shared by buses that no boundary may part
     transformers: list[Transformer]
 
     @cached_property
-    def start(self) -> Ints:
+    def start(self) -> tables.Ints:
         return self.vertex[self.grid.start]
 
     @cached_property
-    def end(self) -> Ints:
+    def end(self) -> tables.Ints:
         return self.vertex[self.grid.end]
 
     @cached_property
-    def in_use(self) -> Mask:
+    def in_use(self) -> tables.Mask:
         """A branch that is out today but carried power in the window is on outage, not gone."""
         return self.grid.connected | (self.flow_mw > 0)
 
     @cached_property
-    def cuttable(self) -> Mask:
+    def cuttable(self) -> tables.Mask:
         return self.grid.within(self.lv) & np.not_equal(self.start, self.end)
 
     @cached_property
-    def edges(self) -> Mask:
+    def edges(self) -> tables.Mask:
         return self.cuttable & self.in_use
 
     @cached_property
@@ -80,11 +69,11 @@ class LvNetwork:
                 found.setdefault(key, []).append(unit)
         return [Site(*key, tuple(units)) for key, units in sorted(found.items())]
 
-    def pieces(self, edges: Mask) -> Ints:
+    def pieces(self, edges: tables.Mask) -> tables.Ints:
         """A label for each vertex, shared by those that these branches join."""
-        return components(self.grid.size, self.start[edges], self.end[edges])
+        return tables.components(self.grid.size, self.start[edges], self.end[edges])
 
-    def sites_by_piece(self, piece: Ints) -> dict[int, list[Site]]:
+    def sites_by_piece(self, piece: tables.Ints) -> dict[int, list[Site]]:
         found: dict[int, list[Site]] = {}
         for site in self.sites:
             found.setdefault(int(piece[site.vertex]), []).append(site)
@@ -103,31 +92,37 @@ def read_lv(
     forced: Collection[str] = (),
 ) -> LvNetwork:
     """`forced` names branches that must stay cuttable, where a transformer offers a choice of windings."""
-    grid, branches = read_grid(branches, nodes, INTERFACES.empty()), branches.sort("branch")
+    grid, branches = tables.read_grid(branches, nodes, INTERFACES.empty()), branches.sort("branch")
     flow_mw = np.abs(np.array([mean_flow_mw.get(name) for name in grid.names], dtype=np.float64))
     grid = replace(grid, connected=grid.connected & ~(_open_at_one_end(grid) & (flow_mw > 0)))
     given = pl.concat([branches["from_bus"], branches["to_bus"]]).to_list()
     renumbered = dict(zip(np.concatenate([grid.start, grid.end]).tolist(), given, strict=True))
-    regions = {bus: hv_region[old] for bus, old in renumbered.items() if old in hv_region and grid.kv[bus] >= HV_KV}
+    regions = {
+        bus: hv_region[old] for bus, old in renumbered.items() if old in hv_region and grid.kv[bus] >= tables.HV_KV
+    }
     kept = {i for i, name in enumerate(grid.names) if name in forced}
 
-    lv = (grid.kv < HV_KV) & ~np.isclose(grid.kv, HVDC_KV) & ~supply_buses(grid, SUPPLY_BELOW_KV)
+    lv = (grid.kv < tables.HV_KV) & ~np.isclose(grid.kv, tables.HVDC_KV) & ~supply_buses(grid, SUPPLY_BELOW_KV)
     transformers = step_downs(grid, lv, regions, supply_winding_kv, kept)
-    lv &= ~mark(grid.size, [far_end(grid, t.interface, t.lv_bus) for t in transformers if t.interface != t.windings[0]])
+    lv &= ~tables.mark(
+        grid.size, [far_end(grid, t.interface, t.lv_bus) for t in transformers if t.interface != t.windings[0]]
+    )
     susceptance = branches["susceptance"].to_numpy()
     return LvNetwork(grid, susceptance, flow_mw, lv, _vertices(grid, lv, transformers, kept), transformers)
 
 
-def _open_at_one_end(grid: Grid) -> Mask:
+def _open_at_one_end(grid: tables.Grid) -> tables.Mask:
     """Lines that the archive has in service, but which lead to nothing, as Studholme's tie often does."""
     ends = np.concatenate([grid.start[grid.connected], grid.end[grid.connected]])
     node = grid.node_names.rle_id().to_numpy()
     only_bus = grid.node_bus[np.bincount(node)[node] == 1]
-    loose: Mask = (np.bincount(ends, minlength=grid.size) == 1) & ~mark(grid.size, only_bus)
+    loose: tables.Mask = (np.bincount(ends, minlength=grid.size) == 1) & ~tables.mark(grid.size, only_bus)
     return ~grid.transformer & (loose[grid.start] | loose[grid.end])
 
 
-def _vertices(grid: Grid, lv: Mask, transformers: list[Transformer], forced: Collection[int]) -> Ints:
+def _vertices(
+    grid: tables.Grid, lv: tables.Mask, transformers: list[Transformer], forced: Collection[int]
+) -> tables.Ints:
     """Join the buses that count as one. A bus split for any other reason, like Arapuni's, stays split."""
     # A star bus goes with its highest LV winding, so a boundary falls on the winding below, as at Dobson (438).
     stands_for = np.arange(grid.size)
@@ -147,7 +142,7 @@ def _vertices(grid: Grid, lv: Mask, transformers: list[Transformer], forced: Col
     # Switching can leave a branch's end on a bus of its own, which belongs with its station's working bus.
     vertex = _joined(grid, ties)
     working = np.flatnonzero(grid.ends_of(grid.connected & ~grid.transformer) & lv)
-    beside = sets_by(grid.level[working], working)
+    beside = tables.sets_by(grid.level[working], working)
     for stub in np.flatnonzero(lv & ~np.isin(vertex, vertex[working])).tolist():
         twins = sorted(beside.get(int(grid.level[stub]), ()))
         if len(set(vertex[twins])) == 1:
@@ -160,5 +155,5 @@ def _alike(keyed_buses: Iterable[tuple[Hashable, int]]) -> Ties:
     return [(first.setdefault(key, bus), bus) for key, bus in keyed_buses]
 
 
-def _joined(grid: Grid, ties: Ties) -> Ints:
-    return components(grid.size, *np.array(ties, dtype=np.int64).reshape(-1, 2).T)
+def _joined(grid: tables.Grid, ties: Ties) -> tables.Ints:
+    return tables.components(grid.size, *np.array(ties, dtype=np.int64).reshape(-1, 2).T)
