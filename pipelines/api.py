@@ -12,6 +12,7 @@ from gridshare.contracts.errors import InputError, suggestion
 from gridshare.warehouse import views
 from gridshare.warehouse.history import results_of
 from gridshare.warehouse.snapshot import Snapshot
+from gridshare.warehouse.store import mend
 
 if TYPE_CHECKING:
     from gridshare.audit.explain import Derivation
@@ -21,6 +22,7 @@ class Results:
     """The tables of a study's last complete run, or the result tables of an earlier one."""
 
     def __init__(self, folder: Path, run: int | None = None) -> None:
+        mend(folder)
         self._last = Snapshot.load(folder) if run is None else None
         self._tables = self._last.tables if self._last else results_of(folder, run or 0)
 

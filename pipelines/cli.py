@@ -26,6 +26,11 @@ class _Commands(click.Group):
             return super().invoke(context)
         except GridshareError as error:
             raise click.ClickException(message_of(error)) from None
+        except OSError as error:
+            if not error.filename:
+                raise
+            text = f"Cannot use {error.filename}: {error.strerror}. Check that it exists, and that you may use it."
+            raise click.ClickException(text) from None
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from gridshare.contracts.errors import StoreError
 from gridshare.warehouse.exports import to_csv
-from gridshare.warehouse.files import write_together
 from gridshare.warehouse.history import Entry, entry_files, results_of
 from gridshare.warehouse.marker import how_it_was_run
+from gridshare.warehouse.swap import mend, swap
 
 
 def _lines(entry: Entry) -> Iterator[str]:
@@ -25,8 +25,10 @@ def list_runs(out: Path) -> str:
 
 
 def export_run(out: Path, number: int, into: Path) -> str:
+    how_it_was_run(out)
+    mend(into)
     if into.exists() and any(into.iterdir()):
         raise StoreError(f"{into} is not empty. Choose another --out.")
     tables = results_of(out, number)
-    write_together({into / f"{name}.csv": to_csv(tables.named(name)) for name in tables.names})
+    swap(into, {f"{name}.csv": to_csv(tables.named(name)) for name in tables.names})
     return f"The results of run {number} are in {into}"

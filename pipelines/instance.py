@@ -1,7 +1,13 @@
 """A study's Dagster instance, which keeps its past runs: in SQLite files, or on a cluster in PostgreSQL."""
 
+import atexit
 import os
+import re
+import shutil
+import sys
+from functools import cache
 from pathlib import Path
+from tempfile import mkdtemp
 from typing import Any
 
 import dagster as dg
@@ -38,7 +44,21 @@ def dagster_home(out: Path, on_cluster: bool = False) -> Path:
     path, config = out.resolve() / "dagster" / "dagster.yaml", (_CONFIG + _POSTGRES * on_cluster).encode()
     if not path.is_file() or path.read_bytes() != config:
         write_atomically(path, config)
-    return path.parent
+    return _plainly_named(path.parent) if re.search("[%?#]", str(path)) else path.parent
+
+
+@cache
+def _plainly_named(home: Path) -> Path:
+    """Dagster puts its folder's path into database addresses unescaped, so it gets a link that needs no escaping."""
+    link = Path(mkdtemp(prefix="gridshare-"), "dagster")
+    atexit.register(shutil.rmtree, link.parent, ignore_errors=True)  # which removes the link, and does not follow it
+    if sys.platform == "win32":
+        import _winapi
+
+        _winapi.CreateJunction(str(home), str(link))  # unlike a symbolic link, it needs no administrator
+    else:
+        link.symlink_to(home)
+    return link
 
 
 def open_instance(out: Path, on_cluster: bool = False) -> dg.DagsterInstance:

@@ -19,10 +19,10 @@ from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE
 from gridshare.methods.simple.periods import own_period
 from gridshare.pipelines.summary import section
 from gridshare.warehouse.exports import to_csv
-from gridshare.warehouse.files import write_together
 from gridshare.warehouse.published import freeze, published_periods
 from gridshare.warehouse.snapshot import Snapshot
 from gridshare.warehouse.store import Store
+from gridshare.warehouse.swap import swap
 
 _LARGEST = 8
 
@@ -53,8 +53,8 @@ def publish_period(out: Path, ask: Callable[[str], object] | None = None) -> str
 def write_comparison(comparison: Comparison, folder: Path) -> str:
     from gridshare.audit.compare.page import render  # publishing a period has no need of the page's imports
 
-    files = {folder / f"{name}.csv": to_csv(frame) for name, frame in comparison.tables.items()}
-    write_together(files | {folder / "comparison.html": render(comparison)})
+    files = {f"{name}.csv": to_csv(frame) for name, frame in comparison.tables.items()}
+    swap(folder, files | {"comparison.html": render(comparison)})
     regions, moves = comparison.tables[REGION_CHANGES.name], comparison.tables[NODE_MOVES.name]
     synthetic = ["The data is SYNTHETIC."] if "synthetic" in comparison.tables[ALLOCATION_CHANGES.name]["data"] else []
     sections = [

@@ -16,6 +16,7 @@ from gridshare.contracts.errors import GridshareError, InputError, StoreError
 from gridshare.pipelines.automation import STUDY_VARIABLE
 from gridshare.pipelines.cluster import check_servers, join_cluster
 from gridshare.pipelines.instance import close_abandoned_runs, dagster_home, open_instance
+from gridshare.warehouse.files import writing
 from gridshare.warehouse.marker import how_it_was_run
 from gridshare.warehouse.settings import load_settings
 from gridshare.warehouse.store import Store
@@ -60,11 +61,13 @@ def serve(out: Path, host: str, port: int) -> None:
         ) from error
     if warning := exposure_warning(host):
         print(warning, file=sys.stderr, flush=True)
-    try:
-        with FileLock(out / ".ui.lock", timeout=0):
-            _run_dagster(out, _prepare(out), host, port)
-    except Timeout:
-        raise GridshareError(f"A UI for {out} is already running. Use it, or stop it first.") from None
+    with writing(out):
+        try:
+            held = FileLock(out / ".ui.lock").acquire(timeout=0)
+        except Timeout:
+            raise GridshareError(f"A UI for {out} is already running. Use it, or stop it first.") from None
+    with held:
+        _run_dagster(out, _prepare(out), host, port)
 
 
 def _run_dagster(out: Path, home: Path, host: str, port: int) -> None:

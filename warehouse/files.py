@@ -1,15 +1,17 @@
 """Bytes on disk: whole-or-nothing writes, and hashes."""
 
+import errno
 import hashlib
 import os
+import re
 import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from gridshare.contracts.errors import StoreError
 
-TEMPORARY_SUFFIX = ".partial"
+TEMPORARY = re.compile(r"\.[0-9a-f]{32}\.partial")  # the names that write_atomically uses
 
 
 def sha256_of(data: bytes) -> str:
@@ -23,35 +25,35 @@ def sha256_of_file(path: Path | str) -> str:
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Turn a full disk or a locked file into a message."""
+    """Turn a full disk, an open file or a read-only folder into a message."""
     try:
         yield
     except OSError as error:
-        raise StoreError(
-            f"Cannot write {path}: {error.strerror or error}. Earlier results are whole. Free some space, "
-            "or close the program that has the file open, and run again."
-        ) from error
+        folder = next((each for each in (path, *path.parents) if os.path.isdir(each)), path)  # noqa: PTH112 - never raises
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            remedy = "Free some space on that disk"
+        elif error.errno == errno.EROFS or not os.access(folder, os.W_OK):
+            remedy = f"The folder {folder} is read-only. Make it writable or choose another"
+        else:
+            remedy = f"If Excel or another program has {path.name} open, close it"
+        text = f"Cannot write {path}: {error.strerror or error}. Earlier results are whole. {remedy}, and try again."
+        raise StoreError(text) from error
 
 
-def write_together(files: Mapping[Path, bytes]) -> None:
-    """Write every file under a temporary name, and only then rename them, in order."""
-    staged = {path: path.with_name(f".{uuid.uuid4().hex}{TEMPORARY_SUFFIX}") for path in files}
-    try:
-        for path, data in files.items():
-            with writing(path):
-                path.parent.mkdir(parents=True, exist_ok=True)
-                with staged[path].open("wb") as file:
-                    file.write(data)
-                    file.flush()
-                    os.fsync(file.fileno())
-        for path, temporary in staged.items():
-            with writing(path):
-                temporary.replace(path)
-    finally:
-        for temporary in staged.values():
-            if temporary.exists():
-                temporary.unlink()
+def write_durably(path: Path, data: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def write_atomically(path: Path, data: bytes) -> None:
-    write_together({path: data})
+    staged = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with writing(path):
+            write_durably(staged, data)
+            staged.replace(path)
+    finally:
+        with suppress(OSError):
+            staged.unlink()

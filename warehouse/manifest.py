@@ -89,19 +89,19 @@ def digest_of(value: Any) -> str:
     return sha256_of(json.dumps(value, sort_keys=True).encode())
 
 
-_SEAL_START = b'{"seal": "'
-_BODY_START = len(_SEAL_START) + 64 + len(b'",\n')
+SEAL_START = b'{"seal": "'
+_BODY_START = len(SEAL_START) + 64 + len(b'",\n')
 
 
 def seal(record: dict[str, Any]) -> bytes:
     """JSON whose first line holds the hash of all the bytes after it."""
     body = json.dumps({"format_version": FORMAT_VERSION} | record, indent=1).encode()[2:] + b"\n"
-    return _SEAL_START + sha256_of(body).encode() + b'",\n' + body
+    return SEAL_START + sha256_of(body).encode() + b'",\n' + body
 
 
 def unseal(path: Path) -> dict[str, Any]:
     data = path.read_bytes()
-    if data[:_BODY_START] != _SEAL_START + sha256_of(data[_BODY_START:]).encode() + b'",\n':
+    if data[:_BODY_START] != SEAL_START + sha256_of(data[_BODY_START:]).encode() + b'",\n':
         raise BrokenSeal(f"{path} was altered or is damaged. Run the study again to rebuild it.")
     record: dict[str, Any] = json.loads(data)
     if (version := record.pop("format_version")) > FORMAT_VERSION:

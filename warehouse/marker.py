@@ -8,7 +8,7 @@ from typing import Any
 from gridshare.contracts.errors import StoreError
 from gridshare.warehouse.files import write_atomically
 from gridshare.warehouse.manifest import seal, unseal
-from gridshare.warehouse.store import MARKER, OWN_NAMES
+from gridshare.warehouse.store import MARKER, OWN_NAMES, mend
 
 
 def marker_bytes(out: Path, folder: Path, overrides: dict[str, dict[str, Any]]) -> bytes:
@@ -34,6 +34,7 @@ def claim(out: Path, folder: Path, overrides: dict[str, dict[str, Any]]) -> None
 
 def how_it_was_run(out: Path) -> tuple[Path, dict[str, dict[str, Any]]]:
     """The input folder, and what the command line said."""
+    mend(out)
     if not (out / MARKER).is_file():
         raise StoreError(f"{out} is not a study's output folder. Make one: gridshare run INPUT --out {out}")
     record = unseal(out / MARKER)

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from gridshare.contracts.errors import StoreError
 from gridshare.warehouse.manifest import Manifest, seal, unseal
+from gridshare.warehouse.store import mend
 from gridshare.warehouse.tables import Tables
 
 FILE = "manifests/last-run.json"
@@ -39,6 +40,7 @@ class Snapshot:
 
     @classmethod
     def load(cls, root: Path) -> Self:
+        mend(root)
         if not (root / FILE).is_file():
             raise StoreError(f"{root} holds no finished run. Make one: gridshare run INPUT --out {root}")
         record = unseal(root / FILE)

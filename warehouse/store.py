@@ -5,18 +5,19 @@ complete run names its own manifests, so a run that stops half way leaves that r
 """
 
 import io
+import re
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import polars as pl
 from filelock import FileLock, Timeout
 
 from gridshare.contracts.errors import StoreError
-from gridshare.warehouse import history
-from gridshare.warehouse.files import TEMPORARY_SUFFIX, sha256_of, write_atomically, writing
+from gridshare.warehouse import history, swap
+from gridshare.warehouse.files import TEMPORARY, sha256_of, write_atomically, writing
 from gridshare.warehouse.hash_cache import HashCache
-from gridshare.warehouse.manifest import BrokenSeal, Manifest, Stored, seal, unseal
+from gridshare.warehouse.manifest import SEAL_START, BrokenSeal, Manifest, Stored, seal, unseal
 
 MARKER = "gridshare-study.json"
 OWN_NAMES = frozenset(
@@ -35,7 +36,19 @@ OWN_NAMES = frozenset(
         "warehouse",
     }
 )
+_TABLE_FILE = re.compile(r".+\.[0-9a-f]{16}\.parquet")
 _ROW_GROUP_ROWS = 131_072
+
+
+class Busy(StoreError):
+    """Another run holds the folder."""
+
+
+def mend(root: Path) -> None:
+    """For a command that only reads: put back the results that a killed run was changing."""
+    if swap.is_interrupted(root):
+        with suppress(Busy), Store(root).locked():  # a run that is alive will finish its own swap
+            pass
 
 
 class Store:
@@ -47,13 +60,15 @@ class Store:
     def locked(self) -> Iterator[None]:
         """Hold the folder for one run. The system releases the lock if the process dies."""
         lock = FileLock(self.root / ".lock", thread_local=False)
+        with writing(self.root):
+            self.root.mkdir(parents=True, exist_ok=True)
+            try:
+                lock.acquire(timeout=0)
+            except Timeout:
+                raise Busy(f"Another run is using {self.root}. Wait for it to finish.") from None
         try:
-            with writing(self.root):
-                self.root.mkdir(parents=True, exist_ok=True)
-            lock.acquire(timeout=0)
-        except Timeout:
-            raise StoreError(f"Another run is using {self.root}. Wait for it to finish.") from None
-        try:
+            swap.mend(self.root)
+            swap.mend(self.root / "comparison")
             yield
         finally:
             lock.release()
@@ -85,22 +100,25 @@ class Store:
         write_atomically(self.root / manifest.file, seal(manifest.to_dict()))
 
     def withdraw(self, manifest: Manifest) -> None:
-        (self.root / manifest.file).unlink(missing_ok=True)
+        with writing(path := self.root / manifest.file):
+            path.unlink(missing_ok=True)
 
     def sweep(self, keep: Iterable[Manifest], results: Collection[str]) -> None:
         """Delete the tables and manifests that nothing names, and what a killed run left half written.
 
-        The replaced files of `results` tables move to the history instead.
+        The replaced files of `results` tables move to the history instead. Only a file that is named or sealed as ours
+        are is touched, and one that cannot be removed now is left for the next run.
         """
         kept = {file for manifest in keep for file in [manifest.file, *(s.file for s in manifest.files)]}
-        patterns = ["warehouse/*/*.parquet", "manifests/*/*.json"]
-        patterns += [f"{level}.*{TEMPORARY_SUFFIX}" for level in ("", "*/", "warehouse/*/", "manifests/*/")]
-        for path in [path for pattern in patterns for path in self.root.glob(pattern)]:
+        levels = ("", *(f"{name}/" for name in OWN_NAMES), "warehouse/*/", "manifests/*/")
+        ours = [path for level in levels for path in self.root.glob(f"{level}.*") if TEMPORARY.fullmatch(path.name)]
+        ours += [path for path in self.root.glob("warehouse/*/*") if _TABLE_FILE.fullmatch(path.name)]
+        for path in (*ours, *self.root.glob("manifests/*/*.json")):
             if (file := path.relative_to(self.root).as_posix()) in kept:
                 continue
-            if path.suffix == ".parquet" and path.parent.name in results:
-                with writing(replaced := self.root / history.FOLDER / file):
-                    replaced.parent.mkdir(parents=True, exist_ok=True)
+            with suppress(OSError):
+                if path.suffix == ".parquet" and path.parent.name in results:
+                    (replaced := self.root / history.FOLDER / file).parent.mkdir(parents=True, exist_ok=True)
                     path.replace(replaced)
-            else:
-                path.unlink(missing_ok=True)
+                elif path.suffix != ".json" or path.read_bytes().startswith(SEAL_START):
+                    path.unlink()

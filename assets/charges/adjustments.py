@@ -90,13 +90,13 @@ def allocation_history(context: Context) -> tuple[pl.DataFrame, ...]:
     periods = list(_periods(context))
     events.check_customers(rows, _customers(context, periods))
     years = events.billed_days(context.read(BBIS) if rows.height else BBIS.empty())
+    parts = _parts(context, periods, years)
+    _check_sales(context, parts)
     due = rows.drop_nulls("ira_mwh").join(years, how="cross").filter(pl.col("date") < pl.col("end"))
     due = due.join(context.read(standard.BBI_METHODS).select("bbi", "method"), on="bbi")
     valued = [*_simple(periods, rows, due), *_standard(context, due), *_historical(context, due)]
     terms = pl.concat([EVENT_TERMS.empty(), *(terms for _, _, terms in valued)])
     bases = {bbi: basis for bbis, basis, _ in valued for bbi in bbis}
-    parts = _parts(context, periods, years)
-    _check_sales(context, parts)
     named = pl.col("customer").is_in(pl.concat([rows["customer"], rows["successor"].drop_nulls()]).implode())
     held = event_holdings.of_starting(parts.filter(named), starting)
     ordered = successions.in_order(successions.with_whole_points(rows, context.read(CUSTOMERS)))

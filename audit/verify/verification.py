@@ -24,9 +24,15 @@ from gridshare.warehouse.manifest import BrokenSeal, Manifest, seal, unseal
 from gridshare.warehouse.marker import how_it_was_run
 from gridshare.warehouse.published import published_periods, record_hash
 from gridshare.warehouse.snapshot import Snapshot
-from gridshare.warehouse.store import MARKER
+from gridshare.warehouse.store import MARKER, Store
 from gridshare.warehouse.tables import Tables
 from gridshare.warehouse.views import connect
+
+_BEHIND = "stale: the inputs have changed, and the run that took them up did not finish"
+WHOLE_BUT_BEHIND = (
+    "The last complete results are whole, but they are from before the inputs changed, and the run that took up the "
+    "change did not finish. Run the study again."
+)
 
 
 @dataclass
@@ -34,6 +40,7 @@ class Verdict:
     faults: list[str] = field(default_factory=list)
     passed: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # worth knowing, and no reason to fail
+    unfinished: bool = False  # a later run was stopped, or failed
 
 
 def verify(root: Path, folder: Path | None = None) -> Verdict:
@@ -50,7 +57,13 @@ def verify(root: Path, folder: Path | None = None) -> Verdict:
     stored = {entry.file: entry.sha256 for manifest in run.manifests for entry in manifest.files}
     damaged = list(_differing(root, stored))
     exports = {file: export.sha256 for file, export in run.exports.items()}
-    verdict.faults += [*damaged, *_differing(root, exports), *_manifests(run), *_history(root), *_strays(root, stored)]
+    verdict.faults += [
+        *damaged,
+        *_differing(root, exports),
+        *_manifests(run, verdict),
+        *_history(root),
+        *_strays(root, stored),
+    ]
     verdict.passed.append(
         f"Re-hashed {len(stored):,} tables' files, {len(run.manifests):,} manifests and {len(exports)} results."
     )
@@ -68,6 +81,10 @@ def verify(root: Path, folder: Path | None = None) -> Verdict:
         verdict.faults += [f"in the published period {name}, {fault}" for fault in within.faults]
         verdict.notes += [f"in the published period {name}, {note}" for note in within.notes]
         verdict.passed.append(f"Checked the published period {name} in the same way.")
+    if verdict.faults == [_BEHIND]:
+        verdict.faults = [WHOLE_BUT_BEHIND]
+    elif verdict.unfinished and not verdict.faults:
+        verdict.notes.append("The last complete results are whole. A later run did not finish, so run the study again.")
     return verdict
 
 
@@ -83,18 +100,18 @@ def _is_published(root: Path) -> bool:
     return root.resolve() in published_periods(root.resolve().parent.parent).values()
 
 
-def _manifests(run: Snapshot) -> Iterator[str]:
+def _manifests(run: Snapshot, verdict: Verdict) -> list[str]:
+    """A run that did not finish has written and withdrawn manifests, which the last complete run does not rest on."""
     expected = {manifest.file: manifest for manifest in run.manifests}
-    found = {path.relative_to(run.root).as_posix() for path in run.root.glob("manifests/*/*.json")}
-    for file in sorted(expected.keys() | found):
-        if file not in found:
-            yield f"missing: {file}"
-        elif file not in expected or (run.root / file).read_bytes() != seal(expected[file].to_dict()):
+    found, faults = {path.relative_to(run.root).as_posix() for path in run.root.glob("manifests/*/*.json")}, []
+    for file in sorted(found):
+        if file not in expected or (run.root / file).read_bytes() != seal(expected[file].to_dict()):
             try:
                 unseal(run.root / file)
-                yield f"stale: the results predate {file}, which an unfinished run wrote"
+                verdict.unfinished = True
             except BrokenSeal:
-                yield f"altered: {file}"
+                faults.append(f"altered: {file}")
+    return faults + [f"missing: {file}" for file in sorted(expected.keys() - found) if not verdict.unfinished]
 
 
 def _history(root: Path) -> Iterator[str]:
@@ -178,6 +195,11 @@ def _sources(run: Snapshot, given: Path | None, verdict: Verdict) -> None:
             return
     now = take_inventory(folder, HashCache(None), os.cpu_count() or 1)
     changes = file_changes(run.tables.read(SOURCE_FILES), now)
+    taken_up = Tables(run.root, Store(run.root).manifests(SOURCE_FILES.name).values()) if verdict.unfinished else None
+    with suppress(StoreError):
+        if taken_up and any(changes.values()) and not any(file_changes(taken_up.read(SOURCE_FILES), now).values()):
+            verdict.faults.append(_BEHIND)
+            return
     verdict.faults += [f"altered: the source {file}" for file in changes["changed"]]
     verdict.faults += [f"missing: the source {file}" for file in changes["removed"]]
     verdict.faults += [f"stale: the source {file} is newer than the results" for file in changes["added"] if not frozen]

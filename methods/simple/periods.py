@@ -1,5 +1,6 @@
 """Simple method periods: a BBI takes the factors of the one that it was commissioned in, for life (209)."""
 
+import re
 from collections.abc import Mapping
 from datetime import date
 from typing import Any
@@ -15,6 +16,7 @@ from gridshare.methods.names import refuse_rows
 FIRST = "first"
 UNNAMED = "unnamed"
 FACTORS_OF = "The factors of the period"  # how the warning of not_its_window starts
+_DEVICE = re.compile("con|prn|aux|nul|com[0-9]|lpt[0-9]", re.IGNORECASE)
 _DATES = ("commissioned_from", "data_from", "data_to")
 PARAMETERS = tuple(f"first_period_{name}" for name in _DATES)
 
@@ -29,6 +31,13 @@ def known_periods(parameters: Mapping[str, Any], given: Mapping[str, Any], chose
     periods = ({} if replaced else {FIRST: first}) | named
     starts = [period["commissioned_from"] for period in periods.values()]
     for name, period in periods.items():
+        twins = [other for other in (*periods, UNNAMED) if other != name and other.casefold() == name.casefold()]
+        if name in named and (twins or _DEVICE.fullmatch(name)):
+            raise InputError(
+                f"gridshare.toml: periods.{name} cannot name a folder on Windows, which "
+                f"{f'takes it for {twins[0]}' if twins else 'keeps that name for a device'}. Give the period another "
+                "name, and if it is published, rename its folder in published/ to match."
+            )
         if period["data_from"] > period["data_to"] or starts.count(period["commissioned_from"]) > 1:
             raise InputError(
                 f"gridshare.toml: periods.{name} needs a data_from before its data_to, and a commissioned_from "

@@ -22,6 +22,8 @@ def verify(out: Path, folder: Path | None) -> None:
     click.echo("\n".join(verdict.passed))
     if verdict.notes:
         click.echo(f"These do not stop it verifying:{bullets(verdict.notes)}")
+    if verdict.faults == [verification.WHOLE_BUT_BEHIND]:
+        raise GridshareError(verdict.faults[0])
     if verdict.faults:
         raise GridshareError(
             f"{out} does not verify. Restore these, or run the study again:{bullets(dict.fromkeys(verdict.faults))}"

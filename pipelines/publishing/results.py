@@ -1,7 +1,8 @@
 """Finishing a run: write results/, and record the run as the last complete one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
@@ -9,19 +10,20 @@ from gridshare.assets.regions.proposal import withdraw_proposal
 from gridshare.assets.sources.files import UserTable
 from gridshare.audit.records import records
 from gridshare.contracts.base import Contract
-from gridshare.contracts.errors import InputError, bullets
+from gridshare.contracts.errors import InputError, StoreError, bullets
 from gridshare.contracts.sources.market import SOURCES
 from gridshare.pipelines.publishing import history
 from gridshare.pipelines.publishing.documents import DOCUMENTS
 from gridshare.warehouse import snapshot
 from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.exports import to_csv
-from gridshare.warehouse.files import sha256_of, write_together
+from gridshare.warehouse.files import sha256_of
 from gridshare.warehouse.inventory import refuse_moving_files
 from gridshare.warehouse.manifest import BrokenSeal, digest_of
 from gridshare.warehouse.marker import marker_bytes
 from gridshare.warehouse.snapshot import Export, Snapshot
 from gridshare.warehouse.store import MARKER
+from gridshare.warehouse.swap import swap
 from gridshare.warehouse.tables import Tables
 
 
@@ -46,7 +48,11 @@ def is_published(study: Study, last: Snapshot | None) -> bool:
         return False
     tables = study.finished_tables
     wanted = _wanted(study, tables)
-    same = tables.manifests == last.tables.manifests and wanted.keys() == last.exports.keys()
+    same = (
+        tables.manifests == last.tables.manifests
+        and wanted.keys() == last.exports.keys()
+        and not _withdrawn(study, last, wanted)
+    )
     return same and all(_is_fresh(study, last, file, export) for file, export in wanted.items())
 
 
@@ -64,15 +70,26 @@ def publish(study: Study) -> Snapshot:
         made = dict(zip(stale, pool.map(lambda file: wanted[file].make(), stale), strict=True))
         digests = pool.map(sha256_of, made.values())
         exports |= {file: Export(digest, wanted[file].made_from) for file, digest in zip(made, digests, strict=True)}
-    files, exports = {root / file: data for file, data in made.items()}, dict(sorted(exports.items()))
-    finished = Snapshot(root, tables.manifests, exports, dict(sorted(study.skipped.items())))
+    finished = Snapshot(root, tables.manifests, dict(sorted(exports.items())), dict(sorted(study.skipped.items())))
     entry = history.completed(study, last, tables)
-    write_together(files | {root / snapshot.FILE: finished.to_bytes(), root / entry.file: entry.to_bytes()})
-    for file in last.exports.keys() - exports.keys() if last else ():
-        (root / file).unlink(missing_ok=True)
+    swap(
+        root, made | {entry.file: entry.to_bytes(), snapshot.FILE: finished.to_bytes()}, _withdrawn(study, last, wanted)
+    )
     study.store.sweep(tables.manifests, results={c.name for step in steps for c in step.export})
-    withdraw_proposal(root)
+    with suppress(StoreError):  # the results are published, whether or not this can go
+        withdraw_proposal(root)
     return finished
+
+
+def _withdrawn(study: Study, last: Snapshot | None, wanted: Collection[str]) -> list[str]:
+    """The results that this run has none of. If no record names one, its name and header show that it is ours."""
+    root, found = study.store.root, {*(last.exports if last else ()), *(document.file for document in DOCUMENTS)}
+    for table in (table for step in study.graph.steps.values() for table in step.export):
+        if (file := f"results/{table.name}.csv") not in wanted:
+            with suppress(OSError), (root / file).open("rb") as opened:
+                header = opened.readline().rstrip()  # an earlier version's may lack the last columns
+                found |= {file} if b"," in header and to_csv(table.empty()).startswith(header) else set()
+    return sorted(file for file in found - set(wanted) if (root / file).is_file())
 
 
 def _is_fresh(study: Study, last: Snapshot, file: str, wanted: Wanted) -> bool:

@@ -78,6 +78,8 @@ def test_the_proposal_from_the_books_list_separates_the_twenty_regions_and_runs(
     folder, out = gather(tmp_path / "in", *map(real_archive, days)), tmp_path / "out"
     customers = pl.concat(pl.read_csv(real(f"spd/{day}/input/customers.csv")) for day in days)
     customers.unique().write_csv(folder / "customers.csv")
+    window = "commissioned_from = 2019-07-24\ndata_from = 2020-01-01\ndata_to = 2025-12-31\n"
+    (folder / "gridshare.toml").write_text(f"[periods.all]\n{window}")
     message = stop(folder, out)
     assert all(words in message for words in ("LNI_HV", "DRY_BOB_HLY2.1", "CHOICE"))
     run_engine(folder, out)

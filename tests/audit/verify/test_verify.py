@@ -78,8 +78,10 @@ def test_a_source_that_came_after_the_run_makes_it_stale(copy):
 )
 def test_wrong_arithmetic_is_caught_though_every_hash_is_right(study, step, column):
     def wrong(context):
-        rows = GRAPH.steps[step].build(context).sort(column)
-        return rows.with_columns(pl.col(column) * (1 + pl.int_range(pl.len()) / 1000))
+        built = GRAPH.steps[step].build(context)
+        rows, *rest = built if isinstance(built, tuple) else (built,)
+        rows = rows.sort(column)
+        return (rows.with_columns(pl.col(column) * (1 + pl.int_range(pl.len()) / 1000)), *rest)
 
     study.add_case()
     steps = {

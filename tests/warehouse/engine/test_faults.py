@@ -34,8 +34,7 @@ def assert_readable(study):
     tables = Snapshot.load(study.out).tables
     assert all(tables.read_file(stored).height == stored.rows for m in tables.manifests for stored in m.files)
     assert tables.read(ALLOCATIONS).height
-    for name, data in files_in(study.out / "results").items():
-        assert name.startswith(".") or data in (study.before[name], study.after[name])
+    assert files_in(study.out / "results") in (study.before, study.after)
 
 
 KILLED_AT_A_RENAME = """
