@@ -16,12 +16,20 @@ from gridshare.contracts.errors import GridshareError, InputError, StoreError
 from gridshare.pipelines.automation import STUDY_VARIABLE
 from gridshare.pipelines.cluster import check_servers, join_cluster
 from gridshare.pipelines.instance import close_abandoned_runs, dagster_home, open_instance
-from gridshare.warehouse.files import writing
+from gridshare.warehouse.files import write_atomically, writing
 from gridshare.warehouse.marker import how_it_was_run
 from gridshare.warehouse.settings import load_settings
 from gridshare.warehouse.store import Store
 
 _POLL_SECONDS = 0.25
+_WORKSPACE = "workspace.yaml"
+# The UI's addresses, and whether the sensor and the schedule are on, are stored under the location's released name.
+_LOCATION = b"""\
+load_from:
+  - python_module:
+      module_name: gridshare.pipelines.definitions
+      location_name: pipelines.definitions
+"""
 
 
 def exposure_warning(host: str) -> str | None:
@@ -72,8 +80,9 @@ def serve(out: Path, host: str, port: int) -> None:
 
 def _run_dagster(out: Path, home: Path, host: str, port: int) -> None:
     environment = os.environ | {"DAGSTER_HOME": str(home), STUDY_VARIABLE: str(out.resolve())}
+    write_atomically(home / _WORKSPACE, _LOCATION)
     # `dev` starts the web server, and the daemon that runs the queue, the schedule and the sensor.
-    command = [sys.executable, "-W", "ignore", "-m", "dagster", "dev", "-m", "gridshare.pipelines.definitions"]
+    command = [sys.executable, "-W", "ignore", "-m", "dagster", "dev", "-w", _WORKSPACE]
     command += ["-h", host, "-p", str(port), "--log-level", "warning", "--code-server-log-level", "warning"]
     print("Starting Dagster...", flush=True)
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -84,7 +84,7 @@ class CmpB:
         if self.record.is_empty():
             raise InputError(self._no_volumes())
         self.coverage = min(round(total(self.record["years"]) / len(self.years), 12), 1.0)
-        self.window = Window(self.first, self.last, self.record, judged=self.decided)
+        self.window = Window(self.first, self.last, self.record, judged=max(self.decided, self.last))
 
     def _borrow_volumes(self) -> None:
         """A file of surplus changes has past years' volumes, which stand in where CMP B has none."""

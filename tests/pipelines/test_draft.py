@@ -49,7 +49,8 @@ def test_the_draft_is_dated_and_a_run_stops_on_its_marks(fresh):
         fresh.run()
     fresh.write("customers.csv", text.replace("FILL IN: COGN or MILL", "MILL"))
     fresh.run()
-    assert set(fresh.result("ira")["customer"]) == {"HYDR", "MILL", "OLDD", "TOWN"}
+    assert set(fresh.result("ira")["customer"]) == {"HYDR", "MILL", "TOWN"}
+    assert "CCC1101 passed from OLDD to TOWN on 2024-06-03" in " ".join(fresh.result("warnings")["warning"])
 
 
 def test_meters_settle_a_shared_point_and_an_unlisted_one_is_marked(fresh, tmp_path):

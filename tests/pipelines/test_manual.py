@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from gridshare.assets.graph import GRAPH
-from gridshare.assets.sources.files import INPUT_PREFIX
+from gridshare.assets.sources.files import INPUT_PREFIX, Carried
 from gridshare.contracts.settings import Settings
 
 ROOT = Path(__file__).parents[2]
@@ -32,7 +32,7 @@ def test_every_link_leads_to_a_page_and_a_heading():
 def test_the_inputs_page_names_every_table_and_setting():
     named = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", prose(ROOT / "docs/inputs.md")))))
     wanted = {name.removeprefix(INPUT_PREFIX) for name in GRAPH.steps if name.startswith(INPUT_PREFIX)}
-    wanted |= {table.name for step in GRAPH.steps.values() for table in step.overridable}
+    wanted |= {table.name for step in GRAPH.steps.values() if isinstance(step, Carried) for table in step.outputs}
     for section, values in Settings().model_dump(by_alias=True).items():
         wanted |= {section, *(values if isinstance(values, dict) else ())}
     assert wanted - named == set()

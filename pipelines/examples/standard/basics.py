@@ -12,7 +12,7 @@ from gridshare.pipelines.examples.standard.world import COAST, CONNECTIONS, LAKE
 from gridshare.pipelines.examples.synthetic.archive import Branch, Grid, Node, hand_made_case, write_archive
 
 FILES = {
-    "gridshare.toml": "Marks the study as synthetic.",
+    "gridshare.toml": "Marks the study as synthetic, and gives its simple method period a window of one day.",
     "bbis.csv": "The investments. Each one's value and need choose its method.",
     "customers.csv": "Who is behind each node.",
     "customer_types.csv": "Which customers are distributors, industrial loads, generators and batteries.",
@@ -22,6 +22,14 @@ FILES = {
     "interfaces.csv": "The branches between the simple method's regions.",
 }
 _DAY = datetime(2021, 6, 30)
+_SETTINGS = f"""\
+synthetic = true  # the tables here are made up
+
+[periods.first]  # the example has one day of market data, where a real period has five years
+commissioned_from = 2019-07-24
+data_from = {_DAY.date()}
+data_to = {_DAY.date()}
+"""
 _HOURS = 8760
 _GROWTH = 1.01  # of distributors' offtake, each year
 _PEAK = {"distributor": 1.5, "industrial": 1.0, "battery": 0.0}  # against the mean
@@ -33,7 +41,7 @@ _INTERFACES = "branch,region_a,region_b\nSTH_MID.1,SOUTH_HV,NORTH_HV\nNTH_T1.T1,
 
 def write(folder: Path) -> None:
     connections = pl.DataFrame(CONNECTIONS)
-    (folder / "gridshare.toml").write_text("synthetic = true  # the tables here are made up\n", encoding="utf-8")
+    (folder / "gridshare.toml").write_text(_SETTINGS, encoding="utf-8")
     (folder / "interfaces.csv").write_text(_INTERFACES, encoding="utf-8")
     world.bbis().write_csv(folder / "bbis.csv")
     connections.select("node", "customer", "share").write_csv(folder / "customers.csv")

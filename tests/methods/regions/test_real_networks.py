@@ -8,7 +8,7 @@ from gridshare.methods.regions.layout import RegionsMerge, lay_out
 from tests.methods.regions.grids import ends, regions, with_bypasses
 from tests.real import real, real_network
 
-BOOK = pl.read_csv(Path(methods.__file__).parent / "data" / "interfaces-period-1.csv")
+BOOK = pl.read_csv(Path(methods.__file__).parent / "regions/data/interfaces-period-1.csv")
 DAYS = ["2020-01-08", "2023-03-02", "2025-01-27"]
 
 

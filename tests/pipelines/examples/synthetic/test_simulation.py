@@ -16,7 +16,7 @@ from gridshare.pipelines.examples.synthetic.simulation import simulate
 
 SYSTEM = new_zealand()
 GRID = SYSTEM.grid
-with (Path(methods.__file__).parent / "data" / "interfaces-period-1.csv").open() as file:
+with (Path(methods.__file__).parent / "regions/data/interfaces-period-1.csv").open() as file:
     INTERFACES = {row["branch"]: {row["region_a"], row["region_b"]} for row in csv.DictReader(file)}
 
 
