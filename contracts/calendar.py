@@ -5,9 +5,12 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from gridshare.contracts.errors import InputError
+
 TIME_ZONE = "Pacific/Auckland"
 PERIOD_MINUTES = 30
 PERIOD_HOURS = PERIOD_MINUTES / 60
+PLAUSIBLE_YEARS = range(1900, 2201)  # of any date; the market's own are also held to limits.window_years
 CAPACITY_YEAR_FIRST_MONTH = 9  # a capacity year runs from 1 September (paragraph 381)
 
 
@@ -49,6 +52,19 @@ def trading_periods(first: date, last: date) -> pl.DataFrame:
     days = pl.DataFrame({"trading_date": pl.date_range(first, last, eager=True)})
     periods = pl.int_ranges(1, periods_in_day(pl.col("trading_date")) + 1, dtype=pl.Int16)
     return days.with_columns(trading_period=periods).explode("trading_period")
+
+
+def refuse_a_wild_window(first: date, last: date, most_years: int, what: str) -> None:
+    """Every half hour of a window is listed, so one mistyped year could take all the memory."""
+    if first.year not in PLAUSIBLE_YEARS or last.year not in PLAUSIBLE_YEARS:
+        raise InputError(
+            f"{what} runs from {first} to {last}. Give dates from {PLAUSIBLE_YEARS[0]} to {PLAUSIBLE_YEARS[-1]}."
+        )
+    if (last - first).days > most_years * 365.25:
+        raise InputError(
+            f"{what} runs from {first} to {last}, which is over the limit of {most_years} years. Correct the dates, or "
+            "narrow them with --from and --to. If they are meant, raise window_years under [limits] in gridshare.toml."
+        )
 
 
 def capacity_year(day: pl.Expr) -> pl.Expr:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
+LONGEST_NAME = 500  # the tests for a near match take the square of a name's length
+
 
 class GridshareError(Exception):
     """A stop with a known cause. The message names the file, the place in it and the remedy."""
@@ -32,7 +34,7 @@ def some_of(names: Sequence[str], most: int = 10) -> str:
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     by_case = {choice.casefold(): choice for choice in known}
-    near = get_close_matches(name.casefold(), by_case, n=3)
+    near = get_close_matches(name[:LONGEST_NAME].casefold(), by_case, n=3)
     return f" Did you mean {' or '.join(by_case[choice] for choice in near)}?" if near else ""
 
 

@@ -11,7 +11,7 @@ from gridshare.contracts.regions.settings import Regions
 from gridshare.contracts.section import Key, Section, T
 from gridshare.contracts.security.settings import Hydro, Margins
 from gridshare.contracts.simple.settings import Period, PeriodName, Simple
-from gridshare.contracts.sources.settings import Fetch, Limits, TableOptions, Window
+from gridshare.contracts.sources.settings import Cases, Fetch, Limits, TableOptions, Window
 from gridshare.contracts.standard.settings import Assumptions
 
 BROKER_VARIABLE, STORAGE_VARIABLE = "GRIDSHARE_BROKER", "GRIDSHARE_STORAGE"
@@ -20,6 +20,7 @@ BROKER_VARIABLE, STORAGE_VARIABLE = "GRIDSHARE_BROKER", "GRIDSHARE_STORAGE"
 class Schedule(Section):
     datasets: tuple[str, ...] = ("cases",)
     hour: int = Field(default=7, ge=0, le=23)
+    minute: int = Field(default=30, ge=0, le=59)  # EMI publishes the nodal files just after 07:00
     days_back: PositiveInt = 14  # most republished files appear within days
     settle_seconds: PositiveInt = 60
     stale_after_days: PositiveInt = 3
@@ -47,6 +48,7 @@ class Settings(Section):
     synthetic: bool = False  # the tables that the user wrote for the standard methods are made up
     window: Window = Window.model_validate({})
     run: Run = Run()
+    cases: Cases = Cases()
     tables: TableOptions = TableOptions()
     periods: dict[PeriodName, Period] = {}
     regions: Regions = Regions()
@@ -82,6 +84,8 @@ PERIODS = _key(lambda s: s.periods)
 CHOSEN_PERIOD = _key(lambda s: s.run.period)
 SKIP_BAD = _key(lambda s: s.run.skip_bad)
 LIMITS = _key(lambda s: s.limits)
+SIZE_LIMITS = tuple(Key[int](f"limits.{kind}_{size}") for kind in ("table", "source") for size in ("mb", "rows"))
+FINAL_CASE = _key(lambda s: s.cases.final)
 COLUMN_NAMES = _key(lambda s: s.columns)
 TABLE_OPTIONS = _key(lambda s: s.tables)
 REGION_OPTIONS = _key(lambda s: s.regions)

@@ -149,7 +149,10 @@ def automation() -> tuple[dg.ScheduleDefinition, dg.SensorDefinition]:
     with suppress(GridshareError, KeyError):  # the definitions still load for a study that cannot run
         schedule = _settings().schedule
     daily = dg.ScheduleDefinition(
-        name="daily_fetch", job=fetch_job, cron_schedule=f"0 {schedule.hour} * * *", execution_timezone=TIME_ZONE
+        name="daily_fetch",
+        job=fetch_job,
+        cron_schedule=f"{schedule.minute} {schedule.hour} * * *",
+        execution_timezone=TIME_ZONE,
     )
     interval = min(schedule.settle_seconds, _MOST_SECONDS_BETWEEN_LOOKS)
     return daily, dg.sensor(job=refresh, minimum_interval_seconds=interval)(inputs_changed)

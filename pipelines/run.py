@@ -10,6 +10,7 @@ from gridshare.assets.graph import GRAPH, new_study
 from gridshare.assets.regions.proposal import withdraw_proposal
 from gridshare.contracts.errors import GridshareError, StoreError
 from gridshare.contracts.settings import CLUSTER
+from gridshare.contracts.sources.market import SOURCE_FILES
 from gridshare.pipelines.cluster import check_servers, join_cluster
 from gridshare.pipelines.publishing.history import log_without_results
 from gridshare.pipelines.publishing.results import is_published, last_run
@@ -50,6 +51,8 @@ def run_study(
                 log_without_results(study, last)
         except GridshareError as error:
             log_without_results(study, last, str(error))
+            for note in study.tables_with([SOURCE_FILES]).notes("warning"):  # a misnamed file may be the cause
+                error.add_note(note.text)
             raise
         finally:
             with suppress(StoreError):

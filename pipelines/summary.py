@@ -15,7 +15,7 @@ from gridshare.methods.simple.periods import FACTORS_OF
 from gridshare.pipelines.run import Outcome
 from gridshare.warehouse.engine.step import Ingest
 from gridshare.warehouse.history import Entry, entry_files
-from gridshare.warehouse.sources.kinds import UNKNOWN
+from gridshare.warehouse.sources.kinds import NEAR_MISS, UNKNOWN
 from gridshare.warehouse.tables import Tables
 
 _MOST_LINES = 8
@@ -45,7 +45,10 @@ def summary(outcome: Outcome) -> str:
     )
     # Only the first few are shown, and thin factors put every charge in doubt.
     warnings = sorted(notes["warnings"]["warning"], key=lambda text: not text.startswith(FACTORS_OF))
+    misses = [note.text for note in tables.notes("warning") if note.subject == NEAR_MISS]
+    warnings = [text for text in warnings if text not in misses]
     sections = [
+        section("Files that may have been meant to count, but were not read", misses, "warnings"),
         section("Changes", entry.changes),
         section("Work", list(_work(outcome)) or ["Nothing has changed, so nothing was rebuilt."], None, 20),
         section("Skipped", list(_skipped(outcome))),

@@ -32,7 +32,8 @@ def _walk(folder: str, prefix: str, seen: set[str]) -> Iterator[tuple[str, str, 
         if entry.is_dir():
             yield from _walk(entry.path, f"{prefix}{entry.name}/", seen)
         elif entry.is_file() or entry.is_symlink():
-            yield prefix + entry.name, entry.path, entry.stat()
+            # On Windows, entry.stat() can differ from a later stat of the same file, in its ctime and its inode.
+            yield prefix + entry.name, entry.path, Path(entry.path).stat()
 
 
 def walk(folder: Path) -> Iterator[tuple[str, str, os.stat_result]]:

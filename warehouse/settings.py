@@ -1,25 +1,25 @@
 """A study's settings: gridshare.toml in the input folder, under whatever the command line says."""
 
+import re
 import tomllib
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from gridshare.contracts.calendar import refuse_a_wild_window
 from gridshare.contracts.errors import InputError, bullets
 from gridshare.contracts.settings import Settings
 
 FILE = "gridshare.toml"
+NAMES = (FILE, f"{FILE}.txt")  # in any letter case. Notepad adds the .txt, and Windows hides it
 
 
 def load_settings(folder: Path, overrides: dict[str, dict[str, Any]]) -> Settings:
     """`overrides` has the shape of the file."""
-    path = folder / FILE
-    try:
-        given = tomllib.loads(path.read_text(encoding="utf-8-sig")) if path.is_file() else {}
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError, OSError) as error:
-        raise InputError(f"{path}: cannot be read as TOML in UTF-8: {error}. Correct it.") from error
+    path, given = _read(folder)
     for section, values in overrides.items():
         if isinstance(current := given.get(section, {}), dict):
             given[section] = current | values
@@ -31,7 +31,33 @@ def load_settings(folder: Path, overrides: dict[str, dict[str, Any]]) -> Setting
     first, last = settings.window.first, settings.window.last
     if first and last and first > last:
         raise InputError(f"The window starts on {first}, after it ends on {last}. Swap the two dates.")
+    spans = {f"{path}: periods.{name}": (period.data_from, period.data_to) for name, period in settings.periods.items()}
+    if day := first or last:
+        spans["The window (--from and --to, or [window] in gridshare.toml)"] = (first or day, last or day)
+    for what, span in spans.items():
+        refuse_a_wild_window(*span, settings.limits.window_years, what)
     return settings
+
+
+def _read(folder: Path) -> tuple[Path, dict[str, Any]]:
+    found = sorted(path for path in folder.glob("[Gg]*") if path.name.lower() in NAMES and path.is_file())
+    try:
+        texts = [
+            data.decode("utf-16" if data[:2] in (BOM_UTF16_LE, BOM_UTF16_BE) else "utf-8-sig")
+            for data in map(Path.read_bytes, found)
+        ]
+        given = [tomllib.loads(re.sub("\r\n?", "\n", text)) for text in texts]
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError, OSError) as error:
+        raise InputError(
+            f"{' or '.join(map(str, found))}: cannot be read as TOML in UTF-8: {error}. Correct it."
+        ) from error
+    # The template that `gridshare init` writes sets nothing, and so is no rival.
+    if len(distinct := [each for n, each in enumerate(given) if any(each.values()) and each not in given[:n]]) > 1:
+        names = " and ".join(path.name for path in found)
+        raise InputError(
+            f"{folder} has settings in both {names}. Put all that you want in {FILE}, and remove the other."
+        )
+    return (found[given.index(distinct[0])], distinct[0]) if distinct else (folder / FILE, given[-1] if given else {})
 
 
 def _explain(place: list[str], kind: str, message: str) -> str:

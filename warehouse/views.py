@@ -1,5 +1,6 @@
 """Read-only DuckDB views of a run's tables."""
 
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,12 @@ from gridshare.warehouse.tables import Tables
 
 if TYPE_CHECKING:
     import duckdb
+
+# DuckDB gives one type to anything that holds a PIVOT, and another to an EXPLAIN of anything, so the words decide.
+_QUERY = re.compile(
+    r"(?is)(?:\s|--[^\n]*+|/\*(?:(?!/\*|\*/).)*+\*/)*+(?:explain\b(?:\s+analy[sz]e\b|\s*\([\w\s,]*\))?)?[\s(]*"
+    r"(?:select|from|with|pivot|pivot_wider|unpivot|describe|summarize)\b"
+)
 
 
 def connect(tables: Tables, frames: Mapping[str, pl.DataFrame] | None = None) -> "duckdb.DuckDBPyConnection":
@@ -40,9 +47,11 @@ def query(db: "duckdb.DuckDBPyConnection", sql: str) -> pl.DataFrame:
     import duckdb
 
     try:
-        statements = db.extract_statements(sql)
-        if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
-            raise InputError("The warehouse is read-only. Give one query: SELECT, FROM, SHOW, DESCRIBE or SUMMARIZE.")
+        kinds = [statement.type.name for statement in db.extract_statements(sql)]
+        if kinds != ["SELECT"] and not (kinds in (["MULTI"], ["EXPLAIN"]) and _QUERY.match(sql)):
+            raise InputError(
+                "The warehouse is read-only. Give one query: SELECT, FROM, PIVOT, SHOW, DESCRIBE, SUMMARIZE or EXPLAIN."
+            )
         return pl.DataFrame(db.sql(sql).pl())
     except (duckdb.Error, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise InputError(f"The query failed. SHOW TABLES lists the tables.\n{error}") from error

@@ -61,12 +61,19 @@ def _parts(study: View) -> Parts:
         IS_SYNTHETIC,
     ),
     export=(t.RELEVANT_OUTAGES, t.OUTAGE_FILES, t.OUTAGE_VERDICTS, t.OUTAGE_MATCHES, t.UNMATCHED_OUTAGE_BLOCKS),
+    version=2,
 )
 def relevant_outages(context: Context) -> tuple[pl.DataFrame, ...]:
     """Find each FTR period's relevant outages, and the branches that they take out (Rules 3, 4 and 9)."""
     _refuse_skipped_lists(context)
     months, least = context[FTR_MONTHS], context[parameters.FTR_RELEVANT_HALF_HOURS]
-    lists, given = context.read(t.OUTAGE_LISTS), context.read(_BRANCHES)
+    listed, given = context.read(t.OUTAGE_LISTS), context.read(_BRANCHES)
+    lists, files = listed.filter(~pl.col("of_generator")), pl.col("place").str.replace(r", line \d+$", "")
+    for file, rows in listed.filter("of_generator").group_by(files).len().sort("place").rows():
+        context.warn(
+            f"{file}: {rows:,} of its rows are generators' outages, since they give MW lost or a grid injection point. "
+            "Only the grid's own outages count (Rule 3), so these are left out, and make no month's Outage File."
+        )
     latest = spells.latest_revisions(lists).with_columns(pl.col("synthetic") | context[IS_SYNTHETIC])
     matches = match_blocks(lists["outage_block"], context.read(FTR_NETWORK), given)
     planned = spells.planned(latest)
@@ -77,7 +84,7 @@ def relevant_outages(context: Context) -> tuple[pl.DataFrame, ...]:
     judged = outages.verdicts(out, exclusions, least, context[parameters.FTR_IN_TURN_AS_ONE_CIRCUIT])
     relevant, unmatched = outages.relevant_outages(judged, matches), outages.unmatched_blocks(judged, matches)
     # A list with no rows at all is the Grid Owner's empty Outage File.
-    informed = outages.touching(planned, months)["month"].unique().to_list() if lists.height else months
+    informed = outages.touching(planned, months)["month"].unique().to_list() if listed.height else months
 
     for row in exclusions.to_dicts():
         text = "{outage_block} is left out of the Outage File for {month} under Rule 4 ({place}): {reason}"
@@ -126,7 +133,7 @@ def _doubts_of_list(latest: pl.DataFrame, months: Sequence[str]) -> Iterator[str
 
 
 STEPS = (
-    source_step((LAYOUT,), (t.OUTAGE_LISTS,), _read, reads=(TABLE_OPTIONS,)),
+    source_step((LAYOUT,), (t.OUTAGE_LISTS,), _read),
     user_table(t.OUTAGE_BRANCHES, _tidy_branches),
     user_table(t.OUTAGE_EXCLUSIONS, _tidy_exclusions),
     relevant_outages,

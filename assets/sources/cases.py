@@ -12,12 +12,12 @@ from gridshare.assets.sources.solved_tables import SOLVED_TABLES as SOLVED_TABLE
 from gridshare.assets.sources.solved_tables import solved_rows as solved_rows
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.errors import InputError, some_of
-from gridshare.contracts.settings import CHOSEN_PERIOD, GIVEN_WINDOW, IRA_BASIS, LIMITS, PERIODS, WINDOW
+from gridshare.contracts.settings import CHOSEN_PERIOD, FINAL_CASE, GIVEN_WINDOW, IRA_BASIS, LIMITS, PERIODS, WINDOW
 from gridshare.contracts.sources.market import ARCHIVE, ARCHIVE_INTERVALS, CASES, NODAL, SOURCE_FILES
 from gridshare.contracts.standard.tables import BBI_METHODS, PRICE_QUANTITY, RESILIENCY
 from gridshare.methods.simple import periods
 from gridshare.methods.sources import completeness
-from gridshare.methods.sources.cases import choose_cases, with_dates, with_networks
+from gridshare.methods.sources.cases import INTERIM, choose_cases, rival_finals, with_dates, with_networks
 from gridshare.methods.standard import iras
 from gridshare.methods.standard.parameters import CMP_B_YEARS
 from gridshare.warehouse.engine.step import Context, Parts, View, step
@@ -101,8 +101,8 @@ def periods_of(context: Context, chosen: pl.DataFrame) -> pl.DataFrame:
     lookups=(BBI_METHODS,),
     parts=_if_market_data,
     split_by_month=(CASES,),
-    reads=(*_WHOLE_GRID, *periods.PARAMETERS, WINDOW, PERIODS, CHOSEN_PERIOD),
-    version=3,
+    reads=(*_WHOLE_GRID, *periods.PARAMETERS, WINDOW, PERIODS, CHOSEN_PERIOD, FINAL_CASE),
+    version=4,
 )
 def cases(context: Context) -> pl.DataFrame:
     """Choose one case for each interval in the window: the firmest type, then the latest run."""
@@ -119,7 +119,8 @@ def cases(context: Context) -> pl.DataFrame:
     if (unread := dated.filter(~wanted)["trading_date"]).len():
         context.decide("window", f"The data of {periods.days_in_words(unread)} is outside the window, and is left out.")
     read = dated.filter(wanted)
-    chosen = _without_partial_volumes(context, choose_cases(read), read.filter(kind=NODAL))
+    chosen = _without_partial_volumes(context, choose_cases(read, context[FINAL_CASE]), read.filter(kind=NODAL))
+    _note_finals(context, read, chosen)
     chosen = with_networks(chosen, dated.filter(kind=ARCHIVE), *periods.own_window(periods_of(context, chosen)))
     if (borrowed := chosen.filter("from_outside")["network_file"].unique().sort()).len():
         context.decide(
@@ -132,6 +133,21 @@ def cases(context: Context) -> pl.DataFrame:
             shares = "; ".join(f"{kind}, {count:,}" for kind, count in counts)
             context.decide(what, f"The {what} come from more than one kind of source. Trading periods: {shares}.")
     return chosen
+
+
+def _note_finals(context: Context, read: pl.DataFrame, chosen: pl.DataFrame) -> None:
+    if (rivals := rival_finals(read)).height:
+        used = chosen.join(rivals, on=["start_utc", "kind", "case_id"], how="semi")["case_id"].unique().sort().to_list()
+        context.decide(
+            "final cases",
+            f"There is more than one final pricing case for {periods.days_in_words(rivals['trading_date'])}. "
+            f'By the setting cases.final = "{context[FINAL_CASE]}", these are used: {some_of(used, 3) or "none"}. '
+            'The choices are "latest", "earliest", and "original", which passes over a rival whose id ends in 999, '
+            "as those that reset December 2019's prices do.",
+        )
+    if (interim := chosen.filter(INTERIM)).height:
+        days = periods.days_in_words(interim["trading_date"])
+        context.warn(f"The volumes of {days} are interim. Add the final files when EMI has them.")
 
 
 def _without_partial_volumes(context: Context, chosen: pl.DataFrame, nodal: pl.DataFrame) -> pl.DataFrame:

@@ -8,10 +8,10 @@ import polars as pl
 from gridshare.assets.sources.cases import INDEXES, cmp_b_dates
 from gridshare.assets.sources.files import INPUT_PREFIX, Source, as_stored, files_of_kind, user_table
 from gridshare.contracts.base import PERIOD
-from gridshare.contracts.calendar import period_of
+from gridshare.contracts.calendar import period_of, refuse_a_wild_window
 from gridshare.contracts.errors import InputError, bullets
 from gridshare.contracts.regions.tables import BRANCH_REGIONS, PERIOD_LAYOUTS
-from gridshare.contracts.settings import CHOSEN_PERIOD, GIVEN_SECTIONS, SKIP_BAD, WINDOW
+from gridshare.contracts.settings import CHOSEN_PERIOD, GIVEN_SECTIONS, LIMITS, SKIP_BAD, WINDOW
 from gridshare.contracts.simple import inputs
 from gridshare.contracts.simple.periods import METHOD_PERIODS
 from gridshare.contracts.simple.tables import COVERAGE, PERIOD_WEIGHTS
@@ -34,7 +34,7 @@ from gridshare.warehouse.engine.plan import notes_digest
 from gridshare.warehouse.engine.step import Check, Context, Frames, Step, View, step
 from gridshare.warehouse.manifest import WHOLE
 from gridshare.warehouse.sources import hydrology
-from gridshare.warehouse.sources.kinds import UNKNOWN, user_kind
+from gridshare.warehouse.sources.kinds import NOT_USED, UNKNOWN, user_kind
 
 USER_WEIGHTS = as_stored(inputs.WEIGHTS)
 # The methods that use market files and no customers: their subjects, and their sections of gridshare.toml.
@@ -47,7 +47,7 @@ def sources_step(steps: list[Step]) -> Step:
 
     def parts(study: View) -> dict[str, dict[str, str]]:
         manifests = study.tables_with(study.graph.maker[SOURCES.name].upstream).manifests
-        return {WHOLE: {"the bad files": notes_digest(manifests, "bad file")}}
+        return {WHOLE: {f"the {kind}s": notes_digest(manifests, kind) for kind in ("bad file", "decision")}}
 
     return Source(
         name="sources",
@@ -70,7 +70,7 @@ def _sources(context: Context) -> pl.DataFrame:
             raise InputError(bad[0].text)
         count = len({note.subject for note in bad})
         raise InputError(
-            f"{count} source files cannot be used. Mend or remove them, or pass --skip-bad to give their "
+            f"{count} source files cannot be used. Mend them or download them again, or pass --skip-bad to give their "
             f"periods no weight. The good files are stored, and will not be read again.{bullets(n.text for n in bad)}"
         )
     for note in bad:
@@ -94,8 +94,14 @@ def _sources(context: Context) -> pl.DataFrame:
         .when(pl.col("kind").is_in([UNKNOWN, ARCHIVE]))
         .then(pl.lit("not recognised"))
     )
-    used = sha256.is_first_distinct() & sha256.is_in(chosen.implode()) | (unused.is_null() & fault.is_null())
-    return context.read(SOURCE_FILES).with_columns(used=used, reason=pl.coalesce(fault, unused))
+    notes = {
+        n.subject: n.text.partition(": ")[2]
+        for n in context.tables.notes("decision")
+        if f"{n.subject}: {NOT_USED}" in n.text
+    }
+    why = pl.coalesce(fault, pl.col("file").replace_strict(notes, default=None, return_dtype=pl.String), unused)
+    used = sha256.is_first_distinct() & sha256.is_in(chosen.implode()) | why.is_null()
+    return context.read(SOURCE_FILES).with_columns(used=used, reason=why)
 
 
 def _refuse_an_empty_window(context: Context, indexed: pl.DataFrame, cases: pl.DataFrame) -> None:
@@ -163,6 +169,7 @@ def _window(context: Context, days: pl.Series) -> tuple[date, date]:
     outputs=(PERIOD_WEIGHTS, COVERAGE),
     inputs=(INGESTED_PERIODS, METHOD_PERIODS),
     optional=(USER_WEIGHTS,),
+    lookups=(CASES,),
     split_by_month=(PERIOD_WEIGHTS,),
     reads=(LEAST_COVERAGE, WINDOW, CHOSEN_PERIOD),
     checks=(Check(COVERAGE, "coverage", "Most of the window has data", _thin_coverage, blocking=False),),
@@ -173,6 +180,9 @@ def period_weights(context: Context) -> tuple[pl.DataFrame, ...]:
     """Weigh every trading period in the window, and say why any has no weight."""
     ingested = context.read(INGESTED_PERIODS)
     first, last = _window(context, ingested["trading_date"])
+    ends = context.read(CASES).filter(pl.col("trading_date").is_in([first, last])).sort("start_utc")["file"]
+    named = f", from {' to '.join(dict.fromkeys(ends.gather([0, -1])))}," if ends.len() else ""
+    refuse_a_wild_window(first, last, context.study[LIMITS].window_years, f"The window{named}")
     weighed = weights.period_weights(ingested, context.read(USER_WEIGHTS), first, last)
     coverage = weights.coverage(weighed)
     if not coverage["periods_used"].sum():

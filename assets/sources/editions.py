@@ -9,14 +9,25 @@ import polars as pl
 from gridshare.assets.sources.files import Source, SourceFile, files_of_kind, listing_digest, part_of, source_step
 from gridshare.contracts.base import Contract
 from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
-from gridshare.contracts.sources.metered import as_read, days_chosen, days_held
-from gridshare.methods.sources.editions import latest_editions
+from gridshare.contracts.sources.metered import (
+    GRID_METERS_READ,
+    HVDC_METER,
+    HVDC_METERS,
+    METERED_VOLUMES,
+    as_read,
+    days_chosen,
+    days_held,
+)
+from gridshare.methods.sources.editions import each_reading_once, latest_editions
 from gridshare.warehouse.engine.step import Context, Parts, Step, View
 from gridshare.warehouse.files import sha256_of
 from gridshare.warehouse.manifest import WHOLE, digest_of
-from gridshare.warehouse.sources.tabular import Layout
+from gridshare.warehouse.sources import metered
+from gridshare.warehouse.sources.kinds import NOT_USED
+from gridshare.warehouse.sources.layout import Layout
 
 Read = Callable[[Path, str, Layout], pl.DataFrame]
+Frame = Callable[[pl.DataFrame], pl.DataFrame]
 _DAY = ["trading_date", "side"]
 _GATE = (SOURCE_FILES, SOURCES)  # so that bad files are all reported first
 
@@ -80,43 +91,91 @@ def by_month(
     layout: Layout, read: Read, table: Contract, edition_of: Callable[[str], str | None] = lambda _: None
 ) -> tuple[Step, ...]:
     """For files of energy by trading period. The table is stored by month, with each day from one file."""
-    rows, days, files = as_read(table), days_held(table), days_chosen(table)
-    side = pl.col("side") if "side" in table.dtypes else pl.lit("supply").alias("side")
+    rows = as_read(table)
 
     def read_and_index(context: Context, source: SourceFile) -> tuple[pl.DataFrame, ...]:
-        found = rows.conform(read(source.path, source.file, source.layout)).sort(rows.key)
-        if (blank := found.filter(pl.col("energy_mwh").is_null())).height:
-            context.warn(
-                f"{source.file} has no value for {blank.height:,} readings, the first on {blank['trading_date'][0]} "
-                f"at {blank['point_of_connection'][0]}. They are stored as blank, not as zero."
-            )
-        index = [
-            {"trading_date": day, "side": way, "sha256": source.sha256, "content": sha256_of(part.write_csv().encode())}
-            for (day, way), part in found.with_columns(side).partition_by(_DAY, as_dict=True).items()
-        ]
-        return found, days.frame(index)
+        found = _in_order(context, source, rows, read(source.path, source.file, source.layout))
+        return found, _days(found, source, table)
 
-    def names(study: View) -> dict[str, dict[str, str]]:
-        return {WHOLE: {"the files' names": listing_digest(files_of_kind(study, layout.kind))}}
+    def latest(held: pl.DataFrame) -> pl.DataFrame:
+        month = pl.col("trading_date").dt.month_start()
+        return latest_editions(_editions(held, edition_of), month, _DAY, f"days of {layout.kind}")
+
+    reading = source_step((layout,), (rows, days_held(table)), read_and_index, presorted=(rows,))
+    return reading, *_gathering(layout, rows, table, latest, lambda found: found)
+
+
+def grid_meters() -> tuple[Step, ...]:
+    """Files with Grid_export's header hold the grid's meters, the HVDC link's or neither, and may overlap."""
+    rows, of_link = GRID_METERS_READ, pl.col("connection") == HVDC_METER
+    tables = {METERED_VOLUMES: ~of_link, HVDC_METERS: of_link}
+
+    def read_and_index(context: Context, source: SourceFile) -> tuple[pl.DataFrame, ...]:
+        found, others = metered.read_grid(source.path, source.file, source.layout)
+        if others:
+            verdict = "partly used, as it also holds" if found.height else NOT_USED
+            context.decide(source.file, f"{source.file}: {verdict} {' and '.join(others)}.")
+        found = _in_order(context, source, rows, found)
+        return found, *(_days(found.filter(own), source, table) for table, own in tables.items())
+
+    def without_copies(held: pl.DataFrame) -> pl.DataFrame:
+        return held.sort("file").unique([*_DAY, "content"], keep="first")
+
+    def merged(own: pl.Expr) -> Frame:
+        return lambda found: each_reading_once(found.filter(own))
+
+    reading = source_step((metered.GRID,), (rows, *map(days_held, tables)), read_and_index, presorted=(rows,))
+    return reading, *(
+        step for t, own in tables.items() for step in _gathering(metered.GRID, rows, t, without_copies, merged(own))
+    )
+
+
+def _in_order(context: Context, source: SourceFile, rows: Contract, found: pl.DataFrame) -> pl.DataFrame:
+    found = rows.conform(found).sort(rows.key)
+    if (blank := found.filter(pl.col("energy_mwh").is_null())).height:
+        context.warn(
+            f"{source.file} has no value for {blank.height:,} readings, the first on {blank['trading_date'][0]} "
+            f"at {blank['point_of_connection'][0]}. They are stored as blank, not as zero."
+        )
+    return found
+
+
+def _with_side(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows if "side" in rows else rows.with_columns(side=pl.lit("supply"))
+
+
+def _days(found: pl.DataFrame, source: SourceFile, table: Contract) -> pl.DataFrame:
+    index = [
+        {"trading_date": day, "side": side, "sha256": source.sha256, "content": sha256_of(part.write_csv().encode())}
+        for (day, side), part in _with_side(found).partition_by(_DAY, as_dict=True).items()
+    ]
+    return days_held(table).frame(index)
+
+
+def _gathering(layout: Layout, rows: Contract, table: Contract, pick: Frame, merge: Frame) -> tuple[Step, ...]:
+    """`pick` chooses files for each day, and `merge` makes a month's table of their rows."""
+    days, files = days_held(table), days_chosen(table)
+
+    def names(study: View) -> Parts:
+        listing = {WHOLE: {"the files' names": listing_digest(files_of_kind(study, layout.kind))}}
+        return listing if study.tables_with([days]).rows(days.name) else f"no {table.name.replace('_', ' ')}"
 
     def choose(context: Context) -> pl.DataFrame:
-        held = context.read(days).join(_editions(files_of_kind(context.study, layout.kind), edition_of), on="sha256")
-        chosen = latest_editions(held, pl.col("trading_date").dt.month_start(), _DAY, f"days of {layout.kind}")
-        _note_superseded(context, held, chosen)
+        held = context.read(days).join(files_of_kind(context.study, layout.kind), on="sha256")
+        _note_superseded(context, held, chosen := pick(held))
         return chosen
 
     def gather(context: Context) -> pl.DataFrame:
         chosen = context.read(files).with_columns(synthetic=pl.col("file").str.contains("(?i)synthetic"))
-        return pl.concat(
-            context.read(rows, part_of(str(sha256))).with_columns(side).join(wanted, on=_DAY)
-            for (sha256,), wanted in chosen.partition_by("sha256", as_dict=True).items()
+        by_file = chosen.partition_by("sha256", as_dict=True).items()
+        return merge(
+            pl.concat(_with_side(context.read(rows, part_of(sha))).join(wanted, on=_DAY) for (sha,), wanted in by_file)
         )
 
     return (
-        source_step((layout,), (rows, days), read_and_index, presorted=(rows,)),
         Source(
             name=files.name,
-            description=f"Choose one file of {layout.kind} for each day.",
+            description=f"Choose the files of {layout.kind} for each day.",
             build=choose,
             outputs=(files,),
             inputs=(days,),
@@ -132,5 +191,6 @@ def by_month(
             inputs=(files,),
             lookups=(rows,),
             monthly=files,
+            version=2,
         ),
     )

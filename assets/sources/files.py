@@ -1,21 +1,30 @@
 """Steps that read files: the inventory, and the makers of a step for each kind of file."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import polars as pl
 
 from gridshare.contracts.base import Column, Contract
 from gridshare.contracts.errors import InputError, bullets, some_of
-from gridshare.contracts.settings import COLUMN_NAMES, TABLE_OPTIONS
+from gridshare.contracts.settings import COLUMN_NAMES, LIMITS, SIZE_LIMITS, TABLE_OPTIONS
 from gridshare.contracts.sources.market import SOURCE_FILES
 from gridshare.methods.simple.parameters import LARGEST_ANNUAL_MWH
 from gridshare.warehouse.engine.step import Context, Parts, Step, View
 from gridshare.warehouse.files import sha256_of
 from gridshare.warehouse.manifest import WHOLE, digest_of
-from gridshare.warehouse.sources.kinds import UNREADABLE, kind_by_content, kind_by_name, remapped, user_kind
-from gridshare.warehouse.sources.tabular import Layout
+from gridshare.warehouse.sources.kinds import (
+    NEAR_MISS,
+    UNKNOWN,
+    UNREADABLE,
+    kind_by_content,
+    kind_by_name,
+    near_name,
+    remapped,
+    user_kind,
+)
+from gridshare.warehouse.sources.layout import Layout
 from gridshare.warehouse.user_tables import read_user_table
 
 _PART_DIGITS = 16
@@ -64,25 +73,39 @@ def _layouts(study: View) -> list[Layout]:
 
 
 def _known_kinds(study: View) -> str:
-    return digest_of([sorted(_user_tables(study)), [asdict(layout) for layout in _layouts(study)]])
+    return digest_of([sorted(_user_tables(study)), list(map(repr, _layouts(study)))])
 
 
 def _recognise(context: Context) -> pl.DataFrame:
     files, user_tables, layouts = context.study.inventory, _user_tables(context.study), _layouts(context.study)
     same_kinds = context.earlier and context.earlier.recipe.inputs[_KINDS] == context.recipe.inputs[_KINDS]
     earlier = context.read_earlier(SOURCE_FILES) if same_kinds else SOURCE_FILES.empty()
-    known = earlier.filter(pl.col("kind") != UNREADABLE)
+    known = earlier.filter(pl.col("kind") != UNREADABLE).join(files, on=["file", "sha256"], how="semi")
+    misses = dict(context.earlier.memo.get(NEAR_MISS, {})) if context.earlier else {}
+    misses = {file: why for file, why in misses.items() if file in known["file"]}
 
     def kind(file: str) -> str:
+        if named := kind_by_name(file, user_tables):
+            return named
         try:
-            return kind_by_name(file, user_tables) or kind_by_content(context.folder / file, file, layouts)
+            found, near = kind_by_content(context.folder / file, file, layouts, context.study[LIMITS])
         except InputError as error:
             context.bad_file(file, str(error))
             return UNREADABLE
+        if found == UNKNOWN and (why := near or near_name(file, user_tables, layouts)):
+            misses[file] = why
+        return found
 
     new = files.join(known, on=["file", "sha256"], how="anti").sort("file")
     new = new.with_columns(kind=pl.Series([kind(file) for file in new["file"]], dtype=pl.String))
-    return pl.concat([known.join(files, on=["file", "sha256"], how="semi"), new])
+    context.memo[NEAR_MISS] = dict(sorted(misses.items()))
+    for why, named in sorted(_by_value(context.memo[NEAR_MISS]).items(), key=lambda each: each[1]):
+        context.warn(f"{some_of(named, 3)}: not read. {why}", NEAR_MISS)
+    return pl.concat([known, new])
+
+
+def _by_value(reasons: dict[str, str]) -> dict[str, list[str]]:
+    return {why: [file for file in reasons if reasons[file] == why] for why in set(reasons.values())}
 
 
 source_files = Source(
@@ -91,6 +114,8 @@ source_files = Source(
     build=_recognise,
     outputs=(SOURCE_FILES,),
     decides=True,
+    reads=SIZE_LIMITS,
+    version=2,
     parts=lambda study: {WHOLE: {"the input folder": listing_digest(study.inventory), _KINDS: _known_kinds(study)}},
 )
 
@@ -104,13 +129,22 @@ def one_file_of_kind(study: View, kind: str) -> tuple[str, str] | None:
     """The name and hash of a user's table, if the study has it. Copies are allowed; rivals are not."""
     files = files_of_kind(study, kind)
     if files["sha256"].n_unique() > 1:
-        raise InputError(f"There is more than one {kind}, and they differ. Keep one:{bullets(files['file'])}")
+        raise InputError(
+            f"There is more than one {kind}, and they differ. If each has some of the rows, put them all in one file. "
+            f"If one replaces the other, move the old one out of the input folder:{bullets(files['file'])}"
+        )
     return (files["file"][0], files["sha256"][0]) if files.height else None
 
 
 def read_with_places(context: Context, file: str, contract: Contract) -> pl.DataFrame:
     """The step must declare the setting `tables`."""
-    rows = read_user_table(context.folder / file, contract, shown_as=file, **context[TABLE_OPTIONS].model_dump())
+    rows = read_user_table(
+        context.folder / file,
+        contract,
+        shown_as=file,
+        limits=context.study[LIMITS],
+        **context[TABLE_OPTIONS].model_dump(),
+    )
     return rows.with_columns(place=pl.lit(f"{file}, line ") + pl.col("line").cast(pl.String))
 
 
@@ -145,7 +179,7 @@ def user_table(
         rows = read_with_places(context, files_of_kind(context.study, kind)["file"][0], contract)
         rows = check(context, rows) if check else rows
         if contract.key and (twice := rows.filter(pl.struct(contract.key).is_duplicated())).height:
-            raise InputError(f"These rows repeat one another. Keep one of each:{bullets(twice['place'])}")
+            raise InputError(f"These rows are for the same thing. Merge or correct them:{bullets(twice['place'])}")
         for column in annual_mwh:
             _warn_of_kwh(context, rows, column)
         return rows
@@ -163,6 +197,11 @@ def user_table(
     )
 
 
+def as_set(layout: Layout, study: View) -> Layout:
+    """With the study's own headers, [tables] settings and limits."""
+    return replace(layout.remapped(study[COLUMN_NAMES]), options=study[TABLE_OPTIONS], limits=study[LIMITS])
+
+
 @dataclass(frozen=True)
 class SourceFile:
     path: Path
@@ -175,9 +214,8 @@ def source_step(
     layouts: tuple[Layout, ...],
     outputs: tuple[Contract, ...],
     read: Callable[[Context, SourceFile], pl.DataFrame | tuple[pl.DataFrame, ...]],
-    reads: tuple[str, ...] = (),
     presorted: tuple[Contract, ...] = (),
-    version: int = 1,
+    version: int = 2,
 ) -> Step:
     """The step that stores each source file of some layouts as a part of its own.
 
@@ -199,7 +237,7 @@ def source_step(
 
     def build(context: Context) -> pl.DataFrame | tuple[pl.DataFrame, ...]:
         file, sha256, kind = files(context.study)[context.part]
-        layout = layouts[kinds.index(kind)].remapped(context.study[COLUMN_NAMES])
+        layout = as_set(layouts[kinds.index(kind)], context.study)
         context.work["files parsed"] = 1
         try:
             return read(context, SourceFile(context.folder / file, file, sha256, layout))
@@ -215,7 +253,7 @@ def source_step(
         lookups=(SOURCE_FILES,),
         layouts=layouts,
         parts=parts,
-        reads=reads,
+        reads=(TABLE_OPTIONS, *SIZE_LIMITS),
         presorted=presorted,
         version=version,
     )

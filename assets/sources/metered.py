@@ -4,7 +4,7 @@ import polars as pl
 
 from gridshare.assets.simple.contributions import EQUIVALENTS
 from gridshare.assets.sources.coverage import USER_WEIGHTS
-from gridshare.assets.sources.editions import by_month, by_series
+from gridshare.assets.sources.editions import by_month, by_series, grid_meters
 from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.regions.tables import NODE_REGIONS, PERIOD_LAYOUTS
@@ -67,7 +67,7 @@ def metered_energy(context: Context) -> tuple[pl.DataFrame, ...]:
 
 
 STEPS = (
-    *by_month(files.GRID, files.read_grid, METERED_VOLUMES),
+    *grid_meters(),
     *by_month(files.RECONCILED, files.read_reconciled, RECONCILED_VOLUMES, files.stamp_of),
     *by_month(files.GENERATION, files.read_generation, PLANT_GENERATION),
     *by_series(supply_points.LAYOUT, supply_points.read_supply_points, as_read(SUPPLY_POINTS), SUPPLY_POINTS),

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from gridshare.assets.sources.files import Source, SourceFile, files_of_kind, part_of, source_step
+from gridshare.assets.sources.files import Source, SourceFile, as_set, files_of_kind, part_of, source_step
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.settings import COLUMN_NAMES, TABLE_OPTIONS
@@ -15,8 +15,8 @@ from gridshare.warehouse.engine.step import Context, Parts, Step, View, step
 from gridshare.warehouse.manifest import digest_of
 from gridshare.warehouse.sources import flow_table, nodal, vspd
 from gridshare.warehouse.sources.flow_table import FLOW_TABLE
+from gridshare.warehouse.sources.layout import Layout
 from gridshare.warehouse.sources.solved import CASE, Results, contents
-from gridshare.warehouse.sources.tabular import Layout
 
 _SMALL, _LARGE = market.FLOW_TABLE_KINDS
 # Where the rows of each kind of table are stored.
@@ -73,7 +73,7 @@ def _solved_table(
         return _indexed(results, kind, source.file, source.sha256)
 
     rows = SOLVED_TABLES[kind]
-    return source_step(layouts, (rows, intervals), read_and_index, presorted=(rows,), version=2)
+    return source_step(layouts, (rows, intervals), read_and_index, presorted=(rows,), version=3)
 
 
 def _read_flow_table(context: Context, source: SourceFile) -> tuple[pl.DataFrame, ...]:
@@ -110,7 +110,7 @@ def large_flow_tables(context: Context) -> tuple[pl.DataFrame, ...]:
     (file, sha256), _ = context.recipe.inputs.items()
     month = context.part.removeprefix(_month_part(sha256, ""))
     blocks = set(context.read(market.FLOW_TABLE_BLOCKS, part_of(sha256)).filter(month=month)["block"])
-    layout = FLOW_TABLE.remapped(context.study[COLUMN_NAMES])
+    layout = as_set(FLOW_TABLE, context.study)
     try:
         results = flow_table.read_month(context.folder / file, file, layout, context[TABLE_OPTIONS], month, blocks)
     except InputError as error:
@@ -130,7 +130,6 @@ STEPS = (
         (market.FLOW_TABLES, market.FLOW_TABLE_INTERVALS, market.FLOW_TABLE_BLOCKS),
         _read_flow_table,
         presorted=(market.FLOW_TABLES,),
-        reads=(TABLE_OPTIONS,),
     ),
     Source(**vars(large_flow_tables)),
 )

@@ -3,11 +3,11 @@
 import polars as pl
 
 from gridshare.assets.simple.membership import CUSTOMERS
-from gridshare.assets.sources.files import Source, as_stored, files_of_kind, user_table
+from gridshare.assets.sources.files import Source, as_set, as_stored, files_of_kind, user_table
 from gridshare.assets.standard.model_plant import MODEL_PLANT
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.settings import COLUMN_NAMES
+from gridshare.contracts.settings import COLUMN_NAMES, TABLE_OPTIONS
 from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
 from gridshare.contracts.standard import market as tables
 from gridshare.contracts.standard.market import CONSTRAINT_SIDES, GIVEN_BENEFITS, MARKET_FILES
@@ -78,12 +78,12 @@ def _nothing_given(study: View) -> str | None:
     inputs=(BBI_METHODS,),
     optional=(NODE_BENEFITS, MARKET_FILES, MODEL_PLANT, CUSTOMERS),
     lookups=(SOURCES,),
-    reads=(COLUMN_NAMES,),
+    reads=(COLUMN_NAMES, TABLE_OPTIONS),
     parts=one_part_if(_nothing_given),
 )
 def given_benefits(context: Context) -> pl.DataFrame:
     """Read the market benefits that are given directly by node and year."""
-    layout = SURPLUS_CHANGES.remapped(context[COLUMN_NAMES])
+    layout = as_set(SURPLUS_CHANGES, context.study)
     changes = [
         read_surplus_changes(context.folder / file, file, layout).with_columns(bbi=pl.lit(bbi))
         for bbi, file in context.read(MARKET_FILES).filter(kind=layout.kind).select("bbi", "file").rows()

@@ -5,11 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import polars as pl
 
+from gridshare.assets.sources.files import as_set
 from gridshare.assets.standard import market_inputs
 from gridshare.assets.standard.market_inputs import BLOCKS, MODEL_KINDS, MODEL_LAYOUTS, has_files
 from gridshare.assets.standard.model_plant import MODEL_PLANT
 from gridshare.contracts.errors import InputError, bullets, some_of
-from gridshare.contracts.settings import COLUMN_NAMES
+from gridshare.contracts.settings import COLUMN_NAMES, TABLE_OPTIONS
 from gridshare.contracts.sources.market import SOURCES
 from gridshare.contracts.standard import market
 from gridshare.contracts.standard.assumptions import CARBON_PRICE_PATH
@@ -52,7 +53,7 @@ class _Model:
             file: context.folder / file
             for file in context.read(market.MARKET_FILES).filter(bbi=self.bbi, kind=kind)["file"]
         }
-        return Results(files, layout.remapped(context[COLUMN_NAMES]), context.study.workers) if files else None
+        return Results(files, as_set(layout, context.study), context.study.workers) if files else None
 
     def decide(self, text: str) -> None:
         self.context.decide(self.bbi, f"{self.bbi}: {text}")
@@ -218,6 +219,7 @@ def _no_results(study: View) -> str | None:
         LEAST_DEFICIT_MWH,
         LCE_EXEMPT_TO,
         COLUMN_NAMES,
+        TABLE_OPTIONS,
     ),
     parts=one_part_if(_no_results),
     export=(market.SHORTAGE_COSTS,),

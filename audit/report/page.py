@@ -15,6 +15,7 @@ from gridshare.audit.report.blocks import Section
 # Chart.js, from the chartkick package. It draws on a canvas, so no label is ever read as markup. It goes in as
 # it is: mail filters distrust a page that unpacks its own script, and compressors differ between machines.
 _CHART_JS = ("chartkick", "django/static/chartkick/Chart.bundle.js")
+_BUNDLED = ("chart.js", "kurkle-color", "chartjs-adapter-date-fns", "date-fns")  # each licence must go with it
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,10 @@ class _Inline:
 def _inline(package: str, file: str) -> _Inline:
     text = files(package).joinpath(file).read_text(encoding="utf-8")
     return _Inline(Markup(text), f"'sha256-{b64encode(hashlib.sha256(text.encode()).digest()).decode()}'")
+
+
+def _licence(name: str) -> str:
+    return files(_CHART_JS[0]).joinpath(f"licenses/LICENSE-{name}.txt").read_text(encoding="utf-8")
 
 
 @cache
@@ -57,6 +62,7 @@ def page(title: str, sections: Sequence[Section]) -> bytes:
             sections=sections,
             body=Markup(body),
             labels=[kind for kind in ("synthetic", "forecast") if kind in data],
+            licences={name: _licence(name) for name in _BUNDLED if scripts},
             style=_inline("gridshare.audit.report", "templates/page.css"),
             scripts=[*scripts, _inline("gridshare.audit.report", "templates/page.js")],
         )

@@ -46,12 +46,15 @@ OUTAGES_AS_WRITTEN = Contract(
         Column("timing", pl.String, "daily: between those times of each day", isin=(DAILY, CONTINUOUS)),
         Column("status", pl.String, "Planning status", isin=STATUSES),
         Column("nature", pl.String, "The list's code for what is done to the equipment", nullable=True),
+        Column("lost_mw", pl.String, "For a generator's outage, the MW lost", nullable=True, later=True),
+        Column("station", pl.String, "For a generator's outage, its grid injection point", nullable=True, later=True),
     ),
 )
+_OF_GENERATOR = Column("of_generator", pl.Boolean, "Whether it is a generator's, and not the grid's", nullable=True)
 OUTAGE_LISTS = Contract(
     "outage_lists",
     "Planned outage lists with all their revisions, a part for each file.",
-    (OWNER, *OUTAGES_AS_WRITTEN.columns[1:], _PLACE, SYNTHETIC),
+    (OWNER, *OUTAGES_AS_WRITTEN.columns[1:-2], _PLACE, SYNTHETIC, _OF_GENERATOR),
     key=("place",),
 )
 LATEST_OUTAGES = replace(

@@ -25,6 +25,11 @@ def _volumes(name: str, description: str) -> Contract:
 METERED_VOLUMES = _volumes(
     "metered_volumes", "Metered offtake from the grid (Grid_export) and injection into it (Grid_import)."
 )
+HVDC_METER = "DC"
+HVDC_METERS = _volumes(
+    "hvdc_meters",
+    "The HVDC link's meters at each end. Demand is what the link takes from the AC grid, and supply gives.",
+)
 RECONCILED_VOLUMES = _volumes("reconciled_volumes", "Reconciled injection and offtake, summed over traders.")
 
 _PLANT = (
@@ -53,6 +58,18 @@ def as_read(table: Contract) -> Contract:
     )
 
 
+_WHOSE = (
+    Column("connection", pl.String, "Generation_Type: GN, GD or GG on the grid, and DC for the link", nullable=True),
+    Column("trader", pl.String, "The trader that the reading is for", nullable=True),
+    Column("final", pl.Boolean, "False if the reading's status is interim", nullable=True),
+)
+GRID_METERS_READ = replace(
+    as_read(METERED_VOLUMES),
+    columns=(*as_read(METERED_VOLUMES).columns, *_WHOSE),
+    key=(*METERED_VOLUMES.key, *(column.name for column in _WHOSE)),
+)
+
+
 def days_held(table: Contract) -> Contract:
     return Contract(
         f"{table.name}_days",
@@ -65,9 +82,9 @@ def days_held(table: Contract) -> Contract:
 def days_chosen(table: Contract) -> Contract:
     return Contract(
         f"{table.name}_files",
-        f"The one file that each day of {table.name} is taken from.",
+        f"The files that each day of {table.name} is taken from.",
         (TRADING_DATE, SIDE, FILE, SHA256, _CONTENT),
-        key=("trading_date", "side"),
+        key=("trading_date", "side", "file"),
     )
 
 

@@ -83,3 +83,13 @@ class Limits(Section):
     member_mb: PositiveInt = 200
     inflated_mb: PositiveInt = 2_000
     line_bytes: PositiveInt = 100_000
+    # Left out of the section's record, so that changing one does not have every archive parsed again.
+    table_mb: PositiveInt = Field(default=100, exclude=True)
+    table_rows: PositiveInt = Field(default=2_000_000, exclude=True)
+    source_mb: PositiveInt = Field(default=500, exclude=True)
+    source_rows: PositiveInt = Field(default=20_000_000, exclude=True)
+    window_years: PositiveInt = Field(default=30, exclude=True)
+
+
+class Cases(Section):
+    final: Literal["latest", "earliest", "original"] = "latest"  # which of a day's final pricing cases counts

@@ -21,7 +21,7 @@ def latest_revisions(lists: pl.DataFrame) -> pl.DataFrame:
     latest = latest.unique([*OUTAGE, "start_time", "end_time", "timing", "status", "nature"], keep="first")
     refuse_rows(
         latest.filter(pl.struct(OUTAGE).is_duplicated()).sort(*OUTAGE, "place"),
-        "These revisions of an outage differ, and Last Modified does not say which is later. Keep one of each:",
+        "These revisions of an outage differ, and Last Modified does not say which is later. Correct that column:",
         pl.format("outage {}", "outage_id"),
     )
     return latest

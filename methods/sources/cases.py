@@ -12,9 +12,11 @@ from gridshare.contracts.errors import InputError, bullets
 from gridshare.contracts.sources.market import ARCHIVE, CASE_TYPES, FLOW_TABLE_KINDS, NODAL
 
 _CASE = ["start_utc", "from_archive", "run_time", "case_id"]  # in the order that decides the winner
+_RIVALS = ["start_utc", "kind"]
+INTERIM = (pl.col("kind") == NODAL) & pl.col("file").str.contains(r"(?i)(?:_I|interim[^/]*)\.[^/]*$")
 
 
-def choose_cases(intervals: pl.DataFrame) -> pl.DataFrame:
+def choose_cases(intervals: pl.DataFrame, final: str = "latest") -> pl.DataFrame:
     """One case an interval: final pricing before dispatch before a forecast, then the latest run.
 
     A period takes only its firmest type, since a half-hour solve covers the five-minute ones within it.
@@ -23,6 +25,7 @@ def choose_cases(intervals: pl.DataFrame) -> pl.DataFrame:
     nodal, flow_table = pl.col("kind") == NODAL, pl.col("kind").is_in(FLOW_TABLE_KINDS)
     # Volumes of part of the grid give way to any of the whole, but never to another source's.
     is_whole = pl.col("shortfall").is_null()
+    intervals = _without_interim(_of_final_cases(intervals, final))
     candidates = intervals.filter(is_whole | ~(nodal & is_whole).any().over(PERIOD))
     candidates = candidates.with_columns(
         volumes_given=nodal.any().over(PERIOD), flows_given=flow_table.any().over(PERIOD)
@@ -33,6 +36,29 @@ def choose_cases(intervals: pl.DataFrame) -> pl.DataFrame:
         .filter(pl.col("has_flows") | pl.col("has_volumes"))
     )
     return pl.concat(_best(rows) for rows in (others, candidates.filter(nodal), candidates.filter(flow_table)))
+
+
+def _without_interim(intervals: pl.DataFrame) -> pl.DataFrame:
+    """Interim and final files have the same columns, and only their names tell them apart."""
+    if not intervals.select(INTERIM.any()).item():
+        return intervals
+    firm = ~INTERIM & pl.col("shortfall").is_null() & (pl.col("case_type") == "final")
+    return intervals.filter(~INTERIM | ~firm.any().over("start_utc", "kind"))
+
+
+def rival_finals(intervals: pl.DataFrame) -> pl.DataFrame:
+    """The rows of intervals that have more than one final pricing case of one kind of source."""
+    finals = intervals.filter(pl.col("case_id") != "", case_type="final")
+    return finals.filter(pl.col("case_id").n_unique().over(_RIVALS) > 1)
+
+
+def _of_final_cases(intervals: pl.DataFrame, final: str) -> pl.DataFrame:
+    if final == "latest":
+        return intervals
+    reset = pl.col("case_id").str.ends_with("999")  # the cases that reset December 2019's prices
+    first = pl.col("case_id").sort_by("run_time", "case_id").first().over(_RIVALS)
+    unwanted = reset & ~reset.all().over(_RIVALS) if final == "original" else pl.col("case_id") != first
+    return intervals.join(rival_finals(intervals).filter(unwanted), on=[*_RIVALS, "case_id"], how="anti")
 
 
 def with_dates(intervals: pl.DataFrame) -> pl.DataFrame:
@@ -70,7 +96,9 @@ def _refuse_rivals(chosen: pl.DataFrame) -> None:
         )
         raise InputError(
             "These files solve the same intervals differently, and neither says that it was run later. "
-            "Remove all but one of each:" + bullets(f"{files}, from {day}" for files, day in groups.rows())
+            "If one replaces the other, move the old one out of the input folder, once you have checked that "
+            "the new one has all its dates. If each has a part of the grid, join them into one file:"
+            + bullets(f"{files}, from {day}" for files, day in groups.rows())
         )
 
 

@@ -4,7 +4,14 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from gridshare.contracts.base import PERIOD
 from gridshare.contracts.errors import InputError, bullets
+
+_REMEDY = (
+    "If one is a revision of the other, move the older one out of the input folder, once you have checked that the "
+    "newer has all its dates and points. If each has a part of the data, join them into one file:"
+)
+_POINT_DAY = ["trading_date", "side", "point_of_connection"]
 
 
 def latest_editions(held: pl.DataFrame, replaced: pl.Expr, unit: Sequence[str], what: str) -> pl.DataFrame:
@@ -18,6 +25,37 @@ def latest_editions(held: pl.DataFrame, replaced: pl.Expr, unit: Sequence[str], 
     if (differing := rivals.filter(pl.col("content").n_unique().over(unit) > 1)).height:
         raise InputError(
             f"These files hold the same {what} with different values, and their names do not say which is the "
-            f"later. Keep one of each:{bullets(differing['file'].unique().sort())}"
+            f"later. {_REMEDY}{bullets(differing['file'].unique().sort())}"
         )
     return rivals.sort("edition", "file", nulls_last=True).unique(unit, keep="first")
+
+
+def each_reading_once(readings: pl.DataFrame) -> pl.DataFrame:
+    """Grid meters from datasets that may repeat one another, each row with its `file`, summed over traders.
+
+    A final reading beats an interim one. At a point on a day, one file must then have all that the others have, since
+    a revision that renames a meter would otherwise count beside the old one.
+    """
+    meter = [*_POINT_DAY, "participant", "connection", "trader"]
+    if not readings["final"].all():
+        final = pl.col("final")
+        readings = readings.filter(final | ~final.any().over(meter))
+    if readings["file"].n_unique() > 1:
+        sizes = readings.group_by(*_POINT_DAY, "file").len().sort("len", "file", descending=[True, False])
+        fullest = sizes.unique(_POINT_DAY, keep="first").select(*_POINT_DAY, fullest="file")
+        readings = readings.join(fullest, on=_POINT_DAY)
+        rest, readings = (readings.filter((pl.col("file") == pl.col("fullest")) == kept) for kept in (False, True))
+        same = [*meter, "trading_period", "energy_mwh"]
+        if (differing := rest.join(readings, on=same, how="anti", nulls_equal=True)).height:
+            pairs = differing.sort(meter).unique(["file", "fullest"], keep="first").sort("file", "fullest")
+            text = "{fullest} and {file}, first at {point_of_connection} on {trading_date}"
+            raise InputError(
+                f"These files hold the same days of grid metering with different values or meters. {_REMEDY}"
+                + bullets(text.format(**row) for row in pairs.to_dicts())
+            )
+    # One blank reading makes the sum blank. Whole numbers add up the same in any order.
+    mwh, steps = pl.col("energy_mwh"), 10**12
+    total = (mwh * steps).round().cast(pl.Int128).sum().cast(pl.Float64) / steps
+    points = readings.group_by(*PERIOD, "point_of_connection", "participant", "side")
+    sums = points.agg(total, pl.col("synthetic").any(), blanks=mwh.null_count())
+    return sums.with_columns(pl.when(pl.col("blanks") == 0).then(mwh))

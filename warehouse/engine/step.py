@@ -135,8 +135,8 @@ class Context:
         """What this step wrote for this part last time; empty if that cannot be reused."""
         return Tables(self.tables.root, [self.earlier] if self.earlier else []).read(contract)
 
-    def warn(self, text: str) -> None:
-        self.notes.append(Note("warning", text))
+    def warn(self, text: str, subject: str = "") -> None:
+        self.notes.append(Note("warning", text, subject))
 
     def decide(self, subject: str, text: str) -> None:
         self.notes.append(Note("decision", text, subject))

@@ -4,11 +4,14 @@ import base64
 import hashlib
 import logging
 import random
+import ssl
 from collections.abc import Callable
+from functools import cached_property
 from threading import Event
 from typing import Any, Self, TypeVar
 
 import requests
+import truststore
 from azure.core import MatchConditions
 from azure.core.exceptions import AzureError, DeserializationError, ServiceRequestError
 from azure.storage.blob import BlobProperties, ContainerClient
@@ -47,13 +50,25 @@ class Republished(RemoteError):
     """The blob is no longer the one that was listed."""
 
 
+class _SystemTrust(HTTPAdapter):
+    """Trusts the computer's own certificates too, since an employer's proxy signs with one of those."""
+
+    def build_connection_pool_key_attributes(self, *args: Any, **named: Any) -> tuple[Any, Any]:
+        host, pool = super().build_connection_pool_key_attributes(*args, **named)
+        return host, {**pool, "ssl_context": self._context} if host["scheme"] == "https" else pool
+
+    @cached_property
+    def _context(self) -> ssl.SSLContext:
+        return truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+
+
 class Container:
     def __init__(self, settings: Fetch, stop: Event) -> None:
         self._settings, self._stop = settings, stop
         session = requests.Session()
         session.auth = lambda request: request  # or requests would look for a password in ~/.netrc
         for scheme in ("http://", "https://"):
-            session.mount(scheme, HTTPAdapter(pool_maxsize=settings.workers))
+            session.mount(scheme, _SystemTrust(pool_maxsize=settings.workers))
         # The client's own retries miss a damaged body and cannot be interrupted, so _retrying does them all.
         self._client = ContainerClient.from_container_url(
             settings.endpoint,
@@ -125,6 +140,11 @@ class Container:
                 return attempt()
             except _FAULTS as error:
                 status = getattr(error, "status_code", None) or 0
+                if isinstance(root := _root(error), ssl.SSLCertVerificationError):
+                    raise RemoteError(
+                        f"its certificate is not trusted ({getattr(root, 'verify_message', None) or root}). "
+                        "If your network inspects HTTPS, ask for its certificate to be added to this computer's store"
+                    ) from error
                 if status == 412:
                     raise Republished("it was republished") from error
                 if 300 <= status < 500 and status not in (408, 429):
@@ -143,13 +163,16 @@ def _blob(entry: BlobProperties) -> Blob:
     return Blob(entry.name, int(entry.size), entry.etag.strip('"'), bytes(md5) if md5 else None)
 
 
+def _root(error: Exception) -> Exception:
+    """The innermost error is the plain one, such as "Connection refused"; the others repeat the whole address."""
+    inner = getattr(error, "inner_exception", None) or error.__cause__ or error.__context__
+    return _root(inner) if isinstance(inner, Exception) else error
+
+
 def _cause(error: Exception, status: int) -> str:
     if status >= 400:
         return f"the server was busy or failing (HTTP {status})"
-    root = error
-    # The innermost error is the plain one, such as "Connection refused"; the others repeat the whole address.
-    while isinstance(inner := getattr(root, "inner_exception", None) or root.__cause__ or root.__context__, Exception):
-        root = inner
+    root = _root(error)
     detail = getattr(root, "strerror", None) or str(root).partition("\n")[0][:200]
     if isinstance(error, ServiceRequestError):
         return f"the endpoint could not be reached ({detail})"

@@ -5,21 +5,15 @@ from pathlib import Path
 
 import polars as pl
 
-from gridshare.contracts.errors import InputError
-from gridshare.warehouse.sources.tabular import Layout, Table, read_table
-
-_DATE_FORMATS = ("%Y-%m-%d", "%d/%m/%Y")
-
-
-def no_rows(file: str) -> InputError:
-    return InputError(f"{file}: has a header but no rows. Download it again, or remove it.")
+from gridshare.contracts.calendar import PLAUSIBLE_YEARS
+from gridshare.warehouse.sources.layout import Layout
+from gridshare.warehouse.sources.table import Table
+from gridshare.warehouse.sources.tabular import read_table
 
 
 def read_with_blanks(path: Path, file: str, layout: Layout) -> Table:
     """Cells that hold only spaces or NUL bytes become null."""
     table = read_table(path, file, layout)
-    if table.rows.is_empty():
-        raise no_rows(file)
     text = pl.col(pl.String).str.strip_chars(" \t\r\0")
     return replace(table, rows=table.rows.with_columns(pl.when(text != "").then(text)))
 
@@ -30,22 +24,8 @@ def numbers_or_blanks(table: Table, column: str) -> pl.Series:
     return table.numbers(column, blank=True)
 
 
-def dates_or_blanks(table: Table, column: str) -> pl.Series:
-    cells = table.rows[column]
-    if cells.dtype.is_temporal():
-        return cells.cast(pl.Date)
-    text = pl.col(column).cast(pl.String)
-    tries = pl.coalesce(text.str.to_date(form, strict=False) for form in _DATE_FORMATS)
-    # A year of two digits would be read as one in the first century.
-    days = table.rows.select(pl.when(text.str.contains(r"\d{4}")).then(tries)).to_series()
-    table.refuse(cells.is_not_null() & days.is_null(), column, "is not a date such as 2024-04-30 or 30/04/2024")
-    return days
-
-
-def dates(table: Table, column: str) -> pl.Series:
-    days = dates_or_blanks(table, column)
-    table.refuse(days.is_null(), column, "is not a date")
-    return days
+def dates(table: Table, column: str, blank: bool = False, years: range | None = PLAUSIBLE_YEARS) -> pl.Series:
+    return table.times(column, ("%Y-%m-%d",), blank, years).dt.date()
 
 
 def whole_numbers(table: Table, column: str, most: int | pl.Series, what: str) -> pl.Series:

@@ -9,9 +9,17 @@ from gridshare.contracts.calendar import period_of
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.sources.market import FLOWS_AS_WRITTEN
 from gridshare.contracts.sources.settings import TableOptions
-from gridshare.warehouse.sources import saved
+from gridshare.warehouse.sources.layout import Layout
 from gridshare.warehouse.sources.solved import CASE, NO_CASE, Results, period_starts
-from gridshare.warehouse.sources.tabular import Layout, Table, header_of, is_larger_than, read_blocks, read_table
+from gridshare.warehouse.sources.table import Table
+from gridshare.warehouse.sources.tabular import (
+    header_as_saved,
+    is_larger_than,
+    is_plain,
+    no_rows,
+    read_blocks,
+    read_table,
+)
 from gridshare.warehouse.user_tables import read_user_table
 
 FLOW_TABLE = Layout(
@@ -23,18 +31,19 @@ FLOW_TABLE = Layout(
         "branch": ["branch", "branch_name", "arc"],
         "flow_mw": ["MW", "flow_mw", "Flow (MW) (From->To)", "flow"],
     },
-    hand_saved=True,
+    by_name=True,
 )
 BLOCK_BYTES = 16 * 2**20
 MOST_HAND_SAVED_BYTES = 64 * 2**20  # more than a full sheet of Excel, as UTF-8
 _ISO = ("%Y-%m-%d",)
-_ORDERED = {None: (), "dmy": ("%d/%m/%Y",), "mdy": ("%m/%d/%Y",)}
 
 
 def read_or_survey(path: Path, file: str, layout: Layout, options: TableOptions) -> Results | pl.DataFrame:
     """The flows; or for a large file, once its cells are checked, which `month` is in which `block`."""
     try:
-        if not is_larger_than(path, file, BLOCK_BYTES):
+        if not is_plain(path, file, layout):
+            raise InputError(f"{file}: is not plain CSV.")
+        if not is_larger_than(path, file, BLOCK_BYTES, layout.limits):
             return _results(file, _rows(read_table(path, file, layout), options))
         months = [
             _rows(table, options).select(pl.col("start_utc").unique()).select(month=_month(), block=block).unique()
@@ -42,7 +51,7 @@ def read_or_survey(path: Path, file: str, layout: Layout, options: TableOptions)
         ]
         return pl.concat(months)
     except InputError as error:
-        if is_larger_than(path, file, MOST_HAND_SAVED_BYTES):
+        if is_larger_than(path, file, MOST_HAND_SAVED_BYTES, layout.limits):
             raise InputError(
                 f"{error} A table of over {MOST_HAND_SAVED_BYTES // 2**20} MB must be Parquet or plain CSV: the header "
                 "on line 1, commas, decimal points, and dates such as 2024-02-01. Or split it into smaller files."
@@ -75,19 +84,21 @@ def _rows(table: Table, options: TableOptions, tidied: bool = False) -> pl.DataF
     if not tidied:
         odd = names.filter(names.str.contains('^[#"]|[^ -~]'))
         table.refuse(branches.is_in(odd.implode()), "branch", "is not a branch's name")
-    formats = _ISO + _ORDERED[options.date_order]
-    return table.by_runs(["trading_date", "trading_period"], lambda runs: period_starts(runs, formats)).with_columns(
+    return table.by_runs(["trading_date", "trading_period"], lambda runs: period_starts(runs, _ISO)).with_columns(
         branch=branches if (names == names.str.to_uppercase()).all() else branches.str.to_uppercase(),
         flow_mw=table.numbers("flow_mw"),
     )
 
 
 def _as_saved(path: Path, file: str, layout: Layout, options: TableOptions) -> Table:
-    first = header_of(path, file)
-    header = saved.find_header([first, *saved.top_rows(path, file)], layout) or first
+    header = header_as_saved(path, file, layout)
     found = layout.find(header)
     columns = {ours: found.get(ours, names[0]) for ours, names in layout.required.items()}
-    rows = read_user_table(path, FLOWS_AS_WRITTEN, shown_as=file, columns=columns, **options.model_dump())
+    rows = read_user_table(
+        path, FLOWS_AS_WRITTEN, shown_as=file, columns=columns, limits=layout.limits, **options.model_dump()
+    )
+    if rows.is_empty():
+        raise no_rows(file)
     return Table(file, rows, columns, 1, rows["line"])
 
 
@@ -96,7 +107,10 @@ def _results(file: str, rows: pl.DataFrame) -> Results:
     key = pl.col("start_utc", "branch")
     if (repeated := rows.filter(pl.all_horizontal(key == key.shift()))).height:
         day, period, branch = repeated.select(*period_of(pl.col("start_utc")), "branch").row(0)
-        raise InputError(f"{file}: {branch} is listed twice for {day}, period {period}. Keep one row of each.")
+        raise InputError(
+            f"{file}: {branch} is listed twice for {day}, period {period}. "
+            "If the rows are for two circuits, give each its own name. If not, keep the right one."
+        )
     rows = rows.with_columns(**NO_CASE, loss_mw=pl.lit(None, pl.Float64))
     intervals = rows.select(pl.col("start_utc").unique()).with_columns(**NO_CASE)
     return Results(rows, intervals.select(*CASE, case_type=pl.lit("unstated")), [])

@@ -1,17 +1,17 @@
 """EMI's hydrological modelling dataset, whose series are known by their files' names, and JADE's inflows."""
 
-import csv
-import gzip
 import re
-import zlib
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 
 import polars as pl
 
 from gridshare.contracts.errors import InputError
-from gridshare.warehouse.sources import cells
-from gridshare.warehouse.sources.tabular import Layout, Table, plain
+from gridshare.warehouse.sources import cells, saved
+from gridshare.warehouse.sources.layout import Layout, plain
+from gridshare.warehouse.sources.table import Table
+from gridshare.warehouse.user_tables.grid import text
+from gridshare.warehouse.user_tables.headers import SEARCHED_ROWS
 
 Identity = dict[str, str | None]
 
@@ -43,7 +43,7 @@ STORAGE = Layout(
         "contingent_storage_mm3": ["Active contingent storage (Mm³)", "Active contingent storage (Mm3)"],
     },
 )
-JADE = Layout("jade_inflows", "weekly JADE inflows", {"title": ["% Historical weekly inflow sequences [cumecs]."]})
+JADE = Layout("jade_inflows", "weekly JADE inflows", {"title": ["INFLOW_REGION"]})
 _ATTRIBUTE_NAMES = {
     "plant_group": ["PlantGroup"],
     "site": ["SiteCode"],
@@ -69,7 +69,7 @@ ATTRIBUTES = Layout(
 
 
 def _stem(file: str) -> str:
-    return re.sub(r"(?i)(\.(csv|gz|parquet))+$", "", PurePosixPath(file).name)
+    return re.sub(r"(?i)(\.(csv|tsv|txt|xlsx|gz|parquet))+$", "", PurePosixPath(file).name)
 
 
 def flow_series(file: str) -> Identity | None:
@@ -105,7 +105,9 @@ def _refuse_a_strange_name(file: str, series: Callable[[str], Identity | None], 
 
 
 def _daily(table: Table, measures: list[str]) -> pl.DataFrame:
-    rows = pl.DataFrame([cells.dates_or_blanks(table, "date"), *(cells.numbers_or_blanks(table, m) for m in measures)])
+    rows = pl.DataFrame(
+        [cells.dates(table, "date", blank=True), *(cells.numbers_or_blanks(table, m) for m in measures)]
+    )
     # Each storage file has one row with neither a date nor a value.
     undated = pl.col("date").is_null() & pl.any_horizontal(pl.col(measures).is_not_null())
     table.refuse(rows.select(undated).to_series(), "date", "is not a date")
@@ -121,15 +123,15 @@ def read_attributes(path: Path, file: str, layout: Layout) -> pl.DataFrame:
             cells.one_of(table, "island", _ISLANDS),
             table.numbers("rank"),
             cells.numbers_or_blanks(table, "value"),
-            cells.dates(table, "from_date"),
-            cells.dates(table, "to_date"),
+            cells.dates(table, "from_date", years=None),
+            cells.dates(table, "to_date", years=None),
             table.rows["schedule"],
         ]
     ).with_row_index("row", 1)
 
 
 def read_jade(path: Path, file: str, layout: Layout) -> pl.DataFrame:
-    islands, table = _jade_table(path, file)
+    islands, table = _jade_table(path, file, layout)
     weeks = pl.DataFrame(
         [cells.whole_numbers(table, "year", 9999, "a year"), cells.whole_numbers(table, "week", 53, "a week")]
     )
@@ -146,28 +148,28 @@ def read_jade(path: Path, file: str, layout: Layout) -> pl.DataFrame:
     )
 
 
-def _jade_table(path: Path, file: str) -> tuple[dict[str, str], Table]:
-    """Each catchment's island, and the rows below the header."""
-    try:
-        data = path.read_bytes()
-        text = (gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data).decode("utf-8-sig", "replace")
-        lines = [[cell.strip() for cell in row] for row in csv.reader(text.rstrip().splitlines())]
-    except (OSError, EOFError, zlib.error, csv.Error) as error:
-        raise InputError(f"{file}: is truncated or corrupt ({error}). Download it again, or remove it.") from error
-    header = [n for n, row in enumerate(lines) if any(row) and not row[0].startswith("%")][:3]
-    if [plain(lines[n][0]) for n in header] != ["catchment", "inflowregion", "year"] or header[2] + 1 == len(lines):
+def _jade_table(path: Path, file: str, layout: Layout) -> tuple[dict[str, str], Table]:
+    """Each catchment's island, and the rows below the header. Any comments or titles may come before it."""
+    grid = saved.grid_of(path, file, layout)
+    rows = (
+        grid.rows.filter(~pl.col("marked"), ~text(0).str.starts_with("%").fill_null(False)) if grid.width else grid.rows
+    )
+    starts = [plain(cell or "") for cell in rows["text_0"].head(SEARCHED_ROWS)] if grid.width else []
+    at = starts.index("catchment") if "catchment" in starts else 0
+    if starts[at : at + 3] != ["catchment", "inflowregion", "year"] or rows.height == at + 3:
         raise InputError(
             f"{file}: JADE inflows have lines that start with CATCHMENT, INFLOW_REGION and YEAR, and then a "
-            "line for each week. This file does not. Download it again, or remove it."
+            "line for each week. This file does not. Download it again."
         )
-    catchments, regions = (lines[n][2:] for n in header[:2])
-    names, first_line = ["year", "week", *catchments], header[2] + 2
-    if not catchments or not all(names) or len(set(names)) < len(names):
-        raise InputError(f"{file}, line {header[0] + 1}: each catchment needs a name of its own. Correct the line.")
-    if len(regions) != len(catchments) or not set(regions) <= _ISLANDS.keys():
-        raise InputError(f"{file}, line {header[1] + 1}: each catchment needs NI or SI below it. Correct the line.")
-    rows = lines[first_line - 1 :]
-    if ragged := [line for line, row in enumerate(rows, first_line) if len(row) != len(names)]:
-        raise InputError(f"{file}, line {ragged[0]}: does not have {len(names)} values. Download the file again.")
-    frame = pl.DataFrame(rows, schema=dict.fromkeys(names, pl.String), orient="row")
-    return dict(zip(catchments, regions, strict=True)), Table(file, frame, {n: n for n in names}, first_line)
+    catchments, regions = (list(line[2:]) for line in grid.texts(rows.slice(at, 2)))
+    names = ["year", "week", *map(str, catchments)]
+    if not catchments or not all(catchments) or len(set(names)) < len(names):
+        raise InputError(f"{file}, line {rows['line'][at]}: each catchment needs a name of its own. Correct the line.")
+    if not set(regions) <= _ISLANDS.keys():
+        raise InputError(
+            f"{file}, line {rows['line'][at + 1]}: each catchment needs NI or SI below it. Correct the line."
+        )
+    weeks = rows.slice(at + 3)
+    frame = weeks.select(text(n).alias(name) for n, name in enumerate(names))
+    table = Table(file, frame, {n: n for n in names}, 1, weeks["line"], **saved.options_for(frame, grid, layout))
+    return dict(zip(names[2:], map(str, regions), strict=True)), table

@@ -1,18 +1,28 @@
-"""Recognising a file: market files by their content, users' tables by their name."""
+"""Recognising a file: market files by their content, users' tables by their name. A near miss is said to be one."""
 
-from collections.abc import Collection, Mapping
-from pathlib import Path
+import re
+from collections.abc import Collection, Mapping, Sequence
+from difflib import get_close_matches
+from pathlib import Path, PurePosixPath
 
-from gridshare.contracts.errors import InputError, suggestion
+from gridshare.contracts.errors import InputError, some_of, suggestion
 from gridshare.contracts.sources.market import ARCHIVE
+from gridshare.contracts.sources.settings import Limits
 from gridshare.warehouse import settings
 from gridshare.warehouse.sources import saved
-from gridshare.warehouse.sources.tabular import Layout, header_of
+from gridshare.warehouse.sources.layout import Layout
+from gridshare.warehouse.sources.tabular import head_of, header_of
 from gridshare.warehouse.user_tables import table_name
+from gridshare.warehouse.user_tables.names import snake_case
 
 SETTINGS = "settings"
 UNKNOWN = "unknown"
 UNREADABLE = "unreadable"
+NOT_USED = "not used, as it holds"  # after a file's name, this starts the decision that says what it is instead
+NEAR_MISS = "near miss"  # the subject of its warning
+_NEAR_HEADER, _NEAR_NAME = 0.6, 0.88  # how much of a layout's required columns, or of a table's name
+_COPY = re.compile(r"^copy_of_|(_(copy|new|old|final|updated|v?\d+|csv|xlsx|txt))+$")
+_UNREAD_FORMATS = (".xls", ".xlsb", ".ods", ".numbers", ".7z", ".rar", ".bz2", ".xz")
 
 
 def user_kind(table: str) -> str:
@@ -22,32 +32,78 @@ def user_kind(table: str) -> str:
 def kind_by_name(file: str, user_tables: Collection[str]) -> str | None:
     if file.lower().endswith(".zip"):
         return ARCHIVE
-    if file == settings.FILE:
+    if file.lower() in settings.NAMES:
         return SETTINGS
     name = table_name(Path(file))
     return user_kind(name) if name and name in user_tables else None
 
 
-def kind_by_content(path: Path, file: str, layouts: Collection[Layout]) -> str:
-    """Raises InputError for a gzip or Parquet file that is damaged, since it may hold market data."""
-    try:
-        with path.open("rb") as stream:
-            zipped = stream.read(4) == b"PK\x03\x04"
-    except OSError as error:
-        raise InputError(f"{file}: cannot be read ({error.strerror}). Mend or remove it.") from error
-    if zipped:
-        return _kind_as_saved(path, file, layouts) or ARCHIVE
-    header = header_of(path, file)
-    similar = [layout for layout in layouts if layout.resembles(header)]
-    similar.sort(key=lambda layout: (not layout.is_complete_in(header), -len(layout.find(header))))
-    return similar[0].kind if similar else _kind_as_saved(path, file, layouts) or UNKNOWN
+def kind_by_content(path: Path, file: str, layouts: Collection[Layout], limits: Limits) -> tuple[str, str | None]:
+    """The kind, and for an unknown file any layout that it nearly has, in words.
+
+    Raises InputError for a gzip or Parquet file that is damaged, since it may hold market data.
+    """
+    head, name = head_of(path, file), table_name(Path(file)) or ""
+    rows = [] if head.startswith(saved.WORKBOOK) else [header_of(path, file, limits)]
+    if not (similar := _resembling(rows, layouts, name)) and not head.startswith(b"PAR1"):
+        rows += saved.top_rows(head, path, file, limits)
+        similar = _resembling(rows, layouts, name)
+    # A file named after the layout counts whatever its header, so that what is wrong with it gets said.
+    if kind := similar or next((it.kind for it in layouts if it.by_name and name.startswith(it.name)), None):
+        return kind, None
+    if (near := _nearly(rows, layouts)) or not head.startswith(saved.WORKBOOK) or rows:
+        return UNKNOWN, near
+    return ARCHIVE, None
 
 
-def _kind_as_saved(path: Path, file: str, layouts: Collection[Layout]) -> str | None:
-    """A file named after the layout counts whatever its header, so that what is wrong with it gets said."""
-    name, rows = table_name(Path(file)) or "", saved.top_rows(path, file)
-    by_hand = [layout for layout in layouts if layout.hand_saved]
-    return next((it.kind for it in by_hand if name.startswith(it.name) or saved.find_header(rows, it)), None)
+def _resembling(rows: Sequence[Sequence[str]], layouts: Collection[Layout], name: str) -> str | None:
+    """A header that is a column short counts, unless other datasets have such headers and the name says nothing."""
+    similar = [
+        (not whole, -len(layout.find(row)), at, layout.kind)
+        for at, row in enumerate(rows)
+        for layout in layouts
+        if len(row) >= len(layout.required) - 1 and layout.resembles(row)
+        if (whole := layout.is_complete_in(row))
+        or not layout.published_as
+        or any(n in name for n in layout.published_as)
+    ]
+    return min(similar, key=lambda each: each[:3])[-1] if similar else None
+
+
+def _nearly(rows: Sequence[Sequence[str]], layouts: Collection[Layout]) -> str | None:
+    fits = [
+        (len(found) / len(layout.required), layout, row)
+        for row in rows
+        for layout in layouts
+        if len(row) > 2
+        and len(found := layout.required.keys() & layout.find(row).keys()) > 1
+        and not layout.rules_out(row)
+    ]
+    share, layout, row = max(fits, key=lambda fit: fit[0]) if fits else (0, None, ())
+    if layout is None or share < _NEAR_HEADER:
+        return None
+    missing = [ours for ours in layout.required if ours not in layout.find(row)]
+    return (
+        f"It is like {layout.kind}, but has no column {some_of([layout.required[ours][0] for ours in missing], 4)}. If "
+        f"that is what it holds, give its own header for each under [columns.{layout.name}] in {settings.FILE}, as "
+        f'{missing[0] if missing else "name"} = "its header". If it is another dataset, nothing needs doing.'
+    )
+
+
+def near_name(file: str, user_tables: Collection[str], layouts: Collection[Layout]) -> str | None:
+    """What an unknown file's name suggests that it was meant to be."""
+    path = PurePosixPath(file)
+    stem = snake_case(path.name.split(".")[0])
+    if ".toml" in path.name.lower() or _COPY.sub("", stem) == "gridshare":
+        return f"To use its settings, call it {settings.FILE} and put it at the top of the input folder."
+    if path.suffix.lower() in (".md", ".pdf", ".docx", ".png", ".py", ".html"):
+        return None
+    if near := get_close_matches(_COPY.sub("", stem)[:100], user_tables, 1, _NEAR_NAME):
+        return f"If it is your {near[0]} table, save it as {near[0]}.csv or {near[0]}.xlsx."
+    published = any(name in stem for layout in layouts for name in layout.published_as) or "nodal" in stem
+    if published or stem.startswith("mss_") or path.suffix.lower() in _UNREAD_FORMATS:
+        return "It may hold market data, but not in a form that can be read. Download it again, or save it as CSV."
+    return None
 
 
 def remapped(layouts: Collection[Layout], columns: Mapping[str, Mapping[str, str]]) -> list[Layout]:

@@ -9,8 +9,12 @@ import polars as pl
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import periods_in_day
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.sources.metered import GRID_METERS_READ, HVDC_METER
+from gridshare.warehouse.sizes import refuse_over
 from gridshare.warehouse.sources import cells
-from gridshare.warehouse.sources.tabular import Layout, Table, read_blocks
+from gridshare.warehouse.sources.layout import Layout
+from gridshare.warehouse.sources.table import Table
+from gridshare.warehouse.sources.tabular import no_rows, read_blocks
 
 _KWH_IN_MWH = 1000
 _TP = [f"tp{period}" for period in range(1, 51)]
@@ -18,6 +22,8 @@ _ORDINARY_DAY = {name: [name.upper()] for name in _TP[:48]}
 _LONG_DAY = {name: [name.upper()] for name in _TP[48:]}
 _FIRST_YEAR_BY_PERIOD = 2009  # before it, Generation_MD's columns follow the clock
 _ONE_AT_A_TIME = Lock()  # a reconciled month is millions of rows
+_ON_THE_GRID = ("GD", "GG", "GN")  # direct consumers, generators and networks
+_OFF_THE_GRID = ("EG", "EN", "NP")  # embedded generators and networks, and points between two networks
 _BLOCK_BYTES = 16 * 2**20
 
 GRID = Layout(
@@ -31,7 +37,8 @@ GRID = Layout(
         "trading_date": ["Trading_Date"],
     }
     | _ORDINARY_DAY,
-    {"connection": ["Generation_Type"], "trader": ["Trader"]} | _LONG_DAY,
+    {"connection": ["Generation_Type"], "trader": ["Trader"], "status": ["Status"]} | _LONG_DAY,
+    published_as=("grid_export", "grid_import"),
 )
 GENERATION = Layout(
     "generation_md",
@@ -70,18 +77,37 @@ def stamp_of(file: str) -> str | None:
     return re.sub(r"\D", "", found[1]).ljust(14, "0") if found else None
 
 
-def read_grid(path: Path, file: str, layout: Layout) -> pl.DataFrame:
+def read_grid(path: Path, file: str, layout: Layout) -> tuple[pl.DataFrame, list[str]]:
+    """The grid's and the HVDC link's meters, and what else the file holds. Several datasets share its header."""
     table = cells.read_with_blanks(path, file, layout)
+    reactive = table.text("unit").str.contains("(?i)^[km]?va")
+    labels = pl.DataFrame(_label(table, name) for name in ("connection", "trader", "status"))
+    on_grid = labels["connection"].is_in([*_ON_THE_GRID, HVDC_METER, ""])
+    # A code that we do not know counts beside the grid's own, as it may be an old name for one of them.
+    among_grid = bool(labels["connection"].is_in(_ON_THE_GRID).any())
+    kept = ~reactive & (on_grid | (among_grid & ~labels["connection"].is_in(_OFF_THE_GRID)))
+    others = ["reactive power"] * reactive.any()
+    others += [
+        f"meters that are not on the grid ({kind})"
+        for kind in labels["connection"].filter(~kept & ~reactive).unique().sort()
+    ]
+    table, labels = (table, labels) if kept.all() else (table.only(kept), labels.filter(kept))
+    if table.rows.is_empty():
+        return GRID_METERS_READ.empty(), others
     cells.one_of(table, "unit", {"kWh": "kWh"})
     side = cells.one_of(table, "direction", {"X": "demand", "I": "supply"}).alias("side")
     for name, other in (("grid_export", "supply"), ("grid_import", "demand")):
         if name in Path(file).name.lower():
-            table.refuse(side == other, "direction", f"is the wrong way for a {name.capitalize()} file")
-    meters = _meters(table).with_columns(side)
-    cells.refuse_repeats(
-        table, meters.hstack(table.rows.select(c for c in ("connection", "trader") if c in table)), "trading_date"
-    )
-    return _over_traders(_by_period(table, meters, by_clock=False))
+            wrong = (side == other) & (labels["connection"] != HVDC_METER)
+            table.refuse(wrong, "direction", f"is the wrong way for a {name.capitalize()} file")
+    meters = _meters(table).with_columns(side, *labels.select("connection", "trader", final=pl.col("status") != "I"))
+    cells.refuse_repeats(table, meters, "trading_date")
+    return _by_period(table, meters, by_clock=False).with_columns(energy_mwh=pl.col("energy_kwh") / _KWH_IN_MWH), others
+
+
+def _label(table: Table, name: str) -> pl.Series:
+    values = table.rows[name].cast(pl.String) if name in table else pl.Series([""] * table.rows.height)
+    return values.fill_null("").str.to_uppercase().alias(name)
 
 
 def read_generation(path: Path, file: str, layout: Layout) -> pl.DataFrame:
@@ -93,9 +119,12 @@ def read_generation(path: Path, file: str, layout: Layout) -> pl.DataFrame:
 
 def read_reconciled(path: Path, file: str, layout: Layout) -> pl.DataFrame:
     with _ONE_AT_A_TIME:
-        blocks = [_reconciled(table) for _, table in read_blocks(path, file, layout, _BLOCK_BYTES) if table.rows.height]
+        blocks = []
+        for table in (table for _, table in read_blocks(path, file, layout, _BLOCK_BYTES) if table.rows.height):
+            blocks.append(_reconciled(table))
+            refuse_over(sum(block.height for block in blocks), layout.limits, "source_rows", file, "rows")
         if not blocks:
-            raise cells.no_rows(file)
+            raise no_rows(file)
         days = pl.concat(blocks).partition_by("trading_date")
         blocks.clear()
         for day in days:

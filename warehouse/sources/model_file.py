@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,9 @@ import polars as pl
 
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.standard.market import PERIOD_KEY
-from gridshare.warehouse.sources.cells import no_rows
-from gridshare.warehouse.sources.tabular import Layout, Table, read_blocks
+from gridshare.warehouse.sources.layout import Layout
+from gridshare.warehouse.sources.table import Table
+from gridshare.warehouse.sources.tabular import no_rows, read_blocks
 
 _BATCH_ROWS, _PIECE_ROWS = 2**20, 2**21
 _BLOCK_BYTES, _TOP_BYTES = 2**23, 2**10
@@ -58,10 +59,11 @@ class Rows:
     first: int
     unit: str  # line or row
     height: int
+    numbering: pl.Series | None = None  # if other lines lie among the rows
     _coded: dict[str, tuple[np.ndarray, Any]] = field(default_factory=dict)
 
     def place(self, row: int) -> str:
-        return f"{self.file.file}, {self.unit} {self.first + row}"
+        return f"{self.file.file}, {self.unit} {self.first + row if self.numbering is None else self.numbering[row]}"
 
     def refuse(self, bad: np.ndarray, column: str, fault: str, start: int = 0) -> None:
         """`bad` marks some of the rows from `start` on."""
@@ -186,14 +188,20 @@ class ModelFile:
         return {key: _one_cell(low) for key, (low, high) in bounds.items() if type(low) in (int, str) and low == high}
 
     def _blocks(self) -> Iterator[Rows]:
-        tables = (table for _, table in read_blocks(self.path, self.file, self.layout, _BLOCK_BYTES))
-        return (self._rows(table) for table in tables if table.rows.height)
+        return (self._rows(table) for table in self._tables() if table.rows.height)
+
+    def _tables(self) -> Iterator[Table]:
+        for _, table in read_blocks(self.path, self.file, self.layout, _BLOCK_BYTES):
+            if table.separator != "," or table.decimal_mark == ",":  # then 1,5 may be a number, and 1.500 another
+                written = table.rows.select(pl.exclude(*PERIOD_KEY, *_NAMES)).select(pl.col(pl.String))
+                figures = [cells.name for cells in written if cells.str.contains(r"^[\s+-]*\d*[.,]\d").any()]
+                table = replace(table, rows=table.rows.with_columns(table.numbers(c, blank=True) for c in figures))
+            yield table
 
     def _rows(self, table: Table) -> Rows:
         columns = {cells.name: cells.rechunk().to_arrow() for cells in table.rows}
-        if table.numbering is None:
-            return Rows(self, columns, table.first_line or 1, "line", table.rows.height)
-        return Rows(self, columns, table.numbering[0], "row", table.rows.height)
+        unit = "line" if table.first_line else "row"
+        return Rows(self, columns, table.first_line or 1, unit, table.rows.height, table.numbering)
 
     @cached_property
     def _scan(self) -> pl.LazyFrame:
@@ -204,7 +212,7 @@ class ModelFile:
         if self.is_parquet:
             yield self._scan
         else:
-            yield from (table.rows.lazy() for _, table in read_blocks(self.path, self.file, self.layout, _BLOCK_BYTES))
+            yield from (table.rows.lazy() for table in self._tables())
 
     def _distinct(self, chosen: pl.Expr, **more: pl.Expr) -> pl.DataFrame:
         with self._reading():

@@ -18,9 +18,9 @@ import polars as pl
 
 from gridshare.contracts.errors import InputError, some_of
 from gridshare.contracts.standard.market import CASES, PERIOD_KEY
+from gridshare.warehouse.sources.layout import Layout
 from gridshare.warehouse.sources.model_axes import Axes, Batch, Names, Placer
 from gridshare.warehouse.sources.model_file import ModelFile, Rows
-from gridshare.warehouse.sources.tabular import Layout
 
 Total = TypeVar("Total")
 _KEYS = {

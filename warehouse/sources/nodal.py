@@ -7,7 +7,9 @@ import polars as pl
 from gridshare.contracts.calendar import TIME_ZONE, clock_to_utc, period_of
 from gridshare.warehouse.sources import solved
 from gridshare.warehouse.sources.case_ids import type_of_case
-from gridshare.warehouse.sources.tabular import Layout, Table, read_table
+from gridshare.warehouse.sources.layout import Layout
+from gridshare.warehouse.sources.table import BLANK, Table
+from gridshare.warehouse.sources.tabular import read_table
 
 _DAY = {"trading_date": ["TradingDate", "Date"], "trading_period": ["TradingPeriod", "TradingPeriodNumber"]}
 _VOLUMES = {
@@ -15,7 +17,7 @@ _VOLUMES = {
     "load_mw": ["LoadMegawatts", "Load (MW)"],
     "generation_mw": ["GenerationMegawatts", "Generation (MW)"],
 }
-_UNIT = {"unit": ["UnitCode"]}
+_UNIT = {"unit": ["UnitCode", "Unit"]}
 _PRICE = {"price": ["DollarsPerMegawattHour", "Price ($/MWh)"]}
 _CASE = {"case_id": ["CaseID"], "case_type": ["CaseTypeCode"], "run_time": ["RunDateTime"]}
 
@@ -36,12 +38,11 @@ HALF_HOURLY = Layout(
 )
 LAYOUTS = (FIVE_MINUTE, HALF_HOURLY)
 
-_DATES = ("%Y-%m-%d", "%d/%m/%Y", "%d-%b-%Y", "%Y%m%d", "%Y-%m-%d %H:%M:%S")
+_DATES = ("%Y-%m-%d", "%d-%b-%Y", "%Y%m%d", "%Y-%m-%d %H:%M:%S")
 _CLOCKS = ("%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%dT%H:%M", "%Y-%m-%d %H:%M")
 _TYPES = {"FP": "final", "RTD": "dispatch", "RTP": "dispatch"} | dict.fromkeys(
     ("NRSS", "NRSL", "PRSS", "PRSL", "WDS"), "forecast"
 )
-_NO_UNIT = ("", "N/A")
 
 
 def read_nodal(path: Path, file: str, layout: Layout) -> solved.Results:
@@ -68,7 +69,9 @@ def _nodes(table: Table) -> pl.Series:
     if "unit" not in table:
         return point
     unit = table.rows["unit"].cast(pl.String).str.strip_chars().fill_null("")
-    return point.zip_with(unit.is_in(_NO_UNIT), point + " " + unit)
+    return point.zip_with(
+        unit.is_in((units := unit.unique()).filter(units.str.contains(BLANK)).implode()), point + " " + unit
+    )
 
 
 def _half_hourly_cases(table: Table) -> pl.DataFrame:

@@ -6,8 +6,9 @@ from typing import Any
 import polars as pl
 
 from gridshare.contracts.ftr.outages import OUTAGES_AS_WRITTEN
-from gridshare.warehouse.sources import saved
-from gridshare.warehouse.sources.tabular import Layout, Table, header_of
+from gridshare.warehouse.sources.layout import Layout
+from gridshare.warehouse.sources.table import BLANK, Table
+from gridshare.warehouse.sources.tabular import header_as_saved
 from gridshare.warehouse.user_tables import read_user_table
 
 LAYOUT = Layout(
@@ -21,23 +22,26 @@ LAYOUT = Layout(
         "timing": ["Type", "Timing"],
         "status": ["Planning Status", "Status"],
     },
-    {"modified": ["Last Modified", "Modified"], "owner": ["Owner"], "nature": ["Nature"]},
-    hand_saved=True,
+    {"modified": ["Last Modified", "Modified"], "owner": ["Owner"], "nature": ["Nature"]}
+    | {"lost_mw": ["MW Loss", "MW Lost", "MW"], "station": ["GIP"]},
+    by_name=True,
 )
 
 
 def read_outages(path: Path, file: str, layout: Layout, **options: Any) -> pl.DataFrame:
     """`options` are the [tables] settings. A header with no rows is Rule 9's empty Outage File."""
-    first = header_of(path, file)
-    found = layout.find(saved.find_header([first, *saved.top_rows(path, file)], layout) or first)
+    found = layout.find(header_as_saved(path, file, layout))
     headers = {ours: names[0] for ours, names in layout.required.items()} | found
-    rows = read_user_table(path, OUTAGES_AS_WRITTEN, shown_as=file, columns=headers, **options)
+    rows = read_user_table(path, OUTAGES_AS_WRITTEN, shown_as=file, columns=headers, limits=layout.limits, **options)
     Table(file, rows, headers, 1, rows["line"]).refuse(
         rows["end_time"] < rows["start_time"], "end_time", "is before the outage's start"
     )
     return rows.with_columns(
         pl.col("outage_block", "nature").str.to_uppercase(),
         pl.col("owner").fill_null(""),
+        # POCP lists generators' outages in the same form. Only they lose MW, or name a grid injection point.
+        of_generator=pl.any_horizontal(~pl.col("lost_mw", "station").fill_null("").str.contains(f"{BLANK}|^0+[.,]?0*$"))
+        & ~pl.col("owner").fill_null("").str.contains("(?i)transpower"),
         place=pl.lit(f"{file}, line ") + pl.col("line").cast(pl.String),
         synthetic=pl.lit("synthetic" in file.lower()),
     )

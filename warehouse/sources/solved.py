@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 import polars as pl
 
 from gridshare.contracts.calendar import clock_to_utc, period_of, period_start_utc, periods_in_day
 from gridshare.warehouse.files import sha256_of
-from gridshare.warehouse.sources.tabular import Table
+from gridshare.warehouse.sources.table import Table
 
 CASE = ["start_utc", "case_id", "run_time"]
 NO_CASE = {"case_id": pl.lit(""), "run_time": pl.lit(None, pl.Datetime("us"))}
 _CONTENT_DIGITS = 16
-_EARLIEST = date(1900, 1, 1)  # a year of two digits parses as one of the first century
 
 
 @dataclass(frozen=True)
@@ -38,7 +36,6 @@ def start_of_clock(clock: pl.Expr, period: pl.Expr) -> pl.Expr:
 def period_starts(table: Table, date_formats: Sequence[str]) -> pl.DataFrame:
     """start_utc, from the columns trading_date and trading_period."""
     times, periods = table.times("trading_date", date_formats), table.numbers("trading_period")
-    table.refuse(times.dt.date() < _EARLIEST, "trading_date", "does not give the year in four digits")
     day, period = pl.col("trading_date").dt.date(), pl.col("trading_period")
     given = pl.DataFrame([times, periods])
     exists = (period == period.floor()) & period.is_between(1, periods_in_day(day))

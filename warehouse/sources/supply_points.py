@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from gridshare.warehouse.sources import cells
-from gridshare.warehouse.sources.tabular import Layout
+from gridshare.warehouse.sources.layout import Layout
 
 LAYOUT = Layout(
     "supply_points",
@@ -25,7 +25,7 @@ LAYOUT = Layout(
 def read_supply_points(path: Path, file: str, layout: Layout) -> pl.DataFrame:
     table = cells.read_with_blanks(path, file, layout)
     codes = [table.text(name).str.to_uppercase() for name in ("point_of_connection", "participant", "connection")]
-    first, last = cells.dates(table, "from_date"), cells.dates_or_blanks(table, "to_date")
+    first, last = cells.dates(table, "from_date", years=None), cells.dates(table, "to_date", blank=True, years=None)
     table.refuse(last < first, "to_date", "is before the row's start")
     return pl.DataFrame(
         [*codes, first, cells.whole_numbers(table, "from_period", 50, "a trading period"), last]

@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from gridshare.warehouse.sources.cells import numbers_or_blanks, read_with_blanks, refuse_repeats
-from gridshare.warehouse.sources.tabular import Layout
+from gridshare.warehouse.sources.layout import Layout
 
 SURPLUS_CHANGES = Layout(
     "surplus_changes",
@@ -22,10 +22,7 @@ def read_surplus_changes(path: Path, file: str, layout: Layout) -> pl.DataFrame:
     table.refuse(year.is_null(), "year", "is not a year such as 2014_2015")
     keys = pl.DataFrame([year, table.text("node").str.to_uppercase().str.replace_all(r"\s+", " ")])
     refuse_repeats(table, keys, "node")
-    unit = "line" if table.first_line else "row"
-    keys = keys.with_columns(
-        place=pl.lit(f"{file}, {unit} ") + (pl.int_range(pl.len()) + (table.first_line or 1)).cast(pl.String)
-    )
+    keys = keys.with_columns(place=table.places)
     return pl.concat(
         keys.with_columns(
             side=pl.lit(side),

@@ -7,9 +7,11 @@ import polars as pl
 
 from gridshare.contracts.calendar import PERIOD_MINUTES
 from gridshare.warehouse.sources.case_ids import type_of_case
+from gridshare.warehouse.sources.layout import Layout
 from gridshare.warehouse.sources.solved import CASE as CASE
 from gridshare.warehouse.sources.solved import NO_CASE, Results, in_case_order, start_of_clock, unsettled
-from gridshare.warehouse.sources.tabular import Layout, Table, read_table
+from gridshare.warehouse.sources.table import Table
+from gridshare.warehouse.sources.tabular import read_table
 
 _CASE_COLUMNS = {"case_id": ["CaseID"], "run_time": ["RunTime"], "period": ["Period"]}
 _OTHER_RESULTS = ("Bus", "Island", "Offer", "Bid", "Trader", "BranchConstraint", "MNodeConstraint")
@@ -47,7 +49,8 @@ def read_branch_results(path: Path, file: str, layout: Layout) -> Results:
 
 def read_node_results(path: Path, file: str, layout: Layout) -> Results:
     table = read_table(path, file, layout)
-    values = pl.DataFrame([table.text("node"), table.numbers("generation_mw"), table.numbers("load_mw")])
+    unserved = table.numbers("deficit", blank=True).fill_null(0) if "deficit" in table else 0  # its load includes this
+    values = pl.DataFrame([table.text("node"), table.numbers("generation_mw"), table.numbers("load_mw") - unserved])
     return _timed(table, values, "node")
 
 

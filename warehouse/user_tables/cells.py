@@ -3,6 +3,7 @@
 import polars as pl
 
 from gridshare.contracts.base import Column
+from gridshare.contracts.errors import LONGEST_NAME
 from gridshare.warehouse.user_tables.conversion import KIND, TEXT, VALUE, first_problem
 from gridshare.warehouse.user_tables.dates import to_dates
 from gridshare.warehouse.user_tables.grid import Grid, Kind, kind, text
@@ -10,6 +11,7 @@ from gridshare.warehouse.user_tables.headers import Header
 from gridshare.warehouse.user_tables.numbers import to_numbers
 from gridshare.warehouse.user_tables.request import Request
 
+_PROSE = ("reason", "source", "note", "description")
 _BOOLEANS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
 _SPREADSHEET_ERROR = r"^#(?:N/A|NAME\?|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC)!)$"
 
@@ -45,6 +47,10 @@ def _typed(cells: pl.DataFrame, column: Column, header: str, grid: Grid, request
         choices = {choice.lower(): choice for choice in column.isin}
         value = TEXT.str.to_lowercase().replace(choices)
     problem = first_problem(
+        (
+            (TEXT.str.len_chars() > LONGEST_NAME) & (column.name not in _PROSE),
+            f"is over the limit of {LONGEST_NAME} letters for a name. Shorten it",
+        ),
         (
             KIND.eq(Kind.DATE.value),
             "was made a date by the spreadsheet. Format the cell as text and retype it",

@@ -5,6 +5,7 @@ from datetime import datetime
 import polars as pl
 
 from gridshare.contracts.base import Column
+from gridshare.contracts.calendar import PLAUSIBLE_YEARS
 from gridshare.warehouse.user_tables.conversion import KIND, TEXT, example, first_problem
 from gridshare.warehouse.user_tables.grid import Kind
 from gridshare.warehouse.user_tables.messages import quoted, setting
@@ -28,6 +29,7 @@ _ISO = r"^(?:19|[2-9]\d)\d\d-\d\d-\d\d(?:[T ]\d\d:\d\d(?::[0-5]\d)?)?$"
 _SERIALS = (10_000, 100_000)  # 1927 to 2173, so that a bare year is not taken for a day in 1905
 _LAST_SHORT_YEAR = 29  # Excel takes 30 for 1930, where a person more likely means 2030
 _MOMENT, _DMY, _MDY = pl.col("moment"), pl.col("dmy"), pl.col("mdy")
+_MAY_NEVER_COME = ("to_date", "end_time")  # for which databases write 9999-12-31
 _NOT_A_DATE = "is not a date. Write one such as 2024-02-01"
 
 
@@ -48,9 +50,11 @@ def to_dates(cells: pl.DataFrame, column: Column, date_order: str | None, epoch:
             moment=pl.coalesce(_MOMENT, "parsed"), problem=pl.when(_MOMENT.is_null()).then("problem")
         )
     timed = (_MOMENT.dt.truncate("1d") != _MOMENT) & (column.dtype == pl.Date)
+    late = (_MOMENT.dt.year() > PLAUSIBLE_YEARS[-1]) & (column.name not in _MAY_NEVER_COME)
+    wild = late, f"is after {PLAUSIBLE_YEARS[-1]}. Correct the year"
     return cells.with_columns(
         value=_MOMENT.cast(column.dtype),
-        problem=pl.coalesce("problem", first_problem((timed, "has a time of day. Give the date alone"))),
+        problem=pl.coalesce("problem", first_problem((timed, "has a time of day. Give the date alone"), wild)),
     )
 
 

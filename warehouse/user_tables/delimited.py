@@ -9,6 +9,7 @@ from itertools import islice
 import polars as pl
 
 from gridshare.contracts.errors import InputError
+from gridshare.warehouse.sizes import refuse_over
 from gridshare.warehouse.user_tables.grid import Grid, grid_rows
 from gridshare.warehouse.user_tables.headers import SEARCHED_ROWS, Matcher
 from gridshare.warehouse.user_tables.messages import quoted
@@ -26,9 +27,9 @@ def read_delimited(text: str, request: Request) -> Grid:
     else:
         separator = _find_separator(text, request)
     try:
-        return _split(text, separator, request.shown_as)
+        return _split(text, separator, request)
     except InputError:
-        return _split(_unpad_quotes(text, separator), separator, request.shown_as)
+        return _split(_unpad_quotes(text, separator), separator, request)
 
 
 def _find_separator(text: str, request: Request) -> str:
@@ -63,7 +64,8 @@ def _unpad_quotes(text: str, separator: str) -> str:
     return re.sub(rf'(?<!{edge}){padding}("(?:[^"]++|"")*+"){padding}(?!{edge})', r"\1", text)
 
 
-def _split(text: str, separator: str, shown_as: str) -> Grid:
+def _split(text: str, separator: str, request: Request) -> Grid:
+    shown_as = request.shown_as
     # One flat list is several times faster to hand to polars than a list of rows.
     cells: list[str] = []
     starts: list[int] = []
@@ -97,8 +99,7 @@ def _split(text: str, separator: str, shown_as: str) -> Grid:
     filled = (flat != "").arg_true().cast(pl.Int64)
     firsts = places.select(width.cum_sum() - width).to_series()
     positions = filled - firsts.gather(firsts.search_sorted(filled, side="right") - 1)
-    texts = [
-        flat.gather(places.select(pl.when(width > i).then(firsts + i)).to_series())
-        for i in range(max(positions.unique(), default=-1) + 1)
-    ]
+    width_used = max(positions.unique(), default=-1) + 1
+    refuse_over(width_used * max(places.height, 5_000), request.limits, "table_rows", shown_as, "cells", 12)
+    texts = [flat.gather(places.select(pl.when(width > i).then(firsts + i)).to_series()) for i in range(width_used)]
     return Grid(shown_as, grid_rows(places, texts), len(texts), "line", separator)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 
-from gridshare.contracts.errors import InputError
+from gridshare.contracts.errors import LONGEST_NAME, InputError
 from gridshare.warehouse.user_tables.grid import Grid
 from gridshare.warehouse.user_tables.messages import quoted
 from gridshare.warehouse.user_tables.names import snake_case
@@ -45,7 +45,7 @@ class Matcher:
         self.full_score = len(request.required) or 1
 
     def column(self, cell: str | None) -> str | None:
-        if not cell:
+        if not cell or len(cell) > LONGEST_NAME:
             return None
         spellings = (cell, BRACKETS.sub("", cell), re.sub(r"(NZ)?\$", "nzd", cell))
         return next(filter(None, (self._names.get(_squash(spelling)) for spelling in spellings)), None)
@@ -111,7 +111,7 @@ def _words(header: str) -> set[str]:
 
 def _likeness(header: str, name: str, by_spelling: bool = False) -> float:
     """Above 0 if the header is a misspelling of the name, or has its words with some more or fewer."""
-    if _words(header) & _NOTE_WORDS:
+    if len(header) > LONGEST_NAME or _words(header) & _NOTE_WORDS:
         return 0.0
     header = BRACKETS.sub("", header)
     ratio = SequenceMatcher(None, _squash(header), _squash(name)).ratio()

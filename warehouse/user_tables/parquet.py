@@ -5,6 +5,7 @@ import io
 import polars as pl
 
 from gridshare.contracts.errors import InputError
+from gridshare.warehouse.sizes import MB, refuse_over
 from gridshare.warehouse.user_tables.grid import Grid, Kind, grid_rows
 from gridshare.warehouse.user_tables.request import Request
 
@@ -20,6 +21,9 @@ def read_parquet(data: bytes, request: Request) -> Grid:
     texts, kinds = [], []
     for column in frame:
         cells, kind = _as_text(column)
+        # One long value that every row repeats is stored once.
+        size = int(cells.str.len_bytes().cast(pl.Int64).sum()) / MB
+        refuse_over(size, request.limits, "table_mb", request.shown_as, "MB once inflated")
         texts.append(pl.Series([column.name]).append(cells))
         kinds.append(pl.repeat(kind, frame.height + 1, dtype=pl.String, eager=True))
     places = pl.select(line=pl.int_range(frame.height + 1), width=frame.width, marked=False)

@@ -8,6 +8,7 @@ import polars as pl
 
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.sources.settings import Limits
 from gridshare.warehouse.user_tables.cells import convert
 from gridshare.warehouse.user_tables.formats import read_grid
 from gridshare.warehouse.user_tables.grid import Grid
@@ -27,6 +28,7 @@ def read_user_table(
     encoding: str | None = None,
     date_order: Literal["dmy", "mdy"] | None = None,
     decimal_mark: Literal[".", ","] | None = None,
+    limits: Limits | None = None,
 ) -> pl.DataFrame:
     """The contract's columns in file order, then `line`: where each row starts in the file, from 1.
 
@@ -34,7 +36,9 @@ def read_user_table(
     for it. The other options are those of `[tables]` in gridshare.toml. Whatever is wrong with the
     file, or could be read in two ways, raises an InputError.
     """
-    request = Request(shown_as or path.name, contract, columns or {}, encoding, date_order, decimal_mark)
+    request = Request(
+        shown_as or path.name, contract, columns or {}, encoding, date_order, decimal_mark, limits or Limits()
+    )
     if unknown := [name for name in request.columns if name not in contract.dtypes]:
         raise InputError(
             f"{request.shown_as}: a header is given for {', '.join(unknown)}, which {contract.name} does not "
@@ -101,5 +105,6 @@ def _check_key(table: pl.DataFrame, grid: Grid, contract: Contract) -> None:
         lines.append(f"{where}: {', '.join(named) or 'all blank'}")
     raise InputError(
         f"{grid.shown_as} has duplicate rows for the same {', '.join(contract.key)}. "
-        f"Keep one of each:{listed(lines, groups.height)}"
+        "If they are parts of one figure, add them up. If not, correct them or keep the right one:"
+        f"{listed(lines, groups.height)}"
     )

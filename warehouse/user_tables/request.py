@@ -1,10 +1,11 @@
 """What the caller asked to have read, and how the user's settings say to read it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from gridshare.contracts.base import Contract
+from gridshare.contracts.sources.settings import Limits
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class Request:
     encoding: str | None
     date_order: Literal["dmy", "mdy"] | None
     decimal_mark: Literal[".", ","] | None
+    limits: Limits = field(default_factory=Limits)
 
     @property
     def required(self) -> list[str]:

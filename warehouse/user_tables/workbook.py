@@ -12,6 +12,8 @@ from typing import Any
 import polars as pl
 
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.sources.settings import Limits
+from gridshare.warehouse.sizes import check_workbook, refuse_over
 from gridshare.warehouse.user_tables.grid import Grid, Kind, grid_rows
 from gridshare.warehouse.user_tables.headers import Matcher
 from gridshare.warehouse.user_tables.messages import quoted
@@ -23,7 +25,7 @@ _Cell = tuple[str | None, str | None]  # its text and its kind
 
 def read_workbook(data: bytes, request: Request) -> Grid:
     try:
-        sheets = _read_sheets(data, request.shown_as)
+        sheets = _read_sheets(data, request.shown_as, request.limits)
     except InputError:
         raise
     except Exception as error:  # openpyxl has no error of its own for a damaged file
@@ -48,12 +50,12 @@ def _choose_sheet(sheets: dict[str, Grid], request: Request) -> str:
     if len(fitting) > 1:
         raise InputError(
             f"{request.shown_as} has the table's columns on the sheets {', '.join(map(quoted, fitting))}. "
-            f"Name the one to use {quoted(request.contract.name)}, or remove the others."
+            f"Name the one to use {quoted(request.contract.name)}, or hide the others."
         )
     return max(scores, key=scores.__getitem__)
 
 
-def _read_sheets(data: bytes, shown_as: str) -> dict[str, Grid]:
+def _read_sheets(data: bytes, shown_as: str, limits: Limits) -> dict[str, Grid]:
     """The visible sheets that are not empty, by title."""
     import openpyxl  # slow to import, and most tables are text
 
@@ -63,13 +65,14 @@ def _read_sheets(data: bytes, shown_as: str) -> dict[str, Grid]:
                 f"{shown_as} is an OpenDocument (.ods), Numbers, .xlsb or zip file, which cannot be read. "
                 "Save it as .xlsx or as CSV UTF-8."
             )
+        check_workbook(archive, shown_as, limits)
         never_calculated = bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they are about styles and extensions, not values
         values = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
         formulas = openpyxl.load_workbook(io.BytesIO(data))
     grids = {
-        sheet.title: _as_grid(_cells(sheet, formulas[sheet.title], never_calculated), shown_as, values)
+        sheet.title: _as_grid(_cells(sheet, formulas[sheet.title], never_calculated), shown_as, values, limits)
         for sheet in values.worksheets
         if sheet.sheet_state == "visible"
     }
@@ -122,8 +125,9 @@ def _number_text(value: float, number_format: str) -> str:
     return text.zfill(len(number_format)) if set(number_format) == {"0"} and text.isdigit() else text
 
 
-def _as_grid(cells: dict[tuple[int, int], _Cell], shown_as: str, workbook: Any) -> Grid:
+def _as_grid(cells: dict[tuple[int, int], _Cell], shown_as: str, workbook: Any, limits: Limits) -> Grid:
     lines = sorted({line for line, _ in cells})
+    refuse_over(len(lines) * len({at for _, at in cells}), limits, "table_rows", shown_as, "cells in a workbook", 3)
     columns = [[cells.get((line, at), (None, None)) for line in lines] for at in sorted({at for _, at in cells})]
     texts = [pl.Series([text for text, _ in column], dtype=pl.String) for column in columns]
     kinds = [pl.Series([kind for _, kind in column], dtype=pl.String) for column in columns]

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from gridshare.audit.charges.grounds import bbi_name
+from gridshare.audit.charges.grounds import bbi_name, listed_charges
 from gridshare.audit.report.blocks import (
     Block,
     Choice,
@@ -19,7 +19,6 @@ from gridshare.audit.report.blocks import (
 )
 from gridshare.audit.report.formats import count, day, percent
 from gridshare.contracts.charges.adjustments import ALLOCATION_HISTORY, EVENT_EFFECTS, STARTING_ALLOCATIONS
-from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.warehouse.tables import Tables
 
 ORDER = 25
@@ -46,11 +45,13 @@ def section(tables: Tables) -> Section | None:
         "customer": Field("Customer"),
         "bbis": Field("BBIs that it changes", str),
     }
-    key = [*_YEAR, "customer"]
+    key, (listed, notes) = [*_YEAR, "customer"], listed_charges(tables)
+    starting, data = tables.read(STARTING_ALLOCATIONS), data_in(history)
+    if notes:
+        starting, history = (rows.join(listed, on=_YEAR, how="semi", nulls_equal=True) for rows in (starting, history))
     shares = (
-        tables.read(STARTING_ALLOCATIONS)
-        .select(*key, starting="allocation")
-        .join(tables.read(BBI_CHARGES).select(*key, billed="allocation"), on=key, how="full", coalesce=True)
+        starting.select(*key, starting="allocation")
+        .join(listed.select(*key, billed="allocation"), on=key, how="full", coalesce=True)
         .join(history.group_by(key).agg(pl.col("after").sort_by("step").last()), on=key, how="left")
         .with_columns(pl.col("starting", "billed").fill_null(0.0))
         .with_columns(pl.col("after").fill_null(pl.col("starting")))
@@ -58,8 +59,13 @@ def section(tables: Tables) -> Section | None:
     payers = rows_by(shares.sort("billed", "customer", descending=[True, False]), *_YEAR)
     own = history.join(effects, on=[*EVENT_EFFECTS.key, "customer"], how="semi").sort(EVENT_EFFECTS.key)
     choices = [Choice(bbi_name(rows[0]), _bbi(rows, payers[year])) for year, rows in rows_by(own, *_YEAR).items()]
-    blocks = [Text(_READING), table(events, fields, "Events, in the order applied"), Picker("Pick a BBI", choices)]
-    return Section("adjustments", "Adjustments", blocks, data_in(history), [count(events.height, "adjustment event")])
+    blocks = [
+        Text(_READING),
+        table(events, fields, "Events, in the order applied"),
+        *notes,
+        Picker("Pick a BBI", choices),
+    ]
+    return Section("adjustments", "Adjustments", blocks, data, [count(events.height, "adjustment event")])
 
 
 def _bbi(events: list[Row], payers: list[Row]) -> list[Block]:

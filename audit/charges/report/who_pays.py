@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from gridshare.audit.charges.grounds import BbiGrounds, Grounds, bbi_name
+from gridshare.audit.charges.grounds import BbiGrounds, Grounds, bbi_name, listed_charges
 from gridshare.audit.report import blocks, charts
 from gridshare.audit.report.formats import count, dollars, percent
 from gridshare.contracts.charges.bbis import BBI_CHARGES
@@ -21,7 +21,8 @@ def section(tables: Tables) -> blocks.Section | None:
         return None
     grounds, groups = BbiGrounds(tables), blocks.rows_by(tables.read(REGIONAL_NPB), "investment_region")
     ranges = _yearly_ranges(tables.read(ALLOCATIONS_BY_YEAR))
-    bbis = [_bbi(rows, grounds.of(rows[0]), groups) for rows in blocks.rows_by(charges, "bbi", "pricing_year").values()]
+    listed, notes = listed_charges(tables)
+    bbis = [_bbi(rows, grounds.of(rows[0]), groups) for rows in blocks.rows_by(listed, "bbi", "pricing_year").values()]
     regions = [
         _region(name, rows, groups[name], ranges)
         for name, rows in blocks.rows_by(allocations, "investment_region").items()
@@ -29,9 +30,9 @@ def section(tables: Tables) -> blocks.Section | None:
     picker = blocks.Picker(
         "Pick a BBI or an investment region" if bbis else "Pick an investment region", bbis + regions
     )
-    customers = {*allocations["customer"], *charges["customer"]}
+    customers = {*allocations["customer"], *charges["customer"].unique()}
     facts = [count(len(customers), "customer"), *([count(charges["bbi"].n_unique(), "BBI")] if bbis else [])]
-    return blocks.Section("who-pays", "Who pays", [picker], blocks.data_in(allocations, charges), facts)
+    return blocks.Section("who-pays", "Who pays", [*notes, picker], blocks.data_in(allocations, charges), facts)
 
 
 def _largest_first(rows: list[blocks.Row]) -> list[blocks.Row]:

@@ -233,6 +233,7 @@ def _meters(run: Run, customer: str, period: TradingPeriod) -> list[Derivation]:
     held = [row["node"] for row in run.rows(CUSTOMER_ENERGY, customer=customer)]
     meters = run.during(table, period).with_columns(node=pl.format("{} {}", "point_of_connection", "participant"))
     files = run.read(metered.days_chosen(table), period.month).filter(trading_date=period.day)
+    files = files.sort(pl.col("file").str.contains("(?i)grid_(ex|im)port"))  # last, as it has what the others repeat
     sources = {side: Source(file, sha256) for side, file, sha256 in files.select("side", "file", "sha256").rows()}
     readings = [
         Derivation(f"{node} {_VOLUME[side]}", mwh, "MWh", table=table.name, source=sources[side])

@@ -1,8 +1,8 @@
 """What each customer pays, and why."""
 
-from decimal import Decimal
+import polars as pl
 
-from gridshare.audit.charges.grounds import BbiGrounds, Grounds
+from gridshare.audit.charges.grounds import BbiGrounds, Grounds, listed_charges
 from gridshare.audit.report.blocks import Block, Choice, Facts, Field, Picker, Row, Section, Table, Text, pick, rows_by
 from gridshare.audit.report.formats import dollars, number, percent, whole
 from gridshare.contracts.charges.bbis import BBI_CHARGES
@@ -16,13 +16,17 @@ _TIMES = "\N{MULTIPLICATION SIGN}"
 
 
 def section(tables: Tables) -> Section | None:
-    charges, factors = rows_by(tables.read(BBI_CHARGES), "customer"), _Factors(tables)
-    if not (customers := sorted({*charges, *factors.groups}, key=lambda name: (name.casefold(), name))):
+    (listed, notes), factors = listed_charges(tables), _Factors(tables)
+    sums = tables.read(BBI_CHARGES).group_by("customer", "pricing_year").agg(pl.col("charge_nzd").sum())
+    charges, totals = rows_by(listed, "customer"), rows_by(sums.sort("pricing_year"), "customer")
+    if not (customers := sorted({*totals, *factors.groups}, key=lambda name: (name.casefold(), name))):
         return None
     grounds, choices = BbiGrounds(tables), []
     for customer in customers:
         bill = [(row, grounds.of(row)) for row in charges.get(customer, [])]
-        blocks = _bill(bill, factors) if bill else [Text("It pays for none of this study's BBIs.")] if charges else []
+        blocks: list[Block] = [Text("It pays for none of this study's BBIs.")] if totals else []
+        if customer in totals:
+            blocks = [_totals(totals[customer]), _bill(bill, factors)]
         if customer in factors.groups:
             if others := list(dict.fromkeys(row["bbi"] for row, why in bill if not why.this_run)):
                 words = (
@@ -31,10 +35,10 @@ def section(tables: Tables) -> Section | None:
                 blocks.append(Text(words, "warning"))
             blocks += factors.explain(customer)
         choices.append(Choice(customer, blocks))
-    paid = [sum(row["charge_nzd"] for row in charges.get(customer, [])) for customer in customers]
+    paid = [sum(row["charge_nzd"] for row in totals.get(customer, [])) for customer in customers]
     picker = Picker("Pick a customer", choices, paid.index(max(paid)))
     note = "Figures are rounded here. gridshare explain gives any allocation in full, down to its source files."
-    return Section("customers", "Customers", [picker, Text(note, "note")])
+    return Section("customers", "Customers", [*notes, picker, Text(note, "note")])
 
 
 class _Factors:
@@ -100,13 +104,16 @@ def _ira_basis(ira: Row) -> str:
     return f"{ira['basis'].capitalize()} volumes{', annualised from part years' if ira['partial'] else ''}"
 
 
-def _bill(bill: list[tuple[Row, Grounds]], factors: _Factors) -> list[Block]:
-    totals: dict[str, Decimal] = {}
+def _totals(years: list[Row]) -> Block:
+    names = [
+        f"Charges in {row['pricing_year']}" if row["pricing_year"] else "Charges with no pricing year" for row in years
+    ]
+    return Facts({name: dollars(row["charge_nzd"]) for name, row in zip(names, years, strict=True)})
+
+
+def _bill(bill: list[tuple[Row, Grounds]], factors: _Factors) -> Block:
     rows = []
     for charge, grounds in sorted(bill, key=lambda each: (each[0]["pricing_year"] or "", -each[0]["charge_nzd"])):
-        year = charge["pricing_year"]
-        label = f"Charges in {year}" if year else "Charges with no pricing year"
-        totals[label] = totals.get(label, Decimal()) + charge["charge_nzd"]
         why = f"By {grounds.words}"
         if grounds.this_run:
             shares = [
@@ -120,6 +127,6 @@ def _bill(bill: list[tuple[Row, Grounds]], factors: _Factors) -> list[Block]:
             )
             if grounds.adjusted:
                 why = f"{why or 'Nothing'} at the start,\nand then the events under Adjustments"
-        rows.append([charge["bbi"], charge["charge_nzd"], year, charge["allocation"], why])
+        rows.append([charge["bbi"], charge["charge_nzd"], charge["pricing_year"], charge["allocation"], why])
     fields = [Field("BBI"), Field("Charge", dollars), Field("Year"), Field("Allocation", percent), Field("Why")]
-    return [Facts({label: dollars(total) for label, total in totals.items()}), Table("What it pays", fields, rows)]
+    return Table("What it pays", fields, rows)
