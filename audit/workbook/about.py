@@ -2,13 +2,17 @@
 
 import polars as pl
 
-from gridshare.audit.workbook.sheet import Sheet
+from gridshare.audit.workbook.sheet import MOST_CHARGES, Sheet
 from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE
 from gridshare.contracts.sources.metered import IRA_COVERAGE
 from gridshare.warehouse.tables import Tables
 
 TOO_LARGE = ("Too large", "This study has more rows or longer formulas than Excel allows. Use the CSV files.")
+_NO_CHARGES = (
+    "Charges",
+    f"This study has over {MOST_CHARGES:,} charges, so the sheets stop at allocations. See bbi_charges.csv.",
+)
 
 _DATA = {
     "synthetic": "SYNTHETIC. These figures are made up, and are nobody's charges.",
@@ -52,6 +56,7 @@ def about(tables: Tables, sheets: list[Sheet]) -> list[tuple[str, str]]:
             f"Regional NPB rests on {_coverage(tables.read(COVERAGE))}, and IRAs on "
             f"{tables.read(IRA_COVERAGE)['periods_used'].sum():,}. Read warnings.csv, beside this file, too.",
         ),
+        *([_NO_CHARGES] if tables.read(BBI_CHARGES).height > MOST_CHARGES else []),
         *_NOTES,
         *((sheet.layout.name, sheet.layout.description) for sheet in sheets),
     ]

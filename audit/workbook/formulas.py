@@ -6,7 +6,7 @@ way. Rows that the pipeline drops as 0 are kept, since a changed input can bring
 
 import polars as pl
 
-from gridshare.audit.workbook.sheet import ROW, Layout, Sheet, numbered, with_formulas
+from gridshare.audit.workbook.sheet import MOST_CHARGES, ROW, Layout, Sheet, numbered, with_formulas
 from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS
 from gridshare.contracts.charges.bbis import BBI_CHARGES, BBI_REGIONS
 from gridshare.contracts.simple.tables import ALLOCATIONS, GROUP, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
@@ -68,9 +68,10 @@ def sheets_of(tables: Tables) -> list[Sheet]:
         Sheet(_SMF, _smf(ira, tables.read(SMF))),
         Sheet(_INDIVIDUAL, individual),
         Sheet(_ALLOCATIONS, allocations),
-        Sheet(_BBI_REGIONS, regions),
-        Sheet(_CHARGES, _charges(regions, allocations, charged, tables.read(ADJUSTED_ALLOCATIONS))),
     ]
+    if charged.height <= MOST_CHARGES:
+        charges = _charges(regions, allocations, charged, tables.read(ADJUSTED_ALLOCATIONS))
+        sheets += [Sheet(_BBI_REGIONS, regions), Sheet(_CHARGES, charges)]
     return [sheet for sheet in sheets if sheet.rows.height]
 
 

@@ -9,6 +9,7 @@ ROW = "row"
 FIRST_ROW = 2  # under the header
 _FORMULA = "="
 _MOST_ROWS, _LONGEST_FORMULA = 1_048_576, 8_192  # Excel's limits
+MOST_CHARGES = 100_000  # each takes about 4 kB of memory to write
 
 
 @dataclass(frozen=True)
