@@ -115,6 +115,11 @@ def grid_meters() -> tuple[Step, ...]:
         if others:
             verdict = "partly used, as it also holds" if found.height else NOT_USED
             context.decide(source.file, f"{source.file}: {verdict} {' and '.join(others)}.")
+        if strange := sorted(set(found["connection"].unique()) - {*metered.ON_THE_GRID, HVDC_METER, ""}):
+            context.warn(
+                f"{source.file}: its meters of Generation_Type {' and '.join(strange)} count as the grid's, since the "
+                "file has other grid meters. If they are not on the grid, change that code to EG."
+            )
         found = _in_order(context, source, rows, found)
         return found, *(_days(found.filter(own), source, table) for table, own in tables.items())
 

@@ -30,7 +30,7 @@ def test_the_schedule_and_sensor_start_off_and_the_jobs_have_names(served):
     loaded = definitions()
     (schedule,), (sensor,) = loaded.schedules, loaded.sensors
     assert (schedule.default_status.value, sensor.default_status.value) == ("STOPPED", "STOPPED")
-    assert (schedule.cron_schedule, schedule.execution_timezone) == ("0 7 * * *", "Pacific/Auckland")
+    assert (schedule.cron_schedule, schedule.execution_timezone) == ("30 7 * * *", "Pacific/Auckland")
     assert {job.name for job in loaded.jobs} == {"refresh", "period_reset", "fetch"}
 
 

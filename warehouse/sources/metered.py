@@ -22,7 +22,7 @@ _ORDINARY_DAY = {name: [name.upper()] for name in _TP[:48]}
 _LONG_DAY = {name: [name.upper()] for name in _TP[48:]}
 _FIRST_YEAR_BY_PERIOD = 2009  # before it, Generation_MD's columns follow the clock
 _ONE_AT_A_TIME = Lock()  # a reconciled month is millions of rows
-_ON_THE_GRID = ("GD", "GG", "GN")  # direct consumers, generators and networks
+ON_THE_GRID = ("GD", "GG", "GN")  # direct consumers, generators and networks
 _OFF_THE_GRID = ("EG", "EN", "NP")  # embedded generators and networks, and points between two networks
 _BLOCK_BYTES = 16 * 2**20
 
@@ -82,9 +82,9 @@ def read_grid(path: Path, file: str, layout: Layout) -> tuple[pl.DataFrame, list
     table = cells.read_with_blanks(path, file, layout)
     reactive = table.text("unit").str.contains("(?i)^[km]?va")
     labels = pl.DataFrame(_label(table, name) for name in ("connection", "trader", "status"))
-    on_grid = labels["connection"].is_in([*_ON_THE_GRID, HVDC_METER, ""])
+    on_grid = labels["connection"].is_in([*ON_THE_GRID, HVDC_METER, ""])
     # A code that we do not know counts beside the grid's own, as it may be an old name for one of them.
-    among_grid = bool(labels["connection"].is_in(_ON_THE_GRID).any())
+    among_grid = bool(labels["connection"].is_in(ON_THE_GRID).any())
     kept = ~reactive & (on_grid | (among_grid & ~labels["connection"].is_in(_OFF_THE_GRID)))
     others = ["reactive power"] * reactive.any()
     others += [

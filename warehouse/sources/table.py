@@ -121,8 +121,10 @@ class Table:
         else:
             text = pl.col(column).cast(pl.String).str.strip_chars()
             tries = pl.coalesce(text.str.to_datetime(form, time_unit="us", strict=False) for form in formats)
-            # A year of two digits parses as one of the first century.
-            times = self.rows.select(pl.when(tries >= datetime(1000, 1, 1)).then(tries)).to_series()
+            # A year of two digits parses as one of the first century. EMI writes the year 0001 for always.
+            times = self.rows.select(
+                pl.when((tries >= datetime(1000, 1, 1)) | text.str.starts_with("0001-")).then(tries)
+            ).to_series()
             if times.null_count() > values.null_count():
                 values = self.rows.select(pl.when(~text.str.contains(BLANK)).then(text)).to_series()
                 spelt = Column("end_time", pl.Datetime("us"), "")  # any year, since `years` is checked below

@@ -100,6 +100,7 @@ def _split(text: str, separator: str, request: Request) -> Grid:
     firsts = places.select(width.cum_sum() - width).to_series()
     positions = filled - firsts.gather(firsts.search_sorted(filled, side="right") - 1)
     width_used = max(positions.unique(), default=-1) + 1
+    # A column costs as much as thousands of cells, however short it is.
     refuse_over(width_used * max(places.height, 5_000), request.limits, "table_rows", shown_as, "cells", 12)
     texts = [flat.gather(places.select(pl.when(width > i).then(firsts + i)).to_series()) for i in range(width_used)]
     return Grid(shown_as, grid_rows(places, texts), len(texts), "line", separator)

@@ -9,7 +9,7 @@ from gridshare.warehouse.user_tables.messages import quoted, setting
 from gridshare.warehouse.user_tables.units import column_units, holds_percent, says_percent
 
 _CURRENCY = r"(?i)^([-+(]?) ?(?:NZD ?\$?|NZ ?\$|\$) ?| ?(?:NZD|NZ\$|\$)$"
-_MOST_NZD, _LARGEST = 1e12, 1e15  # so that sums and cents stay exact
+_MOST_NZD = 1e12  # so that sums and cents stay exact
 _NATIVE = KIND.eq_missing(Kind.NUMBER.value)
 _BARE, _POINT, _COMMA, _PERCENT = pl.col("bare"), pl.col("point"), pl.col("comma"), pl.col("percent")
 _REMEDY = f"Use a decimal point and no thousands separators, or {setting('decimal_mark', '.', ',')}"
@@ -52,7 +52,7 @@ def to_numbers(
                     (number.abs() > _MOST_NZD) & ("nzd" in units),
                     "is over the limit of a trillion dollars. Check the value",
                 ),
-                (VALUE.is_null() | ((number.abs() > _LARGEST) & (not whole)), "is too large. Check the value"),
+                (VALUE.is_null(), "is too large. Check the value"),
             ),
         )
     )

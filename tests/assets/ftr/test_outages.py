@@ -110,3 +110,10 @@ def test_each_objective_holds_up_to_its_capacity_and_no_further(count):
     for name in ("primary", "secondary"):
         most = at(100)[f"{name}_capacity_mw"]
         assert at(most)[f"meets_{name}"] and not at(most + 0.01)[f"meets_{name}"]
+
+
+@pytest.mark.parametrize(("owner", "outage_file"), [("A generator", "none"), ("Transpower", "listed")])
+def test_a_generators_outages_are_not_the_grids(tmp_path, owner, outage_file):
+    row = f"1,2021-03-01 07:00,2021-03-03 07:00,AAA_BBB_1,continuous,Confirmed,40,{owner}\n"
+    out = run(tmp_path, outages=HEADER.replace("\n", ",MW Loss,Owner\n") + row)
+    assert result(out, "outage_files")["outage_file"].item() == outage_file

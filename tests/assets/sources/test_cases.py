@@ -6,7 +6,9 @@ from datetime import datetime, timedelta
 import pytest
 
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.sources.market import NODAL_VOLUMES
 from gridshare.pipelines.examples.synthetic.archive import DISPATCH, FINAL_PRICING, FORECAST
+from tests.metering import stored
 from tests.studies import JUNE, edit_members, files_in
 
 SHORT_DAY, LONG_DAY = datetime(2023, 9, 24), datetime(2024, 4, 7)
@@ -97,3 +99,19 @@ def test_two_different_solves_that_claim_the_same_run_are_refused(study):
     study.add_case(town=20).rename(study.folder / "two.zip")
     with pytest.raises(InputError, match=r"one\.zip and two\.zip"):
         study.run()
+
+
+@pytest.mark.parametrize(("final", "town"), [("latest", 30), ("earliest", 10), ("original", 20)])
+def test_the_choice_among_final_cases_is_a_setting_and_is_recorded(study, final, town):
+    study.add_case(later(30))
+    rows = "".join(
+        f"2111120240512{end},2024-06-0{day}T09:00:00,FP,2024-06-01T00:00:00,{node},,{load},{made}\n"
+        for day, end, mw in ((2, "00001", 10), (3, "00002", 20), (4, "00999", 30))
+        for node, load, made in (("AAA2201", 0, mw), ("CCC1101", mw, 0))
+    )
+    header = "CaseID,RunDateTime,CaseTypeCode,IntervalDateTime,PointOfConnectionCode,UnitCode,"
+    study.write("nodal.csv", f"{header}LoadMegawatts,GenerationMegawatts\n{rows}")
+    study.write("gridshare.toml", f'[cases]\nfinal = "{final}"')
+    ran = study.run()
+    assert stored(ran, NODAL_VOLUMES).filter(trading_period=1)["load_mw"].sum() == town
+    assert any(f'cases.final = "{final}"' in row[-1] for row in study.result("decisions").rows())

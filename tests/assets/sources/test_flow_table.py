@@ -1,6 +1,7 @@
 """A plain table of arc flows: as a program writes it, as a spreadsheet saves it, and too large to hold."""
 
 import gzip
+from dataclasses import replace
 from datetime import date
 
 import openpyxl
@@ -25,8 +26,9 @@ def flows(town, period=1, day="2024-06-01"):
 
 
 def read(path, **options):
-    assert kind_by_content(path, path.name, [FLOW_TABLE]) == FLOW_TABLE.kind
-    return flow_table.read_or_survey(path, path.name, FLOW_TABLE, TableOptions(**options)).rows
+    assert kind_by_content(path, path.name, [FLOW_TABLE], FLOW_TABLE.limits) == (FLOW_TABLE.kind, None)
+    given = TableOptions(**options)
+    return flow_table.read_or_survey(path, path.name, replace(FLOW_TABLE, options=given), given).rows
 
 
 def to_town(study):

@@ -116,6 +116,7 @@ def test_columns_become_the_days_own_trading_periods(study, day, columns, period
 def test_a_month_held_twice_counts_once_and_rivals_stop_the_run(study):
     study.write("202406_Grid_export.csv", grid("X", TOWN))
     old_style = grid("X", TOWN, ["01/06/2024"]).upper()
+    study.write("gridshare.toml", '[tables]\ndate_order = "dmy"')
     (study.folder / "again.csv.gz").write_bytes(gzip.compress(old_style.encode()))
     assert stored(study.run(), METERED_VOLUMES)["energy_mwh"].sum() == 48
     study.write("rival.csv", grid("X", {"CCC1101 TOWN": 999}))
@@ -155,7 +156,7 @@ def test_each_series_comes_from_its_latest_release_even_if_two_are_alike(study):
 
 
 BAD = {
-    "unit.csv": (grid("X", TOWN).replace("kWh", "kVArh"), "line 2: Unit_Measure"),
+    "unit.csv": (grid("X", TOWN).replace("kWh", "MWh"), "line 2: Unit_Measure"),
     "202406_Grid_import.csv": (grid("X", {"BBB2201 MILL": 1}), "wrong way"),
     "twice.csv": (grid("X", TOWN, ["2024-06-01"] * 2), "line 3: .* repeats"),
     "long.csv": (grid("X", {"CCC1101 TOWN": [1] * 49}), "TP49 .* past the last"),

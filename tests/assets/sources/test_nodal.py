@@ -14,6 +14,7 @@ import pytest
 
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.sources.market import NODAL_PRICES_AND_VOLUMES, NODAL_VOLUMES
+from gridshare.contracts.sources.settings import Limits
 from gridshare.warehouse.sources import nodal
 from gridshare.warehouse.sources.kinds import UNKNOWN, kind_by_content
 from tests.real import real
@@ -40,7 +41,7 @@ def half(town, period=1, day="2024-06-01"):
 
 def read(tmp_path, text):
     (path := tmp_path / "n.csv").write_text(text)
-    kind = kind_by_content(path, "n.csv", nodal.LAYOUTS)
+    kind, _ = kind_by_content(path, "n.csv", nodal.LAYOUTS, Limits())
     return nodal.read_nodal(path, "n.csv", next(layout for layout in nodal.LAYOUTS if layout.kind == kind))
 
 
@@ -63,7 +64,7 @@ def test_half_hourly_generation_goes_to_the_customer_of_the_unit(study):
     study.write("customers.csv", CUSTOMERS.replace("AAA2201,Hydro", "AAA2201,Lines,1\nAAA2201 AAA0,Hydro"))
     study.run()
     from_the_archive = study.result("allocations")
-    study.write("old.csv", HALF + half(60, day="01/06/2024"))
+    study.write("old.csv", HALF + half(60, day="01-Jun-2024"))
     study.run()
     assert study.result("allocations").equals(from_the_archive)
     assert study.result("customer_energy").filter(side="supply").select("customer", "node").rows() == [
@@ -89,7 +90,7 @@ def test_a_layout_never_seen_asks_for_its_columns_and_a_setting_gives_them(study
 
 def test_a_file_of_prices_alone_is_not_taken_for_volumes(tmp_path):
     (path := tmp_path / "p.csv").write_text("TradingDate,TradingPeriod,Island,PointOfConnection,DollarsPerMegawattHour")
-    assert kind_by_content(path, "p.csv", nodal.LAYOUTS) == UNKNOWN
+    assert kind_by_content(path, "p.csv", nodal.LAYOUTS, Limits())[0] == UNKNOWN
 
 
 def test_a_truncated_file_stops_the_run_until_it_is_skipped_or_replaced(study):
@@ -123,7 +124,7 @@ def test_half_hours_are_counted_from_midnight_when_the_clocks_change(tmp_path):
     "text, message",
     [
         (HALF + half(1) + half(1, 49), "line 5: TradingPeriod is '49', which is not a trading period"),
-        (HALF + half(1, day="1/6/24"), "year in four digits"),
+        (HALF + half(1, day="1/6/24"), "day or the month first"),
         (HALF + half(1) + half(2), "line 5: PointOfConnection is 'AAA2201', which is listed twice"),
         (HALF + half(1).replace(",40,", ",,"), r"line 3: Load \(MW\) is blank"),
         (FIVE + five(1, period=2), "TradingPeriodNumber is '2', which does not agree with IntervalDateTime"),
@@ -137,8 +138,10 @@ def test_what_is_doubtful_is_refused_by_line(tmp_path, text, message):
         read(tmp_path, text)
 
 
-def test_a_file_with_no_rows_has_no_intervals(tmp_path):
-    assert [read(tmp_path, header).intervals.height for header in (FIVE, HALF)] == [0, 0]
+def test_a_file_with_no_rows_is_refused(tmp_path):
+    for header in (FIVE, HALF):
+        with pytest.raises(InputError, match="has a header but no rows"):
+            read(tmp_path, header)
 
 
 def test_the_real_samples_ingest_with_the_totals_of_an_independent_reader(study):

@@ -142,3 +142,14 @@ def test_rounding_never_says_none_or_all():
     assert [percent(share) for share in (0, 1e-7, 0.99999, 1)] == ["0.00%", "<0.01%", ">99.99%", "100.00%"]
     assert [number(1)(value) for value in (-0.0, -0.01, -1234.56)] == ["0.0", ">-0.1", "-1,234.6"]
     assert dollars(-1234.5) == "-$1,234.50"
+
+
+def test_a_long_bill_lists_the_largest_bbis_and_totals_them_all(study, monkeypatch):
+    monkeypatch.setattr("gridshare.audit.charges.grounds._MOST_BBIS", 1)
+    study.add_case()
+    study.write("bbis.csv", "bbi,covered_cost_nzd,investment_region\nSmall line,1000,C_LV\nLarge line,3000,C_LV\n")
+    study.run()
+    page = body(render(Snapshot.load(study.out).tables))
+    total = study.result("bbi_charges").filter(customer="Town")["charge_nzd"].sum()
+    assert "largest 1 of the 2 BBIs" in page and "Large line" in page and "Small line" not in page
+    assert dollars(total) in page and "CC BY 4.0" in page and "Chart.js Contributors" in page

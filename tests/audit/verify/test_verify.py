@@ -110,12 +110,24 @@ def test_tables_can_be_read_and_queried(twice_run):
     assert not api.open(twice_run.out, run=1).table("allocations").equals(study.table("allocations"))
     assert gridshare("sql", twice_run.out, "SELECT count(*) AS n FROM arc_flows", "--csv").stdout == "n\n6\n"
     assert "| smf " in gridshare("sql", twice_run.out, "SHOW TABLES").stdout
+    wide = study.sql("PIVOT (SELECT side, ira_mwh FROM ira) ON side USING sum(ira_mwh)")
+    assert wide["demand"].item() == pytest.approx(study.table("ira").filter(side="demand")["ira_mwh"].sum())
+    assert gridshare("sql", twice_run.out, "-- why\nEXPLAIN ANALYZE FROM smf").exit_code == 0
     with pytest.raises(api.GridshareError, match="Did you mean allocations"):
         study.table("alocations")
 
 
 @pytest.mark.parametrize(
-    "query", ["DROP VIEW smf", "COPY smf TO '{0}/x.csv'", "FROM '{0}/results/smf.csv'", "SELECT 1; SELECT 2", "SELEC"]
+    "query",
+    [
+        "DROP VIEW smf",
+        "COPY smf TO '{0}/x.csv'",
+        "FROM '{0}/results/smf.csv'",
+        "SELECT 1; SELECT 2",
+        "SELEC",
+        "EXPLAIN ANALYZE DROP VIEW smf",
+        "CREATE TABLE t AS PIVOT ira ON side",
+    ],
 )
 def test_a_query_can_only_read_the_tables(twice_run, query):
     before = files_in(twice_run.out)

@@ -406,8 +406,8 @@ def test_a_second_fetch_of_the_dataset_is_refused(server, into):
     [
         (["cases"], "", "Give --from and --to"),
         (["cases", "--from", "2024-02-01", "--to", "2024-01-01"], "", "Swap"),
-        (["cases", "--from", "2924-01-01", "--to", "2924-01-01"], "", "no data"),
-        (["cases", "--from", "0001-01-01", "--to", "0001-01-01"], "", "no data"),
+        (["cases", "--from", "2124-01-01", "--to", "2124-01-01"], "", "no data"),
+        (["cases", "--from", "0001-01-01", "--to", "0001-01-01"], "", "1900 to 2200"),
         (["hydrology"], 'folders.generation = "a/{yyyy}"', "fetch.folders.generation"),
         (["hydrology"], 'folders.hydrology = "a/{year}"', "not fetched by date"),
         (["hydrology"], 'folders.hydrolgy = "a"', "Did you mean fetch.folders.hydrology"),

@@ -32,7 +32,7 @@ def table(dtype, cells, name="value", header=None, separator=",", **rules):
         (pl.Date, dict.fromkeys(["1-Feb-24", "Thursday, 1st February 2024", "Feb 1, 2024"], FEBRUARY)),
         (pl.Date, {"1/02/2024 12:00:00 a.m.": FEBRUARY, "13.2.24": date(2024, 2, 13), "": None}),
         (pl.Date, {"02/01/2024": FEBRUARY, "2/13/2024": date(2024, 2, 13), "1 Feb 2024": FEBRUARY}),
-        (pl.Date, {"02/02/2024": date(2024, 2, 2), "9999-12-31": date(9999, 12, 31)}),
+        (pl.Date, {"02/02/2024": date(2024, 2, 2), "2200-12-31": date(2200, 12, 31)}),
         (pl.Datetime, {"2024-02-01T13:30": datetime(2024, 2, 1, 13, 30), "2024-02-01": datetime(2024, 2, 1)}),
         (pl.Datetime("us"), {"13/2/2024 1:30:05.25 PM": datetime(2024, 2, 13, 13, 30, 5, 250000)}),
     ],
