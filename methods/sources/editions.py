@@ -36,6 +36,17 @@ def each_reading_once(readings: pl.DataFrame) -> pl.DataFrame:
     A final reading beats an interim one. At a point on a day, one file must then have all that the others have, since
     a revision that renames a meter would otherwise count beside the old one.
     """
+    meters = readings.filter(trading_period=1)  # every meter has every period of its day
+    overlap = (pl.col("file").n_unique() > 1) | (pl.col("participant").n_unique() < pl.len())
+    shared = meters.group_by(_POINT_DAY).agg(overlap=overlap).filter("overlap")
+    if shared.is_empty():
+        return readings
+    alone, rivals = (readings.join(shared, on=_POINT_DAY, how=how) for how in ("anti", "semi"))
+    summed = _summed(_agreed(rivals))
+    return pl.concat([alone.select(summed.columns), summed])
+
+
+def _agreed(readings: pl.DataFrame) -> pl.DataFrame:
     meter = [*_POINT_DAY, "participant", "connection", "trader"]
     if not readings["final"].all():
         final = pl.col("final")
@@ -53,9 +64,13 @@ def each_reading_once(readings: pl.DataFrame) -> pl.DataFrame:
                 f"These files hold the same days of grid metering with different values or meters. {_REMEDY}"
                 + bullets(text.format(**row) for row in pairs.to_dicts())
             )
-    # One blank reading makes the sum blank. Whole numbers add up the same in any order.
+    return readings
+
+
+def _summed(readings: pl.DataFrame) -> pl.DataFrame:
+    """One blank reading makes the sum blank. Whole numbers add up the same in any order."""
     mwh, steps = pl.col("energy_mwh"), 10**12
     total = (mwh * steps).round().cast(pl.Int128).sum().cast(pl.Float64) / steps
     points = readings.group_by(*PERIOD, "point_of_connection", "participant", "side")
     sums = points.agg(total, pl.col("synthetic").any(), blanks=mwh.null_count())
-    return sums.with_columns(pl.when(pl.col("blanks") == 0).then(mwh))
+    return sums.with_columns(pl.when(pl.col("blanks") == 0).then(mwh)).drop("blanks")

@@ -112,7 +112,7 @@ def _daily(table: Table, measures: list[str]) -> pl.DataFrame:
     undated = pl.col("date").is_null() & pl.any_horizontal(pl.col(measures).is_not_null())
     table.refuse(rows.select(undated).to_series(), "date", "is not a date")
     cells.refuse_repeats(table, rows.select("date"), "date")
-    return rows.with_columns(table.rows["quality_code"]).drop_nulls("date")
+    return rows.with_columns(table.rows["quality_code"].cast(pl.String).str.strip_suffix(".0")).drop_nulls("date")
 
 
 def read_attributes(path: Path, file: str, layout: Layout) -> pl.DataFrame:

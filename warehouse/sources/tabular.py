@@ -124,8 +124,8 @@ def _read_plain(path: Path, file: str, layout: Layout) -> Table:
             return _table(file, pl.read_parquet(data, columns=list(found.values())), found, None, layout)
         refuse_over(data.count(b"\n") if len(data) > _MANY_BYTES else 0, layout.limits, "source_rows", file, "rows")
         try:
-            return _table(file, _parse(data, len(header), file), found, 2, layout)
-        except pl.exceptions.PolarsError:  # it names no line, and the slower reader may make sense of the file
+            return _table(file, _parse(data, len(header), file, "utf8"), found, 2, layout)
+        except pl.exceptions.PolarsError:  # it names no line, and the slower reader knows other encodings
             if len(data) > layout.limits.table_mb * MB:
                 raise
             return saved.read_saved(path, file, layout)
@@ -179,9 +179,9 @@ def _table(file: str, rows: pl.DataFrame, found: Mapping[str, str], first_line: 
     return table.only(~(empty | first.is_in(marks.implode()).fill_null(False)))
 
 
-def _parse(data: bytes, width: int, file: str) -> pl.DataFrame:
+def _parse(data: bytes, width: int, file: str, encoding: str = "utf8-lossy") -> pl.DataFrame:
     # Every column is read, since polars only then notices a row with too many cells.
-    rows = pl.read_csv(data.rstrip(), infer_schema=False, encoding="utf8-lossy")
+    rows = pl.read_csv(data.rstrip(), infer_schema=False, encoding=encoding)
     _refuse_a_cut_line(data, width, file)
     return rows
 

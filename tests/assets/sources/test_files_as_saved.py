@@ -88,6 +88,12 @@ def test_every_source_reads_the_same_however_it_is_saved(run, saving):
     assert {str(day) for table, *_ in TOTALS[1:3] for day in stored(ran, table)["trading_date"]} == {DAY}
 
 
+def test_a_name_in_another_code_page_is_not_mangled(run):
+    saved = CLEAN["generation.csv"].replace("falls", "café").encode("cp1252")
+    ran = run({"generation.csv": saved, "gridshare.toml": '[tables]\nencoding = "cp1252"'})
+    assert set(stored(ran, PLANT_GENERATION)["plant"]) == {"café"}
+
+
 @pytest.mark.parametrize(("order", "day"), [("dmy", "2024-01-04"), ("mdy", "2024-04-01")])
 def test_a_date_that_could_be_two_stops_until_the_setting_settles_it(run, order, day):
     with pytest.raises(InputError, match=r"export.csv, line 2.*date_order"):

@@ -161,7 +161,7 @@ BAD = {
     "twice.csv": (grid("X", TOWN, ["2024-06-01"] * 2), "line 3: .* repeats"),
     "long.csv": (grid("X", {"CCC1101 TOWN": [1] * 49}), "TP49 .* past the last"),
     "short.csv": (generation("2019-09-29", 1), "TP47 .* past the last"),
-    "word.csv": (generation("2019-09-01", "n/a"), "TP1 .* not a finite number"),
+    "word.csv": (generation("2019-09-01", "lots"), "TP1 .* not a finite number"),
     "year.csv": (generation("01/09/19", 1), "not a date"),
     "column.csv": (grid("X", TOWN).replace("Trading_Date", "Day"), "Trading_Date is missing"),
     "empty.csv": (metering.GRID, "no rows"),
