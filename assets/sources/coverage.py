@@ -180,9 +180,10 @@ def period_weights(context: Context) -> tuple[pl.DataFrame, ...]:
     """Weigh every trading period in the window, and say why any has no weight."""
     ingested = context.read(INGESTED_PERIODS)
     first, last = _window(context, ingested["trading_date"])
-    ends = context.read(CASES).filter(pl.col("trading_date").is_in([first, last])).sort("start_utc")["file"]
-    named = f", from {' to '.join(dict.fromkeys(ends.gather([0, -1])))}," if ends.len() else ""
-    refuse_a_wild_window(first, last, context.study[LIMITS].window_years, f"The window{named}")
+    span = [context[WINDOW].first or first, context[WINDOW].last or last]
+    ends = context.read(CASES).filter(pl.col("trading_date").is_in(span)).sort("start_utc")["file"]
+    named = f", with the data of {' and '.join(dict.fromkeys(ends.gather([0, -1])))}," if ends.len() else ""
+    refuse_a_wild_window(span[0], span[1], context.study[LIMITS].window_years, f"The window{named}")
     weighed = weights.period_weights(ingested, context.read(USER_WEIGHTS), first, last)
     coverage = weights.coverage(weighed)
     if not coverage["periods_used"].sum():

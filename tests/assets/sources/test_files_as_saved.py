@@ -192,3 +192,10 @@ def test_what_is_past_a_limit_is_refused_by_name(study, name, content, words):
     (study.folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
     with pytest.raises(InputError, match=f"(?s){words}"):
         study.run()
+
+
+@pytest.mark.parametrize("flags", [("--from", "1900-01-01"), ("--to", "2199-01-01"), ("--to", "9999-12-31")])
+def test_a_window_of_centuries_is_refused(study, flags):
+    study.add_case()
+    ran = study.command(*flags)
+    assert ran.exit_code == 1 and flags[1] in ran.stderr
