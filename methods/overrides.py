@@ -23,7 +23,7 @@ def apply_overrides(table: Contract, carried: pl.DataFrame, given: pl.DataFrame)
     for row in given.iter_rows(named=True):
         key, label, action = _identity(table, row), _label(table, row), row["action"] or CHANGE
         if seen.setdefault(key, row["place"]) != row["place"]:
-            faults.append(f"{row['place']}: {label} is also at {seen[key]}. Keep one.")
+            faults.append(f"{row['place']}: {label} is also at {seen[key]}. Put what you want to change in one row.")
         elif fault := _fault(table, action, rows.get(key), row, known):
             faults.append(f"{row['place']}: {fault}")
         else:

@@ -18,6 +18,7 @@ from gridshare.contracts.sources.metered import (
     days_chosen,
     days_held,
 )
+from gridshare.methods.simple.periods import days_in_words
 from gridshare.methods.sources.editions import each_reading_once, latest_editions
 from gridshare.warehouse.engine.step import Context, Parts, Step, View
 from gridshare.warehouse.files import sha256_of
@@ -120,6 +121,11 @@ def grid_meters() -> tuple[Step, ...]:
                 f"{source.file}: its meters of Generation_Type {' and '.join(strange)} count as the grid's, since the "
                 "file has other grid meters. If they are not on the grid, change that code to EG."
             )
+        if (found["connection"] == "").any() and not any(n in source.file.lower() for n in source.layout.published_as):
+            context.warn(
+                f"{source.file} does not give every meter's Generation_Type, so they count as the grid's. If it is "
+                "not Grid_export or Grid_import, move it out of the input folder. If it is, put that in its name."
+            )
         found = _in_order(context, source, rows, found)
         return found, *(_days(found.filter(own), source, table) for table, own in tables.items())
 
@@ -173,9 +179,14 @@ def _gathering(layout: Layout, rows: Contract, table: Contract, pick: Frame, mer
     def gather(context: Context) -> pl.DataFrame:
         chosen = context.read(files).with_columns(synthetic=pl.col("file").str.contains("(?i)synthetic"))
         by_file = chosen.partition_by("sha256", as_dict=True).items()
-        return merge(
+        month = merge(
             pl.concat(_with_side(context.read(rows, part_of(sha))).join(wanted, on=_DAY) for (sha,), wanted in by_file)
         )
+        if "final" in month and (interim := month["trading_date"].filter(~month["final"])).len():
+            context.warn(
+                f"Some readings of {days_in_words(interim)} are interim. Add the final files when EMI has them."
+            )
+        return month
 
     return (
         Source(

@@ -9,7 +9,7 @@ import polars as pl
 from gridshare.contracts.base import Column, Contract
 from gridshare.contracts.errors import InputError, bullets, some_of
 from gridshare.contracts.settings import COLUMN_NAMES, LIMITS, SIZE_LIMITS, TABLE_OPTIONS
-from gridshare.contracts.sources.market import SOURCE_FILES
+from gridshare.contracts.sources.market import ARCHIVE, SOURCE_FILES
 from gridshare.methods.simple.parameters import LARGEST_ANNUAL_MWH
 from gridshare.warehouse.engine.step import Context, Parts, Step, View
 from gridshare.warehouse.files import sha256_of
@@ -23,6 +23,7 @@ from gridshare.warehouse.sources.kinds import (
     near_name,
     remapped,
     user_kind,
+    zipped_tables,
 )
 from gridshare.warehouse.sources.layout import Layout
 from gridshare.warehouse.user_tables import read_user_table
@@ -86,6 +87,8 @@ def _recognise(context: Context) -> pl.DataFrame:
 
     def kind(file: str) -> str:
         if named := kind_by_name(file, user_tables):
+            if named == ARCHIVE and (why := zipped_tables(context.folder / file)):
+                misses[file] = why
             return named
         try:
             found, near = kind_by_content(context.folder / file, file, layouts, context.study[LIMITS])

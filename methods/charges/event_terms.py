@@ -158,7 +158,7 @@ def _with_groups(chosen: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
     found = found.filter(fits)
     refuse_rows(
         found.filter(pl.len().over("event", *GROUP_KEY) > 1).sort("place"),
-        "These rows repeat one another. Keep one of each:",
+        "These rows are for the same thing. Merge or correct them:",
         pl.col("group"),
     )
     return found

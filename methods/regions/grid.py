@@ -159,7 +159,7 @@ def _rows(interfaces: pl.DataFrame) -> list[tuple[str, str, str, bool | None]]:
             raise InputError(f"interfaces.csv: {name} has {a} at both ends. Name two regions, or remove it.")
         row = (name, min(a, b), max(a, b), None if a_end is None else (a_end == "from") == (a < b))
         if rows.setdefault(name, row) != row:
-            raise InputError(f"interfaces.csv: {name} has rows that disagree on the same date. Keep one.")
+            raise InputError(f"interfaces.csv: {name} has rows that disagree on the same date. Date or correct them.")
     return [rows[name] for name in sorted(rows)]
 
 

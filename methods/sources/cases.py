@@ -13,7 +13,7 @@ from gridshare.contracts.sources.market import ARCHIVE, CASE_TYPES, FLOW_TABLE_K
 
 _CASE = ["start_utc", "from_archive", "run_time", "case_id"]  # in the order that decides the winner
 _RIVALS = ["start_utc", "kind"]
-INTERIM = (pl.col("kind") == NODAL) & pl.col("file").str.contains(r"(?i)(?:_I|interim[^/]*)\.[^/]*$")
+INTERIM = (pl.col("kind") == NODAL) & pl.col("file").str.contains(r"(?i)(?:_I(?: [^/]*)?|interim[^/]*)\.[^/]*$")
 
 
 def choose_cases(intervals: pl.DataFrame, final: str = "latest") -> pl.DataFrame:

@@ -61,7 +61,8 @@ def _agreed(readings: pl.DataFrame) -> pl.DataFrame:
             pairs = differing.sort(meter).unique(["file", "fullest"], keep="first").sort("file", "fullest")
             text = "{fullest} and {file}, first at {point_of_connection} on {trading_date}"
             raise InputError(
-                f"These files hold the same days of grid metering with different values or meters. {_REMEDY}"
+                f"These files hold the same days of grid metering with different values or meters. Readings for "
+                f"different traders are added up, so do not join a reading to its own copy. {_REMEDY}"
                 + bullets(text.format(**row) for row in pairs.to_dicts())
             )
     return readings
@@ -72,5 +73,5 @@ def _summed(readings: pl.DataFrame) -> pl.DataFrame:
     mwh, steps = pl.col("energy_mwh"), 10**12
     total = (mwh * steps).round().cast(pl.Int128).sum().cast(pl.Float64) / steps
     points = readings.group_by(*PERIOD, "point_of_connection", "participant", "side")
-    sums = points.agg(total, pl.col("synthetic").any(), blanks=mwh.null_count())
+    sums = points.agg(total, pl.col("synthetic").any(), pl.col("final").all(), blanks=mwh.null_count())
     return sums.with_columns(pl.when(pl.col("blanks") == 0).then(mwh)).drop("blanks")

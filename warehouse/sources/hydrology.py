@@ -69,7 +69,7 @@ ATTRIBUTES = Layout(
 
 
 def _stem(file: str) -> str:
-    return re.sub(r"(?i)(\.(csv|tsv|txt|xlsx|gz|parquet))+$", "", PurePosixPath(file).name)
+    return re.sub(r"(?i)( \(\d+\)| - copy)*(\.(csv|tsv|txt|xlsx|gz|parquet))+$", "", PurePosixPath(file).name)
 
 
 def flow_series(file: str) -> Identity | None:

@@ -1,6 +1,7 @@
 """Recognising a file: market files by their content, users' tables by their name. A near miss is said to be one."""
 
 import re
+import zipfile
 from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path, PurePosixPath
@@ -10,7 +11,7 @@ from gridshare.contracts.sources.market import ARCHIVE
 from gridshare.contracts.sources.settings import Limits
 from gridshare.warehouse import settings
 from gridshare.warehouse.sources import saved
-from gridshare.warehouse.sources.layout import Layout
+from gridshare.warehouse.sources.layout import SAME_UNITS, Layout
 from gridshare.warehouse.sources.tabular import head_of, header_of
 from gridshare.warehouse.user_tables import table_name
 from gridshare.warehouse.user_tables.names import snake_case
@@ -48,6 +49,8 @@ def kind_by_content(path: Path, file: str, layouts: Collection[Layout], limits: 
     if not (similar := _resembling(rows, layouts, name)) and not head.startswith(b"PAR1"):
         rows += saved.top_rows(head, path, file, limits)
         similar = _resembling(rows, layouts, name)
+    if head.startswith(saved.WORKBOOK):
+        _refuse_a_second_table(file, rows, layouts)
     # A file named after the layout counts whatever its header, so that what is wrong with it gets said.
     if kind := similar or next((it.kind for it in layouts if it.by_name and name.startswith(it.name)), None):
         return kind, None
@@ -70,6 +73,17 @@ def _resembling(rows: Sequence[Sequence[str]], layouts: Collection[Layout], name
     return min(similar, key=lambda each: each[:3])[-1] if similar else None
 
 
+def _refuse_a_second_table(file: str, rows: Sequence[Sequence[str]], layouts: Collection[Layout]) -> None:
+    """Only one sheet is read. A table that people write themselves may have drafts beside it, and names its sheet."""
+    whole = [row for row in rows if any(layout.is_complete_in(row) for layout in layouts)]
+    kinds = [str(_resembling([row], [it for it in layouts if it.is_complete_in(row)], "")) for row in whole]
+    if len(kinds) > 1 and not any(it.by_name and {it.kind} == set(kinds) for it in layouts):
+        raise InputError(
+            f"{file}: has more than one table ({' and '.join(dict.fromkeys(kinds))}), and only one sheet is read. "
+            "Save each sheet as a file of its own."
+        )
+
+
 def _nearly(rows: Sequence[Sequence[str]], layouts: Collection[Layout]) -> str | None:
     fits = [
         (len(found) / len(layout.required), layout, row)
@@ -86,8 +100,22 @@ def _nearly(rows: Sequence[Sequence[str]], layouts: Collection[Layout]) -> str |
     return (
         f"It is like {layout.kind}, but has no column {some_of([layout.required[ours][0] for ours in missing], 4)}. If "
         f"that is what it holds, give its own header for each under [columns.{layout.name}] in {settings.FILE}, as "
-        f'{missing[0] if missing else "name"} = "its header". If it is another dataset, nothing needs doing.'
+        f'{missing[0] if missing else "name"} = "its header". {SAME_UNITS} '
+        "If it is another dataset, nothing needs doing."
     )
+
+
+def zipped_tables(path: Path) -> str | None:
+    """For a zip file that holds tables, and so is no case archive."""
+    if path.name.lower().startswith("mss_"):  # there may be thousands of these
+        return None
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = [name.lower() for name in archive.namelist()]
+    except (OSError, zipfile.BadZipFile):  # the archives' reader says what is wrong
+        return None
+    tables = any(name.endswith((".csv", ".csv.gz", ".xlsx", ".parquet")) for name in names)
+    return "It is a zip file of tables. Unzip it." if tables and not any("mss_" in name for name in names) else None
 
 
 def near_name(file: str, user_tables: Collection[str], layouts: Collection[Layout]) -> str | None:

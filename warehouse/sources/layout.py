@@ -8,6 +8,14 @@ from functools import lru_cache
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.sources.settings import Limits, TableOptions
 
+SAME_UNITS = "Nothing is converted, so its figures must be in that column's unit."
+_OTHER_UNITS = {
+    "mw": r"[kg]w|[kmg]wh|kilowatts?",
+    "mwh": r"[kmg]w|[kg]wh",
+    "kwh": r"[kmg]w|[mg]wh",
+    "cumecs": r"l/s(ec)?",
+}
+
 
 @lru_cache(maxsize=4096)
 def plain(header: str) -> str:
@@ -72,7 +80,12 @@ class Layout:
                 f"It has {', '.join(filter(None, header))[:1000]}. Export it again with that column, or name it under "
                 f"[columns.{self.name}] in gridshare.toml:{settings}"
             )
-        for theirs in found.values():
+        for name, theirs in found.items():
+            unit = name.rpartition("_")[2]
+            if (others := _OTHER_UNITS.get(unit)) and re.search(f"(?i)(?<![a-z/])({others})(?![a-z/])", theirs):
+                raise InputError(
+                    f"{place}: {theirs} is not in the unit of {name}. Convert its figures, and correct its header."
+                )
             if len(twins := [name for name in header if plain(name) == plain(theirs)]) > 1:
                 raise InputError(f"{place}: the headers {' and '.join(twins)} are alike. Rename or remove one.")
             if len(uses := [ours for ours in found if found[ours] == theirs]) > 1:

@@ -14,7 +14,7 @@ from gridshare.warehouse.sizes import refuse_over
 from gridshare.warehouse.sources import cells
 from gridshare.warehouse.sources.layout import Layout
 from gridshare.warehouse.sources.table import Table
-from gridshare.warehouse.sources.tabular import no_rows, read_blocks
+from gridshare.warehouse.sources.tabular import header_as_saved, no_rows, read_blocks
 
 _KWH_IN_MWH = 1000
 _TP = [f"tp{period}" for period in range(1, 51)]
@@ -89,6 +89,8 @@ def read_grid(path: Path, file: str, layout: Layout) -> tuple[pl.DataFrame, list
     others = ["reactive power"] * reactive.any()
     others += [
         f"meters that are not on the grid ({kind})"
+        if kind in _OFF_THE_GRID
+        else f"meters of the unknown Generation_Type {kind} (change it to GN if they are the grid's)"
         for kind in labels["connection"].filter(~kept & ~reactive).unique().sort()
     ]
     table, labels = (table, labels) if kept.all() else (table.only(kept), labels.filter(kept))
@@ -101,6 +103,10 @@ def read_grid(path: Path, file: str, layout: Layout) -> tuple[pl.DataFrame, list
             wrong = (side == other) & (labels["connection"] != HVDC_METER)
             table.refuse(wrong, "direction", f"is the wrong way for a {name.capitalize()} file")
     meters = _meters(table).with_columns(side, *labels.select("connection", "trader", final=pl.col("status") != "I"))
+    if meters.is_duplicated().any() and not any(name in Path(file).name.lower() for name in layout.published_as):
+        header = header_as_saved(path, file, layout)
+        if finer := [name for name in header if name and name not in layout.find(header).values()]:
+            return GRID_METERS_READ.empty(), [f"parts of meters' readings, by {' and '.join(finer)}"]
     cells.refuse_repeats(table, meters, "trading_date")
     return _by_period(table, meters, by_clock=False).with_columns(energy_mwh=pl.col("energy_kwh") / _KWH_IN_MWH), others
 

@@ -183,7 +183,10 @@ class Results:
                 here = batch.rows.place(batch.start + row)
                 if period in seen:
                     when = axes.words(np.unravel_index(period, axes.shape))
-                    return InputError(f"{here}: repeats {seen[period]}, for {who} in {when}. Keep one of them.")
+                    return InputError(
+                        f"{here}: repeats {seen[period]}, for {who} in {when}. If they are parts of one figure, add "
+                        "them up. If not, correct them or keep the right one."
+                    )
                 seen[period] = here
         absent = [period for period in range(first, first + axes.periods_a_year) if period not in seen]
         when = axes.words(np.unravel_index(absent[0], axes.shape) if seen else cell[:3])

@@ -1,5 +1,6 @@
 """A source file's cells under our names, and their reading as names, numbers and dates."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -54,6 +55,8 @@ class Table:
         if (rows := bad.arg_true()).len():
             value = self.rows[column][rows[0]]
             more = f" So do {rows.len() - 1:,} more rows." if rows.len() > 1 else ""
+            if any(re.match(r"(?i)\s*(grand |sub-?)?totals?\b", str(cell)) for cell in self.rows.row(rows[0])):
+                raise InputError(f"{self.places[rows[0]]}: is a total, which would be read as data. Remove the row.")
             shown = "blank" if value is None else quoted(str(value))
             raise InputError(
                 f"{self.places[rows[0]]}: {self.headers[column]} is {shown}, "
@@ -129,11 +132,26 @@ class Table:
                 values = self.rows.select(pl.when(~text.str.contains(BLANK)).then(text)).to_series()
                 spelt = Column("end_time", pl.Datetime("us"), "")  # any year, since `years` is checked below
                 rest = values.set(times.is_not_null(), None)
-                times = times.fill_null(
-                    self._as_users_write(column, rest, lambda cells: to_dates(cells, spelt, self.date_order, None))
-                )
+                read = self._as_users_write(column, rest, lambda cells: to_dates(cells, spelt, self.date_order, None))
+                self._refuse_a_swap(column, read.filter(rest.str.contains(r"^\d\d?\W\d\d?\W").fill_null(False)))
+                times = times.fill_null(read)
         self.refuse(times.is_null() & (values.is_not_null() | (not blank)), column, "is not a date")
         if years:
             fault = f"is not a date from {years[0]} to {years[-1]}"
             self.refuse(~times.dt.year().is_between(years[0], years[-1]), column, fault)
         return times.alias(column)
+
+    def _refuse_a_swap(self, column: str, times: pl.Series) -> None:
+        """One date_order serves the whole folder, and a name that starts with its month shows when it is wrong."""
+        named = re.match(r"(?:19|20)\d\d(0[1-9]|1[0-2])", self.file.rpartition("/")[2])
+        if (
+            named
+            and self.date_order
+            and (times.dt.day() == int(named[1])).all()
+            and (times.dt.month() != int(named[1])).any()
+        ):
+            raise InputError(
+                f'{self.file}: with date_order = "{self.date_order}", its {self.headers[column]} falls outside the '
+                "month in the file's name, and the other order would fit. Correct that setting under [tables] in "
+                "gridshare.toml, or write this file's dates as 2024-02-01."
+            )

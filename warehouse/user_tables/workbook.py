@@ -50,7 +50,8 @@ def _choose_sheet(sheets: dict[str, Grid], request: Request) -> str:
     if len(fitting) > 1:
         raise InputError(
             f"{request.shown_as} has the table's columns on the sheets {', '.join(map(quoted, fitting))}. "
-            f"Name the one to use {quoted(request.contract.name)}, or hide the others."
+            "Only one sheet is read. If they should all count, put their rows on one sheet. "
+            f"If only one should, name it {quoted(request.contract.name)}."
         )
     return max(scores, key=scores.__getitem__)
 

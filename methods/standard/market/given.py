@@ -44,7 +44,8 @@ def tidy(rows: pl.DataFrame, plant: pl.DataFrame) -> pl.DataFrame:
     rows = rows.with_columns(pl.col("scenario").fill_null(ONLY_SCENARIO), pl.col("plant").fill_null(""))
     refuse_rows(
         rows.filter(pl.struct(MARKET_BENEFITS.key).is_duplicated()).head(10),
-        "A BBI's benefits are given more than once, first in these rows. Keep one of each:",
+        "A BBI's benefits are given more than once, first in these rows. If they are parts of one figure, add them "
+        "up. If not, correct them or keep the right one:",
         pl.format("{} at {} in {}", "bbi", "node", "year"),
     )
     return rows

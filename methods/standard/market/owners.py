@@ -38,7 +38,9 @@ def with_bbi(rows: pl.DataFrame, bbis: pl.DataFrame, key: Collection[str]) -> pl
         )
     refuse_unknown(rows.unique("bbi", keep="first", maintain_order=True), "bbi", bbis["bbi"], "BBI")
     refuse_rows(
-        rows.filter(pl.struct(*key).is_duplicated()), "These rows repeat one another. Keep one of each:", pl.col("bbi")
+        rows.filter(pl.struct(*key).is_duplicated()),
+        "These rows are for the same thing. Merge or correct them:",
+        pl.col("bbi"),
     )
     return rows.join(bbis.filter(method=PRICE_QUANTITY), on="bbi", how="semi", maintain_order="left")
 

@@ -199,3 +199,57 @@ def test_a_window_of_centuries_is_refused(study, flags):
     study.add_case()
     ran = study.command(*flags)
     assert ran.exit_code == 1 and flags[1] in ran.stderr
+
+
+def two_sheets(*texts):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(texts[0])))
+    sheet = book.create_sheet("second")
+    for row in csv.reader(texts[1].splitlines()):
+        sheet.append(row)
+    book.save(data := io.BytesIO())
+    return data.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("files", "words"),
+    [
+        ({"a.xlsx": two_sheets(CLEAN["export.csv"], CLEAN["generation.csv"])}, "each sheet as a file"),
+        ({"a.xlsx": two_sheets(nodal(98), nodal(97))}, "each sheet as a file"),
+        ({"a.csv": CLEAN["export.csv"] + f"Total,,,,,,,,{readings(1)}\n"}, "line 3: is a total"),
+        (
+            {"202405_a.csv": grid("X", TOWN, ["02/05/2024"]), "gridshare.toml": '[tables]\ndate_order = "mdy"'},
+            "outside the month in the file's name",
+        ),
+        (
+            {
+                "a.csv": nodal(98).replace("LoadMegawatts", "Load (kW)"),
+                "gridshare.toml": '[columns.nodal_half_hourly]\nload_mw = "Load (kW)"',
+            },
+            "not in the unit of load_mw",
+        ),
+    ],
+    ids=["two datasets", "two sheets", "total", "swapped dates", "unit"],
+)
+def test_what_would_be_lost_or_misread_stops_with_its_cause(run, files, words):
+    with pytest.raises(InputError, match=words):
+        run(files)
+
+
+def test_doubtful_files_are_said_to_be_so_and_copies_count_once(run):
+    with zipfile.ZipFile(zipped := io.BytesIO(), "w") as archive:
+        archive.writestr("export.csv", CLEAN["export.csv"])
+    unit = meter("DDD2201", "GG", 1).rstrip()
+    files = {
+        "interim.csv": GRID + meter("CCC1101", "GN", 1000, status="I"),
+        "untyped.csv": GRID + meter("BBB2201", "", 1000),
+        "units.csv": f"{GRID.rstrip()},Unit_Code\n{unit},G1\n{unit},G2\n",
+        "export.zip": zipped.getvalue(),
+        "20240613_nodal_I (1).csv": nodal(95),
+        "20240613_nodal_F.csv": nodal(98),
+        HAWEA: CLEAN[HAWEA],
+        HAWEA.replace(".csv", " (1).csv"): CLEAN[HAWEA],
+    }
+    ran = run(files)
+    assert stored(ran, METERED_VOLUMES)["energy_mwh"].sum() == 96 and stored(ran, HYDRO_FLOWS).height == 2
+    assert all(words in said(ran, "warnings") for words in ("are interim", "untyped.csv does not give", "Unzip"))
+    assert "by Unit_Code" in said(ran)

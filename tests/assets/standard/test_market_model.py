@@ -143,6 +143,14 @@ def test_any_order_format_and_number_of_cores_gives_the_same_bits(tmp_path, monk
     assert market.benefits(workers=1 if form == "split" else 3).equals(expected)
 
 
+def test_results_saved_with_a_title_and_decimal_commas_give_the_same_bits(tmp_path, expected):
+    market = Market(tmp_path, {})
+    for name, rows in results().items():
+        text = "From the model\n\n" + rows.write_csv(separator=";", decimal_comma=True)
+        (market.folder / f"{name}.csv").write_text(text, encoding="utf-16")
+    assert market.benefits().equals(expected)
+
+
 def test_stated_regions_need_no_network(tmp_path, expected):
     stated = f"node,modelled_region\n{SOUTH},South\n{MIDDLE},Middle\n{NORTH},North\n"
     market = Market(tmp_path, results(), model_branches=None, model_regions=stated)

@@ -18,7 +18,7 @@ _HEAD_BYTES = 2048
 _MONTH_NAMES = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _CLOCK = re.compile(r"(\d\d?)-([A-Z]{3})-(\d{4}) (\d\d?):(\d\d)(?::00)?")
 _RUN_TIME = re.compile(rb"(\d{4})/(\d\d)/(\d\d),\s*(\d\d?):(\d\d):(\d\d)")
-_SKIP = "Remove the file, or pass --skip-bad to leave those intervals out."
+_SKIP = "Download the file again, or pass --skip-bad to leave out only those intervals."
 
 
 @dataclass
