@@ -54,6 +54,8 @@ def kind_by_content(path: Path, file: str, layouts: Collection[Layout], limits: 
     # A file named after the layout counts whatever its header, so that what is wrong with it gets said.
     if kind := similar or next((it.kind for it in layouts if it.by_name and name.startswith(it.name)), None):
         return kind, None
+    if not head.strip() and ".csv" in file.lower():
+        return UNKNOWN, "It is empty, as a failed download can be. Download or save it again."
     if (near := _nearly(rows, layouts)) or not head.startswith(saved.WORKBOOK) or rows:
         return UNKNOWN, near
     return ARCHIVE, None

@@ -83,9 +83,7 @@ def _half_hourly_cases(table: Table) -> pl.DataFrame:
 
 def _five_minute_cases(table: Table) -> pl.DataFrame:
     stated = table.numbers("trading_period") if "trading_period" in table else None
-    cases = _moments(table, "clock").with_columns(
-        stated=pl.lit(stated, pl.Float64), case_id=table.text("case_id") if "case_id" in table else pl.lit("")
-    )
+    cases = _moments(table, "clock").with_columns(stated=pl.lit(stated, pl.Float64), case_id=_case_ids(table))
     cases = cases.with_columns(
         start_utc=pl.coalesce("instant", solved.start_of_clock(pl.col("clock"), pl.col("stated")))
     )
@@ -102,6 +100,11 @@ def _five_minute_cases(table: Table) -> pl.DataFrame:
         run_time=_run_times(table, cases["start_utc"]) if "run_time" in table else solved.NO_CASE["run_time"],
         case_type=_case_types(table, cases["case_id"]),
     )
+
+
+def _case_ids(table: Table) -> pl.Series | pl.Expr:
+    """A program that took the ids for numbers may have written each with a point."""
+    return table.text("case_id").str.strip_suffix(".0") if "case_id" in table else pl.lit("")
 
 
 def _moments(table: Table, column: str) -> pl.DataFrame:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
+import numpy as np
 import polars as pl
 
 from gridshare.contracts.base import Column
@@ -64,12 +65,12 @@ class Table:
             )
 
     def text(self, column: str) -> pl.Series:
-        given = self.rows[column].cast(pl.String)
-        self.refuse(
-            given.str.len_bytes() > LONGEST_NAME, column, f"is longer than the {LONGEST_NAME} letters of any name"
-        )
-        values = given.str.strip_chars()
-        self.refuse(values.fill_null("") == "", column, "is not a name")
+        values = self.rows[column].cast(pl.String).str.strip_chars()
+        sizes = values.str.len_bytes().to_numpy()  # NaN for a blank
+        if not ((sizes > 0) & (sizes <= LONGEST_NAME)).all():
+            too_long = f"is longer than the {LONGEST_NAME} letters of any name"
+            self.refuse(pl.Series(sizes > LONGEST_NAME), column, too_long)
+            self.refuse(values.fill_null("") == "", column, "is not a name")
         return values
 
     def numbers(self, column: str, blank: bool = False) -> pl.Series:
@@ -78,7 +79,11 @@ class Table:
         values = given.cast(pl.Float64, strict=False)
         # Where fields are not parted by commas, 1.234 may be over a thousand.
         is_plain = self.separator == "," or self.decimal_mark == "."
-        if given.dtype == pl.String and not (is_plain and values.is_finite().sum() == given.count()):
+        # A metered file has fifty such columns, so a clean one is passed in one look.
+        sound = np.count_nonzero(np.abs(values.to_numpy()) <= _LARGEST)
+        if is_plain and sound == (given.count() if blank else given.len()):
+            return values
+        if given.dtype == pl.String:
             given = given.str.strip_chars().set(given.str.contains(BLANK).fill_null(True), None)
             values = given.cast(pl.Float64, strict=False)
             if not is_plain or values.null_count() > given.null_count():

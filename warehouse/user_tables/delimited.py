@@ -16,6 +16,7 @@ from gridshare.warehouse.user_tables.messages import quoted
 from gridshare.warehouse.user_tables.request import Request
 
 _SEPARATORS = ",;\t|"
+_LETTER = re.compile(r"[^\W\d_]")
 _DECLARATION = re.compile(r'"?sep=([^"\r\n])"?[,;\t ]*(?=[\r\n]|$)', re.IGNORECASE)
 
 
@@ -35,6 +36,7 @@ def read_delimited(text: str, request: Request) -> Grid:
 def _find_separator(text: str, request: Request) -> str:
     """The one that best reveals the header. Counting them would be misled by titles and decimal commas."""
     lines = [line[:10_000] for line in islice(filter(str.strip, _lines(text)), SEARCHED_ROWS)]
+    lines = list(filter(_LETTER.search, lines)) or lines  # matching rows of numbers to headers is slow, and in vain
     matcher = Matcher(request)
 
     def fit(separator: str) -> tuple[int, int, int]:
