@@ -22,6 +22,8 @@ _USUAL_SIGNS = "\u00a0\u2018\u2019\u201c\u201d\u2013\u2014\u00d7…•·°±²³
 _DOUBTFUL = re.compile(
     rf"[^\x00-\x7f{_USUAL_LETTERS}{_USUAL_SIGNS}]|[{_USUAL_LETTERS}]{{3}}|(?<=[a-z])[ÉÖÜ]|[•·°±²³½£€§©®™][a-z]{{2}}"
 )
+# Some of EMI's files have one NUL for a blank cell. Damage leaves a run of them.
+_NUL_CELL = re.compile(r"\x00(?<=[,;\t|]\x00)(?![^,;\t|\r\n])")
 
 
 def decode(data: bytes, request: Request) -> str:
@@ -35,6 +37,7 @@ def decode(data: bytes, request: Request) -> str:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
             text = _decode_legacy(data, request)
+    text = _NUL_CELL.sub("", text) if "\0" in text else text
     if "\0" in text:
         raise InputError(
             f"{request.shown_as}, line {_line_after(text[: text.index(chr(0))])}: the file is damaged or "
@@ -82,7 +85,7 @@ def _decode_legacy(data: bytes, request: Request) -> str:
         return _decode_as(data, request.encoding, request.shown_as)
     text = data.decode("cp1252", "replace")
     doubt = _DOUBTFUL.search(text)
-    if doubt is None or "\0" in text:
+    if doubt is None or "\0" in _NUL_CELL.sub("", text):
         return text
     line = _line_after(text[: doubt.start()])
     written = re.split(r"\r\n?|\n", text)[line - 1]

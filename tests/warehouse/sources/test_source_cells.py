@@ -41,3 +41,13 @@ def test_a_case_id_written_with_a_point_keeps_its_type(tmp_path):
     (path := tmp_path / "a.csv").write_text(header + "2024-06-13T00:00,121112024061200001.0,AAA2201,,5,0\n")
     intervals = nodal.read_nodal(path, path.name, nodal.FIVE_MINUTE).intervals
     assert intervals.select("case_id", "case_type").rows() == [("121112024061200001", "final")]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_one_nul_is_a_blank_in_a_saved_file_but_a_run_of_them_is_damage(tmp_path, encoding):
+    text = "Date;TradingPeriod;PointOfConnection;Unit;Load (MW);Generation (MW)\r2024-06-13;1;AAA2201;{};5;0\r"
+    (path := tmp_path / "a.csv").write_bytes(text.format("\0").encode(encoding))
+    assert nodal.read_nodal(path, path.name, nodal.HALF_HOURLY).rows.select("node", "load_mw").row(0) == ("AAA2201", 5)
+    path.write_bytes(text.format("\0\0\0").encode(encoding))
+    with pytest.raises(InputError, match="damaged"):
+        nodal.read_nodal(path, path.name, nodal.HALF_HOURLY)
