@@ -112,7 +112,7 @@ def test_tables_can_be_read_and_queried(twice_run):
     assert "| smf " in gridshare("sql", twice_run.out, "SHOW TABLES").stdout
     wide = study.sql("PIVOT (SELECT side, ira_mwh FROM ira) ON side USING sum(ira_mwh)")
     assert wide["demand"].item() == pytest.approx(study.table("ira").filter(side="demand")["ira_mwh"].sum())
-    assert gridshare("sql", twice_run.out, "-- why\nEXPLAIN ANALYZE FROM smf").exit_code == 0
+    assert gridshare("sql", twice_run.out, "/* why */ EXPLAIN ANALYZE FROM smf").exit_code == 0
     with pytest.raises(api.GridshareError, match="Did you mean allocations"):
         study.table("alocations")
 
