@@ -12,11 +12,14 @@ from gridshare.warehouse.tables import Tables
 if TYPE_CHECKING:
     import duckdb
 
+_GAP = r"(?:\s|--[^\n]*+|/\*(?:(?!/\*|\*/).)*+\*/)*+"
 # DuckDB gives one type to anything that holds a PIVOT, and another to an EXPLAIN of anything, so the words decide.
 _QUERY = re.compile(
-    r"(?is)(?:\s|--[^\n]*+|/\*(?:(?!/\*|\*/).)*+\*/)*+(?:explain\b(?:\s+analy[sz]e\b|\s*\([\w\s,]*\))?)?[\s(]*"
+    rf"(?is){_GAP}(?:explain\b(?:\s+analy[sz]e\b|\s*\([\w\s,]*\))?)?[\s(]*"
     r"(?:select|from|with|pivot|pivot_wider|unpivot|describe|summarize)\b"
 )
+# A SELECT may hold a COPY in its WITH, and the paths that it may read it may also write.
+_WRITE = re.compile(rf"(?is)\b(?:as|materialized){_GAP}(?:\({_GAP})+(?:copy|insert|update|delete|merge)\b")
 
 
 def connect(tables: Tables, frames: Mapping[str, pl.DataFrame] | None = None) -> "duckdb.DuckDBPyConnection":
@@ -48,7 +51,8 @@ def query(db: "duckdb.DuckDBPyConnection", sql: str) -> pl.DataFrame:
 
     try:
         kinds = [statement.type.name for statement in db.extract_statements(sql)]
-        if kinds != ["SELECT"] and not (kinds in (["MULTI"], ["EXPLAIN"]) and _QUERY.match(sql)):
+        is_query = kinds == ["SELECT"] or (kinds in (["MULTI"], ["EXPLAIN"]) and _QUERY.match(sql))
+        if not is_query or _WRITE.search(sql):
             raise InputError(
                 "The warehouse is read-only. Give one query: SELECT, FROM, PIVOT, SHOW, DESCRIBE, SUMMARIZE or EXPLAIN."
             )

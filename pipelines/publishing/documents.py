@@ -23,5 +23,5 @@ class Document:
 
 DOCUMENTS: tuple[Document, ...] = (
     Document("report.html", "gridshare.audit.report", version=6),
-    Document("results/allocations.xlsx", "gridshare.audit.workbook", version=2, needs=(ALLOCATIONS,)),
+    Document("results/allocations.xlsx", "gridshare.audit.workbook", version=3, needs=(ALLOCATIONS,)),
 )

@@ -135,6 +135,14 @@ def test_a_query_can_only_read_the_tables(twice_run, query):
     assert files_in(twice_run.out) == before
 
 
+@pytest.mark.parametrize("start", ["WITH x AS (", "EXPLAIN ANALYZE WITH x AS MATERIALIZED /* a */ ( -- b\n"])
+def test_a_query_cannot_write_over_a_table_from_inside_its_with(twice_run, start):
+    before, table = files_in(twice_run.out), next((twice_run.out / "warehouse" / "smf").rglob("*.parquet"))
+    path = str(table.resolve()).replace("'", "''")
+    ran = gridshare("sql", twice_run.out, f"{start}COPY (SELECT 9) TO '{path}' (use_tmp_file false)) SELECT 1")
+    assert "read-only" in ran.stderr and files_in(twice_run.out) == before
+
+
 def test_an_earlier_version_is_no_alteration_and_a_later_one_cannot_be_checked(twice_run, monkeypatch):
     monkeypatch.setitem(GRAPH.steps, "smf", replace(GRAPH.steps["smf"], version=99))
     told = gridshare("verify", twice_run.out)

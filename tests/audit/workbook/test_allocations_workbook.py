@@ -4,6 +4,7 @@ import io
 import shutil
 import subprocess
 from datetime import datetime
+from importlib import import_module
 
 import openpyxl
 import polars as pl
@@ -150,3 +151,13 @@ def test_libreoffice_recalculates_changed_inputs_to_what_the_pipeline_gives(runs
     assert max(abs(cell.value) for cell in by_key(changed, ALLOCATIONS, "change").values()) > 0.05
     totals = [sum(c.value for c in by_key(b, INDIVIDUAL_NPB, "individual_npb").values()) for b in (changed, tripled)]
     assert totals[1] == pytest.approx(3 * totals[0])
+
+
+def test_with_very_many_charges_the_sheets_stop_at_allocations_and_say_so(study, monkeypatch):
+    for module in ("about", "formulas"):
+        monkeypatch.setattr(import_module(f"gridshare.audit.workbook.{module}"), "MOST_CHARGES", 1)
+    study.add_case()
+    study.write("bbis.csv", "bbi,covered_cost_nzd,investment_region\nLine,1000,C_LV\n")
+    study.run()
+    book = openpyxl.load_workbook(study.out / "results" / "allocations.xlsx")
+    assert book.sheetnames[-1] == "allocations" and "Charges" in [row[0] for row in book["about"].values]
