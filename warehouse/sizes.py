@@ -27,11 +27,14 @@ def refuse_over(size: float, limits: Limits, setting: str, file: str, what: str,
         )
 
 
+def is_gzipped(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return stream.read(len(GZIP)) == GZIP
+
+
 def inflated(path: Path, file: str, limits: Limits, setting: str) -> bytes:
     """A file's bytes. One that is gzipped is inflated, up to the megabytes of `setting`."""
-    with path.open("rb") as stream:
-        zipped = stream.read(len(GZIP)) == GZIP
-    if not zipped:
+    if not is_gzipped(path):
         return path.read_bytes()
     with igzip.open(path) as stream, io.BytesIO() as data:  # type: ignore[no-untyped-call]
         while block := stream.read(8 * MB):

@@ -9,7 +9,7 @@ from gridshare.assets.sources.files import SourceFile, as_stored, files_of_kind,
 from gridshare.contracts.errors import InputError, bullets
 from gridshare.contracts.ftr import outages as t
 from gridshare.contracts.ftr.capacity import FTR_NETWORK
-from gridshare.contracts.settings import FTR_MONTHS, IS_SYNTHETIC, TABLE_OPTIONS
+from gridshare.contracts.settings import FTR_MONTHS, IS_SYNTHETIC
 from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
 from gridshare.methods.ftr import outages, parameters, spells
 from gridshare.methods.ftr.matching import match_blocks
@@ -22,7 +22,7 @@ _BRANCHES, _EXCLUSIONS = as_stored(t.OUTAGE_BRANCHES), as_stored(t.OUTAGE_EXCLUS
 
 
 def _read(context: Context, source: SourceFile) -> pl.DataFrame:
-    return read_outages(source.path, source.file, source.layout, **context[TABLE_OPTIONS].model_dump())
+    return read_outages(source.path, source.file, source.layout)
 
 
 def _tidy_branches(_: Context, rows: pl.DataFrame) -> pl.DataFrame:

@@ -77,7 +77,7 @@ def _solved_table(
 
 
 def _read_flow_table(context: Context, source: SourceFile) -> tuple[pl.DataFrame, ...]:
-    found = flow_table.read_or_survey(source.path, source.file, source.layout, context[TABLE_OPTIONS])
+    found = flow_table.read_or_survey(source.path, source.file, source.layout)
     if isinstance(found, Results):
         return *_indexed(found, _SMALL, source.file, source.sha256), market.FLOW_TABLE_BLOCKS.empty()
     return (
@@ -112,7 +112,7 @@ def large_flow_tables(context: Context) -> tuple[pl.DataFrame, ...]:
     blocks = set(context.read(market.FLOW_TABLE_BLOCKS, part_of(sha256)).filter(month=month)["block"])
     layout = as_set(FLOW_TABLE, context.study)
     try:
-        results = flow_table.read_month(context.folder / file, file, layout, context[TABLE_OPTIONS], month, blocks)
+        results = flow_table.read_month(context.folder / file, file, layout, month, blocks)
     except InputError as error:
         context.bad_file(file, str(error))
         return market.LARGE_FLOW_TABLES.empty(), market.LARGE_FLOW_TABLE_INTERVALS.empty()

@@ -7,9 +7,9 @@ import polars as pl
 from gridshare.audit.report.blocks import Block, Row, Text, rows_by
 from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS
 from gridshare.contracts.charges.bbis import BBI_CHARGES, BBI_REGIONS
+from gridshare.methods.charges.apportioning import BBI_YEAR
 from gridshare.warehouse.tables import Tables
 
-_YEAR = ["bbi", "pricing_year"]
 _MOST_BBIS, _MOST_CHARGES = 400, 12_000  # so that the report can be mailed, and a browser can open it
 
 
@@ -49,8 +49,8 @@ def bbi_name(row: Row) -> str:
 def listed_charges(tables: Tables) -> tuple[pl.DataFrame, list[Block]]:
     """The charges that the report has room to list, and a note if those are not all."""
     charges = tables.read(BBI_CHARGES)
-    years = charges.group_by(_YEAR).agg(pl.col("covered_cost_nzd").first(), pl.len())
-    years = years.sort("covered_cost_nzd", *_YEAR, descending=[True, False, False])
+    years = charges.group_by(BBI_YEAR).agg(pl.col("covered_cost_nzd").first(), pl.len())
+    years = years.sort("covered_cost_nzd", *BBI_YEAR, descending=[True, False, False])
     largest = years.filter(pl.col("len").cum_sum() <= _MOST_CHARGES).head(_MOST_BBIS)
     if largest.height == years.height:
         return charges, []
@@ -58,5 +58,5 @@ def listed_charges(tables: Tables) -> tuple[pl.DataFrame, list[Block]]:
         f"Only the largest {largest.height:,} of the {years.height:,} BBIs are listed here, where a BBI counts once "
         "for each pricing year. The totals are of them all, and every charge is in results/bbi_charges.csv."
     )
-    listed = charges.join(largest, on=_YEAR, how="semi", nulls_equal=True, maintain_order="left")
+    listed = charges.join(largest, on=BBI_YEAR, how="semi", nulls_equal=True, maintain_order="left")
     return listed, [Text(note, "note")]

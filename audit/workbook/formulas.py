@@ -60,8 +60,6 @@ def sheets_of(tables: Tables) -> list[Sheet]:
     individual = _individual_npb(regional, ira, tables.read(INDIVIDUAL_NPB)).with_columns(data=data)
     allocations = _allocations(individual, tables.read(ALLOCATIONS))
     charged = tables.read(BBI_CHARGES)
-    regions = _join(tables.read(BBI_REGIONS), charged.select(*_BBI_YEAR, "data").unique(), *_BBI_YEAR)
-    regions = numbered(regions, *BBI_REGIONS.key)
     sheets = [
         Sheet(_IRA, ira),
         Sheet(_REGIONAL, regional),
@@ -70,6 +68,8 @@ def sheets_of(tables: Tables) -> list[Sheet]:
         Sheet(_ALLOCATIONS, allocations),
     ]
     if charged.height <= MOST_CHARGES:
+        regions = _join(tables.read(BBI_REGIONS), charged.select(*_BBI_YEAR, "data").unique(), *_BBI_YEAR)
+        regions = numbered(regions, *BBI_REGIONS.key)
         charges = _charges(regions, allocations, charged, tables.read(ADJUSTED_ALLOCATIONS))
         sheets += [Sheet(_BBI_REGIONS, regions), Sheet(_CHARGES, charges)]
     return [sheet for sheet in sheets if sheet.rows.height]

@@ -7,6 +7,7 @@ import polars as pl
 from gridshare.contracts.charges.adjustments import APPENDIX_A, EXIT, NEW_CUSTOMER, RENAME, SUCCESSIONS
 from gridshare.contracts.simple.tables import GROUP
 from gridshare.methods.charges.apportioning import BBI_YEAR
+from gridshare.methods.charges.event_terms import SIMPLE_GROUP, STANDARD_GROUP
 from gridshare.methods.names import code
 from gridshare.methods.simple.successions import in_order
 from gridshare.methods.sums import exact_sum
@@ -41,13 +42,14 @@ def simple_parts(
         .join(regional_npb, on=GROUP)
         .join(totals, on="investment_region")
         .join(bbi_regions, on="investment_region")
-        .select(*BBI_YEAR, "customer", group=pl.format("{} {}", *GROUP), location=code("node"), weight=weight)
+        .select(*BBI_YEAR, "customer", group=SIMPLE_GROUP, location=code("node"), weight=weight)
     )
 
 
 def standard_parts(members: pl.DataFrame, years: pl.DataFrame) -> pl.DataFrame:
-    group = pl.format("{} ({})", "group", "benefit")
-    return members.join(years, on="bbi").select(*BBI_YEAR, "customer", group=group, location=code("node"), weight="npb")
+    return members.join(years, on="bbi").select(
+        *BBI_YEAR, "customer", group=STANDARD_GROUP, location=code("node"), weight="npb"
+    )
 
 
 def historical_parts(given: pl.DataFrame, factors: pl.DataFrame, years: pl.DataFrame) -> pl.DataFrame:
@@ -60,7 +62,7 @@ def located(terms: pl.DataFrame, rows: pl.DataFrame, groups: pl.DataFrame) -> pl
     """Terms with the location of their event's row. A standard group's is split among the rows on its side."""
     rows = rows.drop_nulls("ira_mwh")
     own = terms.join(rows.select("place", "location"), on="place")
-    sides = groups.select("bbi", "side", group=pl.format("{} ({})", "group", "benefit"))
+    sides = groups.select("bbi", "side", group=STANDARD_GROUP)
     part = pl.col("ira_mwh") / exact_sum("ira_mwh").over("event", "side")
     split = terms.join(rows, on="place", how="anti").join(sides, on=["bbi", "group"])
     split = split.join(rows.select("event", "side", "location", part=part), on=["event", "side"])

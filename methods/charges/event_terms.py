@@ -16,6 +16,9 @@ from gridshare.methods.names import code, refuse_rows, refuse_unknown
 from gridshare.methods.simple.volumes import point_of_connection
 from gridshare.methods.sums import exact_sum
 
+# A group's name in the ledger, which matches what an event is worth to what its customer holds.
+SIMPLE_GROUP = pl.format("{} {}", *GROUP)
+STANDARD_GROUP = pl.format("{} ({})", "group", "benefit")
 _ROW = [*BBI_YEAR, "place"]
 _NONE = pl.col("group").str.to_lowercase() == NO_GROUP
 
@@ -72,7 +75,7 @@ def simple_terms(
         .join(smf.select(*GROUP, "group_ira_mwh").unique(), on=GROUP, how="left")
         .join(smf.select("customer", *GROUP, own_ira="ira_mwh"), on=["customer", *GROUP], how="left")
         .with_columns(
-            group=pl.format("{} {}", *GROUP),
+            group=SIMPLE_GROUP,
             through="investment_region",
             ira="ira_mwh",
             group_ira=pl.coalesce("group_ira_mwh", "joining"),
@@ -114,7 +117,7 @@ def standard_terms(
         joined.join(own, on=[*GROUP_KEY, "customer"], how="left")
         .join(npb.group_by("bbi").agg(total_npb=exact_sum("individual_npb")), on="bbi")
         .with_columns(
-            group=pl.format("{} ({})", "group", "benefit"),
+            group=STANDARD_GROUP,
             through="benefit",
             share=1.0,
             ira=pl.coalesce("ira", "ira_mwh"),

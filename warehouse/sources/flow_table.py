@@ -38,15 +38,18 @@ MOST_HAND_SAVED_BYTES = 64 * 2**20  # more than a full sheet of Excel, as UTF-8
 _ISO = ("%Y-%m-%d",)
 
 
-def read_or_survey(path: Path, file: str, layout: Layout, options: TableOptions) -> Results | pl.DataFrame:
+def read_or_survey(path: Path, file: str, layout: Layout) -> Results | pl.DataFrame:
     """The flows; or for a large file, once its cells are checked, which `month` is in which `block`."""
     try:
         if not is_plain(path, file, layout):
             raise InputError(f"{file}: is not plain CSV.")
         if not is_larger_than(path, file, BLOCK_BYTES, layout.limits):
-            return _results(file, _rows(read_table(path, file, layout), options))
+            return _results(file, _rows(read_table(path, file, layout), layout.options))
         months = [
-            _rows(table, options).select(pl.col("start_utc").unique()).select(month=_month(), block=block).unique()
+            _rows(table, layout.options)
+            .select(pl.col("start_utc").unique())
+            .select(month=_month(), block=block)
+            .unique()
             for block, table in read_blocks(path, file, layout, BLOCK_BYTES)
         ]
         return pl.concat(months)
@@ -56,15 +59,13 @@ def read_or_survey(path: Path, file: str, layout: Layout, options: TableOptions)
                 f"{error} A table of over {MOST_HAND_SAVED_BYTES // 2**20} MB must be Parquet or plain CSV: the header "
                 "on line 1, commas, decimal points, and dates such as 2024-02-01. Or split it into smaller files."
             ) from error
-    return _results(file, _rows(_as_saved(path, file, layout, options), TableOptions(), tidied=True))
+    return _results(file, _rows(_as_saved(path, file, layout), TableOptions(), tidied=True))
 
 
-def read_month(
-    path: Path, file: str, layout: Layout, options: TableOptions, month: str, blocks: Collection[int]
-) -> Results:
+def read_month(path: Path, file: str, layout: Layout, month: str, blocks: Collection[int]) -> Results:
     def pieces() -> Iterator[pl.DataFrame]:
         for _, table in read_blocks(path, file, layout, BLOCK_BYTES, blocks):
-            rows = _rows(table, options)
+            rows = _rows(table, layout.options)
             starts = rows.select(pl.col("start_utc").unique()).filter(_month() == month)
             yield rows.filter(pl.col("start_utc").is_in(starts.to_series().implode()))
 
@@ -90,12 +91,12 @@ def _rows(table: Table, options: TableOptions, tidied: bool = False) -> pl.DataF
     )
 
 
-def _as_saved(path: Path, file: str, layout: Layout, options: TableOptions) -> Table:
+def _as_saved(path: Path, file: str, layout: Layout) -> Table:
     header = header_as_saved(path, file, layout)
     found = layout.find(header)
     columns = {ours: found.get(ours, names[0]) for ours, names in layout.required.items()}
     rows = read_user_table(
-        path, FLOWS_AS_WRITTEN, shown_as=file, columns=columns, limits=layout.limits, **options.model_dump()
+        path, FLOWS_AS_WRITTEN, shown_as=file, columns=columns, limits=layout.limits, **layout.options.model_dump()
     )
     if rows.is_empty():
         raise no_rows(file)

@@ -77,8 +77,8 @@ def _resembling(rows: Sequence[Sequence[str]], layouts: Collection[Layout], name
 
 def _refuse_a_second_table(file: str, rows: Sequence[Sequence[str]], layouts: Collection[Layout]) -> None:
     """Only one sheet is read. A table that people write themselves may have drafts beside it, and names its sheet."""
-    whole = [row for row in rows if any(layout.is_complete_in(row) for layout in layouts)]
-    kinds = [str(_resembling([row], [it for it in layouts if it.is_complete_in(row)], "")) for row in whole]
+    found = (_resembling([row], [it for it in layouts if it.is_complete_in(row)], "") for row in rows)
+    kinds = [kind for kind in found if kind]
     if len(kinds) > 1 and not any(it.by_name and {it.kind} == set(kinds) for it in layouts):
         raise InputError(
             f"{file}: has more than one table ({' and '.join(dict.fromkeys(kinds))}), and only one sheet is read. "

@@ -1,7 +1,6 @@
 """Planned outage lists, with the columns of POCP, as a program wrote them or a spreadsheet saved them."""
 
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
@@ -28,11 +27,13 @@ LAYOUT = Layout(
 )
 
 
-def read_outages(path: Path, file: str, layout: Layout, **options: Any) -> pl.DataFrame:
-    """`options` are the [tables] settings. A header with no rows is Rule 9's empty Outage File."""
+def read_outages(path: Path, file: str, layout: Layout) -> pl.DataFrame:
+    """A header with no rows is Rule 9's empty Outage File."""
     found = layout.find(header_as_saved(path, file, layout))
     headers = {ours: names[0] for ours, names in layout.required.items()} | found
-    rows = read_user_table(path, OUTAGES_AS_WRITTEN, shown_as=file, columns=headers, limits=layout.limits, **options)
+    rows = read_user_table(
+        path, OUTAGES_AS_WRITTEN, shown_as=file, columns=headers, limits=layout.limits, **layout.options.model_dump()
+    )
     Table(file, rows, headers, 1, rows["line"]).refuse(
         rows["end_time"] < rows["start_time"], "end_time", "is before the outage's start"
     )

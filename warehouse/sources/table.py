@@ -36,19 +36,18 @@ class Table:
         return column in self.headers
 
     @property
+    def _lines(self) -> pl.Series:
+        if self.numbering is not None:
+            return self.numbering
+        return pl.int_range(self.rows.height, eager=True) + (self.first_line or 1)
+
+    @property
     def places(self) -> pl.Series:
         """Each row's file and line."""
-        numbers = pl.int_range(self.rows.height, eager=True) + (self.first_line or 1)
-        unit = f"{self.file}, {'line' if self.first_line else 'row'} "
-        return unit + (numbers if self.numbering is None else self.numbering).cast(pl.String)
+        return f"{self.file}, {'line' if self.first_line else 'row'} " + self._lines.cast(pl.String)
 
     def only(self, kept: pl.Series) -> "Table":
-        numbers = (
-            pl.int_range(self.rows.height, eager=True) + (self.first_line or 1)
-            if self.numbering is None
-            else self.numbering
-        )
-        return replace(self, rows=self.rows.filter(kept), numbering=numbers.filter(kept))
+        return replace(self, rows=self.rows.filter(kept), numbering=self._lines.filter(kept))
 
     def refuse(
         self, bad: pl.Series, column: str, fault: str, remedy: str = "Correct the file, or download it again"

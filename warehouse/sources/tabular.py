@@ -17,7 +17,7 @@ import polars as pl
 
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.sources.settings import Limits
-from gridshare.warehouse.sizes import BAD_GZIP, GZIP, MB, check_parquet, inflated, refuse_over
+from gridshare.warehouse.sizes import BAD_GZIP, GZIP, MB, check_parquet, inflated, is_gzipped, refuse_over
 from gridshare.warehouse.sources import saved
 from gridshare.warehouse.sources.layout import Layout
 from gridshare.warehouse.sources.table import Table
@@ -73,15 +73,11 @@ def header_as_saved(path: Path, file: str, layout: Layout) -> Sequence[str]:
 
 
 def _open(path: Path) -> io.BufferedIOBase:
-    with path.open("rb") as stream:
-        zipped = stream.read(len(GZIP)) == GZIP
-    return gzip.open(path) if zipped else path.open("rb")
+    return gzip.open(path) if is_gzipped(path) else path.open("rb")
 
 
 def _scan_parquet(path: Path, file: str, limits: Limits) -> pl.LazyFrame:
-    with _open(path) as stream:
-        zipped = isinstance(stream, gzip.GzipFile)
-    return pl.scan_parquet(inflated(path, file, limits, "source_mb") if zipped else path, glob=False)
+    return pl.scan_parquet(inflated(path, file, limits, "source_mb") if is_gzipped(path) else path, glob=False)
 
 
 def is_plain(path: Path, file: str, layout: Layout) -> bool:

@@ -27,8 +27,7 @@ def flows(town, period=1, day="2024-06-01"):
 
 def read(path, **options):
     assert kind_by_content(path, path.name, [FLOW_TABLE], FLOW_TABLE.limits) == (FLOW_TABLE.kind, None)
-    given = TableOptions(**options)
-    return flow_table.read_or_survey(path, path.name, replace(FLOW_TABLE, options=given), given).rows
+    return flow_table.read_or_survey(path, path.name, replace(FLOW_TABLE, options=TableOptions(**options))).rows
 
 
 def to_town(study):
