@@ -77,6 +77,7 @@ def _key(of: Callable[[Settings], T]) -> Key[T]:
 
 # What steps read. A step declares each that its results rest on.
 IRA_BASIS = _key(lambda s: s.simple.ira_basis)
+FLOWS = _key(lambda s: s.simple.flows)
 DEMAND_SCALING = _key(lambda s: s.simple.demand_scaling)
 IS_SYNTHETIC = _key(lambda s: s.synthetic)
 WINDOW = _key(lambda s: s.window)

@@ -11,6 +11,7 @@ from gridshare.assets.charges.branches import billed_branches, on_branches, plac
 from gridshare.assets.checks import sums_to_one
 from gridshare.assets.regions.derivation import USER_INTERFACES
 from gridshare.assets.simple.membership import CUSTOMERS, EVENTS
+from gridshare.assets.sources.estimate_days import or_estimated
 from gridshare.assets.sources.files import as_stored
 from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS, HISTORICAL_ALLOCATIONS, STARTING_ALLOCATIONS
 from gridshare.contracts.charges.bbis import BBI_CHARGES, BBI_REGIONS, SIMPLE_BBI_ALLOCATIONS
@@ -148,7 +149,7 @@ def _branches(context: Context, bbis: pl.DataFrame, factors: Tables, frozen: boo
     outputs=(BBI_REGIONS, SIMPLE_BBI_ALLOCATIONS, BBI_BRANCHES),
     inputs=(BBIS, BBI_METHODS),
     optional=(*_FACTORS, BRANCH_SIGHTINGS, USER_INTERFACES),
-    lookups=(NETWORK,),  # the layouts' ids hold its hashes
+    lookups=or_estimated(NETWORK),  # the layouts' ids hold its hashes
     parts=_if_any_is_simple,
     reads=(HIGH_VOLTAGE_KV, SUM_TOLERANCE, SIMPLE_METHOD_PERIOD_YEARS, *periods.PARAMETERS, PERIODS),
     checks=(sums_to_one(BBI_REGIONS, "share", apportioning.BBI_YEAR),),

@@ -14,6 +14,7 @@ from gridshare.contracts.sources.network import NETWORK
 from gridshare.methods.charges import branches
 from gridshare.methods.sources.cases import with_dates
 from gridshare.warehouse.engine.step import Context, Parts, View, step
+from gridshare.warehouse.in_use import InUse
 from gridshare.warehouse.manifest import WHOLE
 from gridshare.warehouse.sources.spd.solution import BadFiles, network_of
 from gridshare.warehouse.tables import Tables
@@ -58,7 +59,7 @@ def branch_sightings(context: Context) -> pl.DataFrame:
 
 def place_branches(bbis: pl.DataFrame, factors: Tables, sightings: pl.DataFrame, listed: pl.DataFrame) -> pl.DataFrame:
     """Each BBI's branch as it was commissioned, in the regions of one period."""
-    wanted = on_branches(bbis)
+    wanted, factors = on_branches(bbis), InUse(factors)
     days = factors.scan(PERIOD_WEIGHTS).filter(pl.col("weight") > 0).select("trading_date", "network_id").unique()
     # Five years have millions of rows, so only the stations of these branches are read.
     named = pl.col("branch").is_in(wanted["branch"].implode())

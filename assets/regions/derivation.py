@@ -4,6 +4,7 @@ from dataclasses import fields
 
 import polars as pl
 
+from gridshare.assets.sources.estimate_days import in_use, or_estimated
 from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.base import Contract
 from gridshare.contracts.regions.boundaries import (
@@ -64,14 +65,15 @@ def _each_network_once(context: Context, contract: Contract, periods: pl.DataFra
 
 @step(
     outputs=(DERIVED_INTERFACES, BOUNDARY_TESTS, BRANCH_PERCENTILES),
-    inputs=(PERIOD_WEIGHTS, NETWORK, NETWORK_NODES, ARC_FLOWS),
-    optional=(CANDIDATES, OVERRIDES, USER_INTERFACES),
+    inputs=(PERIOD_WEIGHTS,),
+    optional=(*or_estimated(NETWORK, NETWORK_NODES, ARC_FLOWS), CANDIDATES, OVERRIDES, USER_INTERFACES),
     parts=one_part_if(_not_asked_for),
     reads=(PREVAILING_SHARE, RECENT_NETWORK_DAYS, DERIVATION_DAYS, LEAST_COVERAGE, *_FIGURES, *_LIMITS, REGION_OPTIONS),
     export=(BOUNDARY_TESTS, BRANCH_PERCENTILES),
 )
 def derived_regions(context: Context) -> tuple[pl.DataFrame, ...]:
     """Test possible boundaries on the network at the window's end, and carry those that stand over the rest."""
+    context = in_use(context)
     method, recent_days = _method(context), context[RECENT_NETWORK_DAYS]
     periods = context.read(PERIOD_WEIGHTS).filter(pl.col("weight") > 0)
     branches, nodes = (_each_network_once(context, contract, periods) for contract in (NETWORK, NETWORK_NODES))

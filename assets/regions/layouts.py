@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from gridshare.assets.regions.proposal import proposing
+from gridshare.assets.sources.estimate_days import in_use, or_estimated
 from gridshare.contracts.regions import tables as regions
 from gridshare.contracts.simple.tables import PERIOD_WEIGHTS
 from gridshare.contracts.sources.market import ARC_FLOWS
@@ -14,7 +15,8 @@ from gridshare.methods.simple.parameters import HVDC_BUS_KV, NEGLIGIBLE_MW
 from gridshare.methods.sums import exact_sum
 from gridshare.warehouse.engine.step import Context, step
 
-_GRID = (PERIOD_WEIGHTS, NETWORK, NETWORK_NODES, regions.INTERFACE_LIST, ARC_FLOWS)
+_LISTED = (PERIOD_WEIGHTS, regions.INTERFACE_LIST)
+_GRID = or_estimated(NETWORK, NETWORK_NODES, ARC_FLOWS)
 
 
 def _spans(context: Context) -> Iterator[timeline.Span]:
@@ -25,9 +27,10 @@ def _spans(context: Context) -> Iterator[timeline.Span]:
             yield from timeline.spans(periods, *grid)
 
 
-@step(outputs=(regions.BRIDGE_FEEDS,), inputs=_GRID, monthly=PERIOD_WEIGHTS)
+@step(outputs=(regions.BRIDGE_FEEDS,), inputs=_LISTED, optional=_GRID, monthly=PERIOD_WEIGHTS)
 def bridge_feeds(context: Context) -> pl.DataFrame:
     """Find the supply buses that are fed from two regions, and measure their feeds."""
+    context = in_use(context)
     bridged = [span for span in _spans(context) if span.layout.bridges.height]
     if not bridged:
         return regions.BRIDGE_FEEDS.empty()
@@ -53,12 +56,14 @@ def bridge_regions(context: Context) -> pl.DataFrame:
 
 @step(
     outputs=(regions.PERIOD_LAYOUTS, regions.NODE_REGIONS, regions.BRANCH_REGIONS),
-    inputs=(*_GRID, regions.BRIDGE_REGIONS),
+    inputs=(*_LISTED, regions.BRIDGE_REGIONS),
+    optional=_GRID,
     monthly=PERIOD_WEIGHTS,
     reads=(HVDC_BUS_KV, NEGLIGIBLE_MW),
 )
 def region_layouts(context: Context) -> tuple[pl.DataFrame, ...]:
     """Cut each network at its interfaces, and name the region of every node and branch."""
+    context = in_use(context)
     choices = dict(context.read(regions.BRIDGE_REGIONS).rows())
     periods, nodes, branches = (
         [regions.PERIOD_LAYOUTS.empty()],

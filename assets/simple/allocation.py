@@ -6,6 +6,7 @@ import polars as pl
 
 from gridshare.assets.checks import sums_to_one
 from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE, GROUP, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
+from gridshare.contracts.sources.estimate import ESTIMATE_COVERAGE
 from gridshare.contracts.sources.metered import IRA_COVERAGE
 from gridshare.methods.simple import npb
 from gridshare.methods.simple.parameters import SUM_TOLERANCE
@@ -47,6 +48,7 @@ def individual_npb(context: Context) -> pl.DataFrame:
 @step(
     outputs=(ALLOCATIONS,),
     inputs=(INDIVIDUAL_NPB, COVERAGE, IRA_COVERAGE),
+    optional=(ESTIMATE_COVERAGE,),
     reads=(SUM_TOLERANCE,),
     checks=(sums_to_one(ALLOCATIONS, "allocation", ["investment_region"]),),
     export=(ALLOCATIONS,),
@@ -54,7 +56,7 @@ def individual_npb(context: Context) -> pl.DataFrame:
 def allocations(context: Context) -> pl.DataFrame:
     """Divide each customer's individual NPB by everyone's."""
     coverage = context.read(COVERAGE).with_columns(pl.col("synthetic") | context.read(IRA_COVERAGE)["synthetic"].any())
-    of_flows, data = weights.basis(coverage)
+    of_flows, data = weights.basis(coverage, context.read(ESTIMATE_COVERAGE))
     used, window = context.read(IRA_COVERAGE).select(pl.col("periods_used", "periods_in_window").sum()).row(0)
     least = pl.min_horizontal(of_flows, used / window).alias("coverage")  # metered IRAs have gaps of their own
     return npb.allocations(context.read(INDIVIDUAL_NPB)).with_columns(least, data)

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import polars as pl
 
 from gridshare.assets.checks import sums_to_one
+from gridshare.assets.sources.estimate_days import in_use, or_estimated
 from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.regions.tables import BRANCH_REGIONS, NODE_REGIONS, PERIOD_LAYOUTS
 from gridshare.contracts.settings import DEMAND_SCALING
 from gridshare.contracts.simple import inputs
 from gridshare.contracts.simple import tables as simple
+from gridshare.contracts.sources.estimate import ESTIMATE_COVERAGE
 from gridshare.contracts.sources.market import ARC_FLOWS, NODAL_VOLUMES
 from gridshare.methods.names import code
 from gridshare.methods.simple import flows, npb, parameters, tracing, volumes
@@ -23,8 +25,8 @@ EQUIVALENTS = as_stored(inputs.EQUIVALENT_NODES)
 
 @step(
     outputs=(simple.NET_VOLUMES, simple.REGIONAL_VOLUMES, simple.DAILY_ENERGY),
-    inputs=(PERIOD_LAYOUTS, NODE_REGIONS, NODAL_VOLUMES),
-    optional=(EQUIVALENTS,),
+    inputs=(PERIOD_LAYOUTS, NODE_REGIONS),
+    optional=(*or_estimated(NODAL_VOLUMES), EQUIVALENTS),
     monthly=PERIOD_LAYOUTS,
     reads=(parameters.NEGLIGIBLE_MW,),
     presorted=(simple.NET_VOLUMES,),
@@ -33,7 +35,7 @@ EQUIVALENTS = as_stored(inputs.EQUIVALENT_NODES)
 def regional_volumes(context: Context) -> tuple[pl.DataFrame, ...]:
     """Net generation against load at each point of connection, and add up each region."""
     periods = context.read(PERIOD_LAYOUTS)
-    used = context.read(NODAL_VOLUMES).join(periods, on=PERIOD, how="semi", maintain_order="left")
+    used = in_use(context).read(NODAL_VOLUMES).join(periods, on=PERIOD, how="semi", maintain_order="left")
     net = volumes.net_volumes(used, context.read(EQUIVALENTS), context[parameters.NEGLIGIBLE_MW])
     placed = volumes.place_volumes(net, periods, context.read(NODE_REGIONS))
     return net, volumes.regional_volumes(placed), volumes.daily_energy(placed)
@@ -56,7 +58,8 @@ def _unbalanced_regions(context: Context, frames: Frames) -> Iterator[str]:
 
 @step(
     outputs=(simple.INTERFACE_FLOWS,),
-    inputs=(PERIOD_LAYOUTS, BRANCH_REGIONS, ARC_FLOWS, simple.REGIONAL_VOLUMES),
+    inputs=(PERIOD_LAYOUTS, BRANCH_REGIONS, simple.REGIONAL_VOLUMES),
+    optional=or_estimated(ARC_FLOWS),
     monthly=PERIOD_LAYOUTS,
     reads=(parameters.NEGLIGIBLE_MW, parameters.REGION_BALANCE_MW, parameters.REGION_LOSS_SHARE),
     checks=(
@@ -73,7 +76,7 @@ def _unbalanced_regions(context: Context, frames: Frames) -> Iterator[str]:
 def interface_flows(context: Context) -> pl.DataFrame:
     """Sum the branches between each pair of regions to one net flow."""
     return flows.interface_flows(
-        context.read(ARC_FLOWS),
+        in_use(context).read(ARC_FLOWS),
         context.read(PERIOD_LAYOUTS),
         context.read(BRANCH_REGIONS),
         context[parameters.NEGLIGIBLE_MW],
@@ -104,13 +107,14 @@ def smc(context: Context) -> pl.DataFrame:
 @step(
     outputs=(simple.REGIONAL_NPB,),
     inputs=(simple.SMC, simple.COVERAGE),
+    optional=(ESTIMATE_COVERAGE,),
     reads=(parameters.DEMAND_FACTOR, DEMAND_SCALING),
     export=(simple.REGIONAL_NPB,),
 )
 def regional_npb(context: Context) -> pl.DataFrame:
     """Scale the demand groups' mean contributions by the demand factor."""
     scaled = npb.regional_npb(context.read(simple.SMC), context[parameters.DEMAND_FACTOR], context[DEMAND_SCALING])
-    return scaled.with_columns(weights.basis(context.read(simple.COVERAGE)))
+    return scaled.with_columns(weights.basis(context.read(simple.COVERAGE), context.read(ESTIMATE_COVERAGE)))
 
 
 STEPS = (

@@ -4,6 +4,7 @@ import polars as pl
 
 from gridshare.assets.sources.cases import periods_of
 from gridshare.assets.sources.coverage import nothing_to_allocate
+from gridshare.assets.sources.estimate_days import as_cases
 from gridshare.contracts.settings import CHOSEN_PERIOD, DEMAND_SCALING, PERIODS, WINDOW
 from gridshare.contracts.simple.periods import ALLOCATIONS_BY_YEAR, METHOD_PERIODS
 from gridshare.contracts.simple.tables import (
@@ -14,6 +15,7 @@ from gridshare.contracts.simple.tables import (
     MONTHLY_SMC,
     USED_ESTIMATES,
 )
+from gridshare.contracts.sources.estimate import ESTIMATE_DAYS
 from gridshare.contracts.sources.market import CASES, INGESTED_PERIODS, SOURCES
 from gridshare.contracts.sources.metered import IRA_COVERAGE
 from gridshare.contracts.standard.tables import BBI_METHODS
@@ -25,7 +27,7 @@ from gridshare.warehouse.engine.step import Context, one_part_if, step
 
 @step(
     outputs=(METHOD_PERIODS,),
-    inputs=(CASES,),
+    optional=(CASES, ESTIMATE_DAYS),
     lookups=(SOURCES, INGESTED_PERIODS, BBI_METHODS),
     parts=one_part_if(nothing_to_allocate),
     reads=(*periods.PARAMETERS, PERIODS, CHOSEN_PERIOD, WINDOW),
@@ -34,7 +36,8 @@ from gridshare.warehouse.engine.step import Context, one_part_if, step
 )
 def method_periods(context: Context) -> pl.DataFrame:
     """List the simple method periods, and mark the one that this study's factors are for."""
-    return periods_of(context, context.read(CASES))
+    days = as_cases(context.read(ESTIMATE_DAYS)["trading_date"])
+    return periods_of(context, pl.concat([context.read(CASES).select(days.columns), days]))
 
 
 @step(

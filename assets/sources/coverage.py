@@ -6,15 +6,19 @@ from datetime import date
 import polars as pl
 
 from gridshare.assets.sources.cases import INDEXES, cmp_b_dates
+from gridshare.assets.sources.estimate import LOCATIONS
+from gridshare.assets.sources.estimate_days import METERED_DAYS, in_the_window, in_use, or_estimated
 from gridshare.assets.sources.files import INPUT_PREFIX, Source, as_stored, files_of_kind, user_table
 from gridshare.contracts.base import PERIOD
-from gridshare.contracts.calendar import period_of, refuse_a_wild_window
+from gridshare.contracts.calendar import period_of, refuse_a_wild_window, trading_periods
 from gridshare.contracts.errors import InputError, bullets
+from gridshare.contracts.labels import ESTIMATED
 from gridshare.contracts.regions.tables import BRANCH_REGIONS, PERIOD_LAYOUTS
-from gridshare.contracts.settings import CHOSEN_PERIOD, GIVEN_SECTIONS, LIMITS, SKIP_BAD, WINDOW
+from gridshare.contracts.settings import CHOSEN_PERIOD, FLOWS, GIVEN_SECTIONS, LIMITS, SKIP_BAD, WINDOW
 from gridshare.contracts.simple import inputs
 from gridshare.contracts.simple.periods import METHOD_PERIODS
 from gridshare.contracts.simple.tables import COVERAGE, PERIOD_WEIGHTS
+from gridshare.contracts.sources.estimate import ESTIMATE_DAYS, ESTIMATED_PERIODS, UNPLACED_POINTS
 from gridshare.contracts.sources.market import (
     ARC_FLOWS,
     ARCHIVE,
@@ -30,6 +34,8 @@ from gridshare.contracts.sources.network import NETWORK
 from gridshare.methods.simple import periods
 from gridshare.methods.simple.parameters import LEAST_COVERAGE
 from gridshare.methods.sources import completeness, weights
+from gridshare.methods.sources.estimate.periods import with_estimates
+from gridshare.methods.sources.estimate.placement import refuse_unplaced
 from gridshare.warehouse.engine.plan import notes_digest
 from gridshare.warehouse.engine.step import Check, Context, Frames, Step, View, step
 from gridshare.warehouse.manifest import WHOLE
@@ -55,9 +61,9 @@ def sources_step(steps: list[Step]) -> Step:
         build=_sources,
         outputs=(SOURCES,),
         inputs=(SOURCE_FILES,),
-        optional=(CASES, *INDEXES),
+        optional=(CASES, *INDEXES, ESTIMATE_DAYS, METERED_DAYS),
         lookups=(INGESTED_PERIODS, *(step.outputs[0] for step in steps if isinstance(step, Source) and step.layouts)),
-        reads=(SKIP_BAD, WINDOW),
+        reads=(SKIP_BAD, WINDOW, FLOWS, LEAST_COVERAGE),
         parts=parts,
         export=(SOURCES,),
     )
@@ -80,8 +86,13 @@ def _sources(context: Context) -> pl.DataFrame:
 
     cases = context.read(CASES)
     indexed = pl.concat(context.read(index).select("sha256", "start_utc") for index in INDEXES)
-    _refuse_an_empty_window(context, indexed, cases)
-    chosen = pl.concat([cases["sha256"], cases["network_sha256"].drop_nulls()]).unique()
+    days, advice = context.read(ESTIMATE_DAYS), _advice_to_estimate(context, cases)
+    if indexed.height and cases.is_empty() and days.is_empty():
+        _refuse_an_empty_window(context, indexed, advice)
+    if advice:
+        context.warn(advice)
+    chosen = pl.concat([cases["sha256"], cases["network_sha256"], days["network_sha256"], days["other_sha256"]])
+    chosen = chosen.drop_nulls().unique()
     sha256 = pl.col("sha256")
     fault = pl.col("file").replace_strict({n.subject: n.text for n in bad}, default=None, return_dtype=pl.String)
     unused = (
@@ -104,13 +115,39 @@ def _sources(context: Context) -> pl.DataFrame:
     return context.read(SOURCE_FILES).with_columns(used=used, reason=why)
 
 
-def _refuse_an_empty_window(context: Context, indexed: pl.DataFrame, cases: pl.DataFrame) -> None:
-    if indexed.height and cases.is_empty():
-        days, window = indexed.select(period_of(pl.col("start_utc"))[0]).to_series(), context[WINDOW]
-        raise InputError(
-            f"There is no data in the window from {window.first or 'the start'} to {window.last or 'the end'}. "
-            f"The market files in {context.folder} run from {days.min()!s} to {days.max()!s}. Change --from and --to."
-        )
+def _refuse_an_empty_window(context: Context, indexed: pl.DataFrame, advice: str) -> None:
+    days, window = indexed.select(period_of(pl.col("start_utc"))[0]).to_series(), context[WINDOW]
+    if context[FLOWS] != "market":
+        days = pl.concat([days, context.read(METERED_DAYS)["trading_date"]])
+    raise InputError(
+        f"There is no data in the window from {window.first or 'the start'} to {window.last or 'the end'}. The market "
+        f"files in {context.folder} run from {days.min()!s} to {days.max()!s}. {advice or 'Change --from and --to.'}"
+    )
+
+
+def _advice_to_estimate(context: Context, cases: pl.DataFrame) -> str:
+    """For a study of the simple method that has volumes, and too few flows to go with them."""
+    has_customers = files_of_kind(context.study, user_kind(inputs.CUSTOMERS.name)).height
+    other = _asks_for_another_method(context.study) or cmp_b_dates(context.study)
+    if context[FLOWS] != "market" or (other and not (has_customers and cases["has_flows"].any())):
+        return ""
+    days = in_the_window(context, context.read(METERED_DAYS)["trading_date"]).to_frame()
+    nodal = cases.filter(
+        "has_volumes", pl.col("trading_date").is_in(in_the_window(context, cases["trading_date"]).implode())
+    )
+    first, last = days["trading_date"].min(), days["trading_date"].max()
+    metered = (
+        trading_periods(first, last).join(days, on="trading_date", how="semi")
+        if isinstance(first, date) and isinstance(last, date)
+        else nodal.clear()
+    )
+    volumes = pl.concat([metered.select(PERIOD), nodal.select(PERIOD)]).unique()
+    both = volumes.join(cases.filter("has_flows"), on=PERIOD, how="semi").height
+    return (
+        f"The study has volumes for {volumes.height:,} trading periods, and the market's flows for {both:,} of them. "
+        "To use them all, run with --flows fill, which estimates the missing flows from the volumes, or with --flows "
+        "estimate, which estimates them all. Either needs a case archive, and neither is the book's method."
+    ) * (both < volumes.height * context[LEAST_COVERAGE])
 
 
 def _thin_coverage(context: Context, frames: Frames) -> Iterator[str]:
@@ -130,18 +167,17 @@ def _asks_for_another_method(study: View) -> bool:
 
 def nothing_to_allocate(study: View) -> str | None:
     """Market files may be there for another method; flows or volumes alone are only ingested."""
-    tables = study.tables_with([ARC_FLOWS])
+    tables = study.tables_with([CASES, ARC_FLOWS, ESTIMATE_DAYS])
+    if not (estimates := tables.rows(ESTIMATE_DAYS.name)) and CASES.name not in tables:
+        return study.why_absent(CASES)
     if files_of_kind(study, user_kind(inputs.CUSTOMERS.name)).height:
         volumes_serve = cmp_b_dates(study) or _asks_for_another_method(study)
-        return (
-            "no arc flows, which the simple method needs" if volumes_serve and not tables.rows(ARC_FLOWS.name) else None
-        )
+        no_flows = not estimates and not tables.rows(ARC_FLOWS.name)
+        return "no arc flows, which the simple method needs" if volumes_serve and no_flows else None
     if _asks_for_another_method(study):
         return "no customers.csv, which the simple method needs; the study asks for another method"
-    return next(
-        (f"no {c.name} and no customers.csv" for c in (ARC_FLOWS, NODAL_VOLUMES) if not tables.rows(c.name)),
-        None,
-    )
+    lacking = [c.name for c in (ARC_FLOWS, NODAL_VOLUMES) if not estimates and not tables.rows(c.name)]
+    return f"no {lacking[0]} and no customers.csv" if lacking else None
 
 
 def _window(context: Context, days: pl.Series) -> tuple[date, date]:
@@ -167,9 +203,9 @@ def _window(context: Context, days: pl.Series) -> tuple[date, date]:
 
 @step(
     outputs=(PERIOD_WEIGHTS, COVERAGE),
-    inputs=(INGESTED_PERIODS, METHOD_PERIODS),
-    optional=(USER_WEIGHTS,),
-    lookups=(CASES,),
+    inputs=(METHOD_PERIODS,),
+    optional=(INGESTED_PERIODS, USER_WEIGHTS, ESTIMATED_PERIODS, UNPLACED_POINTS),
+    lookups=(CASES, LOCATIONS),
     split_by_month=(PERIOD_WEIGHTS,),
     reads=(LEAST_COVERAGE, WINDOW, CHOSEN_PERIOD),
     checks=(Check(COVERAGE, "coverage", "Most of the window has data", _thin_coverage, blocking=False),),
@@ -178,28 +214,34 @@ def _window(context: Context, days: pl.Series) -> tuple[date, date]:
 )
 def period_weights(context: Context) -> tuple[pl.DataFrame, ...]:
     """Weigh every trading period in the window, and say why any has no weight."""
-    ingested = context.read(INGESTED_PERIODS)
+    ingested = with_estimates(context.read(INGESTED_PERIODS), context.read(ESTIMATED_PERIODS)).sort(PERIOD)
     first, last = _window(context, ingested["trading_date"])
     span = [context[WINDOW].first or first, context[WINDOW].last or last]
     ends = context.read(CASES).filter(pl.col("trading_date").is_in(span)).sort("start_utc")["file"]
     named = f", with the data of {' and '.join(dict.fromkeys(ends.gather([0, -1])))}," if ends.len() else ""
     refuse_a_wild_window(span[0], span[1], context.study[LIMITS].window_years, f"The window{named}")
+    unplaced = context.read(UNPLACED_POINTS).filter(pl.col("trading_date").is_between(first, last))
+    refuse_unplaced(unplaced, context.read(LOCATIONS))
     weighed = weights.period_weights(ingested, context.read(USER_WEIGHTS), first, last)
     coverage = weights.coverage(weighed)
     if not coverage["periods_used"].sum():
         reasons = [f"{n:,} periods: {why}" for why, n in weighed["reason"].value_counts().sort("reason").rows()]
+        estimate = " With --flows estimate, flows are worked out from the volumes." * (
+            "no arc flows" in weighed["reason"]
+        )
         raise InputError(
             f"There is no data in the window from {first} to {last}: no trading period has flows, volumes "
-            f"and weight. Add the missing files, or correct the weights.{bullets(reasons)}"
+            f"and weight. Add the missing files, or correct the weights.{estimate}{bullets(reasons)}"
         )
     if forecast := int(coverage["forecast_periods"].sum()):
         context.warn(f"{forecast:,} trading periods rest on forecast schedules, not on final prices or dispatch.")
-    return weighed, coverage
+    return weighed.with_columns(case_type=pl.when("estimated").then(pl.lit(ESTIMATED)).otherwise("case_type")), coverage
 
 
 @step(
     outputs=(MISSING_FLOWS,),
-    inputs=(PERIOD_LAYOUTS, BRANCH_REGIONS, NETWORK, INGESTED_PERIODS, ARC_FLOWS, CASES),
+    inputs=(PERIOD_LAYOUTS, BRANCH_REGIONS, PERIOD_WEIGHTS, CASES),
+    optional=or_estimated(NETWORK, ARC_FLOWS),
     monthly=PERIOD_LAYOUTS,
 )
 def missing_flows(context: Context) -> pl.DataFrame:
@@ -207,8 +249,8 @@ def missing_flows(context: Context) -> pl.DataFrame:
     tabled = context.read(CASES).filter(pl.col("kind").is_in(FLOW_TABLE_KINDS)).select(*PERIOD, "file")
     if tabled.is_empty():
         return MISSING_FLOWS.empty()
-    layouts = tabled.join(context.read(PERIOD_LAYOUTS), on=PERIOD)
-    networks = layouts.join(context.read(INGESTED_PERIODS), on=PERIOD).select("layout_id", "network_id").unique()
+    context, layouts = in_use(context), tabled.join(context.read(PERIOD_LAYOUTS), on=PERIOD)
+    networks = layouts.join(context.read(PERIOD_WEIGHTS), on=PERIOD).select("layout_id", "network_id").unique()
     in_service = networks.join(context.read(NETWORK).filter("connected"), on="network_id")
     branches = context.read(BRANCH_REGIONS).join(in_service, on=["layout_id", "branch"], how="semi")
     missing = completeness.missing_flows(context.read(ARC_FLOWS), layouts, branches)

@@ -61,7 +61,7 @@ def metered_energy(context: Context) -> tuple[pl.DataFrame, ...]:
     return (
         metered.daily_energy(used, context.read(EQUIVALENTS), context[NEGLIGIBLE_MW]),
         periods,
-        used.select("trading_date", metered.METER, "side").unique(),
+        metered.meter_days(used),
         metered.daily_point_regions(context.read(PERIOD_LAYOUTS), context.read(NODE_REGIONS)),
     )
 

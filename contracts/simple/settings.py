@@ -19,4 +19,5 @@ PeriodName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")] 
 
 class Simple(Section):
     demand_scaling: Literal["factor", "total"] = "factor"
+    flows: Literal["market", "estimate", "fill"] = "market"
     ira_basis: Literal["market", "metered", "reconciled"] = "market"

@@ -5,8 +5,9 @@ from dataclasses import replace
 import polars as pl
 
 from gridshare.contracts import base
+from gridshare.contracts.labels import ESTIMATED
 from gridshare.contracts.regions.tables import FROM_REGION, TO_REGION
-from gridshare.contracts.sources.market import CASE_TYPE
+from gridshare.contracts.sources.market import CASE_TYPE, CASE_TYPES
 from gridshare.contracts.sources.network import NETWORK_ID
 
 INVESTMENT_REGION = base.Column("investment_region", pl.String, "The modelled region that an investment is in")
@@ -29,7 +30,12 @@ PERIOD_WEIGHTS = base.Contract(
         base.TRADING_PERIOD,
         base.Column("weight", pl.Float64, "Weight in the mean of the contributions", ge=0),
         base.Column("reason", pl.String, "Why the weight is not 1", nullable=True),
-        replace(CASE_TYPE, description="The least firm kind of case that the period rests on", nullable=True),
+        replace(
+            CASE_TYPE,
+            description="The least firm kind of case that the period rests on, or estimated if its flows are",
+            nullable=True,
+            isin=(*CASE_TYPES, ESTIMATED),
+        ),
         replace(NETWORK_ID, nullable=True),
     ),
     key=base.PERIOD,
@@ -55,7 +61,11 @@ COVERAGE = base.Contract(
 # Headline tables carry these, so that a file passed on alone still says what it rests on.
 BASIS = (
     base.Column("coverage", pl.Float64, "Share of the window's trading periods that were used", gt=0, le=1),
-    base.Column("data", pl.String, "synthetic, forecast if any period rests on a schedule, or else market"),
+    base.Column(
+        "data",
+        pl.String,
+        "synthetic, or forecast if any period rests on a schedule; and estimated if any flows are; or else market",
+    ),
 )
 
 NET_VOLUMES = base.Contract(

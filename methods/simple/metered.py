@@ -25,30 +25,33 @@ def _point(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.join(nodes, on="node")
 
 
+def whole_periods(readings: pl.DataFrame) -> pl.DataFrame:
+    """The periods that have readings, with a reason against each that lacks a side or has a blank."""
+    side = pl.col("side")
+    return readings.group_by(PERIOD).agg(
+        pl.col("synthetic").any(),
+        reason=pl.when(~(side == "supply").any())
+        .then(pl.lit("offtake but no injection"))
+        .when(~(side == "demand").any())
+        .then(pl.lit("injection but no offtake"))
+        .when(pl.col("energy_mwh").is_null().any())
+        .then(pl.lit("a blank reading")),
+    )
+
+
 def usable_periods(window: pl.DataFrame, readings: pl.DataFrame, user_weights: pl.DataFrame) -> pl.DataFrame:
     """The window's periods, with a reason against each that cannot be used."""
-    found = readings.group_by(PERIOD).agg(
-        offtake=(pl.col("side") == "demand").any(),
-        injection=(pl.col("side") == "supply").any(),
-        blank=pl.col("energy_mwh").is_null().any(),
-        synthetic=pl.col("synthetic").any(),
-    )
     return (
         weights_by_period(window, user_weights)
-        .join(found, on=PERIOD, how="left")
+        .join(whole_periods(readings), on=PERIOD, how="left")
         .select(
             *PERIOD,
             pl.col("synthetic").fill_null(False),
             reason=pl.when(pl.col("weight") == 0)
             .then(pl.lit(BY_CHOICE))
-            .when(pl.col("offtake").is_null())
+            .when(pl.col("synthetic").is_null())
             .then(pl.lit("no volumes"))
-            .when(~pl.col("injection"))
-            .then(pl.lit("offtake but no injection"))
-            .when(~pl.col("offtake"))
-            .then(pl.lit("injection but no offtake"))
-            .when("blank")
-            .then(pl.lit("a blank reading")),
+            .otherwise("reason"),
         )
     )
 
@@ -64,13 +67,20 @@ def weights_by_period(window: pl.DataFrame, user: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def as_nodal(readings: pl.DataFrame) -> pl.DataFrame:
+    """Readings in the shape of nodal volumes, with each meter as a node. One with neither side is left out."""
+    mw, injects = pl.col("energy_mwh") / PERIOD_HOURS, pl.col("side") == "supply"
+    both = readings.filter(mw != 0).group_by(*PERIOD, METER)
+    return both.agg(generation_mw=exact_sum(mw * injects), load_mw=exact_sum(mw * ~injects)).sort(*PERIOD, "node")
+
+
+def meter_days(readings: pl.DataFrame) -> pl.DataFrame:
+    return readings.select("trading_date", _POINT, "participant", "side").unique().select("trading_date", METER, "side")
+
+
 def daily_energy(readings: pl.DataFrame, equivalents: pl.DataFrame, negligible_mw: float) -> pl.DataFrame:
     """Each meter's net injection and offtake by day."""
-    mw, injects = pl.col("energy_mwh") / PERIOD_HOURS, pl.col("side") == "supply"
-    both = readings.group_by(*PERIOD, METER).agg(
-        generation_mw=exact_sum(mw * injects), load_mw=exact_sum(mw * ~injects)
-    )
-    net = volumes.net_volumes(both.sort(*PERIOD, "node"), equivalents, negligible_mw)
+    net = volumes.net_volumes(as_nodal(readings), equivalents, negligible_mw)
     return volumes.daily_energy(net.with_columns(region=pl.lit(None, pl.String)))
 
 

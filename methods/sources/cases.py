@@ -1,6 +1,7 @@
 """From solved intervals to trading periods: choose one case for each, and average within a period."""
 
 from datetime import date
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -114,19 +115,41 @@ def with_networks(chosen: pl.DataFrame, archived: pl.DataFrame, first: date, las
             f"{chosen.filter(borrows)['file'].min()!s} gives flows but no network. Add an SPD case archive "
             "(MSS_*.ZIP) from about the same time to the input folder."
         )
+    nearest = nearest_networks(days, archived, first, last).drop("network_date", "synthetic")
+    inside = pl.col("trading_date").is_between(first, last)
+    return chosen.join(nearest, on="trading_date", how="left").with_columns(
+        pl.when(borrows).then(pl.col("^network_.*$")).name.keep(),
+        from_outside=borrows & inside & archived.filter(inside).is_empty(),
+    )
+
+
+def nearest_networks(
+    days: pl.DataFrame,
+    archived: pl.DataFrame,
+    first: date,
+    last: date,
+    way: Literal["nearest", "backward", "forward"] = "nearest",
+) -> pl.DataFrame:
+    """`days` has each trading_date, in order, and the start_utc that it is measured from."""
     networks = (
         archived.sort("start_utc", "run_time", "sha256", "file", descending=[False, True, False, False])
         .unique("start_utc", keep="first", maintain_order=True)
-        .select("start_utc", "trading_date", network_file="file", network_sha256="sha256", network_member="member")
+        .select(
+            "start_utc",
+            "synthetic",
+            network_date="trading_date",
+            network_file="file",
+            network_sha256="sha256",
+            network_member="member",
+        )
     )
-    inside = pl.col("trading_date").is_between(first, last)
-    own = networks.filter(inside)
-    nearest = pl.concat(
-        some.join_asof(lenders.drop("trading_date"), on="start_utc", strategy="nearest").drop("start_utc")
+    inside, own = (
+        pl.col("trading_date").is_between(first, last),
+        networks.filter(pl.col("network_date").is_between(first, last)),
+    )
+    return pl.concat(
+        some.join_asof(lenders, on="start_utc", strategy=way).drop("start_utc")
         for some, lenders in ((days.filter(inside), own if own.height else networks), (days.filter(~inside), networks))
-    )
-    return chosen.join(nearest, on="trading_date", how="left").with_columns(
-        pl.when(borrows).then(pl.col("^network_.*$")).name.keep(), from_outside=borrows & inside & own.is_empty()
     )
 
 

@@ -7,6 +7,7 @@ import polars as pl
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import capacity_year, periods_in_capacity_year, periods_in_day, trading_periods
 from gridshare.contracts.errors import InputError, bullets
+from gridshare.contracts.labels import ESTIMATED, data_label
 from gridshare.methods.names import place_and_reason
 from gridshare.methods.sums import exact_sum
 
@@ -23,13 +24,18 @@ def check_user_weights(weights: pl.DataFrame) -> pl.DataFrame:
 
 
 def period_weights(ingested: pl.DataFrame, user: pl.DataFrame, first: date, last: date) -> pl.DataFrame:
-    """1 with both flows and volumes, unless the user says otherwise; else 0, with the reason."""
+    """1 with both flows and volumes, unless the user says otherwise; else 0, with the reason.
+
+    `ingested` has the column `unfit`, which says why a period's estimated flows cannot be used.
+    """
     user = user.with_columns(reason=place_and_reason())
     by_day = user.filter(pl.col("trading_period").is_null()).select("trading_date", "weight", "reason")
     no_flows, no_volumes = (pl.col(c).fill_null(0) == 0 for c in ("flow_intervals", "volume_intervals"))
     gap = (
         pl.when(pl.col("bad_file").is_not_null())
         .then(pl.format("bad file {}", "bad_file"))
+        .when(pl.col("unfit").is_not_null())
+        .then("unfit")
         .when(no_flows & no_volumes)
         .then(pl.lit("no data"))
         .when(no_flows)
@@ -68,9 +74,10 @@ def coverage(weights: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def basis(coverage: pl.DataFrame) -> list[pl.Expr]:
-    """The columns by which a result states what it rests on."""
+def basis(coverage: pl.DataFrame, estimates: pl.DataFrame) -> list[pl.Expr]:
+    """The columns by which a result states what it rests on. `estimates` is the table estimate_coverage."""
     totals = coverage.select(pl.col("periods_used", "periods_in_window", "forecast_periods", "synthetic").sum())
     used, in_window, forecast, synthetic = totals.row(0)
-    data = "synthetic" if synthetic else "forecast" if forecast else "market"
+    kinds = ["synthetic"] * bool(synthetic) + ["forecast"] * bool(forecast)
+    data = data_label([*kinds, *[ESTIMATED] * bool(estimates["periods_estimated"].sum())])
     return [pl.lit(used / in_window).alias("coverage"), pl.lit(data).alias("data")]

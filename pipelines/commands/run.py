@@ -28,6 +28,11 @@ def _run(folder: Path, out: Path, overrides: dict[str, dict[str, Any]]) -> None:
 @click.option("--from", "first", type=DATE, metavar="DATE", help="First trading date, as YYYY-MM-DD.")
 @click.option("--to", "last", type=DATE, metavar="DATE", help="Last trading date, inclusive.")
 @click.option("--regions", type=click.Choice(["list", "derive"]), help="Cut at listed interfaces, or derive them.")
+@click.option(
+    "--flows",
+    type=click.Choice(["market", "estimate", "fill"]),
+    help="Use the market's flows, estimate them from volumes, or estimate only those that are missing.",
+)
 @click.option("--period", metavar="NAME", help="A simple method period; its data window is the default window.")
 @click.option("--skip-bad", is_flag=True, help="Give the periods of bad source files no weight, and go on.")
 def run(
@@ -38,12 +43,12 @@ def run(
     regions: str | None,
     period: str | None,
     skip_bad: bool,
+    flows: str | None = None,
 ) -> None:
     """Build everything that the files in INPUT allow, doing only what has changed."""
     window = {"from": first and first.date(), "to": last and last.date()}
-    _run(
-        folder, out, {"window": window, "run": {"skip_bad": skip_bad, "period": period}, "regions": {"method": regions}}
-    )
+    own = {"skip_bad": skip_bad, "period": period}
+    _run(folder, out, {"window": window, "run": own, "regions": {"method": regions}, "simple": {"flows": flows}})
 
 
 @click.command(short_help="Generate a synthetic study, and run it.")

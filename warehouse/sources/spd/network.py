@@ -60,7 +60,7 @@ def _content(*sections: Section) -> list[bytes]:
 def read_network(archive: Archive, solved_member: str) -> Network:
     solved = Report(archive, solved_member)
     static = Report(archive, archive.only("X.MSSNET", "the branch names"))
-    topology = Report(archive, _topology_member(archive, solved_member))
+    topology = Report(archive, topology_member(archive, solved_member))
     daily = Report(archive, archive.only(".DAILY", "the pricing nodes"))
     case = solved.section("SOLUTION,CASE")
     interval = case.rows.decode("latin-1").split(",")[case.columns.index("INTERVAL")].strip()
@@ -86,7 +86,7 @@ def read_network(archive: Archive, solved_member: str) -> Network:
     return network
 
 
-def _topology_member(archive: Archive, solved_member: str) -> str:
+def topology_member(archive: Archive, solved_member: str) -> str:
     interval = _INTERVAL_IN_NAME.search(solved_member)
     matching = sorted(
         name for name in archive.ending(".MSSNET") if interval and f"{interval[0]}_".upper() in name.upper()

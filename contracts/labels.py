@@ -1,0 +1,20 @@
+"""How a result says what it rests on, in its `data` column and in words."""
+
+from collections.abc import Iterable
+
+ESTIMATED = "estimated"
+NOT_THE_BOOKS = (
+    "Flows are ESTIMATED from volumes by a power flow. "
+    "That is not the book's method, which uses the market's own flows."
+)
+
+
+def kinds_in(labels: Iterable[str | None]) -> set[str]:
+    return {kind for label in labels if label for kind in label.split(", ")}
+
+
+def data_label(labels: Iterable[str | None]) -> str:
+    """For a result that rests on all of these: the least firm kind of data, and whether any flows are estimated."""
+    kinds = kinds_in(labels)
+    least_firm = [kind for kind in ("synthetic", "forecast") if kind in kinds][:1]
+    return ", ".join(least_firm + [ESTIMATED] * (ESTIMATED in kinds)) or "market"

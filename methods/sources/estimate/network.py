@@ -1,0 +1,105 @@
+"""A case archive's network as it is taken to have been on a given day."""
+
+from datetime import date
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from gridshare.contracts.errors import InputError, bullets
+from gridshare.methods.names import check_dates, code, in_force, place_and_reason
+from gridshare.methods.regions.grid import STAR_KV, components, in_words
+
+RESTORED = "restored"
+_ENDS = ("from", "to")
+
+
+def check_status(rows: pl.DataFrame) -> pl.DataFrame:
+    check_dates(rows := rows.with_columns(code("branch")))
+    pairs = rows.join(rows.select("branch", "status", "place", start="from_date"), on="branch", suffix="_other")
+    starts_within = in_force(pl.col("start").fill_null(date.min))
+    if (clashes := pairs.filter(starts_within, pl.col("status") != pl.col("status_other"))).height:
+        raise InputError(
+            "These rows have one branch both in and out of service on the same date. Correct their dates:"
+            + bullets(f"{a} and {b}: {name}" for a, b, name in clashes["place", "place_other", "branch"].rows())
+        )
+    return rows
+
+
+def restorable(branches: pl.DataFrame, other: pl.DataFrame | None, least_circuit_kv: float) -> list[str]:
+    """The circuits that merely happen to be out in an archive.
+
+    `other` is the archive on the day's other side. A circuit that it lacks or has out too was out all along. A
+    transformer that is out is usually a spare, or not yet commissioned, so it stays out.
+    """
+    out = branches.filter(~pl.col("connected"), pl.col("from_kv") >= least_circuit_kv, kind="line")
+    return (out if other is None else out.join(other.filter("connected"), on="branch", how="semi"))["branch"].to_list()
+
+
+def as_on_the_day(branches: pl.DataFrame, restored: list[str], stated: pl.DataFrame) -> pl.DataFrame:
+    """`stated` has the user's rows that are in force, which win. `changed` says why a state is not the archive's."""
+    stated = stated.unique("branch", keep="first", maintain_order=True)
+    told = stated.select("branch", wanted=pl.col("status") == "in", why=place_and_reason())
+    wanted = pl.coalesce("wanted", pl.col("connected") | pl.col("branch").is_in(restored))
+    changed = pl.when(wanted != pl.col("connected")).then(pl.col("why").fill_null(RESTORED))
+    after = branches.join(told, on="branch", how="left", maintain_order="left")
+    after = after.with_columns(changed=changed, connected=wanted).drop("wanted", "why")
+    return _rejoined(after) if after["changed"].is_not_null().any() else after
+
+
+def _rejoined(branches: pl.DataFrame) -> pl.DataFrame:
+    """The archive gives the open end of an idle branch a bus of its own, so it must go back on its station's."""
+    ends = pl.concat(
+        branches.filter("connected").select(
+            "branch",
+            end=pl.lit(here),
+            bus=f"{here}_bus",
+            station=f"{here}_station",
+            kv=f"{here}_kv",
+            towards=f"{there}_station",
+            back=pl.col("changed").is_not_null(),
+        )
+        for here, there in (_ENDS, _ENDS[::-1])
+    )
+    # A transformer's star point, and the joint between two sections of a circuit, are no station's bus.
+    loose = ends.filter(pl.len().over("bus") == 1, "back", pl.col("kv") != STAR_KV)
+    # Of a split bus, take the side that a twin circuit is on, or else the busier.
+    chosen = (
+        loose.join(ends.filter(~pl.col("back")), on=["station", "kv"], suffix="_live")
+        .group_by("branch", "end", "bus_live")
+        .agg(twin=(pl.col("towards") == pl.col("towards_live")).any(), busy=pl.len())
+        .with_columns(twin=pl.col("twin") & (pl.col("busy") > 2))  # two ends alone may be the twin's own joint
+        .sort("twin", "busy", "bus_live", descending=[True, True, False])
+        .unique(["branch", "end"], keep="first")
+    )
+    for end in _ENDS:
+        moved = dict(chosen.filter(end=end)["branch", "bus_live"].rows())
+        bus = pl.col("branch").replace_strict(moved, default=pl.col(f"{end}_bus"), return_dtype=pl.Int32)
+        branches = branches.with_columns(bus.alias(f"{end}_bus"))
+    return branches
+
+
+def carries_ac() -> pl.Expr:
+    return pl.col("connected") & ~pl.col("hvdc") & (pl.col("susceptance").fill_null(0) != 0)
+
+
+def on_the_grid(branches: pl.DataFrame, bus_count: int, least_island_share: float) -> NDArray[np.bool_]:
+    """For each bus, whether it is in one of the two main islands, and not dead or cut off."""
+    start, end = (branches.filter(carries_ac())[f"{end}_bus"].to_numpy().astype(np.int64) for end in _ENDS)
+    island = components(bus_count, start, end)
+    size = np.bincount(island)[island]
+    return np.asarray((size > 1) & (size >= least_island_share * (size > 1).sum()))
+
+
+def decisions(branches: pl.DataFrame, archived_on: date) -> list[tuple[str, str]]:
+    changed = branches.drop_nulls("changed")
+    found = [
+        (branch, f"{branch} was taken to be {'in' if connected else 'out of'} service, by {why}.")
+        for branch, connected, why in changed["branch", "connected", "changed"].rows()
+        if why != RESTORED
+    ]
+    if restored := changed.filter(changed=RESTORED)["branch"].to_list():
+        text = f"The case archive of {archived_on} has {in_words(restored)} out of service. For other days' flows, "
+        text += "that outage was taken to be over. If it lasted, give its dates in branch_status.csv."
+        found.append(("circuits restored", text))
+    return found
