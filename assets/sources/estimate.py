@@ -44,9 +44,11 @@ _BY_NETWORK = (
 @dataclass(frozen=True)
 class _Grid:
     branches: pl.DataFrame
+    fuller: pl.DataFrame  # with every circuit restored, in case an outage cuts off a point that has volume
     nodes: pl.DataFrame
     own_day: bool
     file: str
+    archived_on: date
 
 
 @step(
@@ -59,6 +61,7 @@ class _Grid:
     reads=(
         FLOWS,
         HVDC_BUS_KV,
+        parameters.FAR_OFF_DAYS,
         parameters.HVDC_POLE_RESISTANCE,
         parameters.LEAST_CIRCUIT_KV,
         parameters.LEAST_ISLAND_SHARE,
@@ -127,26 +130,27 @@ def _grids(context: Context, days: pl.DataFrame) -> Iterator[tuple[_Grid, list[d
         return branches.with_columns(pl.col("resistance").fill_null(assumed), hvdc=is_link), nodes
 
     @cache
-    def grid(
-        file: str, member: str, of: date, other: tuple[str, str] | None, own_day: bool, rows: tuple[str, ...]
-    ) -> str:
+    def grid(file: str, member: str, of: date, other: tuple[str, str] | None, gap: str, rows: tuple[str, ...]) -> str:
         branches, nodes = archived(file, member)
-        least_kv, beyond = context[parameters.LEAST_CIRCUIT_KV], archived(*other)[0] if other else None
-        restored = [] if own_day else network.restorable(branches, beyond, least_kv)
-        branches = network.as_on_the_day(branches, restored, status.filter(pl.col("place").is_in(rows)))
-        for subject, text in network.decisions(branches, of):
-            context.decide(subject, text)
-        key = f"{own_day} {sha256_of((branches.write_csv() + nodes.write_csv()).encode())}"
-        grids.setdefault(key, _Grid(branches, nodes, own_day, file))
+        least_kv, stated = context[parameters.LEAST_CIRCUIT_KV], status.filter(pl.col("place").is_in(rows))
+        every = network.restorable(branches, None, least_kv) * (gap != "own")
+        # The link is the islands' only tie, so it is never left out on another day's evidence.
+        restored = branches.filter("hvdc", pl.col("branch").is_in(every))["branch"].to_list()
+        if gap == "far":
+            restored += network.restorable(branches, archived(*other)[0] if other else None, least_kv)
+        usual, fuller = (network.as_on_the_day(branches, names, stated) for names in (restored, every))
+        key = sha256_of("".join([str(gap == "own"), *(f.write_csv() for f in (usual, fuller, nodes))]).encode())
+        grids.setdefault(key, _Grid(usual, fuller, nodes, gap == "own", file, of))
         return key
 
     grids: dict[str, _Grid] = {}
     dates = defaultdict(list)
     for day in days.sort("trading_date").iter_rows(named=True):
         on, other = day["trading_date"], day["other_file"] and (day["other_file"], day["other_member"])
+        apart = abs(on - day["network_date"]).days
+        gap = "far" if apart > context[parameters.FAR_OFF_DAYS] else "near" if apart else "own"
         rows = tuple(status.filter(in_force(pl.lit(on)))["place"])
-        source = day["network_file"], day["network_member"], day["network_date"]
-        dates[grid(*source, other, on == day["network_date"], rows)].append(on)
+        dates[grid(day["network_file"], day["network_member"], day["network_date"], other, gap, rows)].append(on)
     return ((grids[key], on) for key, on in dates.items())
 
 
@@ -154,11 +158,13 @@ def _solve(
     context: Context, grid: _Grid, kind: str, volumes: pl.DataFrame, link: pl.DataFrame
 ) -> tuple[pl.DataFrame, ...]:
     """The tables of _BY_NETWORK, for one network and one kind of volumes."""
-    branches, given = grid.branches, context.read(LOCATIONS)
-    buses = int(pl.concat([branches["from_bus"], branches["to_bus"], grid.nodes["bus"]]).to_numpy().max()) + 1
-    live = network.on_the_grid(branches, buses, context[parameters.LEAST_ISLAND_SHARE])
-    placed = placement.place(volumes["node"].unique(), branches, grid.nodes, live, given, grid.own_day)
-    for subject, text in placement.decisions(placed, given):
+    given, names = context.read(LOCATIONS), volumes["node"].unique()
+    for branches in (grid.branches, grid.fuller):
+        live = network.on_the_grid(branches, grid.nodes, context[parameters.LEAST_ISLAND_SHARE])
+        placed = placement.place(names, branches, grid.nodes, live, given, grid.own_day)
+        if placed["node"].n_unique() == names.len():
+            break
+    for subject, text in (*network.decisions(branches, grid.archived_on), *placement.decisions(placed, given)):
         context.decide(subject, text)
     has_place = pl.col("node").is_in(placed["node"].implode())
     unplaced = volumes.filter(~has_place).select(

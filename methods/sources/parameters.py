@@ -2,6 +2,7 @@
 
 from gridshare.contracts.section import Key
 
+FAR_OFF_DAYS = Key[int]("estimate_far_off_days")
 HVDC_POLE_RESISTANCE = Key[float]("hvdc_pole_resistance")
 LEAST_CIRCUIT_KV = Key[float]("estimate_least_circuit_kv")
 LEAST_ISLAND_SHARE = Key[float]("estimate_least_island_share")

@@ -83,9 +83,10 @@ def carries_ac() -> pl.Expr:
     return pl.col("connected") & ~pl.col("hvdc") & (pl.col("susceptance").fill_null(0) != 0)
 
 
-def on_the_grid(branches: pl.DataFrame, bus_count: int, least_island_share: float) -> NDArray[np.bool_]:
+def on_the_grid(branches: pl.DataFrame, nodes: pl.DataFrame, least_island_share: float) -> NDArray[np.bool_]:
     """For each bus, whether it is in one of the two main islands, and not dead or cut off."""
     start, end = (branches.filter(carries_ac())[f"{end}_bus"].to_numpy().astype(np.int64) for end in _ENDS)
+    bus_count = int(pl.concat([branches["from_bus"], branches["to_bus"], nodes["bus"]]).to_numpy().max()) + 1
     island = components(bus_count, start, end)
     size = np.bincount(island)[island]
     return np.asarray((size > 1) & (size >= least_island_share * (size > 1).sum()))
@@ -99,7 +100,7 @@ def decisions(branches: pl.DataFrame, archived_on: date) -> list[tuple[str, str]
         if why != RESTORED
     ]
     if restored := changed.filter(changed=RESTORED)["branch"].to_list():
-        text = f"The case archive of {archived_on} has {in_words(restored)} out of service. For other days' flows, "
-        text += "that outage was taken to be over. If it lasted, give its dates in branch_status.csv."
+        text = f"The case archive of {archived_on} has {in_words(restored)} out of service. Away from that "
+        text += "date, this was taken to be a passing outage. If it lasted, give its dates in branch_status.csv."
         found.append(("circuits restored", text))
     return found

@@ -51,7 +51,8 @@ class Section:
 
 
 class Report:
-    def __init__(self, archive: Archive, member: str) -> None:
+    def __init__(self, archive: Archive, member: str, counted: bool = True) -> None:
+        """The inputs of a case that was solved again have been edited, so their lines cannot be `counted`."""
         self.place = f"{archive.shown_as}, member {member}"
         self.data = archive.read(member)
         text = np.frombuffer(self.data, np.uint8)
@@ -65,7 +66,7 @@ class Report:
         end = _END.search(self.data, max(0, text.size - _END_BYTES))
         if end is None:
             raise InputError(f"{self.place}: is truncated, with no END OF REPORT line. {REPLACE}")
-        if (lines := int(self._starts.searchsorted(end.start())) + 1) != int(end[1]):
+        if (lines := int(self._starts.searchsorted(end.start())) + 1) != int(end[1]) and counted:
             raise InputError(
                 f"{self.place}: is truncated or altered: it has {lines} lines, and its END OF REPORT "
                 f"line says {int(end[1])}. {REPLACE}"
