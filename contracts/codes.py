@@ -1,8 +1,14 @@
 """Names as small whole numbers, for work in NumPy."""
 
+from collections.abc import Sequence
+from typing import cast
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
+
+_MANY_ROWS = 20_000
+_RANKED = (pl.String, pl.Date, pl.Int16, pl.Int32, pl.Boolean)
 
 
 def coded(column: pl.Series, strip: bool = False) -> tuple[pl.Series, NDArray[np.intp]]:
@@ -18,3 +24,19 @@ def coded(column: pl.Series, strip: bool = False) -> tuple[pl.Series, NDArray[np
     position = np.zeros_like(a_row)
     position[present] = [number[name] for name in found]
     return pl.Series(column.name, list(number), pl.String), position[ids]
+
+
+def in_key_order(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
+    """As `rows.sort(key)`. Many rows sort several times as quickly by one whole number as by columns of text."""
+    if rows.height < _MANY_ROWS or any(rows[name].dtype not in _RANKED for name in key):
+        return rows.sort(key)
+    number, size = pl.Series([0], dtype=pl.Int64), 1
+    for column in rows.select(key):
+        if column.dtype == pl.String:
+            column = column.cast(pl.Enum(column.unique().drop_nulls().sort()))
+        values = column.to_physical().cast(pl.Int64)
+        least, most = (cast(int | None, end) or 0 for end in (values.min(), values.max()))
+        if (size := size * (most - least + 2)) >= 2**63:
+            return rows.sort(key)
+        number = number * (most - least + 2) + (values - least + 1).fill_null(0)
+    return rows if number.is_sorted() else rows[number.arg_sort()]

@@ -8,6 +8,7 @@ import polars as pl
 
 from gridshare.assets.sources.files import Source, SourceFile, files_of_kind, listing_digest, part_of, source_step
 from gridshare.contracts.base import Contract
+from gridshare.contracts.codes import in_key_order
 from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
 from gridshare.contracts.sources.metered import (
     GRID_METERS_READ,
@@ -142,7 +143,7 @@ def grid_meters() -> tuple[Step, ...]:
 
 
 def _in_order(context: Context, source: SourceFile, rows: Contract, found: pl.DataFrame) -> pl.DataFrame:
-    found = rows.conform(found).sort(rows.key)
+    found = in_key_order(rows.conform(found), rows.key)
     if (blank := found.filter(pl.col("energy_mwh").is_null())).height:
         context.warn(
             f"{source.file} has no value for {blank.height:,} readings, the first on {blank['trading_date'][0]} "

@@ -1,5 +1,9 @@
 """The lossless DC power flow: a network is factorised once, then solved for any number of injections."""
 
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 import scipy  # loads its slow subpackages only when they are used
 from numpy.typing import ArrayLike, NDArray
@@ -49,6 +53,29 @@ class DcFlow:
         angles = self._factors.solve(injections_mw[..., self._free_buses].T)
         return np.asarray(self._flow_by_angle @ angles).T
 
+    def flows_by_period_mw(self, injections_mw: NDArray[np.float64]) -> NDArray[np.float64]:
+        """As `flows_mw`, from buses by periods to branches by periods.
+
+        SuperLU solves many periods by many tiny BLAS calls, whose threads stall one another on a busy machine. A
+        grid's factors are so sparse that substituting a level of rows at a time is also ten times as quick.
+        """
+        buses, levels, scale, flow_by_angle = self._substitution
+        angles = injections_mw[buses]
+        for rows, earlier in levels[0]:
+            angles[rows] -= earlier @ angles
+        angles *= scale
+        for rows, earlier in levels[1]:
+            angles[rows] -= earlier @ angles
+        return np.asarray(flow_by_angle @ angles)
+
+    @cached_property
+    def _substitution(self) -> tuple[NDArray[np.intp], list[list[tuple[NDArray[np.intp], Any]]], Any, Any]:
+        lu, scale = self._factors, 1 / self._factors.U.diagonal()
+        triangles = scipy.sparse.tril(lu.L, -1), scipy.sparse.triu(scipy.sparse.diags_array(scale) @ lu.U, 1)
+        levels = [list(_levels(scipy.sparse.csr_array(triangle))) for triangle in triangles]
+        buses, flow_by_angle = self._free_buses[np.argsort(lu.perm_r)], self._flow_by_angle[:, np.argsort(lu.perm_c)]
+        return buses, levels, scale[:, None], flow_by_angle
+
     def transfer_factors(self, source_buses: ArrayLike, sink_buses: ArrayLike) -> NDArray[np.float64]:
         """Transfers by branches: the flow caused by sending 1 MW from each source to its sink (PTDFs)."""
         sources, sinks = np.broadcast_arrays(np.atleast_1d(source_buses), np.atleast_1d(sink_buses))
@@ -60,3 +87,12 @@ class DcFlow:
         injections_mw[transfers, sources] += 1
         injections_mw[transfers, sinks] -= 1
         return self.flows_mw(injections_mw)
+
+
+def _levels(triangle: Any) -> Iterator[tuple[NDArray[np.intp], Any]]:
+    """The rows of a strict triangle in sets, each of which rests only on the sets before it."""
+    pattern, waiting = abs(triangle).sign(), np.diff(triangle.indptr) > 0
+    while waiting.any():
+        rows = np.flatnonzero(waiting & (pattern @ waiting.astype(np.float64) == 0))
+        waiting[rows] = False
+        yield rows, triangle[rows]

@@ -10,6 +10,7 @@ from gridshare.methods.grid.dc_flow import DcFlow
 
 Floats = NDArray[np.float64]
 _ROUNDS = 6  # each cuts the error in the losses about tenfold
+_PERIODS_AT_ONCE = 96  # few enough to stay in the processor's cache
 _TRACE = 1e-9  # so that an island with no resistance still has somewhere to put what is unexplained
 
 
@@ -57,6 +58,11 @@ class LossyFlow:
         Volumes never balance exactly. What is unexplained is taken as loss that the model lacks, such as that of
         reactive power, so it is drawn where the modelled losses are.
         """
+        starts = range(0, len(link_mw), _PERIODS_AT_ONCE)
+        parts = [self._solve(*(a[..., at : at + _PERIODS_AT_ONCE] for a in (injections_mw, link_mw))) for at in starts]
+        return Solved(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
+
+    def _solve(self, injections_mw: Floats, link_mw: Floats) -> tuple[Floats, ...]:
         trace = _TRACE * (np.maximum(-injections_mw, 0) + _TRACE)
         given, periods = ~np.isnan(link_mw), injections_mw.shape[1]
         sent, link_loss = np.where(given, link_mw, 0.0) * bool(self._ends), np.zeros(periods)
@@ -73,12 +79,12 @@ class LossyFlow:
                 link_loss = self._send(sent, net)
             unexplained = self._by_island @ net
             net -= weights * (unexplained / island_weights)[self._ac.islands]
-            middle = self._ac.flows_mw(net.T).T
+            middle = self._ac.flows_by_period_mw(net)
         flows = middle + self._resistance * middle * np.abs(middle) / 2
         for way, mw in zip(self._ways, (sent, -sent), strict=False):
             for pole, sign, _, _ in way:
                 flows[pole] += sign * np.maximum(mw, 0) / len(way)
-        return Solved(flows, drawn.sum(axis=0) + link_loss, unexplained, sent)
+        return flows, drawn.sum(axis=0) + link_loss, unexplained, sent
 
     def _send(self, sent_mw: Floats, net_mw: Floats) -> Floats:
         """Put the link's flow into the buses' net injections, and give its variable loss."""

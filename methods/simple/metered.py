@@ -9,6 +9,7 @@ import polars as pl
 
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import PERIOD_HOURS, month_of
+from gridshare.contracts.codes import in_key_order
 from gridshare.contracts.errors import InputError, bullets
 from gridshare.methods.names import code, in_force, refuse_rows
 from gridshare.methods.simple import volumes
@@ -70,8 +71,12 @@ def weights_by_period(window: pl.DataFrame, user: pl.DataFrame) -> pl.DataFrame:
 def as_nodal(readings: pl.DataFrame) -> pl.DataFrame:
     """Readings in the shape of nodal volumes, with each meter as a node. One with neither side is left out."""
     mw, injects = pl.col("energy_mwh") / PERIOD_HOURS, pl.col("side") == "supply"
-    both = readings.filter(mw != 0).group_by(*PERIOD, METER)
-    return both.agg(generation_mw=exact_sum(mw * injects), load_mw=exact_sum(mw * ~injects)).sort(*PERIOD, "node")
+    sides = {"generation_mw": pl.when(injects).then(mw), "load_mw": pl.when(~injects).then(mw)}
+    rows = in_key_order(readings.filter(mw != 0).select(*PERIOD, METER, **sides), [*PERIOD, "node"])
+    # A meter has at most one reading for each side, so its second row, if it has one, follows its first.
+    has_second = pl.all_horizontal(pl.col(*PERIOD, "node") == pl.col(*PERIOD, "node").shift(-1)).fill_null(False)
+    both = pl.col(*sides).fill_null(pl.when(has_second).then(pl.col(*sides).shift(-1))).fill_null(0.0)
+    return rows.with_columns(both).filter(~has_second.shift(1, fill_value=False))
 
 
 def meter_days(readings: pl.DataFrame) -> pl.DataFrame:

@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from gridshare.contracts.base import Contract
+from gridshare.contracts.codes import in_key_order
 from gridshare.contracts.errors import ContractError, bullets
 from gridshare.warehouse.engine.step import Context, Step, View
 from gridshare.warehouse.manifest import CheckResult, Manifest, Recipe, Stored
@@ -58,7 +59,7 @@ def _reusable(study: View, earlier: Manifest | None, recipe: Recipe) -> Manifest
 def _validated(step: Step, contract: Contract, frame: pl.DataFrame) -> pl.DataFrame:
     frame = contract.conform(frame)
     if contract.key and contract not in step.presorted:
-        frame = frame.sort(contract.key)
+        frame = in_key_order(frame, contract.key)
     try:
         contract.validate(frame)
     except ContractError as error:
