@@ -7,6 +7,11 @@ NOT_THE_BOOKS = (
     "Flows are ESTIMATED from volumes by a power flow. "
     "That is not the book's method, which uses the market's own flows."
 )
+_SENTENCES = {
+    "synthetic": "The data is SYNTHETIC. These are nobody's charges.",
+    "forecast": "Some trading periods rest on FORECAST schedules, not on final prices or dispatch.",
+    ESTIMATED: NOT_THE_BOOKS,
+}
 
 
 def kinds_in(labels: Iterable[str | None]) -> set[str]:
@@ -18,3 +23,9 @@ def data_label(labels: Iterable[str | None]) -> str:
     kinds = kinds_in(labels)
     least_firm = [kind for kind in ("synthetic", "forecast") if kind in kinds][:1]
     return ", ".join(least_firm + [ESTIMATED] * (ESTIMATED in kinds)) or "market"
+
+
+def in_words(labels: Iterable[str | None]) -> list[str]:
+    """A sentence for each thing that a reader of these results must be told."""
+    kinds = kinds_in([data_label(labels)])
+    return [sentence for kind, sentence in _SENTENCES.items() if kind in kinds]

@@ -8,6 +8,7 @@ import polars as pl
 from gridshare.assets.charges.billing import not_its_window
 from gridshare.audit.compare.comparison import Comparison
 from gridshare.contracts.errors import StoreError
+from gridshare.contracts.labels import in_words
 from gridshare.contracts.simple.periods import (
     ALLOCATION_CHANGES,
     CHARGE_CHANGES,
@@ -56,13 +57,13 @@ def write_comparison(comparison: Comparison, folder: Path) -> str:
     files = {f"{name}.csv": to_csv(frame) for name, frame in comparison.tables.items()}
     swap(folder, files | {"comparison.html": render(comparison)})
     regions, moves = comparison.tables[REGION_CHANGES.name], comparison.tables[NODE_MOVES.name]
-    synthetic = ["The data is SYNTHETIC."] if "synthetic" in comparison.tables[ALLOCATION_CHANGES.name]["data"] else []
+    cautions = in_words(comparison.tables[ALLOCATION_CHANGES.name]["data"].unique())
     sections = [
         section("Regions that changed", [_region(row) for row in regions.iter_rows(named=True)] or ["None."]),
         section("Nodes that moved", [f"{node}: {old} to {new}" for node, old, new in moves.rows()] or ["None."]),
         section("Largest changes in allocation, in points", list(_allocations(comparison)) or ["None."]),
         section("Largest changes in dollars", list(_dollars(comparison))),
-        section("Notes", synthetic + comparison.notes),
+        section("Notes", cautions + comparison.notes),
         f"The whole comparison is in {folder}; start with comparison.html",
     ]
     return "\n".join(filter(None, sections))

@@ -9,7 +9,10 @@ from gridshare.assets.sources.files import Source, UserTable
 from gridshare.audit.records import records
 from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.errors import some_of
+from gridshare.contracts.labels import ESTIMATED, in_words
+from gridshare.contracts.simple.estimate_errors import ALLOCATION_ERRORS
 from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE, IRA
+from gridshare.contracts.sources.estimate import ESTIMATE_COVERAGE
 from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
 from gridshare.methods.simple.periods import FACTORS_OF
 from gridshare.pipelines.run import Outcome
@@ -128,8 +131,14 @@ def _coverage(tables: Tables) -> Iterator[str]:
         yield f"{first} to {last}: {used:,} of {window:,} trading periods ({used / window:.1%})"
         if tables.read(IRA)["partial"].any():
             yield "IRAs are partial: they are annualised from less than whole capacity years."
-        if years["synthetic"].any():
-            yield "The data is SYNTHETIC. These are nobody's charges."
+        estimated = tables.read(ESTIMATE_COVERAGE)["periods_estimated"].sum() > 0
+        yield from in_words(["synthetic"] * years["synthetic"].any() + [ESTIMATED] * estimated)
+        if (errors := tables.read(ALLOCATION_ERRORS)).height:
+            periods, worst = errors.select(pl.col("periods").first(), pl.col("error_points").abs().max()).row(0)
+            yield (
+                f"On the {periods:,} trading periods that have the market's flows too, the estimate moves no "
+                f"allocation by more than {worst:.2f} points. The report says how far that can be trusted."
+            )
 
 
 def _moved(entry: Entry) -> list[str]:

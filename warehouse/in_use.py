@@ -37,12 +37,12 @@ class InUse(Tables):
         both = _together(market.lazy(), estimated.lazy(), periods)
         return (both.sort(PERIOD, maintain_order=True) if "trading_date" in market else both).collect()
 
-    def scan(self, contract: Contract) -> pl.LazyFrame:
-        market = self._stored.scan(contract)
+    def scan(self, contract: Contract, part: str | None = None) -> pl.LazyFrame:
+        market = self._stored.scan(contract, part)
         if not self._stands_in(contract):
             return market
-        periods = self._stored.scan(ESTIMATED_PERIODS) if contract is ARC_FLOWS else None
-        return _together(market, self._stored.scan(STAND_INS[contract.name]), periods)
+        periods = self._stored.scan(ESTIMATED_PERIODS, part) if contract is ARC_FLOWS else None
+        return _together(market, self._stored.scan(STAND_INS[contract.name], part), periods)
 
     def _stands_in(self, contract: Contract) -> bool:
         return contract.name in STAND_INS and STAND_INS[contract.name].name in self._stored

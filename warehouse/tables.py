@@ -76,7 +76,7 @@ class Tables:
             raise StoreError(f"{path} was altered. Run the study again to rebuild it.")
         return pl.read_parquet(data)
 
-    def scan(self, contract: Contract) -> pl.LazyFrame:
+    def scan(self, contract: Contract, part: str | None = None) -> pl.LazyFrame:
         """For a table too large to read at once. The files are not re-hashed."""
-        files = [self.present(stored) for stored in self.parts(contract.name).values()]
+        files = [self.present(stored) for name, stored in self.parts(contract.name).items() if part in (None, name)]
         return pl.scan_parquet(files, glob=False) if files else contract.empty().lazy()

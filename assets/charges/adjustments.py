@@ -25,6 +25,7 @@ from gridshare.contracts.charges.adjustments import (
 )
 from gridshare.contracts.charges.bbis import BBI_REGIONS
 from gridshare.contracts.errors import some_of
+from gridshare.contracts.labels import data_label
 from gridshare.contracts.regions.tables import CONNECTION_REGIONS
 from gridshare.contracts.settings import IS_SYNTHETIC
 from gridshare.contracts.simple.tables import (
@@ -86,7 +87,9 @@ def allocation_history(context: Context) -> tuple[pl.DataFrame, ...]:
     """Apply the adjustment events in order to each BBI and pricing year."""
     rows, starting = context.read(EVENTS), context.read(STARTING_ALLOCATIONS)
     if context[IS_SYNTHETIC]:  # made-up events make made-up allocations, even from market data
-        starting = starting.with_columns(data=pl.lit("synthetic"))
+        starting = starting.with_columns(
+            pl.col("data").replace({old: data_label([old, "synthetic"]) for old in starting["data"].unique()})
+        )
     periods = list(_periods(context))
     events.check_customers(rows, _customers(context, periods))
     years = events.billed_days(context.read(BBIS) if rows.height else BBIS.empty())

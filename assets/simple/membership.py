@@ -14,6 +14,7 @@ from gridshare.contracts.regions.tables import CONNECTION_REGIONS, NODE_REGIONS
 from gridshare.contracts.settings import IRA_BASIS
 from gridshare.contracts.simple import inputs
 from gridshare.contracts.simple import tables as simple
+from gridshare.contracts.sources.estimate import ESTIMATE_COVERAGE, ESTIMATE_METER_DAYS
 from gridshare.contracts.sources.metered import (
     DAILY_POINT_REGIONS,
     IRA_COVERAGE,
@@ -40,7 +41,7 @@ _METERED = (METERED_ENERGY, METERED_PERIODS, METER_DAYS, DAILY_POINT_REGIONS, US
     outputs=(simple.CUSTOMER_ENERGY, IRA_COVERAGE, simple.MEMBERSHIPS, simple.MEMBER_ENERGY),
     version=4,
     inputs=(simple.DAILY_ENERGY, simple.COVERAGE, simple.PERIOD_WEIGHTS, CONNECTION_REGIONS, NODE_REGIONS),
-    optional=(CUSTOMERS, EVENTS, *_METERED),
+    optional=(CUSTOMERS, EVENTS, *_METERED, ESTIMATE_COVERAGE, ESTIMATE_METER_DAYS),
     reads=(*PARAMETERS, IRA_BASIS),
     export=(simple.CUSTOMER_ENERGY, IRA_COVERAGE, simple.MEMBERSHIPS),
 )
@@ -51,10 +52,11 @@ def customer_energy(context: Context) -> tuple[pl.DataFrame, ...]:
             f"{context.folder} has market data but no customers.csv (columns node, customer, share). "
             f"To start one: gridshare init {context.folder}"
         )
-    basis, given = context[IRA_BASIS], USER_POINT_REGIONS.empty()
+    basis, given = str(context[IRA_BASIS]), USER_POINT_REGIONS.empty()
     if basis == "market":
         daily, coverage = context.read(simple.DAILY_ENERGY), context.read(simple.COVERAGE)
         used = context.scan(simple.PERIOD_WEIGHTS).filter(pl.col("weight") > 0)
+        basis = _volumes_in_use(context)
     else:
         daily, coverage = _metered(context)
         used, given = context.scan(METERED_PERIODS).filter(pl.col("reason").is_null()), context.read(USER_POINT_REGIONS)
@@ -78,6 +80,18 @@ def customer_energy(context: Context) -> tuple[pl.DataFrame, ...]:
             f"Customers were given {shared:,.3f} MWh of the nodes' {whole:,.3f}. Please report this fault."
         )
     return energy, coverage.with_columns(basis=pl.lit(basis)), found.years, found.energy
+
+
+def _volumes_in_use(context: Context) -> str:
+    """With estimated flows, meters stand in for nodal volumes, and so for the IRAs too."""
+    used, of_meters = context.read(ESTIMATE_COVERAGE).select(pl.col("periods_used", "periods_metered").sum()).row(0)
+    if not of_meters:
+        return "market"
+    meters = context.read(ESTIMATE_METER_DAYS)
+    nodes = context.read(CONNECTION_REGIONS).join(meters, on="node", how="anti")["node"].unique()
+    with_volume = context.read(simple.DAILY_ENERGY).join(meters, on=["trading_date", "node"], how="semi")
+    metered.refuse_rows_for_pricing_nodes(with_volume, context.read(CUSTOMERS), nodes)
+    return "metered" if of_meters == used else "market and metered"
 
 
 def unsold(context: Context, first: date, judged: date, estimated: pl.Series) -> Iterator[str]:

@@ -10,6 +10,7 @@ from gridshare.assets.standard.cmp_b import ANNUAL_VOLUMES, CUSTOMER_TYPES, ESTI
 from gridshare.assets.standard.volumes import cmp_b_volumes, no_standard_bbis, standard_bbis
 from gridshare.contracts.charges.adjustments import NEW_CUSTOMER
 from gridshare.contracts.errors import InputError, bullets, some_of, suggestion
+from gridshare.contracts.labels import data_label
 from gridshare.contracts.settings import IS_SYNTHETIC
 from gridshare.contracts.standard import benefits as standard_benefits
 from gridshare.contracts.standard import iras as tables
@@ -80,7 +81,7 @@ def standard_iras(context: Context) -> tuple[pl.DataFrame, ...]:
                 "last_date": volumes.last,
                 "basis": iras.sources_of(volumes.record),
                 "coverage": volumes.coverage,
-                "data": "synthetic" if context[IS_SYNTHETIC] else iras.data_of(kinds),
+                "data": "synthetic" if context[IS_SYNTHETIC] else data_label(kinds),
             }
         )
     return pl.concat(found), CMP_B_COVERAGE.frame(coverage)

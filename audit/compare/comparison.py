@@ -16,6 +16,7 @@ from gridshare.contracts.base import Contract
 from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS
 from gridshare.contracts.charges.bbis import BBI_REGIONS
 from gridshare.contracts.errors import InputError, StoreError, message_of
+from gridshare.contracts.labels import data_label
 from gridshare.contracts.regions.tables import CONNECTION_REGIONS, INTERFACE_LIST, INTERFACES
 from gridshare.contracts.simple.periods import (
     ALLOCATION_CHANGES,
@@ -31,6 +32,7 @@ from gridshare.methods.names import in_force
 from gridshare.methods.parameters import parameter_values
 from gridshare.methods.regions.carry import carry
 from gridshare.methods.simple import comparison, npb
+from gridshare.warehouse.in_use import InUse
 from gridshare.warehouse.snapshot import Snapshot
 from gridshare.warehouse.tables import Tables
 
@@ -64,8 +66,7 @@ def compare(old: Snapshot, new: Snapshot) -> Comparison:
         stages = [old.tables.read(ALLOCATIONS), between.read(ALLOCATIONS), new_flows, new.tables.read(ALLOCATIONS)]
         bills = _bills([old.tables, between, new.tables, new.tables], stages, notes)
 
-    kinds = {stages[0]["data"][0], stages[-1]["data"][0]}
-    data = pl.lit(next(kind for kind in ("synthetic", "forecast", "market") if kind in kinds)).alias("data")
+    data = pl.lit(data_label([stages[0]["data"][0], stages[-1]["data"][0]])).alias("data")
     found: dict[Contract, pl.DataFrame] = {
         REGION_CHANGES: regions,
         NODE_MOVES: moves,
@@ -90,7 +91,7 @@ def _in_new_regions(old: Snapshot, new: Snapshot, scratch: Path) -> Tables:
     listed = new.tables.read(INTERFACES).filter(in_force(pl.lit(day)))
     listed = listed.with_columns(from_date=None, to_date=None, place=pl.lit(f"{new.root}"))
     branches, nodes = (
-        pl.concat([old.tables.read(c), new.tables.read(c, f"{day:%Y-%m}")]).unique(c.key).sort(c.key)
+        pl.concat([InUse(old.tables).read(c), InUse(new.tables).read(c, f"{day:%Y-%m}")]).unique(c.key).sort(c.key)
         for c in (NETWORK, NETWORK_NODES)
     )
     try:

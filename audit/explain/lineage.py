@@ -14,7 +14,7 @@ from gridshare.warehouse.manifest import Manifest
 
 _MOST_SHOWN = 6
 _MOST_LISTED = 5_000  # five years of five-minute archives are half a million
-_NAMES = ("sha256", "network_sha256")  # the columns by which a table says which files it was taken from
+_NAMES = ("sha256", "network_sha256", "other_sha256")  # the columns by which a table says which files it came from
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def trace(run: Run, table: str, parts: Iterable[str] | None = None) -> Lineage:
 def _names_files(run: Run, table: str) -> bool:
     stored = next(iter(run.tables.parts(table).values()))
     try:
-        return _NAMES[0] in pl.scan_parquet(run.tables.present(stored), glob=False).collect_schema()
+        return not set(_NAMES).isdisjoint(pl.scan_parquet(run.tables.present(stored), glob=False).collect_schema())
     except (pl.exceptions.PolarsError, OSError):
         return _NAMES[0] in run.tables.read_file(stored)  # which names the damage
 

@@ -14,8 +14,10 @@ from gridshare.audit.explain.run import Row, Run, matching, resolve
 from gridshare.audit.records import records
 from gridshare.audit.subjects import modules
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.labels import NOT_THE_BOOKS
 from gridshare.contracts.records import CHECKS, DECISIONS, PARAMETERS, WARNINGS
 from gridshare.contracts.simple.tables import COVERAGE
+from gridshare.contracts.sources.estimate import ESTIMATE_COVERAGE, ESTIMATED_PERIODS
 from gridshare.warehouse.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -49,6 +51,9 @@ def explain_row(snapshot: Snapshot, table: str, /, **key: Any) -> Derivation:
     contract = _graph().contracts.get(table)
     node = _listed(table, rows, count, contract.description if contract else "", built + evidence)
     notes = ["The study's market data is SYNTHETIC."] if run.read(COVERAGE)["synthetic"].any() else []
+    notes += [NOT_THE_BOOKS] * (
+        ESTIMATED_PERIODS.name in found.parts and run.read(ESTIMATE_COVERAGE)["periods_estimated"].sum() > 0
+    )
     notes += ["Choose one row to see its derivation."] * (table in TABLES)
     return replace(node, notes=[*node.notes, *notes])
 

@@ -15,6 +15,7 @@ from gridshare.contracts.calendar import periods_in_day
 from gridshare.contracts.errors import InputError, suggestion
 from gridshare.contracts.sources.market import SOURCE_FILES
 from gridshare.methods.parameters import cited_parameters
+from gridshare.warehouse.in_use import InUse
 from gridshare.warehouse.manifest import Manifest
 from gridshare.warehouse.snapshot import Snapshot
 
@@ -31,9 +32,9 @@ class Run:
         self._read: dict[tuple[str, str | None], pl.DataFrame] = {}
 
     def read(self, contract: Contract, part: str | None = None) -> pl.DataFrame:
-        """A table or one part of it; empty if it is absent."""
+        """A table or one part of it; empty if it is absent. Estimated flows stand in for the market's."""
         if (contract.name, part) not in self._read:
-            self._read[contract.name, part] = self.tables.read(contract, part)
+            self._read[contract.name, part] = InUse(self.tables).read(contract, part)
         return self._read[contract.name, part]
 
     def rows(self, contract: Contract, **key: Any) -> list[Row]:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import polars as pl
 
 from gridshare.audit.report.formats import Format
+from gridshare.contracts.labels import kinds_in
 
 
 class Block:
@@ -20,14 +21,14 @@ class Section:
     anchor: str
     title: str
     blocks: Sequence[Block]
-    data: frozenset[str] = frozenset()  # with "synthetic" or "forecast", the whole page is labelled so
+    data: frozenset[str] = frozenset()  # "synthetic", "forecast" or "estimated" labels the whole page
     facts: Sequence[str] = ()  # a few words each, for the top of the page
     warnings: int = 0  # how many it lists; the top of the page links to them
 
 
 def data_in(*frames: pl.DataFrame) -> frozenset[str]:
     """What tables say that they rest on, in their `data` columns."""
-    return frozenset(kind for frame in frames for kind in frame["data"].unique())
+    return frozenset(kinds_in(label for frame in frames for label in frame["data"].unique()))
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,7 @@ def page(title: str, sections: Sequence[Section]) -> bytes:
             title=title,
             sections=sections,
             body=Markup(body),
-            labels=[kind for kind in ("synthetic", "forecast") if kind in data],
+            labels=[kind for kind in ("synthetic", "forecast", "estimated") if kind in data],
             licences={name: _licence(name) for name in _BUNDLED if scripts},
             style=_inline("gridshare.audit.report", "templates/page.css"),
             scripts=[*scripts, _inline("gridshare.audit.report", "templates/page.js")],

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from gridshare.contracts.base import Contract
+from gridshare.warehouse.in_use import InUse
 from gridshare.warehouse.tables import Tables
 
 if TYPE_CHECKING:
@@ -38,8 +39,11 @@ class Audit:
 
     def month(self, contract: Contract, month: str) -> pl.LazyFrame:
         """One part of a table. It has been hashed already."""
-        stored = self.tables.part(contract.name, month)
-        return pl.scan_parquet(self.tables.present(stored), glob=False) if stored else contract.empty().lazy()
+        return self.tables.scan(contract, month)
+
+    def in_use(self, contract: Contract, month: str) -> pl.LazyFrame:
+        """One month of the market's flows or volumes, with any estimates in their place."""
+        return InUse(self.tables).scan(contract, month)
 
     def compare(self, table: str, column: str, sql: str, tolerance: float = _TOLERANCE, where: str = "true") -> None:
         """`sql` gives some key columns of `table`, and `column`. A row that one side lacks is 0 there."""

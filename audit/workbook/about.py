@@ -4,6 +4,7 @@ import polars as pl
 
 from gridshare.audit.workbook.sheet import MOST_CHARGES, Sheet
 from gridshare.contracts.charges.bbis import BBI_CHARGES
+from gridshare.contracts.labels import ESTIMATED, NOT_THE_BOOKS, data_label, kinds_in
 from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE
 from gridshare.contracts.sources.metered import IRA_COVERAGE
 from gridshare.warehouse.tables import Tables
@@ -17,8 +18,10 @@ _NO_CHARGES = (
 _DATA = {
     "synthetic": "SYNTHETIC. These figures are made up, and are nobody's charges.",
     "forecast": "FORECAST. Some trading periods rest on forecast schedules, not on final prices or dispatch.",
+    ESTIMATED: NOT_THE_BOOKS,
     "market": "Market data.",
 }
+_CAUTIONS = {"synthetic": "SYNTHETIC data", ESTIMATED: "ESTIMATED flows"}
 _NOTES = [
     (
         "Method",
@@ -42,13 +45,19 @@ _NOTES = [
 ]
 
 
-def is_synthetic(tables: Tables) -> bool:
-    return any("synthetic" in tables.read(contract)["data"] for contract in (ALLOCATIONS, BBI_CHARGES))
+def _labels(tables: Tables) -> set[str]:
+    return {label for contract in (ALLOCATIONS, BBI_CHARGES) for label in tables.read(contract)["data"].unique()}
+
+
+def caution(tables: Tables) -> str:
+    """For the title."""
+    kinds = kinds_in(_labels(tables))
+    return "".join(f" ({words})" for kind, words in _CAUTIONS.items() if kind in kinds)
 
 
 def about(tables: Tables, sheets: list[Sheet]) -> list[tuple[str, str]]:
-    kinds = {kind for contract in (ALLOCATIONS, BBI_CHARGES) for kind in tables.read(contract)["data"].unique()}
-    data = _DATA[next((kind for kind in _DATA if kind in kinds), "market")]
+    kinds = _labels(tables)
+    data = " ".join(_DATA[kind] for kind in data_label(kinds).split(", "))
     return [
         ("Data", data + (" Not every row is: see each one's data column." if len(kinds) > 1 else "")),
         (

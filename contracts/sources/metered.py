@@ -147,7 +147,7 @@ IRA_COVERAGE = Contract(
     "How much of each capacity year the IRAs rest on, and which volumes they use.",
     (
         CAPACITY_YEAR,
-        Column("basis", pl.String, "The volumes used", isin=("market", "metered", "reconciled")),
+        Column("basis", pl.String, "The volumes used", isin=("market", "metered", "market and metered", "reconciled")),
         *(c for c in COVERAGE.columns if c.name not in ("capacity_year", "forecast_periods", "total_weight")),
     ),
     key=("capacity_year",),

@@ -255,9 +255,3 @@ def mean_iras(parts: pl.DataFrame, record: pl.DataFrame, years: range) -> pl.Dat
 
 def sources_of(record: pl.DataFrame) -> str:
     return " and ".join(record["source"].unique().sort())
-
-
-def data_of(kinds: Iterable[str]) -> str:
-    """The least firm of some values of `data`."""
-    kinds = set(kinds)
-    return next((kind for kind in ("synthetic", "forecast") if kind in kinds), "market")

@@ -12,15 +12,11 @@ from gridshare.contracts.charges import bbis as bbi_tables
 from gridshare.contracts.charges.adjustments import ADJUSTMENTS, STARTING_ALLOCATIONS
 from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.labels import in_words
 from gridshare.contracts.regions.tables import CONNECTION_REGIONS
 from gridshare.contracts.simple import inputs
 from gridshare.contracts.simple.tables import ALLOCATIONS, IRA
 from gridshare.warehouse.snapshot import Snapshot
-
-_DATA = {
-    "synthetic": "The data is SYNTHETIC. These are nobody's charges.",
-    "forecast": "Some trading periods rest on FORECAST schedules, not on final prices or dispatch.",
-}
 
 
 def explain(
@@ -107,7 +103,7 @@ def _charge(run: Run, customer: str, bbi: str, year: str | None, period: Trading
 
 def _labelled(node: Derivation, facts: Row, basis: Row) -> Derivation:
     """The root says what it rests on, as the headline tables do."""
-    notes = [_DATA[basis["data"]]] if basis["data"] in _DATA else []
+    notes = in_words([basis["data"]])
     if basis["coverage"] < 1:
         notes.append(f"It rests on {min(basis['coverage'], 0.999):.1%} of the window's trading periods.")
     facts = facts | {"data": basis["data"], "coverage": basis["coverage"]}

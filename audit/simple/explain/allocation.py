@@ -214,7 +214,7 @@ def _energy(run: Run, ira: Row, rows: list[Row], held_as: str) -> Derivation:
         unit=MWH,
         paragraph="420",
         table=simple.CUSTOMER_ENERGY.name,
-        parameters=run.settings("simple.ira_basis") if basis != "market" else (),
+        parameters=run.settings("simple.ira_basis") if run.values["simple.ira_basis"] != "market" else (),
         notes=[f"It includes the history that {held_as} sold to it (ours)."] * (held_as != ira["customer"]),
     )
 

@@ -7,7 +7,9 @@ import polars as pl
 
 from gridshare.audit.explain.derivation import Derivation, Source, derived, heading
 from gridshare.audit.explain.run import Row, Run, TradingPeriod
+from gridshare.audit.sources.explain import MW, VOLUME, estimate_of, gross_volumes, how_estimated, readings
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.labels import ESTIMATED
 from gridshare.contracts.regions.tables import BRANCH_REGIONS, HVDC, NODE_REGIONS, PERIOD_LAYOUTS
 from gridshare.contracts.simple import inputs
 from gridshare.contracts.simple.tables import (
@@ -20,11 +22,10 @@ from gridshare.contracts.simple.tables import (
     REGIONAL_VOLUMES,
 )
 from gridshare.contracts.sources import metered
-from gridshare.contracts.sources.market import ARC_FLOWS, ARCHIVE, CASES, INGESTED_PERIODS, NODAL_VOLUMES
+from gridshare.contracts.sources.estimate import ESTIMATED_FLOWS
+from gridshare.contracts.sources.market import ARC_FLOWS, ARCHIVE, CASES, INGESTED_PERIODS
 from gridshare.methods.simple.flows import crosses_a_boundary
 
-MW = "MW"
-_VOLUME = {"supply": "injection", "demand": "offtake"}
 _UNTRACED = "It has no weight, so it was not traced and adds nothing. --table arc_flows shows any flows that were read."
 Group = tuple[str, str]  # region and side
 
@@ -42,7 +43,7 @@ def half_hour(run: Run, customer: str, region: str, groups: list[Row], period: T
         children += _traced(run, region, [(group["region"], group["side"]) for group in groups], period)
     return heading(
         f"Trading period {period}",
-        [*children, *_meters(run, customer, period), *_sources(run, period)],
+        [*children, *_meters(run, customer, period), *how_estimated(run, period), *_sources(run, period)],
         notes=[] if weight > 0 else [_UNTRACED],
         facts={"trading_date": str(period.day), "trading_period": period.number},
     )
@@ -109,8 +110,8 @@ class _Trace:
         return derived(" ".join(group), "ratio", children, stored, paragraph="409", table=PERIOD_SMC.name)
 
     def _own(self, region: str, side: str) -> list[Derivation]:
-        mw = self._volumes.get(region, {}).get(f"{_VOLUME[side]}_mw")
-        return [Derivation(f"{region} {_VOLUME[side]}", mw, MW, table=REGIONAL_VOLUMES.name)] if mw else []
+        mw = self._volumes.get(region, {}).get(f"{VOLUME[side]}_mw")
+        return [Derivation(f"{region} {VOLUME[side]}", mw, MW, table=REGIONAL_VOLUMES.name)] if mw else []
 
     def _side_total(self, region: str, side: str) -> float:
         return fsum(smc for (_, its_side), smc in self.smc.get(region, {}).items() if its_side == side)
@@ -128,10 +129,11 @@ class _Trace:
 def _flows(run: Run, period: TradingPeriod) -> dict[tuple[str, str], Derivation]:
     layout = run.during(PERIOD_LAYOUTS, period)["layout_id"].item()
     interfaces = run.read(BRANCH_REGIONS, period.month).filter(crosses_a_boundary(), layout_id=layout)
+    table = ESTIMATED_FLOWS if (estimate_of(run, period) or {}).get("flows") == ESTIMATED else ARC_FLOWS
     # Each branch is listed under the way that it is drawn, and again under the opposite way.
     ways: dict[tuple[str, str, bool], list[Derivation]] = {}
     for row in interfaces.join(run.during(ARC_FLOWS, period), on="branch").sort("branch").to_dicts():
-        flow = Derivation(row["branch"], row["flow_mw"], MW, table=ARC_FLOWS.name)
+        flow = Derivation(row["branch"], row["flow_mw"], MW, table=table.name)
         terms = [flow, Derivation("Its direction is the other way", -1.0)]
         against = derived(f"{row['branch']}, reversed", "product", terms, unit=MW, folded=True)
         ways.setdefault((row["from_region"], row["to_region"], row["hvdc"]), []).append(flow)
@@ -179,7 +181,7 @@ def _volumes(run: Run, period: TradingPeriod) -> dict[Group, Derivation]:
             table=REGIONAL_VOLUMES.name,
         )
         for row in run.during(REGIONAL_VOLUMES, period).to_dicts()
-        for side, volume in _VOLUME.items()
+        for side, volume in VOLUME.items()
         if row[f"{volume}_mw"]
     }
 
@@ -187,16 +189,22 @@ def _volumes(run: Run, period: TradingPeriod) -> dict[Group, Derivation]:
 def _netted(run: Run, period: TradingPeriod, net: dict[str, float]) -> dict[str, Derivation]:
     """Each node's net injection or offtake, as a positive number, from the gross volumes at its point."""
     equivalents = {row["point_of_connection"]: row for row in run.user_rows(inputs.EQUIVALENT_NODES)}
-    points: dict[str, list[Row]] = {}
-    for row in run.during(NODAL_VOLUMES, period).to_dicts():
-        point = row["node"].split(" ")[0]
-        points.setdefault(f"the group {equivalents[point]['group']}" if point in equivalents else point, []).append(row)
+    volumes, points = gross_volumes(run, period), dict[str, list[str]]()
+    for node in volumes:
+        point = node.split(" ")[0]
+        points.setdefault(f"the group {equivalents[point]['group']}" if point in equivalents else point, []).append(
+            node
+        )
+
+    def gross(node: str, injects: bool) -> Derivation:
+        return derived(
+            node, "difference", volumes[node][:: 1 if injects else -1], unit=MW, folded=True, name_terms=True
+        )
 
     found = {}
-    for point, rows in points.items():
-        for row in (row for row in rows if row["node"] in net):
-            name, injects = row["node"], net[row["node"]] > 0
-            own, peers = _gross(row, injects), [_gross(peer, injects) for peer in rows]
+    for point, names in points.items():
+        for name in (name for name in names if name in net):
+            own, peers = gross(name, net[name] > 0), [gross(peer, net[name] > 0) for peer in names]
             alike = [peer for peer in peers if (peer.value or 0) >= 0]
             if len(alike) == len(peers):
                 found[name] = replace(own, value=abs(net[name]), table=NET_VOLUMES.name)
@@ -219,40 +227,28 @@ def _netted(run: Run, period: TradingPeriod, net: dict[str, float]) -> dict[str,
     return found
 
 
-def _gross(row: Row, injects: bool) -> Derivation:
-    sides = ("generation", "load") if injects else ("load", "generation")
-    terms = [Derivation(side, row[f"{side}_mw"], MW, paragraph="402", table=NODAL_VOLUMES.name) for side in sides]
-    return derived(row["node"], "difference", terms, unit=MW, folded=True, name_terms=True)
-
-
 def _meters(run: Run, customer: str, period: TradingPeriod) -> list[Derivation]:
     """Where IRAs are not from market volumes, the readings at the customer's meters."""
-    if (basis := run.read(metered.IRA_COVERAGE)["basis"][0]) == "market":
+    if (basis := run.values["simple.ira_basis"]) == "market":
         return []
     table = metered.METERED_VOLUMES if basis == "metered" else metered.RECONCILED_VOLUMES
     held = [row["node"] for row in run.rows(CUSTOMER_ENERGY, customer=customer)]
-    meters = run.during(table, period).with_columns(node=pl.format("{} {}", "point_of_connection", "participant"))
-    files = run.read(metered.days_chosen(table), period.month).filter(trading_date=period.day)
-    files = files.sort(pl.col("file").str.contains("(?i)grid_(ex|im)port"))  # last, as it has what the others repeat
-    sources = {side: Source(file, sha256) for side, file, sha256 in files.select("side", "file", "sha256").rows()}
-    readings = [
-        Derivation(f"{node} {_VOLUME[side]}", mwh, "MWh", table=table.name, source=sources[side])
-        for node, side, mwh in meters.filter(pl.col("node").is_in(held))
-        .drop_nulls("energy_mwh")
-        .select("node", "side", "energy_mwh")
-        .rows()
-    ]
+    own = [reading for (node, _), reading in readings(run, table, period).items() if node in held]
     left_out = [
         f"IRAs leave this period out: {why}" for why in run.during(metered.METERED_PERIODS, period)["reason"] if why
     ]
-    return [heading(f"The {basis} volumes behind its IRAs, before netting", readings, decisions=left_out)]
+    return [heading(f"The {basis} volumes behind its IRAs, before netting", own, decisions=left_out)]
 
 
 def _sources(run: Run, period: TradingPeriod) -> list[Derivation]:
     if not (cases := run.during(CASES, period).sort("start_utc", "has_volumes").to_dicts()):
         return []
+    if (estimate_of(run, period) or {}).get("flows") == ESTIMATED:
+        cases = [case | {"has_flows": False} for case in cases if case["has_volumes"]]
     means = ["Flows and volumes are means over these intervals."] * (len({case["start_utc"] for case in cases}) > 1)
-    return [heading("Source files for this period", [*map(_case, cases), *_network(run, period, cases)], notes=means)]
+    return [
+        heading("Source files for this period", [*map(_case, cases), *_network(run, period, cases)], notes=means)
+    ] * bool(cases)
 
 
 def _case(case: Row) -> Derivation:
@@ -267,7 +263,7 @@ def _case(case: Row) -> Derivation:
 
 
 def _network(run: Run, period: TradingPeriod, cases: list[Row]) -> list[Derivation]:
-    if (network := run.during(INGESTED_PERIODS, period)["network_id"].item()) is None:
+    if estimate_of(run, period) or (network := run.during(INGESTED_PERIODS, period)["network_id"].item()) is None:
         return []
     last = [case for case in cases if case["has_flows"]][-1]
     if last["network_file"]:

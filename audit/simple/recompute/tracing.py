@@ -18,7 +18,7 @@ _DOUBLINGS = 40  # follows power along paths of up to 2**40 steps, which drains 
 def _interface_flows(audit: Audit, month: str) -> pl.DataFrame:
     cut = audit.month(BRANCH_REGIONS, month).filter(pl.col("basis").is_not_null(), _FROM != _TO).collect()
     sent = (
-        audit.month(ARC_FLOWS, month)
+        audit.in_use(ARC_FLOWS, month)
         .filter(pl.col("branch").is_in(cut["branch"].unique().to_list()))
         .join(audit.month(PERIOD_LAYOUTS, month), on=PERIOD)
         .join(cut.lazy(), on=["layout_id", "branch"])

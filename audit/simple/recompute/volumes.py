@@ -55,7 +55,7 @@ def _places(wanted: pl.DataFrame, network: pl.DataFrame) -> pl.DataFrame:
 
 def _market(audit: Audit, month: str) -> dict[Contract, pl.DataFrame]:
     layouts = audit.month(PERIOD_LAYOUTS, month)
-    gross = audit.month(NODAL_VOLUMES, month).join(layouts, on=PERIOD, how="semi", maintain_order="left")
+    gross = audit.in_use(NODAL_VOLUMES, month).join(layouts, on=PERIOD, how="semi", maintain_order="left")
     gross = gross.select(*PERIOD, "node", own=pl.col("generation_mw") - pl.col("load_mw"))
     network = audit.month(NODE_REGIONS, month).collect()
     net = (

@@ -6,6 +6,7 @@ import polars as pl
 
 from gridshare.audit.report.blocks import Custom, Field, Section, Table, Text, table
 from gridshare.audit.report.formats import day, month, percent, whole
+from gridshare.contracts.labels import ESTIMATED
 from gridshare.contracts.simple.tables import COVERAGE, PERIOD_WEIGHTS
 from gridshare.contracts.sources.metered import IRA_COVERAGE
 from gridshare.warehouse.tables import Tables
@@ -16,6 +17,7 @@ _STATES = {
     "whole": "Every period used",
     "reweighted": "Reweighted",
     "scheduled": "Uses forecasts",
+    "guessed": "Flows estimated",
     "partial": "Some periods left out",
     "unused": "No period used",
 }
@@ -27,13 +29,16 @@ def section(tables: Tables) -> Section | None:
     weights, counted = tables.read(PERIOD_WEIGHTS), tables.read(IRA_COVERAGE)
     used, window = int(years["periods_used"].sum()), int(years["periods_in_window"].sum())
     dates = f"{day(years['first_date'][0])} to {day(years['last_date'][-1])}"
+    states = {
+        state: words for state, words in _STATES.items() if state != "guessed" or ESTIMATED in weights["case_type"]
+    }
     blocks = [
         Text(f"The window is {dates}. Of its {window:,} trading periods, {used:,} were used."),
-        Custom("calendar.html", {"months": _months(weights), "states": _STATES}),
+        Custom("calendar.html", {"months": _months(weights), "states": states}),
         _years(years, "By capacity year"),
         _reasons(weights),
     ]
-    if counted.height and counted["basis"][0] != "market":
+    if counted.height and tables.recorded_values()["simple.ira_basis"] != "market":
         blocks.append(_years(counted, f"The {counted['basis'][0]} volumes that the IRAs use"))
     flags = {
         "synthetic": years["synthetic"].any() or counted["synthetic"].any(),
@@ -62,14 +67,15 @@ def _months(weights: pl.DataFrame) -> dict[str, list[tuple[int, int, str, str]]]
         periods=pl.len(),
         used=used.sum(),
         forecast=(used & (pl.col("case_type") == "forecast")).any(),
+        estimated=(used & (pl.col("case_type") == ESTIMATED)).any(),
         reweighted=(pl.col("weight") != 1).any(),
     )
     months: dict[str, list[tuple[int, int, str, str]]] = {}
-    for when, periods, counted, forecast, reweighted in days.sort("trading_date").rows():
+    for when, periods, counted, forecast, estimated, reweighted in days.sort("trading_date").rows():
         applies = {"unused": not counted, "partial": counted < periods, "scheduled": forecast, "reweighted": reweighted}
-        state = next((state for state, so in applies.items() if so), "whole")
+        state = next((state for state, so in applies.items() if so), "guessed" if estimated else "whole")
         week = (when.day - 1 + date(when.year, when.month, 1).weekday()) // 7
-        hover = "" if state == "whole" else f"{day(when)}: {counted} of {periods}"
+        hover = "" if state in ("whole", "guessed") else f"{day(when)}: {counted} of {periods}"
         months.setdefault(month(when), []).append((when.weekday(), week, state, hover))
     return months
 
