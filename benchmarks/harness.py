@@ -14,7 +14,7 @@ from tempfile import TemporaryFile
 
 import psutil
 
-from gridshare.pipelines.examples.synthetic.full_size import write_benchmark_archives
+from gridshare.pipelines.examples.synthetic.full_size import write_benchmark_archives, write_benchmark_meters
 
 FIRST_DAY = date(2016, 9, 1)
 _POLL_SECONDS = 0.2
@@ -83,6 +83,13 @@ class Bench:
         if not (folder / "customers.csv").exists():  # which is written last
             print(f"Generating {folder}", file=sys.stderr)
             write_benchmark_archives(folder, FIRST_DAY, FIRST_DAY + timedelta(days - 1), five_minute)
+        return folder
+
+    def meters(self, days: int) -> Path:
+        """As `archives`, but with meters and one archive a month, and set to estimate its flows."""
+        if not ((folder := self.work / f"meters-{days}") / "customers.csv").exists():
+            print(f"Generating {folder}", file=sys.stderr)
+            write_benchmark_meters(folder, FIRST_DAY, FIRST_DAY + timedelta(days - 1))
         return folder
 
     def cold_run(self, folder: Path) -> tuple[Path, Usage]:

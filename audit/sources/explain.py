@@ -64,7 +64,8 @@ def how_estimated(run: Run, period: TradingPeriod) -> list[Derivation]:
         children.append(_balance(run, period, row))
     if row["hvdc_from"] and row["hvdc_mw"] is not None:
         meters = list(readings(run, HVDC_METERS, period).values()) * (row["hvdc_from"] == "meters")
-        label = f"The HVDC link sent {row['hvdc_mw']:,.1f} MW north, by {'its meters' if meters else 'the balances'}"
+        sent = f"{abs(row['hvdc_mw']):,.1f} MW {'north' if row['hvdc_mw'] >= 0 else 'south'}"
+        label = f"The HVDC link sent {sent}, by " + ("its meters" if meters else "the islands' balances")
         children.append(heading(label, meters, table=tables.ESTIMATED_PERIODS.name))
     if row["flows"] != ESTIMATED:
         return [heading("The flows are the market's, and the volumes are metered", children)]

@@ -87,7 +87,7 @@ ESTIMATE_NETWORK = Contract(
         Column("resistance", pl.Float64, "As the archive has it: the loss in MW is this x MW squared / 10,000"),
         Column("fixed_loss_mw", pl.Float64, "The loss that does not depend on the flow"),
         Column("hvdc", pl.Boolean, "Whether it is one of the HVDC link's branches"),
-        Column("changed", pl.String, "Why its state is not the archive's", nullable=True),
+        Column("changed", pl.String, "What set its state, if the archive did not", nullable=True),
     ),
     key=NETWORK.key,
 )

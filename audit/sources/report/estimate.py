@@ -52,11 +52,12 @@ def _errors(tables: Tables, usual_days: float) -> list[Block]:
         ]
     shares = shares.sort(pl.col("error_points").abs(), descending=True, maintain_order=True)
     compared = tables.read(ESTIMATED_PERIODS).join(tables.read(COMPARED_FLOWS), on=ESTIMATED_PERIODS.key, how="semi")
+    worst = abs(shares["error_points"][0])
     days = compared.select(pl.col("days_from_archive").median()).item()
     blocks: list[Block] = [
         Text(
             f"The market's flows are there to compare with in {count(compared.height, 'trading period')}. On those "
-            f"alone, the estimate moves no allocation by more than {abs(shares['error_points'][0]):.2f} percentage points."
+            f"alone, the estimate moves no allocation by more than {worst:.2f} percentage points."
         )
     ]
     if days < usual_days:

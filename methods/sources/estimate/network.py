@@ -37,14 +37,14 @@ def restorable(branches: pl.DataFrame, other: pl.DataFrame | None, least_circuit
 
 
 def as_on_the_day(branches: pl.DataFrame, restored: list[str], stated: pl.DataFrame) -> pl.DataFrame:
-    """`stated` has the user's rows that are in force, which win. `changed` says why a state is not the archive's."""
+    """`stated` has the user's rows that are in force, which win. `changed` says what set each state."""
     stated = stated.unique("branch", keep="first", maintain_order=True)
     told = stated.select("branch", wanted=pl.col("status") == "in", why=place_and_reason())
     wanted = pl.coalesce("wanted", pl.col("connected") | pl.col("branch").is_in(restored))
-    changed = pl.when(wanted != pl.col("connected")).then(pl.col("why").fill_null(RESTORED))
     after = branches.join(told, on="branch", how="left", maintain_order="left")
-    after = after.with_columns(changed=changed, connected=wanted).drop("wanted", "why")
-    return _rejoined(after) if after["changed"].is_not_null().any() else after
+    after = after.with_columns(connected=wanted, back=wanted & ~pl.col("connected"))
+    after = after.with_columns(changed=pl.coalesce("why", pl.when("back").then(pl.lit(RESTORED))))
+    return (_rejoined(after) if after["back"].any() else after).drop("wanted", "why", "back")
 
 
 def _rejoined(branches: pl.DataFrame) -> pl.DataFrame:
@@ -57,7 +57,7 @@ def _rejoined(branches: pl.DataFrame) -> pl.DataFrame:
             station=f"{here}_station",
             kv=f"{here}_kv",
             towards=f"{there}_station",
-            back=pl.col("changed").is_not_null(),
+            back="back",
         )
         for here, there in (_ENDS, _ENDS[::-1])
     )

@@ -4,15 +4,26 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from functools import cache, lru_cache
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from gridshare.contracts.calendar import PERIOD_MINUTES
 from gridshare.pipelines.examples.synthetic.archive import write_archive
 from gridshare.pipelines.examples.synthetic.grid import Branch, Grid, Node, kv_of
+from gridshare.pipelines.examples.synthetic.meters import write_meters
 from gridshare.pipelines.examples.synthetic.new_zealand import PowerSystem, customers, new_zealand
-from gridshare.pipelines.examples.synthetic.schedule import DAY, days_of, dispatch_cases, final_pricing_cases, midnight
+from gridshare.pipelines.examples.synthetic.schedule import (
+    DAY,
+    PERIOD,
+    days_of,
+    dispatch_cases,
+    final_pricing_cases,
+    midnight,
+)
+from gridshare.pipelines.examples.synthetic.simulation import simulate
 
 BRANCHES = 1_090
 NODES = 560
@@ -41,6 +52,20 @@ def write_benchmark_archives(
     with ThreadPoolExecutor(workers) as pool:
         list(pool.map(write_day, days_of(first, last)))
     table.write_csv(folder / "customers.csv")
+
+
+def write_benchmark_meters(folder: Path, first: date, last: date, seed: int = 1) -> None:
+    """What gridshare fetch starter takes: each month's meters, and the archive of its middle day."""
+    system = full_size_system()
+    for _, in_month in groupby(days_of(first, last), lambda day: day.month):
+        days = list(in_month)
+        start, middle = midnight(days[0]), days[len(days) // 2]
+        solution = simulate(system, start, (midnight(days[-1] + DAY) - start) // PERIOD, PERIOD_MINUTES, seed)
+        write_meters(folder / "meters", system.grid, solution, days[0], days[-1])
+        for case in final_pricing_cases(_with_outage(_outage(middle)), middle, middle, seed):
+            write_archive(folder / "cases", case, filler=True)
+    (folder / "gridshare.toml").write_text('[simple]\nflows = "estimate"\n', encoding="utf-8")
+    customers(system).write_csv(folder / "customers.csv")
 
 
 @cache
