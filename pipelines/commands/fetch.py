@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from gridshare.pipelines.commands import DATE, FOLDER
-from gridshare.warehouse.fetch.datasets import DATASETS
+from gridshare.warehouse.fetch.datasets import NAMES
 from gridshare.warehouse.fetch.outcome import FetchError, Progress, size_text
 
 if TYPE_CHECKING:
@@ -57,9 +57,10 @@ def _endpoint(_: click.Context, __: click.Parameter, url: str | None) -> str | N
 
 @click.command(
     short_help="Download new and republished files from EMI.",
-    epilog=f"DATASET is one of: {', '.join(DATASETS)}. The last two need no dates.",
+    epilog=f"DATASET is one of: {', '.join(NAMES)}. The last two need no dates. "
+    "The first is all that a new study needs: the grid's meters, the supply points table and one case archive a month.",
 )
-@click.argument("dataset", metavar="DATASET", type=click.Choice(list(DATASETS), case_sensitive=False))
+@click.argument("dataset", metavar="DATASET", type=click.Choice(NAMES, case_sensitive=False))
 @click.option("--from", "first", type=DATE, metavar="DATE", help="First trading date, as YYYY-MM-DD.")
 @click.option("--to", "last", type=DATE, metavar="DATE", help="Last trading date, inclusive.")
 @click.option("--into", required=True, metavar="INPUT", type=FOLDER, help="The study. Files go in INPUT/emi.")

@@ -68,11 +68,12 @@ DATASETS: dict[str, tuple[Series, ...]] = {
     "hydrology": (Series("hydrology", rf"(NI|SI|FileIndex|\d{{8}})_.+{_CSV}", edition=_release),),
     "supply-points": (Series("supply_points", rf"(?P<stamp>\d{{8}})_NetworkSupplyPointsTable{_CSV}", edition=_stamp),),
 }
+STARTER = "starter"  # what a study with estimated flows needs. Of the cases, it takes one a month
+NAMES = (STARTER, *DATASETS)
 
 
-def series_of(dataset: str) -> tuple[Series, ...]:
-    if dataset not in DATASETS:
-        raise InputError(
-            f"{dataset} is not a dataset. Use one of {', '.join(DATASETS)}.{suggestion(dataset, DATASETS)}"
-        )
-    return DATASETS[dataset]
+def parts_of(dataset: str) -> tuple[str, ...]:
+    """The datasets that a name stands for."""
+    if dataset not in NAMES:
+        raise InputError(f"{dataset} is not a dataset. Use one of {', '.join(NAMES)}.{suggestion(dataset, NAMES)}")
+    return ("grid-export", "grid-import", "supply-points", "cases") if dataset == STARTER else (dataset,)

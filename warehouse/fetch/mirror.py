@@ -3,8 +3,9 @@
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from datetime import date
+from functools import partial
 from pathlib import Path
 from threading import Event
 
@@ -15,9 +16,10 @@ from gridshare.contracts.errors import InputError, StoreError
 from gridshare.contracts.settings import Settings
 from gridshare.contracts.sources.settings import Fetch
 from gridshare.warehouse.fetch.container import Container, RemoteError, Unavailable
-from gridshare.warehouse.fetch.datasets import MARKET_OPENED, series_of
+from gridshare.warehouse.fetch.datasets import DATASETS, MARKET_OPENED, STARTER, parts_of
 from gridshare.warehouse.fetch.downloads import Download, download_all, in_parallel
 from gridshare.warehouse.fetch.outcome import FetchError, Outcome, Progress, runs, size_text
+from gridshare.warehouse.fetch.sample import Sample
 from gridshare.warehouse.fetch.selection import Blob, Request
 from gridshare.warehouse.fetch.target import STATE, Refused, Target, unlinked
 from gridshare.warehouse.settings import FILE, load_settings
@@ -43,12 +45,23 @@ def fetch(
     study, outcome, stop = Path(os.path.realpath(into)), Outcome(dataset, dry_run), Event()
     progress = progress or Progress()
     try:
-        with nullcontext() if dry_run else _locked(study, dataset), Container(settings.fetch, stop) as container:
+        with ExitStack() as stack:
+            for part in () if dry_run else parts_of(dataset):
+                stack.enter_context(_locked(study, part))
+            container = stack.enter_context(Container(settings.fetch, stop))
             targets = [Target(study, request.series.name) for request in requests]
+            requests = [
+                Sample(**vars(request), held=frozenset(target.etags))
+                if dataset == STARTER and request.series in DATASETS["cases"]
+                else request
+                for request, target in zip(requests, targets, strict=True)
+            ]
             progress.listing(sum(len(request.prefixes()) for request in requests))
             downloads = []
             for request, target in zip(requests, targets, strict=True):
-                blobs, whole = _list(container, request, settings.fetch, stop, outcome, progress)
+                blobs, whole = request.listed(
+                    partial(_list, container, request, settings.fetch, stop, outcome, progress)
+                )
                 downloads += _compare(request, blobs, whole, target, outcome)
             if dry_run:
                 for download in downloads:
@@ -69,7 +82,7 @@ def fetch(
 
 
 def _requests(dataset: str, settings: Settings) -> list[Request]:
-    every, now = series_of(dataset), today()
+    every, now = [series for part in parts_of(dataset) for series in DATASETS[part]], today()
     first, last = (settings.window.first, settings.window.last) if every[0].period else (now, now)
     if not first or not last:
         raise InputError(f"{dataset} is fetched by date. Give --from and --to, or set [window] in {FILE}.")
@@ -95,12 +108,17 @@ def _locked(study: Path, dataset: str) -> Iterator[None]:
 
 
 def _list(
-    container: Container, request: Request, settings: Fetch, stop: Event, outcome: Outcome, progress: Progress
+    container: Container,
+    request: Request,
+    settings: Fetch,
+    stop: Event,
+    outcome: Outcome,
+    progress: Progress,
+    prefixes: list[str],
 ) -> tuple[list[Blob], bool]:
     """The blobs, and whether every prefix was listed."""
     listed: dict[str, list[Blob]] = {}
     faults: dict[str, RemoteError] = {}
-    prefixes = request.prefixes()
 
     def list_one(prefix: str) -> None:
         # One bad folder leaves the others to be fetched; a bad endpoint is not asked for 1,800 more.

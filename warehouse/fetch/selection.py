@@ -1,9 +1,9 @@
 """Which prefixes to list for some trading dates, and which of the listed blobs to take. No I/O."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from gridshare.contracts.calendar import TIME_ZONE
@@ -17,6 +17,9 @@ class Blob:
     size: int
     etag: str
     md5: bytes | None = None
+
+
+Lister = Callable[[list[str]], tuple[list[Blob], bool]]  # the blobs under some prefixes, and whether all were listed
 
 
 @dataclass
@@ -59,6 +62,9 @@ class Request:
         days = self._days(before=1 if "(?P<case>" in self.series.pattern else 0)
         return sorted({template.format(year=day.year, month=f"{day.month:02}", day=f"{day.day:02}") for day in days})
 
+    def listed(self, lister: Lister) -> tuple[list[Blob], bool]:
+        return lister(self.prefixes())
+
     def covers(self, path: str) -> bool:
         """Whether a file at this path belongs to these dates."""
         found = self.series.match(path)
@@ -99,13 +105,17 @@ class Request:
         return selection
 
 
+def start_of(case: str) -> datetime | None:
+    """In New Zealand time. The id's day is unpadded, so its type starts at the second digit or the third."""
+    start = start_of_case(case, case[1:4]) or start_of_case(case, case[2:5])
+    return start.astimezone(ZoneInfo(TIME_ZONE)) if start else None
+
+
 def _date_of(found: re.Match[str]) -> date | None:
     """The trading date, or the first day of the month, that a file's name gives."""
     parts = found.groupdict()
     if case := parts.get("case"):
-        # The day is unpadded, so the type starts at the second digit or the third.
-        start = start_of_case(case, case[1:4]) or start_of_case(case, case[2:5])
-        return start.astimezone(ZoneInfo(TIME_ZONE)).date() if start else None
+        return start.date() if (start := start_of(case)) else None
     try:
         return date.fromisoformat(f"{parts.get('date')}01"[:8])
     except ValueError:
