@@ -12,6 +12,8 @@ from gridshare.contracts.errors import InputError, bullets, suggestion
 
 # What tells true siblings apart: the numbers and short words of Huntly 5, Ohau A and NI reserve.
 _MARKS = re.compile(r"\d+|(?<![^\W\d_])(?<!['\u2019])[^\W\d_]{1,2}(?![^\W\d_])")
+# Many real ones are a keystroke apart, as are MPOW and NPOW, so two in one table are no sign of a slip.
+PARTICIPANT_CODE = re.compile("[A-Z]{4}")
 
 
 def code(column: str) -> pl.Expr:
@@ -61,6 +63,9 @@ def likely_slips(table: pl.DataFrame, column: str) -> Iterator[str]:
         for at in range(len(plain) + 1):
             alike[plain[:at] + plain[at + 1 :], *_MARKS.findall(plain)].add(name)
     for a, b in sorted({pair for names in alike.values() for pair in combinations(sorted(names), 2)}):
+        files = {places[name].partition(", line ")[0] for name in (a, b)}
+        if len(files) == 1 and PARTICIPANT_CODE.fullmatch(a) and PARTICIPANT_CODE.fullmatch(b):
+            continue
         yield (
             f"{a} ({places[a]}) and {b} ({places[b]}) count as different {column} names. "
             "If they are the same, spell them one way."

@@ -8,8 +8,12 @@ import polars as pl
 _LIKE_A_FORMULA = r"^[=+\-@\t\r]"
 
 
+def inert(column: str) -> pl.Expr:
+    return pl.col(column).str.replace(_LIKE_A_FORMULA, "'$0")
+
+
 def to_csv(frame: pl.DataFrame) -> bytes:
     risky = [c.name for c in frame if c.dtype == pl.String and c.unique().str.contains(_LIKE_A_FORMULA).any()]
-    frame = frame.with_columns(pl.col(name).str.replace(_LIKE_A_FORMULA, "'$0") for name in risky)
+    frame = frame.with_columns(map(inert, risky))
     frame.write_csv(buffer := io.BytesIO(), datetime_format="%Y-%m-%dT%H:%M:%S")
     return buffer.getvalue()

@@ -9,7 +9,7 @@ import polars as pl
 
 from gridshare.contracts.charges.adjustments import EXIT, NEW_CUSTOMER, PLANT_ARRIVES, SALE, SUCCESSIONS
 from gridshare.contracts.errors import some_of
-from gridshare.methods.names import in_force
+from gridshare.methods.names import PARTICIPANT_CODE, in_force
 from gridshare.methods.simple import successions
 from gridshare.methods.simple.customers import AS_GIVEN, tenures
 from gridshare.methods.simple.holdings import Window
@@ -75,6 +75,8 @@ def handovers(customers: pl.DataFrame, events: pl.DataFrame) -> pl.DataFrame:
     same = (
         (pl.col("node") == pl.col("taken")) | (pl.col("node") == pl.col("point")) | (pl.col("taken") == pl.col("point"))
     )
+    meters = pl.all_horizontal(pl.col("node", "taken").str.contains(f" {PARTICIPANT_CODE.pattern}$"))
+    same |= meters & (pl.col("since") == pl.col("date"))  # a meter's name changes with its participant
     found = ends.join(starts, on="point").filter(same, pl.col("since") >= pl.col("date"))
     found = found.filter(
         pl.col("since") == pl.col("since").min().over("place"), pl.col("customer") != pl.col("successor")

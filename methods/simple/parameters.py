@@ -4,6 +4,8 @@ from gridshare.contracts.section import Key
 
 CASE_BALANCE_MW = Key[float]("case_balance_mw")
 DEMAND_FACTOR = Key[float]("demand_factor")
+DRAFT_FLOW_SHARE = Key[float]("draft_flow_share")
+DRAFT_NODAL_SHARE = Key[float]("draft_nodal_share")
 HIGH_VOLTAGE_KV = Key[float]("high_voltage_kv")
 HVDC_BUS_KV = Key[float]("hvdc_bus_kv")
 IDLE_STRETCH_DAYS = Key[int]("idle_stretch_days")

@@ -20,7 +20,8 @@ from gridshare.pipelines.examples import example_names, write_example
 def init(folder: Path, supply_points: Path | None, example: str | None) -> None:
     """Write a study's templates into DIR, leaving any that are there.
 
-    With market files and a network supply points table, also draft customers.csv, unless it has rows.
+    With meters or market files in DIR, also draft the settings, the interfaces and the customers. A file that you
+    have changed is left alone, but for the rows that customers.csv lacks, which are added to its end.
     """
     if example and supply_points:
         raise click.UsageError("An example has its own customers, so it takes no --supply-points.")
@@ -37,7 +38,6 @@ def init(folder: Path, supply_points: Path | None, example: str | None) -> None:
     for name, written in write_templates(folder).items():
         click.echo(f"{'wrote' if written else 'kept '} {folder / name}")
     with showing_progress() as progress:
-        drafted = draft(folder, supply_points, progress)
-    if drafted:
-        click.echo(drafted)
+        for said in draft(folder, supply_points, progress):
+            click.echo(said)
     click.echo(f"{folder / 'README.txt'} says what to do next.")

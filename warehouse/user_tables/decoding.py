@@ -47,6 +47,17 @@ def decode(data: bytes, request: Request) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
+def encoding_of(data: bytes, request: Request) -> str:
+    """The codec that carries on from these bytes, which `decode` has accepted, and writes no second mark."""
+    if (marked := _marked_encoding(data)) in ("utf-16", "utf-32"):
+        return f"{marked}-{'le' if data.startswith(codecs.BOM_UTF16_LE) else 'be'}"
+    try:
+        data.decode(marked or "utf-8")
+    except UnicodeDecodeError:
+        return request.encoding or "cp1252"
+    return marked or "utf-8"
+
+
 def _check_setting(encoding: str, shown_as: str) -> None:
     try:
         "a".encode(encoding)

@@ -39,6 +39,11 @@ def read_user_table(
     request = Request(
         shown_as or path.name, contract, columns or {}, encoding, date_order, decimal_mark, limits or Limits()
     )
+    return read_as_requested(path, request)
+
+
+def read_as_requested(path: Path, request: Request) -> pl.DataFrame:
+    contract = request.contract
     if unknown := [name for name in request.columns if name not in contract.dtypes]:
         raise InputError(
             f"{request.shown_as}: a header is given for {', '.join(unknown)}, which {contract.name} does not "

@@ -1,0 +1,2 @@
+def draft_interfaces(study):
+    return []
