@@ -15,12 +15,12 @@ def draft(folder: Path, supply_points: Path | None, progress: Progress) -> Itera
     """Write what there is to write, and say what was done."""
     with TemporaryDirectory(prefix="gridshare-") as scratch:
 
-        def opened() -> Study:
-            study = new_study(folder, Path(scratch))
+        def opened(estimate: bool) -> Study:
+            study = new_study(folder, Path(scratch), {"simple": {"flows": "estimate"}} if estimate else {})
             study.progress = progress
             return study
 
-        yield from draft_settings(opened())
-        study = opened()  # with the settings that were just written
+        estimate = yield from draft_settings(opened(False))
+        study = opened(estimate)  # with any settings that were just written
         yield from draft_interfaces(study)
         yield from draft_customers(study, supply_points)

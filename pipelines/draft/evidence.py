@@ -18,7 +18,6 @@ from gridshare.methods.simple.draft import Evidence
 from gridshare.methods.simple.parameters import DRAFT_NODAL_SHARE, NEGLIGIBLE_MW
 from gridshare.methods.sums import exact_sum
 from gridshare.pipelines.draft.reading import files, parts, whole
-from gridshare.pipelines.draft.settings import sets_flows
 from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.sources import plant_register, supply_points
 from gridshare.warehouse.sources.kinds import UNKNOWN
@@ -54,8 +53,7 @@ def evidence(study: Study, given: Path | None) -> Evidence:
         )
     by_meter = periods.join(nodal_periods, on=PERIOD, how="anti")
     few = nodal_periods.height < (nodal_periods.height + by_meter.height) * study[DRAFT_NODAL_SHARE]
-    # A study that names no kind of flows may yet be run with --flows estimate.
-    estimated = study[FLOWS] != "market" or (few and not sets_flows(study))
+    estimated = study[FLOWS] != "market"
     if basis == "market":
         days = (by_meter if estimated else periods.join(nodal_periods, on=_DAY, how="anti"))[_DAY].unique()
         metering = metering.with_columns(pl.col("counts") & pl.col(_DAY).is_in(days.implode()))

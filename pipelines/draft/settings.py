@@ -1,6 +1,6 @@
 """Drafting gridshare.toml, for a study that has meters and few of the market's flows."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 
 import polars as pl
 
@@ -19,32 +19,29 @@ from gridshare.warehouse.sources.kinds import SETTINGS
 from gridshare.warehouse.sources.metered import GRID
 
 
-def sets_flows(study: Study) -> bool:
-    return "flows" in load_settings(study.folder, {}).simple.model_fields_set
-
-
-def draft_settings(study: Study) -> Iterator[str]:
-    if not files(study, GRID.kind) or sets_flows(study):
-        return
-    sides = whole(study, days_held(METERED_VOLUMES)).group_by("trading_date").agg(pl.col("side").n_unique())
-    days = sides.filter(side=2)["trading_date"].sort()
+def draft_settings(study: Study) -> Generator[str, None, bool]:
+    """Returns whether the study has yet to be told to estimate its flows, or has just been."""
+    if not files(study, GRID.kind) or "flows" in load_settings(study.folder, {}).simple.model_fields_set:
+        return False
+    day, window = pl.col("trading_date"), study[WINDOW]
+    sides = whole(study, days_held(METERED_VOLUMES)).group_by(day).agg(pl.col("side").n_unique()).filter(side=2)
+    days = sides.filter(day.is_between(window.first or day.min(), window.last or day.max()))["trading_date"].sort()
     if days.is_empty():
-        return
-    first, last = days[0], days[-1]
-    window = study[WINDOW]
-    wanted = pl.col("trading_date").is_in(days.implode()) & pl.col("trading_date").is_between(
-        window.first or first, window.last or last
-    )
-    metered = trading_periods(first, last).filter(wanted).height
-    market = whole(study, INGESTED_PERIODS).filter(wanted, pl.col("flow_intervals") > 0).height
+        return False
+    first, last, has_meters = days[0], days[-1], day.is_in(days.implode())
+    metered = trading_periods(first, last).filter(has_meters).height
+    market = whole(study, INGESTED_PERIODS).filter(has_meters, pl.col("flow_intervals") > 0).height
     if market >= metered * study[DRAFT_FLOW_SHARE]:
-        return
+        return False
     why = f"The market's flows cover {market:,} of the meters' {metered:,} trading periods."
     archived = with_dates(whole(study, ARCHIVE_INTERVALS))["trading_date"]
     if archived.is_empty():
         yield f"{why} To have flows estimated from the meters, add a case archive (MSS_*.ZIP) and run this again."
     elif not is_untouched(study.folder, files(study, SETTINGS), FILE):
-        yield f'{why} To have flows estimated from the meters, put flows = "estimate" under [simple] in {FILE}.'
+        yield (
+            f'{why} What follows is drafted for estimated flows, so put flows = "estimate" under [simple] in your '
+            f"{FILE}, or run with --flows estimate."
+        )
     else:
         outside = not archived.is_between(first, last).all()
         write_atomically(study.folder / FILE, settings_text((first, last) if outside else None).encode())
@@ -54,3 +51,4 @@ def draft_settings(study: Study) -> Iterator[str]:
             + f" Its window is the meters' dates, {first} to {last}, since a case archive lies outside them."
             * outside
         )
+    return not archived.is_empty()
