@@ -51,6 +51,12 @@ def test_a_keystroke_is_a_slip_unless_it_tells_siblings_apart(a, b, alike):
     assert len(list(likely_slips(table, "plant"))) == alike
 
 
+@pytest.mark.parametrize(("other", "alike"), [("customers.csv, line 3", False), ("adjustments.csv, line 2", True)])
+def test_participants_codes_are_a_slip_only_between_tables(other, alike):
+    table = pl.DataFrame({"customer": ["MPOW", "NPOW"], "place": ["customers.csv, line 2", other]})
+    assert len(list(likely_slips(table, "customer"))) == alike
+
+
 @pytest.mark.parametrize(
     ("example", "step", "files", "old", "new", "said"),
     [

@@ -1,14 +1,17 @@
-"""gridshare init drafts customers.csv from the network supply points table."""
+"""gridshare init drafts the settings, the interfaces and the customers from a study's source files."""
 
 import shutil
-from datetime import datetime
+import tomllib
+from datetime import date, datetime
 
+import polars as pl
 import pytest
+from openpyxl import Workbook
 
 from gridshare.contracts.errors import InputError
 from tests.metering import grid, supply_points
 from tests.real import real
-from tests.studies import CUSTOMERS, gridshare
+from tests.studies import CUSTOMERS, files_in, gridshare
 
 POINTS = supply_points(
     "AAA2201,HYDR,GG,1999-04-01,1,2024-06-01",
@@ -31,9 +34,14 @@ def fresh(study):
     return study
 
 
-def drafted(study, *flags):
+def init(study, *flags):
     ran = gridshare("init", study.folder, *flags)
     assert ran.exit_code == 0, ran.output
+    return ran.stdout
+
+
+def drafted(study, *flags):
+    init(study, *flags)
     return (study.folder / "customers.csv").read_text(encoding="utf-8-sig")
 
 
@@ -53,13 +61,13 @@ def test_the_draft_is_dated_and_a_run_stops_on_its_marks(fresh):
     assert "CCC1101 passed from OLDD to TOWN on 2024-06-03" in " ".join(fresh.result("warnings")["warning"])
 
 
-def test_meters_settle_a_shared_point_and_an_unlisted_one_is_marked(fresh, tmp_path):
+def test_meters_settle_a_shared_point_and_name_an_unlisted_one(fresh, tmp_path):
     fresh.write("gridshare.toml", '[simple]\nira_basis = "metered"\n')
     fresh.write("x.csv", grid("X", {"BBB2201 MILL": 5, "NEW0331 NEWW": 1, "ZZZ0331 AWAY": 0}))
     fresh.write("i.csv", grid("I", {"BBB2201 COGN": 1}))
     (tmp_path / "nsp.csv").write_text(POINTS)
     assert drafted(fresh, "--supply-points", tmp_path / "nsp.csv") == HEADER + (
-        "BBB2201 COGN,COGN,1.0,,\nBBB2201 MILL,MILL,1.0,,\nNEW0331,FILL IN: not in the supply points table,1.0,,\n"
+        "BBB2201 COGN,COGN,1.0,,\nBBB2201 MILL,MILL,1.0,,\nNEW0331,NEWW,1.0,,\n"
     )
 
 
@@ -68,6 +76,125 @@ def test_a_table_that_the_user_has_begun_is_kept(fresh, text):
     fresh.write("nsp.csv", POINTS)
     fresh.write("customers.csv", text)
     assert drafted(fresh) == text
+
+
+def test_a_table_is_topped_up_once_with_the_users_own_names(fresh):
+    fresh.write("nsp.csv", POINTS.replace("MILL,GD", "HYDR,GD").replace("COGN,GG", "COGN,EN"))
+    own = b"Customer;Node;Share;To date;From date\r\nFalls;aaa2201 aaa0;1;;\r\nBorough;CCC1101;1;31/12/2019;"
+    (path := fresh.folder / "customers.csv").write_bytes(own)
+    assert "Added 3 rows" in init(fresh)
+    added = b"\r\nFalls;BBB2201;1;;\r\nOLDD;CCC1101;1;02/06/2024;2020-01-01\r\nTOWN;CCC1101;1;;2024-06-03\r\n"
+    assert path.read_bytes() == own + added
+    assert "nothing was added" in init(fresh) and path.read_bytes() == own + added
+
+
+def test_rows_that_cannot_be_added_go_where_a_run_does_not_read_them(fresh):
+    fresh.write("nsp.csv", POINTS)
+    fresh.write("customers.csv", "node,customer,share\nBBB2201,Mill,1\n")
+    assert drafted(fresh) == "node,customer,share\nBBB2201,Mill,1\nAAA2201,HYDR,1\n"
+    dated = "CCC1101,OLDD,1.0,,2024-06-02\nCCC1101,TOWN,1.0,2024-06-03,\n"
+    assert (fresh.folder / "customers_to_add.csv").read_text() == HEADER + dated
+
+    (fresh.folder / "customers.csv").unlink()
+    book = Workbook()
+    for row in (HEADER.strip().split(","), ["BBB2201", "Mill", 1]):
+        book.active.append(row)
+    book.save(fresh.folder / "customers.xlsx")
+    before = files_in(fresh.folder)
+    assert "lacks 3 rows" in init(fresh)
+    assert files_in(fresh.folder) == before | {"customers_to_add.csv": f"{HEADER}AAA2201,HYDR,1.0,,\n{dated}".encode()}
+    with pytest.raises(InputError, match="volume but no customer"):
+        fresh.run()
+
+
+def test_names_come_from_the_reporting_regions_and_the_plant_register(fresh):
+    rows = [
+        "AAA2201,HYDR,GG,Vale (Town Lines)",
+        "BBB2201,MILL,GN,Vale (Town Lines)",  # a consumer that is listed as a network
+        "CCC1101,TOWN,GN,Vale (Town Lines)",
+        "DDD0331,TOWN,GN,Vale (Town Lines)",
+    ]
+    header = "POC code,Network participant,Reconciliation type,Network reporting region,Start date,Start TP,End date\n"
+    fresh.write("nsp.csv", header + "".join(f"{row},1999-04-01,1,\n" for row in rows))
+    fresh.write(
+        "plant.csv",
+        "PointOfConnectionCode,UnitCode,PlantOperatorCode,PlantOperator,EffectiveEndDate\n"
+        "AAA2201,AAA0,HYDR,Old Falls,2016-04-30\nAAA2201,AAA0,HYDR,Falls Limited,9999-12-31\n",
+    )
+    assert drafted(fresh) == HEADER + "AAA2201,Falls Limited,1.0,,\nBBB2201,MILL,1.0,,\nCCC1101,Town Lines,1.0,,\n"
+
+
+def test_meters_date_a_joiner_and_a_long_idle_site_and_a_change_of_hands_is_warned_of(fresh):
+    fresh.write("gridshare.toml", '[simple]\nira_basis = "metered"\n[parameters]\nidle_stretch_days = 2\n')
+    days = [f"2024-06-0{day}" for day in (1, 2, 3)]
+    fresh.write("i.csv", grid("I", {"AAA2201 HYDR": 9}, days))
+    fresh.write("x1.csv", grid("X", {"BBB2201 MILL": 5, "CCC1101 TOWN": 1, "CCC1101 OLDD": 1}, days[:1]))
+    fresh.write("x2.csv", grid("X", {"BBB2201 MILL": 0, "CCC1101 TOWN": 1, "CCC1101 NEWW": 1}, days[1:]))
+    assert drafted(fresh) == HEADER + (
+        "AAA2201,HYDR,1.0,,\nBBB2201,MILL,1.0,,2024-06-01\n"
+        "CCC1101 NEWW,NEWW,1.0,2024-06-02,\nCCC1101 OLDD,OLDD,1.0,,2024-06-01\nCCC1101 TOWN,TOWN,1.0,,\n"
+    )
+    fresh.run()
+    warned = " ".join(fresh.result("warnings")["warning"])
+    assert "CCC1101 OLDD passed from OLDD to NEWW on 2024-06-02" in warned and "has no volume" not in warned
+
+
+def add_meters(study, days):
+    study.write("i.csv", grid("I", {"AAA2201 HYDR": 40_000, "AAA2201 WIND": 10_000, "CCC1101 NPOW": 0}, days))
+    taken = {"BBB2201 MILL": 20_000, "CCC1101 MPOW": 20_000, "CCC1101 NPOW": 10_000, "AAA2201 HYDR": 0}
+    study.write("x.csv", grid("X", taken, days))
+
+
+def test_meters_and_one_archive_run_as_drafted_with_no_warning_about_the_customers(study):
+    (study.folder / "customers.csv").unlink()
+    study.add_case(datetime(2024, 6, 2))
+    study.add_case(datetime(2024, 7, 1))
+    add_meters(study, ["2024-06-01", "2024-06-02"])
+    study.write("bbis.csv", "bbi,pricing_year,covered_cost_nzd,region\nLine,2025,100,C_LV\n")
+    assert "cover 1 of the meters' 96 trading periods" in init(study)
+    assert (study.folder / "customers.csv").read_text() == HEADER + (
+        "AAA2201 AAA0,HYDR,0.8,2024-06-01,2024-06-02\nAAA2201 AAA0,WIND,0.2,2024-06-01,2024-06-02\n"
+        "AAA2201 HYDR,HYDR,1.0,,\nAAA2201 WIND,WIND,1.0,,\nBBB2201,MILL,1.0,,\n"
+        "CCC1101,MPOW,0.6667,2024-06-01,2024-06-02\nCCC1101,NPOW,0.3333,2024-06-01,2024-06-02\n"
+        "CCC1101 MPOW,MPOW,1.0,,\nCCC1101 NPOW,NPOW,1.0,,\n"
+    )
+    settings = tomllib.loads((study.folder / "gridshare.toml").read_text())
+    assert settings["simple"] == {"flows": "estimate"}
+    assert settings["window"] == {"from": date(2024, 6, 1), "to": date(2024, 6, 2)}
+    before = files_in(study.folder)
+    init(study)
+    assert files_in(study.folder) == before
+    study.run()
+    assert not [text for text in study.result("warnings")["warning"] if "customer" in text]
+
+
+def test_material_nodal_volumes_are_not_shared_out_by_the_meters_and_own_settings_stay(fresh):
+    add_meters(fresh, ["2024-06-01", "2024-06-02"])
+    fresh.write("gridshare.toml", own := "[parameters]\ndraft_nodal_share = 0.02\n")  # they are 2 periods of 97
+    assert 'put flows = "estimate" under [simple]' in init(fresh)
+    assert "AAA2201 AAA0,FILL IN: HYDR or WIND,1.0,,\n" in drafted(fresh)
+    assert (fresh.folder / "gridshare.toml").read_text() == own
+
+
+def test_a_meter_gets_a_row_where_the_user_tells_a_points_pricing_nodes_apart(fresh):
+    add_meters(fresh, ["2024-06-01", "2024-06-02"])
+    fresh.write("customers.csv", own := CUSTOMERS + "BBB2201 BBB0,Cogen,1\n")
+    assert drafted(fresh) == own + "BBB2201 MILL,Mill,1\n"
+
+
+def test_the_interfaces_change_where_the_nearest_archive_does(study):
+    shutil.rmtree(study.folder)
+    for day in ("2023-03-02", "2025-01-27"):
+        shutil.copytree(real(f"spd/{day}/input"), study.folder / day, ignore=shutil.ignore_patterns("*.csv"))
+    # The archives are 697 days apart, and so are equally near on about 13 February 2024.
+    days = ["2024-02-12", "2024-02-13", "2024-02-14", "2024-02-15"]
+    study.write("i.csv", grid("I", {"HLY2201 GENE": 50_500}, days))
+    study.write("x.csv", grid("X", {"PEN0331 VECT": 50_000}, days))
+    assert "marked CHOICE" in init(study)
+    rows = pl.read_csv(study.folder / "interfaces.csv")
+    assert set(rows["from_date"]) == {None, "2024-02-14"} and set(rows["to_date"]) == {None, "2024-02-13"}
+    assert rows.filter(branch="KAW_T14.T14")["from_date"].to_list() == ["2024-02-14"]
+    study.run()
 
 
 def test_a_file_that_is_not_the_table_is_refused(fresh):
