@@ -150,7 +150,7 @@ def test_meters_and_one_archive_run_as_drafted_with_no_warning_about_the_custome
     study.add_case(datetime(2024, 6, 2))
     study.add_case(datetime(2024, 7, 1))
     add_meters(study, ["2024-06-01", "2024-06-02"])
-    study.write("bbis.csv", "bbi,pricing_year,covered_cost_nzd,region\nLine,2025,100,C_LV\n")
+    study.write("bbis.csv", "bbi,pricing_year,covered_cost_nzd,investment_region\nLine,2025/26,100,C_LV\n")
     assert "cover 1 of the meters' 96 trading periods" in init(study)
     assert (study.folder / "customers.csv").read_text() == HEADER + (
         "AAA2201 AAA0,HYDR,0.8,2024-06-01,2024-06-02\nAAA2201 AAA0,WIND,0.2,2024-06-01,2024-06-02\n"
