@@ -33,10 +33,7 @@ def draft_customers(study: Study, given: Path | None) -> Iterator[str]:
     sources = (supply_points.LAYOUT, metered.GRID, metered.RECONCILED)
     if not given and not any(files(study, layout.kind) for layout in sources):
         return
-    found, kind = evidence(study, given), user_kind(CUSTOMERS.name)
-    if found.active.is_empty():
-        yield f"There are no volumes in {study.folder} yet. Add them, and run this again to draft {_FILE}."
-        return
+    copies = len(files(study, kind := user_kind(CUSTOMERS.name)))
     try:
         file, _ = one_file_of_kind(study, kind) or (_FILE, "")
         path = study.folder / file
@@ -44,6 +41,10 @@ def draft_customers(study: Study, given: Path | None) -> Iterator[str]:
         own = read_as_requested(path, request) if path.exists() else CUSTOMERS.empty()
     except InputError as error:
         yield f"No customers were drafted, since the table that is there cannot be read. {message_of(error)}"
+        return
+    found = evidence(study, given, netted=own.height > 0)
+    if found.active.is_empty():
+        yield f"There are no volumes in {study.folder} yet. Add them, and run this again to draft {_FILE}."
         return
     rows = draft.draft_customers(found, own, study[IDLE_STRETCH_DAYS])
     if rows.is_empty():
@@ -53,7 +54,7 @@ def draft_customers(study: Study, given: Path | None) -> Iterator[str]:
         write_atomically(path, to_csv(CUSTOMERS.conform(rows)))
         yield f"Drafted {path}, with {_rows(rows.height)}. A participant is not always the customer, so check it."
     else:
-        yield from _top_up(study, path, request, rows, len(files(study, kind)))
+        yield from _top_up(study, path, request, rows, copies)
     yield from _to_check(rows, {*found.names.values(), *own["customer"]})
 
 

@@ -28,13 +28,17 @@ from gridshare.warehouse.user_tables import table_name
 _DAY = "trading_date"
 
 
-def evidence(study: Study, given: Path | None) -> Evidence:
-    """`given` is a supply points table from outside the study."""
+def evidence(study: Study, given: Path | None, netted: bool) -> Evidence:
+    """`given` is a supply points table from outside the study. Unless they are `netted`, all volumes count."""
     layout = as_set(supply_points.LAYOUT, study)
     points = supply_points.read_supply_points(given, str(given), layout) if given else whole(study, SUPPLY_POINTS)
     basis, window = study[IRA_BASIS], study[WINDOW]
     table = VOLUMES.get(basis, METERED_VOLUMES)
-    nodes, nodal_periods = _read_nodal(study)
+    equivalents = whole(study, EQUIVALENTS) if netted else None
+    months = (
+        (_active(study, month, equivalents), month.select(PERIOD).unique()) for month in parts(study, NODAL_VOLUMES)
+    )
+    nodes, nodal_periods = map(pl.concat, zip(*months, strict=True))
     first, last = window.first or date.min, window.last or date.max
     if basis != "market" and study[FLOWS] == "market" and nodes.height:  # the window is then the market's dates
         first, last = window.first or nodes[_DAY].sort()[0], window.last or nodes[_DAY].sort()[-1]
@@ -44,7 +48,9 @@ def evidence(study: Study, given: Path | None) -> Evidence:
         month = month.filter(pl.col(_DAY).is_between(first, last))
         gross = month.group_by(_DAY, "point_of_connection", "participant", "side")
         gross_mwh = gross.agg(exact_sum(pl.col("energy_mwh").abs().fill_null(0)))
-        read.append((gross_mwh, _active(study, metered.as_nodal(month), True), month.select(PERIOD).unique()))
+        as_nodal = metered.as_nodal(month if netted else gross_mwh.with_columns(trading_period=1))
+        active = _active(study, as_nodal, equivalents).with_columns(is_meter=True)
+        read.append((gross_mwh, active, month.select(PERIOD).unique()))
     meters, metering, periods = map(pl.concat, zip(*read, strict=True))
     if basis != "market" and nodes.height and metering.is_empty():
         raise InputError(
@@ -61,24 +67,18 @@ def evidence(study: Study, given: Path | None) -> Evidence:
     return Evidence(metering, meters, table is not RECONCILED_VOLUMES, points, *_names(study, given), few and estimated)
 
 
-def _read_nodal(study: Study) -> tuple[pl.DataFrame, pl.DataFrame]:
-    months = ((_active(study, month, False), month.select(PERIOD).unique()) for month in parts(study, NODAL_VOLUMES))
-    nodes, periods = map(pl.concat, zip(*months, strict=True))
-    return nodes, periods
-
-
-def _active(study: Study, month: pl.DataFrame, is_meter: bool) -> pl.DataFrame:
+def _active(study: Study, month: pl.DataFrame, equivalents: pl.DataFrame | None) -> pl.DataFrame:
     """A node `injects` on a day if its generation is the greater, and `counts` if netting leaves it any volume."""
     month = month.filter((pl.col("generation_mw") != 0) | (pl.col("load_mw") != 0))
     month = month.with_columns(pl.col("node").cast(pl.String))
     net = month
-    if month.height:
-        net = volumes.net_volumes(month, whole(study, EQUIVALENTS), study[NEGLIGIBLE_MW])
+    if month.height and equivalents is not None:
+        net = volumes.net_volumes(month, equivalents, study[NEGLIGIBLE_MW])
     return (
         month.group_by("node", _DAY)
         .agg(injects=exact_sum(pl.col("generation_mw") - pl.col("load_mw")) > 0)
         .join(net.select("node", _DAY).unique().with_columns(counts=True), on=["node", _DAY], how="left")
-        .with_columns(pl.col("counts").fill_null(False), is_meter=is_meter)
+        .with_columns(pl.col("counts").fill_null(False), is_meter=False)
     )
 
 

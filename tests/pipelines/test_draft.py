@@ -188,8 +188,8 @@ def test_the_interfaces_change_where_the_nearest_archive_does(study):
         shutil.copytree(real(f"spd/{day}/input"), study.folder / day, ignore=shutil.ignore_patterns("*.csv"))
     # The archives are 697 days apart, and so are equally near on about 13 February 2024.
     days = ["2024-02-12", "2024-02-13", "2024-02-14", "2024-02-15"]
-    study.write("i.csv", grid("I", {"HLY2201 GENE": 50_500}, days))
-    study.write("x.csv", grid("X", {"PEN0331 VECT": 50_000}, days))
+    study.write("i.csv", grid("I", {"HLY2201 GENE": 550_000}, days))
+    study.write("x.csv", grid("X", {"PEN0331 VECT": 510_000}, days))
     assert "marked CHOICE" in init(study)
     rows = pl.read_csv(study.folder / "interfaces.csv")
     assert set(rows["from_date"]) == {None, "2024-02-14"} and set(rows["to_date"]) == {None, "2024-02-13"}
