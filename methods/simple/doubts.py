@@ -1,11 +1,12 @@
 """Rows of users' tables that are valid, but may not do what was meant."""
 
+import re
 from collections.abc import Iterator
 
 import polars as pl
 
 from gridshare.contracts.errors import suggestion
-from gridshare.methods.names import refuse_rows
+from gridshare.methods.names import PARTICIPANT_CODE, refuse_rows
 from gridshare.methods.simple.volumes import UNNAMED_UNITS, point_of_connection
 
 Doubts = Iterator[tuple[str, str]]  # the place, and the doubt
@@ -20,7 +21,12 @@ def customer_rows(customers: pl.DataFrame, known_nodes: list[str]) -> Doubts:
         ~node.is_in([*known_nodes, *points]),
         ~node.str.ends_with(UNNAMED_UNITS),
     )
+    meter = re.compile(rf"\S+ {PARTICIPANT_CODE.pattern}")
+    has_meters, stems = any(map(meter.fullmatch, known_nodes)), {name[:-1] for name in known_nodes}
     for place, name in stray.select("place", "node").rows():
+        # A meter's row waits for a run that uses meters, unless it is a unit with O typed for 0.
+        if not has_meters and meter.fullmatch(name) and name[:-1] not in stems:
+            continue
         yield place, f"the study has no node {name}, so the row is not used.{suggestion(name, known_nodes)}"
 
 

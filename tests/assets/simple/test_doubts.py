@@ -1,6 +1,8 @@
+import polars as pl
 import pytest
 
 from gridshare.contracts.errors import InputError
+from gridshare.methods.simple.doubts import customer_rows
 from tests.studies import CUSTOMERS
 
 
@@ -28,3 +30,12 @@ def test_points_in_different_regions_are_not_netted_together(study):
     study.write("equivalent_nodes.csv", "point_of_connection,group\nCCC1101,G\nAAA2201,G\n")
     with pytest.raises(InputError, match="line 2: CCC1101 is in C_LV"):
         study.run()
+
+
+@pytest.mark.parametrize(
+    ("row", "known", "doubted"),
+    [("AAA2201 HYDR", [], False), ("AAA2201 AAAO", [], True), ("AAA2201 HYDR", ["AAA2201 WIND"], True)],
+)
+def test_a_meters_row_is_doubted_only_in_a_run_that_uses_meters(row, known, doubted):
+    rows = pl.DataFrame({"node": [row], "place": ["line 2"]})
+    assert len(list(customer_rows(rows, ["AAA2201 AAA0", *known]))) == doubted
