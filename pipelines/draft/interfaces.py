@@ -33,7 +33,7 @@ def draft_interfaces(study: Study) -> Iterator[str]:
         periods = whole(study, PERIOD_WEIGHTS).filter(pl.col("weight") > 0)
         if periods.is_empty():
             return
-        rows = propose(book, *(_networks(study, table) for table in (NETWORK, NETWORK_NODES)), periods)
+        rows = propose(book, _networks(study, NETWORK), _networks(study, NETWORK_NODES), periods)
     except InputError as error:
         yield f"No interfaces could be proposed, so {path} is still the book's list. {message_of(error)}"
         return
