@@ -1,6 +1,7 @@
 """Reading stored tables, as a set of manifests describes them."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,14 @@ from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import StoreError
 from gridshare.warehouse.files import sha256_of
 from gridshare.warehouse.manifest import Manifest, Note, Stored, digest_of
+
+_SMALL_BYTES, _SMALL_ROWS = 32_768, 1_000
+
+
+@lru_cache(maxsize=256)
+def _small_table(data: bytes) -> pl.DataFrame:
+    """Opening a Parquet file takes milliseconds however small it is, and many steps read the same few."""
+    return pl.read_parquet(data)
 
 
 class Tables:
@@ -74,7 +83,8 @@ class Tables:
         data = (path := self.present(stored)).read_bytes()
         if sha256_of(data) != stored.sha256:
             raise StoreError(f"{path} was altered. Run the study again to rebuild it.")
-        return pl.read_parquet(data)
+        is_small = len(data) <= _SMALL_BYTES and stored.rows <= _SMALL_ROWS
+        return _small_table(data).clone() if is_small else pl.read_parquet(data)
 
     def scan(self, contract: Contract) -> pl.LazyFrame:
         """For a table too large to read at once. The files are not re-hashed."""

@@ -39,11 +39,23 @@ def connect(tables: Tables, frames: Mapping[str, pl.DataFrame] | None = None) ->
         patterns = ["".join(f"[{c}]" if c in "*?[" else c for c in path) for path in paths]
         db.read_parquet(patterns, hive_partitioning=False).create_view(name)
         readable += paths + patterns
-    for name, frame in (frames or {}).items():
-        db.from_arrow(frame.to_arrow()).create(name)
+    _create_tables(db, frames or {})
     db.execute("SET allowed_paths = ?", [readable])
     db.execute("SET enable_external_access = false; SET lock_configuration = true")
     return db
+
+
+def _create_tables(db: "duckdb.DuckDBPyConnection", frames: Mapping[str, pl.DataFrame]) -> None:
+    """Most are empty, and declaring those together is several times quicker than passing each through Arrow."""
+    empty = {name: frame.schema for name, frame in frames.items() if frame.is_empty()}
+    if dtypes := list({dtype for schema in empty.values() for dtype in schema.values()}):
+        sample = pl.DataFrame(schema={str(number): dtype for number, dtype in enumerate(dtypes)})
+        types = dict(zip(dtypes, db.from_arrow(sample.to_arrow()).types, strict=True))
+        columns = {name: ", ".join(f'"{c}" {types[t]}' for c, t in schema.items()) for name, schema in empty.items()}
+        db.execute("".join(f'CREATE TABLE "{name}" ({each});' for name, each in columns.items()))
+    for name, frame in frames.items():
+        if name not in empty:
+            db.from_arrow(frame.to_arrow()).create(name)
 
 
 def query(db: "duckdb.DuckDBPyConnection", sql: str) -> pl.DataFrame:
