@@ -45,19 +45,25 @@ def network(low=LOW):
 
 @cache
 def _started():
-    """An output folder to start from. Most of the sixty months are empty in every study, and so are built only once."""
+    """Most of the sixty months are empty in every study, and so are built only once. So are the commonest loads."""
     folder = TemporaryDirectory()
     atexit.register(folder.cleanup)
     years = FiveYears(Path(folder.name), cold=True)
-    years.loads(**{S1: 1}).customers(f"{S1},Town,1,,").bill()
+    years.loads(**{S1: 50, S2: 30}).customers(f"{S1},Town,1,,", f"{S2},Old,1,,").bill()
     return years.out
+
+
+def with_empty_months(study):
+    """Spare a study building the first period's empty months. It still has no results and no history."""
+    shutil.copytree(_started(), study.out)
+    return study
 
 
 class FiveYears(SmallStudy):
     def __init__(self, root, cold=False):
         super().__init__(root)
         if not cold:
-            shutil.copytree(_started(), self.out)
+            with_empty_months(self)
         self.write("interfaces.csv", INTERFACES)
         self.write("bbis.csv", BBIS)
         self.write("resiliency_regions.csv", "bbi,node\n" + "".join(f"Big,{name}\n" for name in LOW))

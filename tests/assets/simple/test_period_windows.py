@@ -15,6 +15,7 @@ from gridshare.contracts.errors import InputError
 from gridshare.pipelines.api import open_study
 from gridshare.pipelines.commands.reset import publish
 from gridshare.pipelines.examples.synthetic.archive import Branch, Grid
+from tests.five_years import with_empty_months
 from tests.metering import grid as grid_file
 from tests.studies import CUSTOMERS, GRID, INTERFACES, SmallStudy, gridshare
 
@@ -53,6 +54,7 @@ def said(study, table="warnings"):
     [{}, FIRST, FIRST | {"window": {"from": "2016-01-01", "to": "2022-01-01"}}, {"window": {"from": "2015-01-01"}}],
 )
 def test_data_on_either_side_of_the_window_is_left_out_on_the_record(study, flags):
+    with_empty_months(study)
     study.add_case(INSIDE, mill=40, town=60)
     study.add_case(BEFORE, mill=99, town=1)
     study.add_case(AFTER, mill=99, town=1)
@@ -64,6 +66,7 @@ def test_data_on_either_side_of_the_window_is_left_out_on_the_record(study, flag
 
 
 def test_a_period_of_the_users_own_takes_in_the_other_dates_and_one_of_no_name_takes_all(study):
+    with_empty_months(study)
     study.add_case(AFTER, mill=20, town=80)
     bill(study, commissioned="")
     study.run()
@@ -96,6 +99,7 @@ def volumes(study, *days):
 
 
 def test_a_table_of_flows_borrows_a_network_from_outside_only_if_the_window_has_none(study):
+    with_empty_months(study)
     volumes(study, ("2021-08-31", 40, 60))
     study.write("arc_flows.csv", "date,period,branch,MW\n2021-08-31,1,AAA_BBB.1,100\n2021-08-31,1,BBB_T1.T1,60\n")
     study.add_case(AFTER)
@@ -261,6 +265,7 @@ def history(study, rng, first, days):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_data_outside_a_window_changes_nothing(study, seed):
+    with_empty_months(study)
     rng, flags = random.Random(seed), [{}, FIRST, {"regions": {"method": "derive"}}][seed]
     part = history(study, rng, datetime(2016, 9, 1, 12), 4)
     bill(study, ",AAA_BBB.1")
@@ -277,6 +282,7 @@ def test_data_outside_a_window_changes_nothing(study, seed):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_a_later_period_never_changes_an_earlier_bbis_charge(study, seed):
+    with_empty_months(study)
     rng = random.Random(seed)
     part = history(study, rng, datetime(2016, 9, 1, 12), 3)
     bill(study, commissioned="", year=f"{2023 + seed}/{24 + seed}")
