@@ -68,14 +68,11 @@ class Contract:
 
     @cached_property
     def schema(self) -> "pa.DataFrameSchema":
-        import pandera.polars as pa  # slow to import, and a run whose tables are sound never needs it
+        """The checks are on the whole table: pandera's own, column by column, would be 40% of a small run's time."""
+        import pandera.polars as pa  # slow to import, and a run with nothing to do never needs it
 
-        columns = {c.name: pa.Column(c.dtype, nullable=c.nullable, description=c.description) for c in self.columns}
-        checks = [pa.Check(lambda data: not self._broken_rules(data.lazyframe.collect()), error="the columns' rules")]
-        if self.key:
-            unique = f"unique in {', '.join(self.key)}"
-            checks += [pa.Check(lambda data: self._key_is_unique(data.lazyframe.collect()), error=unique)]
-        return pa.DataFrameSchema(columns, checks, strict=True, name=self.name, description=self.description)
+        check = pa.Check(lambda data: not self._faults(data.lazyframe.collect()), error="its contract")
+        return pa.DataFrameSchema(checks=[check], name=self.name, description=self.description)
 
     @cached_property
     def _rules(self) -> list[pl.Expr]:
@@ -83,8 +80,14 @@ class Contract:
             rule.all().alias(f"{c.name} must be {words}") for c in self.columns for words, rule in c.rules().items()
         ]
 
-    def _broken_rules(self, rows: pl.DataFrame) -> list[str]:
-        return [kept.name for kept in rows.select(self._rules) if not kept.item()] if self._rules else []
+    def _faults(self, rows: pl.DataFrame) -> list[str]:
+        if dict(rows.schema) != self.dtypes:
+            return [f"its columns must be {self.dtypes}, and are {dict(rows.schema)}"]
+        faults = [f"{c.name} must not be blank" for c in self.columns if not c.nullable and rows[c.name].has_nulls()]
+        faults += [kept.name for kept in rows.select(self._rules) if not kept.item()]
+        return faults + [f"it must be unique in {', '.join(self.key)}"] * bool(
+            self.key and not self._key_is_unique(rows)
+        )
 
     def _key_is_unique(self, rows: pl.DataFrame) -> bool:
         # Tables are stored in key order, where each row need only exceed the one before: ten times quicker.
@@ -95,23 +98,12 @@ class Contract:
             ascends = (after[name] > before[name]) | (ascends & (after[name] == before[name]))
         return ascends.fill_null(False).all() or not keys.is_duplicated().any()
 
-    def _is_sound(self, frame: pl.DataFrame) -> bool:
-        """All that `schema` asks, without pandera's queries for each column, which would be 40% of a small run."""
-        if frame.schema != pl.Schema(self.dtypes):
-            return False
-        if frame.is_empty():
-            return True
-        required = (frame[column.name] for column in self.columns if not column.nullable)
-        if any(values.has_nulls() or (values.dtype.is_float() and values.is_nan().any()) for values in required):
-            return False
-        return not self._broken_rules(frame) and (not self.key or self._key_is_unique(frame))
-
     def validate(self, frame: pl.DataFrame) -> None:
         # pandera checks no values on a LazyFrame, and an environment variable can switch it off.
         if not isinstance(frame, pl.DataFrame):
             raise TypeError("a contract validates a DataFrame")
-        if self._is_sound(frame):
-            return
+        if frame.is_empty() and frame.schema == pl.Schema(self.dtypes):
+            return  # as most months of a sparse study are, and pandera costs the same for no rows
 
         from pandera.config import ValidationDepth, config_context
         from pandera.errors import SchemaError, SchemaErrors
@@ -120,8 +112,7 @@ class Contract:
             with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
                 self.schema.validate(frame)
         except (SchemaError, SchemaErrors) as error:
-            rules = self._broken_rules(frame) if frame.schema == pl.Schema(self.dtypes) else []
-            why = "; ".join(rules) or error
+            why = "; ".join(self._faults(frame)) or error
             raise ContractError(f"The table {self.name} broke its contract and was not published: {why}") from error
 
 

@@ -23,8 +23,8 @@ def build_parts(order: Order, parts: list[tuple[str, Recipe, Manifest | None]]) 
     if study.workers > 1 and study.graph.address and len(parts) >= _PARTS_WORTH_PROCESSES[ingests]:
         from loky import get_reusable_executor
 
-        # An idle worker may leave just as parts arrive. loky then starts another, so its warning is no news.
-        warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
+        # A worker may leave as parts arrive, or when a large one has grown it. loky starts another, which is no news.
+        warnings.filterwarnings("ignore", "A worker (stopped|was restarted) while some jobs", UserWarning)
         processes = get_reusable_executor(study.workers, timeout=_IDLE_SECONDS, env=_ONE_THREAD | _KEEP_MEMORY)
         futures = [processes.submit(build_part, order, *part) for part in parts]
         try:
