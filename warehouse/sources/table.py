@@ -12,6 +12,7 @@ from gridshare.contracts.base import Column
 from gridshare.contracts.calendar import PLAUSIBLE_YEARS, TIME_ZONE
 from gridshare.contracts.errors import LONGEST_NAME, InputError
 from gridshare.warehouse.user_tables.dates import to_dates
+from gridshare.warehouse.user_tables.layout import TOTAL
 from gridshare.warehouse.user_tables.messages import quoted
 from gridshare.warehouse.user_tables.numbers import to_numbers
 
@@ -55,7 +56,7 @@ class Table:
         if (rows := bad.arg_true()).len():
             value = self.rows[column][rows[0]]
             more = f" So do {rows.len() - 1:,} more rows." if rows.len() > 1 else ""
-            if any(re.match(r"(?i)\s*(grand |sub-?)?totals?\b", str(cell)) for cell in self.rows.row(rows[0])):
+            if any(re.match(TOTAL, str(cell).strip()) for cell in self.rows.row(rows[0])):
                 raise InputError(f"{self.places[rows[0]]}: is a total, which would be read as data. Remove the row.")
             shown = "blank" if value is None else quoted(str(value))
             raise InputError(

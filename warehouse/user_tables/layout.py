@@ -8,6 +8,8 @@ from gridshare.warehouse.user_tables.headers import Header, Matcher
 from gridshare.warehouse.user_tables.messages import MOST_LISTED, listed, quoted
 from gridshare.warehouse.user_tables.request import Request
 
+TOTAL = r"(?i)^(?:grand |sub[- ]?)?totals?:?$"
+
 
 def title_rows(grid: Grid, header: Header) -> pl.DataFrame:
     """The rows above the header that are not comments."""
@@ -99,7 +101,7 @@ def _is_total(header: Header, request: Request) -> pl.Expr:
     if len(labels) in (0, len(header.positions)):
         return pl.lit(False)
     label = pl.coalesce(text(i) for i in labels)
-    return (_filled(labels) == 1) & label.str.contains(r"(?i)^(?:grand |sub[- ]?)?totals?:?$")
+    return (_filled(labels) == 1) & label.str.contains(TOTAL)
 
 
 def _overflows(grid: Grid, header: Header, request: Request) -> pl.Expr:

@@ -101,6 +101,20 @@ function setUp(picker) {
   show();
 }
 
+// A real grid has dozens of customers, so a long table starts short. Print shows every row.
+function shorten(table) {
+  const count = table.tBodies[0].rows.length;
+  if (count <= 30 || table.closest("details")) return;
+  const button = Object.assign(document.createElement("button"), { textContent: `Show all ${count} rows` });
+  table.classList.add("short");
+  table.parentNode.after(button);
+  button.addEventListener("click", () => {
+    table.classList.remove("short");
+    button.remove();
+  });
+}
+
+document.querySelectorAll("table:not(.heat)").forEach(shorten);
 document.body.classList.add("scripted");
 if (window.Chart) {
   Chart.defaults.font.family = getComputedStyle(document.body).fontFamily;

@@ -10,6 +10,7 @@ from gridshare.audit.report.blocks import Block, Facts, Field, Section, Table, T
 from gridshare.audit.report.formats import count
 from gridshare.contracts.records import CHECKS, DECISIONS, PARAMETERS, WARNINGS
 from gridshare.contracts.simple.periods import METHOD_PERIODS
+from gridshare.methods.simple.periods import UNNAMED
 from gridshare.warehouse.tables import Tables
 
 ORDER = 90
@@ -44,7 +45,7 @@ def section(tables: Tables) -> Section:
         Table("Settings", [Field("Setting"), Field("Value")], sorted(_flat(settings)), folded=True),
     ]
     periods = tables.read(METHOD_PERIODS).filter("this_study")["period"]
-    named = [f"Simple method period: {period}" for period in periods]
+    named = [f"Simple method period: {period}" for period in periods if period != UNNAMED]
     return Section("checks", "Checks and assumptions", blocks, facts=named, warnings=warnings.height)
 
 
