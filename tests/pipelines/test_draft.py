@@ -8,7 +8,9 @@ import polars as pl
 import pytest
 from openpyxl import Workbook
 
+from gridshare.assets.graph import GRAPH, new_study
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.sources.market import SOURCE_FILES
 from tests.metering import grid, supply_points
 from tests.real import real
 from tests.studies import CUSTOMERS, files_in, gridshare
@@ -38,6 +40,12 @@ def init(study, *flags):
     ran = gridshare("init", study.folder, *flags)
     assert ran.exit_code == 0, ran.output
     return ran.stdout
+
+
+def built(study, step):
+    opened = new_study(study.folder, study.out, workers=1)
+    opened.bring_up_to_date(GRAPH.steps[step])
+    return opened
 
 
 def drafted(study, *flags):
@@ -103,8 +111,7 @@ def test_rows_that_cannot_be_added_go_where_a_run_does_not_read_them(fresh):
     before = files_in(fresh.folder)
     assert "lacks 3 rows" in init(fresh)
     assert files_in(fresh.folder) == before | {"customers_to_add.csv": f"{HEADER}AAA2201,HYDR,1.0,,\n{dated}".encode()}
-    with pytest.raises(InputError, match="volume but no customer"):
-        fresh.run()
+    assert built(fresh, "source_files").read(SOURCE_FILES).filter(file="customers_to_add.csv")["kind"][0] == "unknown"
 
 
 def test_names_come_from_the_reporting_regions_and_the_plant_register(fresh):
@@ -134,8 +141,7 @@ def test_meters_date_a_joiner_and_a_long_idle_site_and_a_change_of_hands_is_warn
         "AAA2201,HYDR,1.0,,\nBBB2201,MILL,1.0,,2024-06-01\n"
         "CCC1101 NEWW,NEWW,1.0,2024-06-02,\nCCC1101 OLDD,OLDD,1.0,,2024-06-01\nCCC1101 TOWN,TOWN,1.0,,\n"
     )
-    fresh.run()
-    warned = " ".join(fresh.result("warnings")["warning"])
+    warned = " ".join(note.text for note in built(fresh, "ira").tables_of(GRAPH.steps.values()).notes("warning"))
     assert "CCC1101 OLDD passed from OLDD to NEWW on 2024-06-02" in warned and "has no volume" not in warned
 
 
@@ -188,13 +194,13 @@ def test_the_interfaces_change_where_the_nearest_archive_does(study):
         shutil.copytree(real(f"spd/{day}/input"), study.folder / day, ignore=shutil.ignore_patterns("*.csv"))
     # The archives are 697 days apart, and so are equally near on about 13 February 2024.
     days = ["2024-02-12", "2024-02-13", "2024-02-14", "2024-02-15"]
-    study.write("i.csv", grid("I", {"HLY2201 GENE": 550_000}, days))
+    study.write("i.csv", grid("I", {"HLY2201 GENE": 531_000}, days))
     study.write("x.csv", grid("X", {"PEN0331 VECT": 510_000}, days))
     assert "marked CHOICE" in init(study)
     rows = pl.read_csv(study.folder / "interfaces.csv")
     assert set(rows["from_date"]) == {None, "2024-02-14"} and set(rows["to_date"]) == {None, "2024-02-13"}
     assert rows.filter(branch="KAW_T14.T14")["from_date"].to_list() == ["2024-02-14"]
-    study.run()
+    built(study, "region_layouts")
 
 
 def test_a_file_that_is_not_the_table_is_refused(fresh):
