@@ -140,10 +140,11 @@ def _given(node_days: pl.DataFrame, own: pl.DataFrame, apart: pl.Series) -> pl.D
 
 
 def _as_the_user_names_them(daily: pl.DataFrame, given: pl.DataFrame, own: pl.DataFrame) -> pl.DataFrame:
-    """A name is evident if the user gave it to all of a participant's nodes that have one customer."""
+    """A name is evident if the user gave it to most of a participant's nodes that have one customer."""
     alone = pl.len().over(_KEY) == 1
     theirs = given.filter(alone).select(_DAY, "given", node="row").filter(~code("given").str.starts_with(MARK))
-    pairs = daily.filter(~UNPLACED, ~pl.col("stand_in")).join(theirs, on=_KEY).select("customer", "given")
+    pairs = daily.filter(~UNPLACED, ~pl.col("stand_in")).join(theirs, on=_KEY).unique(["node", "customer", "given"])
+    pairs = pairs.filter(2 * pl.len().over("customer", "given") > pl.len().over("customer")).select("customer", "given")
     spellings = participants.agreed(own.select(code("customer"), given="customer"))
     drafted = daily.select(pl.col("customer").unique()).with_columns(plain=code("customer"))
     names = {name: spellings[plain] for name, plain in drafted.rows() if plain in spellings}

@@ -96,6 +96,14 @@ def test_a_table_is_topped_up_once_with_the_users_own_names(fresh):
     assert "nothing was added" in init(fresh) and path.read_bytes() == own + added
 
 
+@pytest.mark.parametrize(("second", "name"), [("Falls", "Falls"), ("Weir", "HYDR")])
+def test_a_name_is_the_users_if_most_of_the_participants_nodes_have_it(study, second, name):
+    study.write("i.csv", grid("I", {f"{point}2201 HYDR": 1 for point in ("AAA", "BBB", "CCC", "DDD")}))
+    own = f"node,customer,share\nAAA2201,Falls,1\nBBB2201,{second},1\nCCC2201,Venture,1\n"
+    study.write("customers.csv", own)
+    assert drafted(study) == f"{own}DDD2201,{name},1\n"
+
+
 def test_rows_that_cannot_be_added_go_where_a_run_does_not_read_them(fresh):
     fresh.write("nsp.csv", POINTS)
     fresh.write("customers.csv", "node,customer,share\nBBB2201,Mill,1\n")
