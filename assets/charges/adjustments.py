@@ -77,7 +77,7 @@ Valued = Iterator[tuple[list[str], Basis, pl.DataFrame]]
         *_STANDARD,
         *_NAMING,
     ),
-    parts=lambda study: {WHOLE: published_hashes(study.store.root)},
+    parts=lambda study: {WHOLE: published_hashes(study.home)},
     reads=(SUM_TOLERANCE, IS_SYNTHETIC),
     checks=(sums_to_one(ADJUSTED_ALLOCATIONS, "allocation", BBI_YEAR),),
     export=(ALLOCATION_HISTORY,),

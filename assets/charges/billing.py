@@ -62,7 +62,7 @@ def published_hashes(root: Path) -> dict[str, str]:
 
 def factors_of(context: Context, period: str) -> Tables:
     """A period's published tables, or else this run's."""
-    published = published_periods(context.study.store.root)
+    published = published_periods(context.study.home)
     return open_published(published[period]).tables if period in published else context.tables
 
 
@@ -74,7 +74,7 @@ def given_data(context: Context) -> pl.Expr:
 def _if_any_is_simple(study: View) -> Parts:
     if SIMPLE not in study.read(BBI_METHODS)["method"]:
         return "no simple method BBIs"
-    return {WHOLE: published_hashes(study.store.root)}
+    return {WHOLE: published_hashes(study.home)}
 
 
 def _with_periods(context: Context, bbis: pl.DataFrame, published: list[str]) -> pl.DataFrame:
@@ -159,7 +159,7 @@ def _branches(context: Context, bbis: pl.DataFrame, factors: Tables, frozen: boo
 def bbi_regions(context: Context) -> tuple[pl.DataFrame, ...]:
     """Apportion each BBI between its investment regions, with the factors of the period that it belongs to."""
     low_value = context.read(BBIS).join(context.read(BBI_METHODS).filter(method=SIMPLE), on="bbi", how="semi")
-    published = list(published_periods(context.study.store.root))
+    published = list(published_periods(context.study.home))
     bbis = _with_periods(context, low_value, published)
     regions, shares, placed = [BBI_REGIONS.empty()], [SIMPLE_BBI_ALLOCATIONS.empty()], [BBI_BRANCHES.empty()]
     for (period,), rows in sorted(bbis.partition_by("period", as_dict=True).items()):

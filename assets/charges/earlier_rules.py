@@ -42,7 +42,7 @@ def _earlier(root: Path, billed: pl.DataFrame) -> dict[str, Snapshot]:
 
 
 def _parts(study: View) -> Parts:
-    runs = _earlier(study.store.root, study.read(BBI_REGIONS))
+    runs = _earlier(study.home, study.read(BBI_REGIONS))
     hashes = {f"the published period {name}": record_hash(run.root) for name, run in runs.items()}
     return {WHOLE: hashes | {"the rules": digest_of(_VERSIONS)}} if runs else "no period published by earlier rules"
 
@@ -51,7 +51,7 @@ def _parts(study: View) -> Parts:
 def period_revisions(context: Context) -> pl.DataFrame:
     """Work each period that earlier rules made again from its own data, and say how its BBIs' charges would differ."""
     found, billed = [PERIOD_REVISIONS.empty()], context.read(BBI_REGIONS)
-    for name, run in _earlier(context.study.store.root, billed).items():
+    for name, run in _earlier(context.study.home, billed).items():
         opening = f"The period {name} was published by an earlier version of Gridshare, and its BBIs keep its factors."
         try:
             with TemporaryDirectory() as scratch:

@@ -24,6 +24,7 @@ class View(Protocol):
     graph: "Graph"
     folder: Path
     store: Store
+    home: Path  # the output folder whose published periods it bills by
     workers: int
 
     @property

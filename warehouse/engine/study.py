@@ -51,7 +51,7 @@ class Study:
     def __init__(
         self, graph: Graph, folder: Path, out: Path, settings: object, parameters: dict[str, Any], workers: int | None
     ) -> None:
-        self.graph, self.folder, self.store = graph, folder, Store(out)
+        self.graph, self.folder, self.store, self.home = graph, folder, Store(out), out
         self.settings, self.parameters = settings, parameters
         self.workers = workers or min(os.cpu_count() or 1, _MOST_WORKERS)
         self.source_hashes = HashCache(out / "cache" / "source-hashes")
