@@ -1,5 +1,6 @@
 """Trading periods: half hours of New Zealand clock time, 46 or 50 of them when the clocks change."""
 
+import re
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
@@ -79,3 +80,9 @@ def periods_in_capacity_year(year: pl.Expr) -> pl.Expr:
 
 def month_of(day: pl.Expr) -> pl.Expr:
     return day.dt.strftime("%Y-%m")
+
+
+def first_year(pricing_year: str | None) -> int | None:
+    """2024, of a pricing year that is written as 2024/25."""
+    found = re.fullmatch(r"([12][0-9]{3}) ?[/-] ?([0-9]{2}|[0-9]{4})", pricing_year or "")
+    return int(found[1]) if found and str(int(found[1]) + 1).endswith(found[2]) else None

@@ -16,10 +16,10 @@ if (Path(__file__).parents[1] / "contracts" / "base.py").is_file():  # in a clon
 from gridshare.contracts.errors import GridshareError
 
 if TYPE_CHECKING:
-    from gridshare.pipelines.api import Results
+    from gridshare.pipelines.api import Results, run
     from gridshare.pipelines.api import open_study as open
 
-__all__ = ["GridshareError", "Results", "open"]
+__all__ = ["GridshareError", "Results", "open", "run"]
 
 
 def __getattr__(name: str) -> Any:

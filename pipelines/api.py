@@ -1,9 +1,10 @@
-"""The Python API: a finished study, read-only. The package `gridshare` is its public face."""
+"""The Python API: running a study, and reading a finished one. The package `gridshare` is its public face."""
 
 import os
+from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -15,7 +16,11 @@ from gridshare.warehouse.snapshot import Snapshot
 from gridshare.warehouse.store import mend
 
 if TYPE_CHECKING:
+    from gridshare.audit.charges.statement.bill import Statement
     from gridshare.audit.explain import Derivation
+    from gridshare.audit.what_if.answer import Answer
+
+Folder = str | os.PathLike[str]
 
 
 class Results:
@@ -41,9 +46,14 @@ class Results:
             raise InputError(f"The study has no table {name}.{suggestion(name, self.tables)}")
         return self._records[name] if name in self._records else self._tables.named(name)
 
-    def sql(self, query: str) -> pl.DataFrame:
-        """One read-only DuckDB query, in which each table is a view."""
-        with views.connect(self._tables, self._records) as db:
+    def sql(self, query: str, **frames: Any) -> pl.DataFrame:
+        """One read-only DuckDB query. Each table is a view, and so is each polars or pandas frame, by its keyword."""
+        taken = {name.lower() for name in self.tables}
+        if clash := [name for name in frames if name.lower() in taken or not name.isidentifier()]:
+            raise InputError(
+                f"A frame cannot be called {clash[0]}. Give it a plain name that no table of the study has."
+            )
+        with views.connect(self._tables, self._records | {name: pl.DataFrame(f) for name, f in frames.items()}) as db:
             return views.query(db, query)
 
     def explain(
@@ -53,12 +63,34 @@ class Results:
         region: str | None = None,
         bbi: str | None = None,
         period: str | None = None,
-        pricing_year: str | None = None,
+        pricing_year: str | int | None = None,
     ) -> "Derivation":
-        """How a customer's allocation in a region, or its charge for a BBI, was derived."""
+        """How a customer's allocation in a region, or its charge for a BBI, was derived. With neither, its bill."""
         from gridshare.audit.explain import explain
 
-        return explain(self._whole_run(), customer, region=region, bbi=bbi, period=period, pricing_year=pricing_year)
+        if region is None and bbi is None and period is None:
+            return self.statement(customer, pricing_year=pricing_year).derivation()
+        year = None if pricing_year is None else str(pricing_year)
+        return explain(self._whole_run(), customer, region=region, bbi=bbi, period=period, pricing_year=year)
+
+    def statement(self, customer: str, *, pricing_year: str | int | None = None) -> "Statement":
+        """A customer's charges by BBI, month and year. A pricing year of 2027 is 2027/28."""
+        from gridshare.audit.charges.statement.bill import statement
+
+        return statement(self._whole_run(), customer, pricing_year)
+
+    def bill_changes(self, before: "Results") -> pl.DataFrame:
+        """The billed charges of `before` and of this study, with the causes of each difference."""
+        from gridshare.audit.charges.bills import between
+
+        return between(before._tables, self._tables)
+
+    def what_if(self, *, input: Folder | None = None, **asked: Any) -> "Answer":
+        """Ask what the flags of `gridshare what-if` ask, such as `exit="NZAS", date="2027-10-01"`."""
+        from gridshare.audit.what_if.answer import Answer
+        from gridshare.audit.what_if.question import question_of
+
+        return Answer(self._whole_run(), question_of(asked), Path(input) if input else None)
 
     def explain_row(self, table: str, /, **key: object) -> "Derivation":
         """Where the rows of a table whose columns equal `key` came from."""
@@ -68,10 +100,35 @@ class Results:
 
     def _whole_run(self) -> Snapshot:
         if self._last is None:
-            raise InputError("Only the last run, or a published period, keeps all that an explanation needs.")
+            raise InputError("Only the last run, or a published period, keeps all that this needs.")
         return self._last
 
 
 def open_study(folder: str | os.PathLike[str], run: int | None = None) -> Results:
     """Open an output folder or a published period. `run` is a number from `gridshare history`."""
     return Results(Path(folder), run)
+
+
+def run(
+    input: Folder,
+    out: Folder,
+    *,
+    first: date | str | None = None,
+    last: date | str | None = None,
+    period: str | None = None,
+    regions: str | None = None,
+    flows: str | None = None,
+    skip_bad: bool = False,
+) -> Results:
+    """As `gridshare run`, where `first` and `last` are --from and --to. Read its `warnings` table."""
+    from gridshare.pipelines.run import run_study
+
+    flags: dict[str, dict[str, Any]] = {
+        "window": {"from": first, "to": last},
+        "run": {"skip_bad": skip_bad, "period": period},
+        "regions": {"method": regions},
+        "simple": {"flows": flows},
+    }
+    given = {section: {name: value for name, value in values.items() if value} for section, values in flags.items()}
+    run_study(Path(input), Path(out), {section: values for section, values in given.items() if values}, None, "Python")
+    return open_study(out)

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from gridshare.audit.charges.bills import between
+from gridshare.contracts.charges.bills import BILL_CHANGES
 from gridshare.contracts.errors import StoreError
 from gridshare.warehouse.exports import to_csv
 from gridshare.warehouse.history import Entry, entry_files, results_of
@@ -13,6 +15,8 @@ from gridshare.warehouse.swap import mend, swap
 def _lines(entry: Entry) -> Iterator[str]:
     yield f"Run {entry.number}, {entry.time}, from {entry.started_by}: {entry.outcome}"
     yield from (f"  {change}" for change in entry.changes)
+    if entry.bills is not None:
+        yield from (f"  {line}" for line in entry.bills or ["No bill changed."])
     if entry.moved is not None:
         yield f"  {entry.moved:,} allocations moved{f'; furthest, {entry.furthest}' if entry.furthest else ''}"
     if entry.error:
@@ -30,5 +34,11 @@ def export_run(out: Path, number: int, into: Path) -> str:
     if into.exists() and any(into.iterdir()):
         raise StoreError(f"{into} is not empty. Choose another --out.")
     tables = results_of(out, number)
-    swap(into, {f"{name}.csv": to_csv(tables.named(name)) for name in tables.names})
+    frames = {name: tables.named(name) for name in tables.names}
+    earlier = (Entry.load(path) for path in reversed(entry_files(out)) if int(path.stem) < number)
+    if (last := next((entry for entry in earlier if entry.results), None)) and (
+        changes := between(last.tables(out), tables)
+    ).height:
+        frames[BILL_CHANGES.name] = changes
+    swap(into, {f"{name}.csv": to_csv(rows) for name, rows in frames.items()})
     return f"The results of run {number} are in {into}"

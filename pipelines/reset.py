@@ -6,7 +6,9 @@ from pathlib import Path
 import polars as pl
 
 from gridshare.assets.charges.billing import not_its_window
+from gridshare.audit.charges import bills
 from gridshare.audit.compare.comparison import Comparison
+from gridshare.contracts.charges.bills import BILL_CHANGES
 from gridshare.contracts.errors import StoreError
 from gridshare.contracts.labels import in_words
 from gridshare.contracts.simple.periods import (
@@ -25,7 +27,7 @@ from gridshare.warehouse.snapshot import Snapshot
 from gridshare.warehouse.store import Store
 from gridshare.warehouse.swap import swap
 
-_LARGEST = 8
+_LARGEST, _EVERY_LINE = 8, 100
 
 
 def publish_period(out: Path, ask: Callable[[str], object] | None = None) -> str:
@@ -52,17 +54,22 @@ def publish_period(out: Path, ask: Callable[[str], object] | None = None) -> str
 
 
 def write_comparison(comparison: Comparison, folder: Path) -> str:
-    from gridshare.audit.compare.page import render  # publishing a period has no need of the page's imports
+    from gridshare.audit.compare.page import (  # publishing a period has no need of the page's imports
+        NO_BILL_CHANGES,
+        render,
+    )
 
     files = {f"{name}.csv": to_csv(frame) for name, frame in comparison.tables.items()}
     swap(folder, files | {"comparison.html": render(comparison)})
     regions, moves = comparison.tables[REGION_CHANGES.name], comparison.tables[NODE_MOVES.name]
-    cautions = in_words(comparison.tables[ALLOCATION_CHANGES.name]["data"].unique())
+    billed = comparison.tables[BILL_CHANGES.name]
+    cautions = in_words([*comparison.tables[ALLOCATION_CHANGES.name]["data"].unique(), *billed["data"].unique()])
     sections = [
+        section("Billed charges", bills.lines(billed) or [NO_BILL_CHANGES], most=_EVERY_LINE),
         section("Regions that changed", [_region(row) for row in regions.iter_rows(named=True)] or ["None."]),
         section("Nodes that moved", [f"{node}: {old} to {new}" for node, old, new in moves.rows()] or ["None."]),
         section("Largest changes in allocation, in points", list(_allocations(comparison)) or ["None."]),
-        section("Largest changes in dollars", list(_dollars(comparison))),
+        section("Hypothetical: the same BBIs under the new factors", list(_dollars(comparison))),
         section("Notes", cautions + comparison.notes),
         f"The whole comparison is in {folder}; start with comparison.html",
     ]

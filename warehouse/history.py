@@ -23,6 +23,7 @@ class Entry:
     error: str = ""
     results: list[Stored] = field(default_factory=list)
     moves: list[str] = field(default_factory=list)  # the furthest few, for the summary
+    bills: list[str] | None = None  # how billed charges changed, in words; None if there were none to compare
     time: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
 
     @property

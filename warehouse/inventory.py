@@ -13,6 +13,7 @@ from gridshare.warehouse.store import MARKER, OWN_NAMES
 
 _HIDDEN = (".", "~$", "__MACOSX")  # version control, spreadsheet locks and the like
 _UNFINISHED = (".part", ".partial", ".crdownload", ".filepart", ".tmp")  # what downloads are called until done
+_ANSWERS = {"statements", "forecast", "reconciliation"}  # which commands write in an output folder
 
 
 def _walk(folder: str, prefix: str, seen: set[str]) -> Iterator[tuple[str, str, os.stat_result]]:
@@ -26,7 +27,7 @@ def _walk(folder: str, prefix: str, seen: set[str]) -> Iterator[tuple[str, str, 
         if (
             entry.name.startswith(_HIDDEN)
             or entry.name.endswith(_UNFINISHED)
-            or (is_output and entry.name in OWN_NAMES)
+            or (is_output and entry.name in OWN_NAMES | _ANSWERS)
         ):
             continue
         if entry.is_dir():

@@ -32,6 +32,10 @@ class Tables:
             for stored in manifest.files:
                 self._parts.setdefault(stored.table, {})[stored.part] = stored
 
+    def of(self, manifests: Iterable[Manifest]) -> "Tables":
+        """Other tables in the same folders."""
+        return Tables(self.root, manifests, self._also_in)
+
     def __contains__(self, table: str) -> bool:
         return table in self._parts
 

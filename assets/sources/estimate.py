@@ -17,7 +17,6 @@ from gridshare.contracts.sources import estimate as tables
 from gridshare.contracts.sources.market import INGESTED_PERIODS, NODAL_VOLUMES, SOURCES
 from gridshare.contracts.sources.metered import HVDC_METERS, METERED_VOLUMES
 from gridshare.methods.names import code, in_force
-from gridshare.methods.regions.timeline import is_hvdc_link
 from gridshare.methods.simple import metered
 from gridshare.methods.simple.parameters import HVDC_BUS_KV
 from gridshare.methods.simple.volumes import point_of_connection
@@ -121,13 +120,12 @@ def estimated_flows(context: Context) -> tuple[pl.DataFrame, ...]:
 
 def _grids(context: Context, days: pl.DataFrame) -> Iterator[tuple[_Grid, list[date]]]:
     """Each distinct network of the month, with its days."""
-    status, is_link = context.read(STATUS), is_hvdc_link(context[HVDC_BUS_KV])
-    assumed = pl.when(is_link).then(context[parameters.HVDC_POLE_RESISTANCE]).otherwise(0.0)
+    status, link = context.read(STATUS), (context[HVDC_BUS_KV], context[parameters.HVDC_POLE_RESISTANCE])
 
     @cache
     def archived(file: str, member: str) -> tuple[pl.DataFrame, pl.DataFrame]:
         branches, nodes = network_with_losses(context.folder, file, member, context.study[LIMITS])
-        return branches.with_columns(pl.col("resistance").fill_null(assumed), hvdc=is_link), nodes
+        return network.with_losses(branches, *link), nodes
 
     @cache
     def grid(file: str, member: str, of: date, other: tuple[str, str] | None, gap: str, rows: tuple[str, ...]) -> str:

@@ -11,7 +11,7 @@ from gridshare.contracts.errors import InputError, bullets, some_of
 from gridshare.contracts.settings import COLUMN_NAMES, LIMITS, SIZE_LIMITS, TABLE_OPTIONS
 from gridshare.contracts.sources.market import ARCHIVE, SOURCE_FILES
 from gridshare.methods.simple.parameters import LARGEST_ANNUAL_MWH
-from gridshare.warehouse.engine.step import Context, Parts, Step, View
+from gridshare.warehouse.engine.step import Context, Graph, Parts, Step, View
 from gridshare.warehouse.files import sha256_of
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.sources.kinds import (
@@ -63,8 +63,8 @@ def files_of_kind(study: View, kind: str) -> pl.DataFrame:
     return study.read(SOURCE_FILES).filter(kind=kind)
 
 
-def _user_tables(study: View) -> set[str]:
-    steps = (step for step in study.graph.steps.values() if isinstance(step, UserTable | Carried))
+def user_tables(graph: Graph) -> set[str]:
+    steps = (step for step in graph.steps.values() if isinstance(step, UserTable | Carried))
     return {table.name.removeprefix(INPUT_PREFIX) for step in steps for table in step.outputs}
 
 
@@ -74,11 +74,11 @@ def _layouts(study: View) -> list[Layout]:
 
 
 def _known_kinds(study: View) -> str:
-    return digest_of([sorted(_user_tables(study)), list(map(repr, _layouts(study)))])
+    return digest_of([sorted(user_tables(study.graph)), list(map(repr, _layouts(study)))])
 
 
 def _recognise(context: Context) -> pl.DataFrame:
-    files, user_tables, layouts = context.study.inventory, _user_tables(context.study), _layouts(context.study)
+    files, names, layouts = context.study.inventory, user_tables(context.study.graph), _layouts(context.study)
     same_kinds = context.earlier and context.earlier.recipe.inputs[_KINDS] == context.recipe.inputs[_KINDS]
     earlier = context.read_earlier(SOURCE_FILES) if same_kinds else SOURCE_FILES.empty()
     known = earlier.filter(pl.col("kind") != UNREADABLE).join(files, on=["file", "sha256"], how="semi")
@@ -86,7 +86,7 @@ def _recognise(context: Context) -> pl.DataFrame:
     misses = {file: why for file, why in misses.items() if file in known["file"]}
 
     def kind(file: str) -> str:
-        if named := kind_by_name(file, user_tables):
+        if named := kind_by_name(file, names):
             if named == ARCHIVE and (why := zipped_tables(context.folder / file)):
                 misses[file] = why
             return named
@@ -95,7 +95,7 @@ def _recognise(context: Context) -> pl.DataFrame:
         except InputError as error:
             context.bad_file(file, str(error))
             return UNREADABLE
-        if found == UNKNOWN and (why := near or near_name(file, user_tables, layouts)):
+        if found == UNKNOWN and (why := near or near_name(file, names, layouts)):
             misses[file] = why
         return found
 

@@ -12,9 +12,11 @@ from gridshare.assets.charges.branches import place_branches
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.regions.derivation import USER_INTERFACES
 from gridshare.assets.replay import replay
+from gridshare.audit.charges.bills import between as bills_between
 from gridshare.contracts.base import Contract
 from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS
-from gridshare.contracts.charges.bbis import BBI_REGIONS
+from gridshare.contracts.charges.bbis import BBI_CHARGES, BBI_REGIONS
+from gridshare.contracts.charges.bills import BILL_CHANGES
 from gridshare.contracts.errors import InputError, StoreError, message_of
 from gridshare.contracts.labels import data_label
 from gridshare.contracts.regions.tables import CONNECTION_REGIONS, INTERFACE_LIST, INTERFACES
@@ -36,6 +38,11 @@ from gridshare.warehouse.in_use import InUse
 from gridshare.warehouse.snapshot import Snapshot
 from gridshare.warehouse.tables import Tables
 
+HYPOTHETICAL = (
+    "The hypothetical dollars show the same BBIs under each study's factors. Nobody is billed them, since a BBI "
+    "already commissioned keeps its own."
+)
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -46,9 +53,13 @@ class Comparison:
 
 
 def compare(old: Snapshot, new: Snapshot) -> Comparison:
-    for run in (old, new):
-        if ALLOCATIONS.name not in run.tables:
-            raise StoreError(f"{run.root} has no simple method allocations to compare. Run it on market data first.")
+    billed = {BILL_CHANGES.name: bills_between(old.tables, new.tables)}
+    if lacking := [run for run in (old, new) if ALLOCATIONS.name not in run.tables]:
+        fault = f"{lacking[0].root} has no simple method allocations to compare."
+        if not all(run.tables.rows(BBI_CHARGES.name) for run in lacking):
+            raise StoreError(f"{fault} Run it on market data first.")
+        empty = {c.name: c.empty() for c in (REGION_CHANGES, NODE_MOVES, ALLOCATION_CHANGES, CHARGE_CHANGES)}
+        return Comparison(old, new, empty | billed, [f"{fault} Only the bills are compared."])
     moves = comparison.node_moves(old.tables.read(CONNECTION_REGIONS), new.tables.read(CONNECTION_REGIONS))
     regions = comparison.region_changes(old.tables.read(INTERFACES), new.tables.read(INTERFACES), moves)
     # A branch renamed or built between the same regions redraws nothing.
@@ -78,7 +89,7 @@ def compare(old: Snapshot, new: Snapshot) -> Comparison:
     tables = {c.name: c.conform(frame.with_columns(data)).sort(c.key) for c, frame in found.items()}
     for contract in found:
         contract.validate(tables[contract.name])
-    return Comparison(old, new, tables, notes)
+    return Comparison(old, new, tables | billed, notes)
 
 
 def _in_new_regions(old: Snapshot, new: Snapshot, scratch: Path) -> Tables:
@@ -118,14 +129,15 @@ def _bills(factors: list[Tables], allocations: list[pl.DataFrame], notes: list[s
     lacking = {bbi for _, branches, shares in stages for bbi in _unplaced(bbis, branches, shares)}
     if lacking:
         notes.append(
-            f"Left out of the dollars, since only one study has their region or branch: {', '.join(sorted(lacking))}."
+            "Left out of the hypothetical dollars, since only one study has their region or branch: "
+            f"{', '.join(sorted(lacking))}."
         )
     if (bbis := bbis.filter(~pl.col("bbi").is_in(list(lacking)))).is_empty():
         notes.append("There are no BBIs to compare in dollars; list them in bbis.csv.")
         return []
-    notes.append("Dollars show the same BBIs under each study's factors. A BBI already commissioned keeps its own.")
+    notes.append(HYPOTHETICAL)
     if any(tables.rows(ADJUSTED_ALLOCATIONS.name) for tables in (factors[0], factors[-1])):
-        notes.append("Adjustment events are left out, so the dollars are not the charges that were billed.")
+        notes.append("Adjustment events are left out of the hypothetical dollars, and are in the billed ones.")
     return [
         charges.charges(charges.bbi_allocations(apportion(bbis, branches, tables, high_voltage_kv), shares))
         .group_by(CHARGE_CHANGES.key)

@@ -5,6 +5,7 @@ from functools import partial
 
 import polars as pl
 
+from gridshare.audit.charges import bills
 from gridshare.audit.compare.comparison import Comparison
 from gridshare.audit.records import records
 from gridshare.audit.report import charts
@@ -25,6 +26,7 @@ from gridshare.audit.report.blocks import (
 )
 from gridshare.audit.report.formats import Format, count, day, dollars, number, percent, whole
 from gridshare.audit.report.page import page
+from gridshare.contracts.charges.bills import BILL_CHANGES, LEFT_OUT
 from gridshare.contracts.records import WARNINGS
 from gridshare.contracts.simple import periods
 from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE
@@ -32,6 +34,7 @@ from gridshare.warehouse.tables import Tables
 
 _CAUSES = {"due_to_regions": "Regions", "due_to_flows": "Flows", "due_to_volumes": "Volumes"}
 _PARTS = ("old", "new", "change", *_CAUSES)
+NO_BILL_CHANGES = "No bill differs between the two."
 _MOST_BARS = 12
 _points = number(3, scale=100, signed=True)
 _signed_dollars = partial(dollars, signed=True)
@@ -40,7 +43,16 @@ _signed_dollars = partial(dollars, signed=True)
 def render(comparison: Comparison) -> bytes:
     shares = comparison.tables[periods.ALLOCATION_CHANGES.name]
     charges = comparison.tables[periods.CHARGE_CHANGES.name].rename(lambda name: name.removesuffix("_nzd"))
-    sections = [_charges(charges, comparison.notes), _allocations(shares), _regions(comparison), _studies(comparison)]
+    changes = comparison.tables[BILL_CHANGES.name]
+    billed = [Text("These are the charges that each study bills."), *bills.blocks(changes, NO_BILL_CHANGES)]
+    sections = [Section("bills", "Billed", [*billed, Text(LEFT_OUT, "note")], data_in(changes))]
+    if shares.height:
+        sections += [
+            _charges(charges, comparison.notes),
+            _allocations(shares),
+            _regions(comparison),
+            _studies(comparison),
+        ]
     return page("Comparison of two studies", sections)
 
 
@@ -75,7 +87,9 @@ def _charges(charges: pl.DataFrame, notes: Sequence[str]) -> Section:
             steps = [("Old", float(row["old"])), *((name, float(row[cause])) for cause, name in _CAUSES.items())]
             chart = charts.waterfall("From the old charge to the new", steps, "New", "NZD", 2)
             choices.append(Choice(", ".join(filter(None, (row["customer"], year))), [Facts(facts), chart], group))
-    return Section("charges", "Charges", [*(Text(note) for note in notes), Picker("Pick a customer", choices)])
+    return Section(
+        "charges", "Hypothetical charges", [*(Text(note) for note in notes), Picker("Pick a customer", choices)]
+    )
 
 
 def _allocations(shares: pl.DataFrame) -> Section:

@@ -11,7 +11,7 @@ import polars as pl
 
 from gridshare.audit.explain.derivation import Setting, Source
 from gridshare.contracts.base import Contract
-from gridshare.contracts.calendar import periods_in_day
+from gridshare.contracts.calendar import first_year, periods_in_day
 from gridshare.contracts.errors import InputError, suggestion
 from gridshare.contracts.sources.market import SOURCE_FILES
 from gridshare.methods.parameters import cited_parameters
@@ -115,6 +115,16 @@ def resolve(name: str, known: Iterable[str], what: str) -> str:
     if not hint and 0 < len(known) <= _MOST_CHOICES:
         hint = f" It has {', '.join(known)}."
     raise InputError(f"The study has no {what} {name}.{hint}")
+
+
+def resolve_year(
+    asked: str | int, years: Iterable[str | None], what: str = "charges in the pricing year"
+) -> str | None:
+    """A pricing year can be named by the year in which it starts, so that 2027 is 2027/28."""
+    known, text = [year or "" for year in years], str(asked).strip()
+    start = int(text) if text.isdecimal() else first_year(text)
+    starting = sorted({year for year in known if start and first_year(year) == start})
+    return resolve(starting[0] if starting and text not in known else text, known, what) or None
 
 
 @dataclass(frozen=True)

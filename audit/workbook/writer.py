@@ -29,8 +29,8 @@ _SHARE = "0.0000%_W"
 _NOT_NEGATIVE = {"validate": "decimal", "criteria": ">=", "value": 0, "error_message": "Give a number, 0 or more."}
 
 
-def to_xlsx(about: list[tuple[str, str]], sheets: list[Sheet], caution: str) -> bytes:
-    title = _TITLE + caution
+def to_xlsx(about: list[tuple[str, str]], sheets: list[Sheet], caution: str, title: str = _TITLE) -> bytes:
+    title += caution
     with Workbook(buffer := io.BytesIO(), {"in_memory": True}) as book:
         book.set_properties({"title": title, "created": _CREATED})
         _write_about(book, title, about)

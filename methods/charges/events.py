@@ -1,11 +1,11 @@
 """The users' adjustment events: whether they make sense, their order, and the days that a pricing year bills."""
 
-import re
 from collections.abc import Iterable
 from datetime import date
 
 import polars as pl
 
+from gridshare.contracts.calendar import first_year
 from gridshare.contracts.charges.adjustments import (
     EXIT,
     NEW_CUSTOMER,
@@ -172,14 +172,9 @@ def also_estimated(rows: pl.DataFrame, effects: pl.DataFrame, estimates: pl.Data
     return found.group_by("place", "customer").agg(pl.col("bbi").unique().sort()).sort("place")
 
 
-def _first_year(pricing_year: str | None) -> int | None:
-    found = re.fullmatch(r"([12][0-9]{3}) ?[/-] ?([0-9]{2}|[0-9]{4})", pricing_year or "")
-    return int(found[1]) if found and str(int(found[1]) + 1).endswith(found[2]) else None
-
-
 def first_day(rows: pl.DataFrame) -> pl.Expr:
     """Of each row's pricing_year; null if that is not written as one."""
-    years = {name: _first_year(name) for name in rows["pricing_year"].drop_nulls().unique()}
+    years = {name: first_year(name) for name in rows["pricing_year"].drop_nulls().unique()}
     april = {name: date(year, _APRIL, 1) for name, year in years.items() if year}
     return pl.col("pricing_year").replace_strict(april, default=None, return_dtype=pl.Date)
 

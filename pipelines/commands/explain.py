@@ -11,10 +11,10 @@ from gridshare.pipelines.commands import FOLDER
 
 @click.command(short_help="Show how a figure was derived.")
 @click.argument("out", metavar="DIR", type=FOLDER)
-@click.option("--customer", metavar="NAME", help="The customer whose share is to be explained.")
+@click.option("--customer", metavar="NAME", help="The customer. Alone, it shows its whole bill.")
 @click.option("--region", metavar="R", help="Its allocation in this investment region.")
 @click.option("--bbi", metavar="ID", help="Its charge for this BBI.")
-@click.option("--pricing-year", metavar="YEAR", help="With --bbi.  [default: the last]")
+@click.option("--pricing-year", metavar="YEAR", help="Such as 2027/28, or 2027.")
 @click.option("--period", metavar="DATE:TP", help="Go down to one half hour, such as 2021-06-30:36.")
 @click.option("--table", metavar="NAME", help="Explain rows of a table, instead of a customer's share.")
 @click.option("--where", metavar="COLUMN=VALUE", multiple=True, help="With --table: which rows. It can be repeated.")
@@ -38,8 +38,12 @@ def explain(
         if customer is not None or any(value is not None for value in asked.values()):
             raise click.UsageError("--table takes its rows from --where, such as --where customer=NAME.")
         tree = open_study(out).explain_row(table, **_key(where))
-    elif customer is None or where or (asked["region"] is None) == (asked["bbi"] is None):
-        raise click.UsageError("Give --customer with either --region or --bbi; or give --table, with any --where.")
+    elif customer is None or where or None not in (asked["region"], asked["bbi"]):
+        raise click.UsageError("Give --customer, alone or with either --region or --bbi; or give --table and --where.")
+    elif not as_json and all(asked[name] is None for name in ("region", "bbi", "period")):
+        click.echo(open_study(out).statement(customer, pricing_year=asked["pricing_year"]).text())
+        click.echo("To see how one of these charges was derived, add --bbi and its name.")
+        return
     else:
         tree = open_study(out).explain(customer, **asked)
     click.echo(json.dumps(tree.to_dict(), indent=1) if as_json else tree.text(math.inf if everything else depth))

@@ -1,8 +1,9 @@
-"""What a run's entry in the history says: what set it off, and how far the allocations moved."""
+"""What a run's entry in the history says: what set it off, and how far the bills and allocations moved."""
 
 from collections.abc import Iterator
 from contextlib import suppress
 
+from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.errors import StoreError, some_of
 from gridshare.contracts.simple.tables import ALLOCATIONS
 from gridshare.contracts.sources.market import SOURCE_FILES
@@ -35,8 +36,14 @@ def _changes(study: Study, last: Snapshot | None) -> Iterator[str]:
 
 
 def completed(study: Study, last: Snapshot | None, tables: Tables) -> Entry:
+    from gridshare.audit.charges import bills  # a run with nothing to do has no need of its imports
+
     exported = [contract.name for step in study.graph.steps.values() for contract in step.export]
-    moved, furthest, lines = None, "", []
+    moved, furthest, lines, billed = None, "", [], None
+    with suppress(StoreError):
+        if last and any(side.rows(BBI_CHARGES.name) for side in (last.tables, tables)):
+            same = last.tables.digest(BBI_CHARGES.name) == tables.digest(BBI_CHARGES.name)
+            billed = [] if same else bills.lines(bills.between(last.tables, tables))
     with suppress(StoreError):
         if last and ALLOCATIONS.name in last.tables:
             moves = movements(last.tables.read(ALLOCATIONS), tables.read(ALLOCATIONS))
@@ -53,6 +60,7 @@ def completed(study: Study, last: Snapshot | None, tables: Tables) -> Entry:
         moved,
         furthest,
         moves=lines,
+        bills=billed,
         results=[stored for name in exported for stored in tables.parts(name).values()],
     )
 

@@ -134,7 +134,7 @@ class Context:
 
     def read_earlier(self, contract: Contract) -> pl.DataFrame:
         """What this step wrote for this part last time; empty if that cannot be reused."""
-        return Tables(self.tables.root, [self.earlier] if self.earlier else []).read(contract)
+        return self.tables.of([self.earlier] if self.earlier else []).read(contract)
 
     def warn(self, text: str, subject: str = "") -> None:
         self.notes.append(Note("warning", text, subject))

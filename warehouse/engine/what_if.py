@@ -1,6 +1,6 @@
 """A finished run's steps, done again in a scratch folder."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from gridshare.warehouse.engine.step import Graph, Step
 from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.manifest import WHOLE, Manifest, Recipe
 from gridshare.warehouse.snapshot import Snapshot
+from gridshare.warehouse.store import Store
 from gridshare.warehouse.tables import Tables
 
 
@@ -56,3 +57,35 @@ class WhatIf(Study):
 
     def _stored(self, step: Step) -> list[Manifest]:
         return [manifest for manifest in self._run.manifests if manifest.step == step.name]
+
+
+class _Over(Store):
+    """A scratch folder over a run's own files, which are hashed as they are read."""
+
+    def __init__(self, root: Path, under: Path) -> None:
+        super().__init__(root)
+        self._under = under
+
+    def holds(self, file: str, sha256: str) -> bool:
+        return (self._under / file).is_file() or super().holds(file, sha256)
+
+
+class Edited(WhatIf):
+    """The next run of a finished study, as it would be with the settings of `like` and some other files.
+
+    Steps consult the tables in `instead` to find those files. The `kept` steps, which list files, stay as they were.
+    """
+
+    def __init__(
+        self, like: Study, run: Snapshot, folder: Path, instead: Mapping[str, pl.DataFrame], kept: Collection[Step]
+    ) -> None:
+        super().__init__(like.graph, run, like.store.root, like.settings, like.parameters)
+        self.folder, self.home, self.store, self._instead = folder, run.root, _Over(like.store.root, run.root), instead
+        self.workers = 1  # another process would know nothing of the edits
+        self._manifests = {name: {} for name in self.graph.steps}
+        for manifest in run.manifests:
+            self._manifests.setdefault(manifest.step, {})[manifest.part] = manifest
+        self.take_as_current(kept)
+
+    def read(self, contract: Contract) -> pl.DataFrame:
+        return self._instead[contract.name] if contract.name in self._instead else super().read(contract)

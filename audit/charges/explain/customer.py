@@ -5,7 +5,7 @@ from dataclasses import replace
 from gridshare.audit.charges.explain.adjustments import after_events
 from gridshare.audit.explain.derivation import NZD, Derivation, derived, heading
 from gridshare.audit.explain.registry import METHODS, Share, explains_table
-from gridshare.audit.explain.run import Row, Run, TradingPeriod, resolve
+from gridshare.audit.explain.run import Row, Run, TradingPeriod, resolve, resolve_year
 from gridshare.audit.simple.explain import allocation as simple
 from gridshare.audit.subjects import modules
 from gridshare.contracts.charges import bbis as bbi_tables
@@ -63,7 +63,7 @@ def _pricing_year(run: Run, bbi: str, asked: str | None) -> str | None:
     years = _years(run, bbi)
     if asked is None:
         return years[-1]
-    return resolve(asked, [year or "" for year in years], f"charges for {bbi} in the pricing year") or None
+    return resolve_year(asked, years, f"charges for {bbi} in the pricing year")
 
 
 def _charge(run: Run, customer: str, bbi: str, year: str | None, period: TradingPeriod | None) -> Derivation:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from gridshare.contracts.errors import InputError, bullets
 from gridshare.methods.names import check_dates, code, in_force, place_and_reason
 from gridshare.methods.regions.grid import STAR_KV, components, in_words
+from gridshare.methods.regions.timeline import is_hvdc_link
 
 RESTORED = "restored"
 _ENDS = ("from", "to")
@@ -24,6 +25,13 @@ def check_status(rows: pl.DataFrame) -> pl.DataFrame:
             + bullets(f"{a} and {b}: {name}" for a, b, name in clashes["place", "place_other", "branch"].rows())
         )
     return rows
+
+
+def with_losses(branches: pl.DataFrame, hvdc_bus_kv: float, pole_resistance: float) -> pl.DataFrame:
+    """Mark the HVDC link and give it its resistance. Any other branch whose losses are not known has none."""
+    link = is_hvdc_link(hvdc_bus_kv)
+    resistance = pl.col("resistance").fill_null(pl.when(link).then(pole_resistance).otherwise(0.0))
+    return branches.with_columns(resistance, pl.col("fixed_loss_mw").fill_null(0.0), hvdc=link)
 
 
 def restorable(branches: pl.DataFrame, other: pl.DataFrame | None, least_circuit_kv: float) -> list[str]:
