@@ -8,12 +8,13 @@ from gridshare.assets.simple.contributions import EQUIVALENTS
 from gridshare.assets.simple.membership import CUSTOMERS, EVENTS
 from gridshare.audit.explain.run import resolve
 from gridshare.audit.what_if.now import Now
+from gridshare.contracts.calendar import PERIOD_HOURS
 from gridshare.contracts.charges import adjustments as events
 from gridshare.contracts.charges import bills
 from gridshare.contracts.charges.bbis import BBI_REGIONS
 from gridshare.contracts.errors import InputError, message_of, some_of
 from gridshare.contracts.labels import ESTIMATED, data_label
-from gridshare.contracts.simple.tables import ALLOCATIONS, IRA_PARTS, SMC
+from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE, IRA_PARTS, SMC
 from gridshare.methods.charges import cents
 from gridshare.methods.charges.changes import bill_changes
 from gridshare.methods.simple import customers
@@ -95,7 +96,9 @@ def _estimated(now: Now, new: pl.DataFrame, notes: list[str]) -> tuple[pl.DataFr
     smc, net, gross, overloads = (pl.concat(getattr(each, name) for each in found) for name in vars(found[0]))
 
     count, stored = window.sample.height, now.before[SMC]
-    to_mwh, leavers = HOURS_A_YEAR / count, new.filter(kind=events.EXIT)["customer"].to_list()
+    used, in_year = window.tables.read(COVERAGE)["periods_used", "periods_in_year"]
+    hours_a_year = PERIOD_HOURS * total(used) / total(used / in_year)  # as the IRAs count them
+    to_mwh, leavers = hours_a_year / count, new.filter(kind=events.EXIT)["customer"].to_list()
     scaling = window.values["demand_factor"], window.settings.simple.demand_scaling
     new_smc = factors.new_smc(stored, smc, total(window.sample["weight"]))
     before = factors.allocations(stored, parts, *scaling)
@@ -174,7 +177,7 @@ def _closed(new: pl.DataFrame, holders: pl.DataFrame, parts: pl.DataFrame) -> pl
 
 def _makes_room(now: Now, holders: pl.DataFrame, notes: list[str]) -> pl.Expr:
     asked = list(now.asked.question.make_room) or [FLEXIBLE]
-    how = "in proportion to its output in each half hour, whatever its capacity or its cost"
+    how = "and meets the change in losses, in proportion to its output in each half hour"
     if asked == [EVERYONE]:
         notes.append(f"All other generation makes room, {how}.")
         return pl.lit(True)

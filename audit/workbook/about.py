@@ -34,6 +34,12 @@ _NOTES = [
         "from the flows. Nothing here changes the study, and a later run writes over this file: save a copy.",
     ),
     (
+        "Not for an exit",
+        "This is not the way to model a customer that leaves or arrives. Changing an IRA here leaves the flows as they "
+        "were and ignores the rules for such events, so its figure can be several times the true one. Use gridshare "
+        "what-if, which docs/questions.md describes.",
+    ),
+    (
         "Do not sort",
         "Formulas refer to rows by position. The sheets are protected against sorting, with no password.",
     ),

@@ -23,5 +23,5 @@ class Document:
 
 DOCUMENTS: tuple[Document, ...] = (
     Document("report.html", "gridshare.audit.report", version=7),
-    Document("results/allocations.xlsx", "gridshare.audit.workbook", version=3, needs=(ALLOCATIONS,)),
+    Document("results/allocations.xlsx", "gridshare.audit.workbook", version=4, needs=(ALLOCATIONS,)),
 )
