@@ -57,7 +57,7 @@ class Answer:
         moved = reset.allocations.filter(pl.col("change_points") != 0)
         lines = ["AT THE NEXT RESET: the factors of future BBIs"]
         if dollars := bills.lines(
-            reset.charges.filter(pl.col("pricing_year").eq_missing(reset.charges["pricing_year"].max()))
+            reset.charges.filter(pl.col("pricing_year").eq_missing(reset.charges["pricing_year"].min()))
         ):
             lines += [HYPOTHETICAL, *dollars]
         if reset.allocations.height:
