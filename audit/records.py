@@ -4,6 +4,7 @@ from typing import Any
 
 import polars as pl
 
+from gridshare.audit.warnings import warnings
 from gridshare.contracts.base import Contract
 from gridshare.contracts.records import CHECKS, DECISIONS, PARAMETERS, WARNINGS
 from gridshare.methods.parameters import cited_parameters
@@ -16,11 +17,9 @@ def records(tables: Tables) -> dict[str, pl.DataFrame]:
     for manifest in tables.manifests:
         for check in manifest.checks:
             checks.setdefault((check.table, check.name), []).extend(check.failures)
-    failures = [failure for found in checks.values() for failure in found]
     cited = cited_parameters()
     rows: dict[Contract, list[dict[str, Any]]] = {
         DECISIONS: [{"subject": note.subject, "decision": note.text} for note in tables.notes("decision")],
-        WARNINGS: [{"warning": text} for text in [*(note.text for note in tables.notes("warning")), *failures]],
         CHECKS: [
             {"table": table, "check": name, "passed": not found, "detail": " ".join(found) or None}
             for (table, name), found in sorted(checks.items())
@@ -36,4 +35,6 @@ def records(tables: Tables) -> dict[str, pl.DataFrame]:
             if name in cited
         ],
     }
-    return {contract.name: contract.frame(found) for contract, found in rows.items()}
+    return {contract.name: contract.frame(found) for contract, found in rows.items()} | {
+        WARNINGS.name: warnings(tables)
+    }

@@ -14,7 +14,32 @@ DECISIONS = Contract(
 )
 
 WARNINGS = Contract(
-    "warnings", "What to know before relying on the results.", (Column("warning", pl.String, "The warning"),)
+    "warnings",
+    "What to know before relying on the results. Those that can change a bill come first.",
+    (
+        Column("warning", pl.String, "The warning"),
+        Column("code", pl.String, "Its kind; blank in a run that the first release stored", nullable=True),
+        Column("severity", pl.String, "What it can change: a bill, another result, or nothing (note)", nullable=True),
+        Column(
+            "at_stake_nzd",
+            pl.Decimal(18, 2),
+            "One pricing year's billed charges of the customers or BBIs that it is about; not the size of any error",
+            nullable=True,
+        ),
+        Column("pricing_year", pl.String, "The pricing year in which those charges are largest", nullable=True),
+        Column("at_stake", pl.String, "What that figure is, in words", nullable=True),
+        Column("accepted_because", pl.String, "The reason in gridshare.toml, if it is accepted", nullable=True),
+    ),
+)
+
+ACCEPTANCES = Contract(
+    "acceptances",
+    "The warnings that gridshare.toml accepts, in its order.",
+    (
+        Column("code", pl.String, "The code of the warnings"),
+        Column("mentioning", pl.String, "Words that they must have", nullable=True),
+        Column("reason", pl.String, "Why they are accepted"),
+    ),
 )
 
 CHECKS = Contract(

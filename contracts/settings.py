@@ -4,8 +4,9 @@ import os
 from collections.abc import Callable
 from typing import Any, cast
 
-from pydantic import Field, PositiveInt
+from pydantic import Field, PositiveInt, field_validator
 
+from gridshare.contracts.errors import suggestion
 from gridshare.contracts.ftr.settings import Ftr
 from gridshare.contracts.regions.settings import Regions
 from gridshare.contracts.section import Key, Section, T
@@ -13,6 +14,7 @@ from gridshare.contracts.security.settings import Hydro, Margins
 from gridshare.contracts.simple.settings import Period, PeriodName, Simple
 from gridshare.contracts.sources.settings import Cases, Fetch, Limits, TableOptions, Window
 from gridshare.contracts.standard.settings import Assumptions
+from gridshare.contracts.warnings import CODES
 
 BROKER_VARIABLE, STORAGE_VARIABLE = "GRIDSHARE_BROKER", "GRIDSHARE_STORAGE"
 
@@ -44,6 +46,26 @@ class Run(Section):
     workers: PositiveInt | None = None
 
 
+class Accept(Section):
+    code: str
+    mentioning: str = ""
+    reason: str = Field(default="", validate_default=True)
+
+    @field_validator("code")
+    @classmethod
+    def _is_known(cls, code: str) -> str:
+        if code not in CODES:
+            raise ValueError(f"no warning has the code {code}.{suggestion(code, CODES)} docs/warnings.md lists them")
+        return code
+
+    @field_validator("reason")
+    @classmethod
+    def _is_given(cls, reason: str) -> str:
+        if not reason.strip():
+            raise ValueError('say why the warning is accepted, as in reason = "Checked with the customer"')
+        return reason
+
+
 class Settings(Section):
     synthetic: bool = False  # the tables that the user wrote for the standard methods are made up
     window: Window = Window.model_validate({})
@@ -63,6 +85,13 @@ class Settings(Section):
     cluster: Cluster = Cluster()
     columns: dict[str, dict[str, str]] = {}
     parameters: dict[str, Any] = {}
+    accept: list[Accept] = []
+
+    @field_validator("accept", mode="before")
+    @classmethod
+    def _one_or_many(cls, given: object) -> object:
+        """[accept] is read as [[accept]]."""
+        return [given] if isinstance(given, dict) else given
 
 
 class _Path(str):
@@ -104,4 +133,5 @@ CURRENT_YEAR = _key(lambda s: s.assumptions.current_year)
 GIVEN_SECTIONS = _key(lambda s: s.model_fields_set)
 GIVEN_PARAMETERS = _key(lambda s: s.parameters)
 CLUSTER = _key(lambda s: s.cluster)
+ACCEPT = _key(lambda s: s.accept)
 GIVEN_WINDOW = Key[Window]("the window as given")  # before a chosen period fills it in

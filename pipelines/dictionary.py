@@ -11,6 +11,7 @@ from gridshare.assets.sources.files import INPUT_PREFIX, PLACE
 from gridshare.contracts import records
 from gridshare.contracts.base import Column, Contract
 from gridshare.contracts.simple import periods
+from gridshare.contracts.warnings import FOREMOST, SEVERITIES, Code
 from gridshare.methods.parameters import Parameter, cited_parameters
 from gridshare.warehouse.engine.step import Step
 
@@ -37,9 +38,43 @@ those that a run used. To change one, name it in `gridshare.toml`:
 demand_factor = 1.5
 ```"""
 
+_WARNINGS = f"""# Warnings
+
+Generated from `contracts/warnings.py` by `{COMMAND}`.
+
+Every warning has a code, which never changes, and a severity. The run's summary, the report, `results/warnings.csv` and
+the `warnings` table list first those that can change a bill. Of those, the ones that can put every charge far out lead:
+{", ".join(f"`{code}`" for code in FOREMOST)}. The rest follow by the dollars at stake.
+
+## Dollars at stake
+
+A warning about a customer or a BBI gives all that is billed to that customer, or for that BBI, in one pricing year: the
+year in which that is largest. It shows how much rests on the doubt. It is not the size of an error, and the figures of
+two warnings cannot be added. A warning with no figure can matter as much.
+
+## Accepting a warning
+
+Once you have looked into a warning, accept it in `gridshare.toml`, with an entry for each reason:
+
+```toml
+[[accept]]
+code = "recent-customer"
+mentioning = "Kea Wind"
+reason = "Its first year was typical, as its owner confirmed."
+```
+
+`mentioning` is optional. It narrows the entry to warnings whose text has those whole words, in any letter case. Without
+it, the entry also accepts any later warning of that code. Where two entries match, the first gives the reason.
+
+An acceptance changes no figure. The summary only counts accepted warnings. The report keeps them apart, with their
+reasons, and `warnings.csv` has the reason in `accepted_because`. The summary and the report mention an entry that
+matches nothing. A published period keeps the acceptances that it was published with.
+
+A run that the first release stored has warnings with no codes. Running the study again gives them their codes."""
+
 
 def pages() -> dict[str, str]:
-    return {"data-dictionary.md": _dictionary(), "parameters.md": _parameters()}
+    return {"data-dictionary.md": _dictionary(), "parameters.md": _parameters(), "warnings.md": _warnings()}
 
 
 def _dictionary() -> str:
@@ -101,6 +136,14 @@ def _parameters() -> str:
         for p in cited_parameters().values()
     ]
     return f"{_PARAMETERS}\n\n{_table(('Parameter', 'Default', 'Allowed', 'What it does', 'Source'), rows)}\n"
+
+
+def _warnings() -> str:
+    parts = [_WARNINGS]
+    for severity, title in SEVERITIES.items():
+        rows = sorted((f"`{code}`", _escaped(code.meaning)) for code in Code if code.severity == severity)
+        parts += [f"## {title}", f"Their severity is `{severity}`.", _table(("Code", "What it means"), rows)]
+    return "\n\n".join(parts) + "\n"
 
 
 def _bounds(parameter: Parameter) -> str:

@@ -1,6 +1,7 @@
 """One run of a study: work out what is stale, and have Dagster bring it up to date."""
 
 import sqlite3
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from gridshare.contracts.errors import GridshareError, StoreError
 from gridshare.contracts.settings import CLUSTER
 from gridshare.contracts.sources.market import SOURCE_FILES
 from gridshare.pipelines.cluster import check_servers, join_cluster
+from gridshare.pipelines.flags import changed_flags
 from gridshare.pipelines.publishing.history import log_without_results
 from gridshare.pipelines.publishing.results import is_published, last_run
 from gridshare.warehouse.engine.study import Progress, Study, Work, may_have_work
@@ -23,6 +25,7 @@ from gridshare.warehouse.snapshot import Snapshot
 class Outcome:
     snapshot: Snapshot
     work: dict[str, Work]
+    changed_flags: str = ""  # how its flags differ from the last complete run's
 
 
 def run_study(
@@ -31,13 +34,17 @@ def run_study(
     overrides: dict[str, dict[str, Any]] | None = None,
     progress: Progress | None = None,
     started_by: str | None = None,
+    tell: Callable[[str], None] | None = None,
 ) -> Outcome:
+    """`tell` hears of changed flags before the work starts."""
     study = new_study(folder, out, overrides)
     study.started_by, study.progress = started_by or study.started_by, progress or study.progress
     study.inventory  # noqa: B018 - a missing input folder must stop the run before anything is written
     with study.store.locked():
         claim(out, folder, study.overrides)
         last = last_run(study)
+        if (changed := changed_flags(study, last)) and tell:
+            tell(changed)
         try:
             for step in GRAPH.steps.values():
                 if step.decides:
@@ -53,11 +60,13 @@ def run_study(
             log_without_results(study, last, str(error))
             for note in study.tables_with([SOURCE_FILES]).notes("warning"):  # a misnamed file may be the cause
                 error.add_note(note.text)
+            if changed:  # and so may a forgotten flag
+                error.add_note(changed)
             raise
         finally:
             with suppress(StoreError):
                 study.save_hashes()
-    return Outcome(last, study.work)
+    return Outcome(last, study.work, changed)
 
 
 def _materialize(study: Study) -> None:

@@ -7,6 +7,7 @@ import polars as pl
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.sources.files import Source, UserTable
 from gridshare.audit.records import records
+from gridshare.audit.warnings import OPEN, by_severity, idle_acceptances, label
 from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.errors import some_of
 from gridshare.contracts.labels import ESTIMATED, in_words
@@ -14,11 +15,11 @@ from gridshare.contracts.simple.estimate_errors import ALLOCATION_ERRORS
 from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE, IRA
 from gridshare.contracts.sources.estimate import ESTIMATE_COVERAGE
 from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
-from gridshare.methods.simple.periods import FACTORS_OF
+from gridshare.contracts.warnings import Code
 from gridshare.pipelines.run import Outcome
 from gridshare.warehouse.engine.step import Ingest
 from gridshare.warehouse.history import Entry, entry_files
-from gridshare.warehouse.sources.kinds import NEAR_MISS, UNKNOWN
+from gridshare.warehouse.sources.kinds import UNKNOWN
 from gridshare.warehouse.tables import Tables
 
 _MOST_LINES = 8
@@ -46,19 +47,19 @@ def summary(outcome: Outcome) -> str:
         outcome.snapshot.root,
         [f"{name}.csv" for name in _MAIN_RESULTS if name in tables and tables.rows(name)],
     )
-    # Only the first few are shown, and thin factors put every charge in doubt.
-    warnings = sorted(notes["warnings"]["warning"], key=lambda text: not text.startswith(FACTORS_OF))
-    misses = [note.text for note in tables.notes("warning") if note.subject == NEAR_MISS]
-    warnings = [text for text in warnings if text not in misses]
+    warnings, missed = notes["warnings"].filter(OPEN), pl.col("code") == str(Code.FILE_NOT_READ)
     sections = [
-        section("Files that may have been meant to count, but were not read", misses, "warnings"),
+        section(
+            "Files that may have been meant to count, but were not read", _told(warnings.filter(missed)), "warnings"
+        ),
         section("Changes", entry.changes),
         section("Work", list(_work(outcome)) or ["Nothing has changed, so nothing was rebuilt."], None, 20),
         section("Skipped", list(_skipped(outcome))),
         section("Files not used", list(_unused(tables)), "sources"),
         section("Coverage", list(_coverage(tables))),
         section("Decisions", notes["decisions"]["decision"].to_list(), "decisions"),
-        section("Warnings", warnings, "warnings"),
+        *(section(title, _told(rows), "warnings") for title, rows in by_severity(warnings.remove(missed)).items()),
+        section("Accepted warnings", [*_accepted(notes["warnings"]), *idle_acceptances(tables)]),
         section("Allocations that moved", _moved(entry)),
         section("Largest allocations", list(_largest(tables))),
         section("Largest charges, summed over BBIs and pricing years", list(_charges(tables))),
@@ -71,6 +72,16 @@ def summary(outcome: Outcome) -> str:
 def section(title: str, lines: Sequence[str], table: str | None = None, most: int = _MOST_LINES) -> str:
     more = [f"... and more{f', in results/{table}.csv' if table else ''}"] if len(lines) > most else []
     return "\n  ".join([title, *lines[:most], *more]) if lines else ""
+
+
+def _told(warnings: pl.DataFrame) -> list[str]:
+    """The text goes last, since some end in rows to copy."""
+    return [f"{label(row)} {row['warning']}" for row in warnings.to_dicts()]
+
+
+def _accepted(warnings: pl.DataFrame) -> Iterator[str]:
+    if count := warnings["accepted_because"].count():
+        yield f"{count:,} accepted in gridshare.toml. The report keeps each, with its reason."
 
 
 def _work(outcome: Outcome) -> Iterator[str]:

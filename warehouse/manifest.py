@@ -33,6 +33,9 @@ class Note:
     kind: Literal["warning", "decision", "bad file"]
     text: str
     subject: str = ""
+    code: str = ""  # a warning's, unless the first release stored it
+    customers: tuple[str, ...] = ()  # whose charges a warning is about,
+    bbis: tuple[str, ...] = ()  # and for which BBIs
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class CheckResult:
     table: str
     name: str
     failures: list[str]
+    code: str = ""  # of the warnings that its failures are
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,11 @@ class Manifest:
     def file(self) -> str:
         return f"manifests/{self.step}/{self.part}.json"
 
+    @property
+    def failures(self) -> list[Note]:
+        """The failures of its checks, as warnings."""
+        return [Note("warning", text, code=check.code) for check in self.checks for text in check.failures]
+
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
@@ -75,7 +84,10 @@ class Manifest:
             data["part"],
             Recipe(**data["recipe"]),
             [Stored(**entry) for entry in data["files"]],
-            [Note(**note) for note in data["notes"]],
+            [
+                Note(**note | {name: tuple(note.get(name, ())) for name in ("customers", "bbis")})
+                for note in data["notes"]
+            ],
             [CheckResult(**check) for check in data["checks"]],
             data["memo"],
         )

@@ -26,7 +26,7 @@ def load_settings(folder: Path, overrides: dict[str, dict[str, Any]]) -> Setting
     try:
         settings = Settings.model_validate(given)
     except ValidationError as error:
-        faults = (_explain(list(map(str, e["loc"])), e["type"], e["msg"]) for e in error.errors())
+        faults = (_explain(_place(e["loc"]), e["type"], e["msg"]) for e in error.errors())
         raise InputError(f"{path}: correct these settings:{bullets(faults)}") from error
     first, last = settings.window.first, settings.window.last
     if first and last and first > last:
@@ -60,6 +60,11 @@ def _read(folder: Path) -> tuple[Path, dict[str, Any]]:
     return (found[given.index(distinct[0])], distinct[0]) if distinct else (folder / FILE, given[-1] if given else {})
 
 
+def _place(path: tuple[int | str, ...]) -> list[str]:
+    """The entries of a list are counted from 1."""
+    return [str(part + 1) if isinstance(part, int) else part for part in path]
+
+
 def _explain(place: list[str], kind: str, message: str) -> str:
     name = ".".join(place)
     if kind == "missing":
@@ -79,7 +84,7 @@ def _fields_at(section: list[str]) -> list[str]:
     model: Any = Settings
     for name in section:
         # A table of sections, such as periods.<name>, is a dict whose keys are the user's.
-        model = get_args(model)[1] if get_args(model) else model.model_fields[name].annotation
+        model = get_args(model)[-1] if get_args(model) else model.model_fields[name].annotation
     return [spec.alias or name for name, spec in model.model_fields.items()]
 
 

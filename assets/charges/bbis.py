@@ -5,6 +5,7 @@ import polars as pl
 from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.charges import bbis as bbi_tables
 from gridshare.contracts.standard.tables import BBI_METHODS, SIMPLE
+from gridshare.contracts.warnings import Code
 from gridshare.methods.charges import apportioning, choice
 from gridshare.methods.simple.parameters import SHARE_TOLERANCE
 from gridshare.warehouse.engine.step import Context, step
@@ -27,7 +28,9 @@ def _check(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
     for place, bbi, cost, value in choice.dearer_than_their_value(rows).rows():
         context.warn(
             f"{place}: one year's covered cost of {bbi} (${cost:,.0f}) is more than its whole value (${value:,.0f}). "
-            "Both are in dollars, not millions, and the value chooses the method (222)."
+            "Both are in dollars, not millions, and the value chooses the method (222).",
+            Code.COST_ABOVE_VALUE,
+            bbis=[bbi],
         )
     return rows
 

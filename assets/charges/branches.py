@@ -11,6 +11,7 @@ from gridshare.contracts.simple.periods import BBI_BRANCHES, BRANCH_SIGHTINGS
 from gridshare.contracts.simple.tables import PERIOD_WEIGHTS
 from gridshare.contracts.sources.market import ARCHIVE_INTERVALS, SOURCE_FILES
 from gridshare.contracts.sources.network import NETWORK
+from gridshare.contracts.warnings import Code
 from gridshare.methods.charges import branches
 from gridshare.methods.sources.cases import with_dates
 from gridshare.warehouse.engine.step import Context, Parts, View, step
@@ -50,7 +51,9 @@ def branch_sightings(context: Context) -> pl.DataFrame:
         try:
             network = network_of(context.folder, file, member, context[LIMITS]).branches
         except BadFiles as error:
-            context.warn(f"BBIs' branches were read without the network of {day}. {error.faults[file]}")
+            context.warn(
+                f"BBIs' branches were read without the network of {day}. {error.faults[file]}", Code.NETWORK_NOT_READ
+            )
             continue
         named = branches.with_ends(network).join(wanted, on="branch", how="semi")
         found.append(BRANCH_SIGHTINGS.conform(named.with_columns(trading_date=day, file=pl.lit(file))))

@@ -7,6 +7,7 @@ from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.charges.adjustments import BENEFIT_FACTORS, HISTORICAL_ALLOCATIONS, HISTORICAL_VOLUMES
 from gridshare.contracts.settings import IS_SYNTHETIC
 from gridshare.contracts.standard.tables import BBI_METHODS, HISTORICAL
+from gridshare.contracts.warnings import Code
 from gridshare.methods.charges import historical
 from gridshare.methods.charges.parameters import HISTORICAL_SUM_TOLERANCE
 from gridshare.methods.names import refuse_rows
@@ -36,7 +37,10 @@ def _check(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
     )
     for bbi, whole in rows.group_by("bbi").agg(exact_sum("allocation")).sort("bbi").rows():
         if methods.height and bbi not in methods["bbi"]:
-            context.warn(f"historical_allocations.csv has {bbi}, which is not in bbis.csv, so it is not billed.")
+            context.warn(
+                f"historical_allocations.csv has {bbi}, which is not in bbis.csv, so it is not billed.",
+                Code.HISTORICAL_BBI_NOT_BILLED,
+            )
         if abs(whole - 1) > context[SUM_TOLERANCE]:
             context.decide(bbi, f"The given allocations of {bbi} sum to {whole:.9g}, and are rescaled to sum to 1.")
     return rows
@@ -49,6 +53,8 @@ STEPS = (
         optional=(BBI_METHODS,),
         reads=(HISTORICAL_SUM_TOLERANCE, SUM_TOLERANCE),
     ),
-    user_table(HISTORICAL_VOLUMES, lambda _, rows: historical.check_volumes(rows), annual_mwh=("energy_mwh",)),
+    user_table(
+        HISTORICAL_VOLUMES, lambda _, rows: historical.check_volumes(rows), annual_mwh=("energy_mwh",), measured=True
+    ),
     benefit_factors,
 )

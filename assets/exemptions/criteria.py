@@ -7,6 +7,7 @@ from gridshare.contracts.exemptions import tables as e
 from gridshare.contracts.security.margins import WINTER_MARGINS, WINTER_PLANT
 from gridshare.contracts.settings import IS_SYNTHETIC
 from gridshare.contracts.sources.metered import PLANT_GENERATION
+from gridshare.contracts.warnings import Code
 from gridshare.methods.exemptions import checks, criteria, load_factor, replacement
 from gridshare.warehouse.engine.step import Context, step
 
@@ -30,11 +31,11 @@ def exemption_tests(context: Context) -> tuple[pl.DataFrame, ...]:
     own = generation.filter(pl.col("plant").is_in([code for code in codes if code.lower() in wanted])).collect()
 
     for slip in checks.check_names(plants, emissions, in_service):
-        context.warn(slip)
+        context.warn(slip, Code.SIMILAR_LABELS)
     measured = load_factor.load_factors(plants, own, context.values)
     tests = criteria.assess(plants, criteria.Evidence(measured, codes, emissions, margins, in_service), context.values)
     for doubt in checks.doubts(plants, in_service):
-        context.warn(doubt)
+        context.warn(*doubt)
     grounds, projected = (
         criteria.verdicts(tests, context.values),
         replacement.projections(plants, emissions, context.values),

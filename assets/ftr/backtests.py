@@ -13,6 +13,7 @@ from gridshare.contracts.ftr.capacity import FTR_NETWORK, FTR_NODES
 from gridshare.contracts.ftr.outages import CANCELLED, LATEST_OUTAGES, OUTAGE_MATCHES
 from gridshare.contracts.settings import FTR_HUBS, FTR_MONTHS, IS_SYNTHETIC
 from gridshare.contracts.sources.market import CASES, NODAL, NODAL_PRICES_AND_VOLUMES, SOURCE_FILES, SOURCES
+from gridshare.contracts.warnings import Code
 from gridshare.methods.ftr import backtests, parameters
 from gridshare.methods.ftr.outages import tidy_months
 from gridshare.methods.ftr.spells import out_or_open
@@ -67,7 +68,7 @@ def hub_price_differences(context: Context) -> pl.DataFrame:
         fault = f"No trading period in {source} has a price at both {first} and {second}."
         if given:
             raise InputError(f"{fault} Add them, or change ftr.hubs in gridshare.toml.")
-        context.warn(f"{fault} Add hub_prices.csv for the FTR back-tests.")
+        context.warn(f"{fault} Add hub_prices.csv for the FTR back-tests.", Code.NO_HUB_PRICES)
     context.decide("FTR back-tests", f"Price differences are {second} less {first}, from {source}.")
     return differences.with_columns(pl.col("synthetic") | context[IS_SYNTHETIC])
 
@@ -114,7 +115,10 @@ def outage_price_impacts(context: Context) -> tuple[pl.DataFrame, ...]:
     studied = taken.join(blocks, on="outage_block")
     impacts, partly = backtests.price_impacts(studied, differences, context[parameters.FTR_ROUNDING_MINUTES])
     if partly:
-        context.warn(f"The price impacts leave out outages that have prices for only some periods: {partly:,} of them.")
+        context.warn(
+            f"The price impacts leave out outages that have prices for only some periods: {partly:,} of them.",
+            Code.OUTAGES_PARTLY_PRICED,
+        )
     months = total(backtests.priced_months(differences)["share"])
     steps = backtests.impact_by_duration(impacts, months, context[parameters.FTR_DURATION_STEP_HALF_HOURS])
     synthetic = differences["synthetic"].any() or latest["synthetic"].any()
@@ -132,7 +136,10 @@ def revenue_adequacy(context: Context) -> tuple[pl.DataFrame, ...]:
     rentals, differences = context.read(_RENTALS), context.read(t.HUB_PRICE_DIFFERENCES)
     months = backtests.revenue_adequacy(rentals, differences, context[parameters.FTR_BACKTEST_CAPACITY_MW])
     if unpriced := sorted(set(rentals["month"]) - set(months["month"])):
-        context.warn(f"Revenue adequacy leaves out the months that lack some hub prices: {', '.join(unpriced)}.")
+        context.warn(
+            f"Revenue adequacy leaves out the months that lack some hub prices: {', '.join(unpriced)}.",
+            Code.MONTHS_PARTLY_PRICED,
+        )
     spans = backtests.objective(
         months, context[parameters.FTR_MONTHS_PER_INADEQUACY], context[parameters.FTR_SCALING_OBJECTIVE]
     )

@@ -12,6 +12,7 @@ from gridshare.contracts.calendar import periods_in_day
 from gridshare.contracts.ftr import capacity as c
 from gridshare.contracts.ftr.outages import BIPOLE, NO_FILE, OUTAGE_FILES, POLE_2, POLE_3, RELEVANT_OUTAGES
 from gridshare.contracts.settings import FTR_AUCTION_MONTH, FTR_HUBS, FTR_HVDC_FLAGS, FTR_MONTHS, IS_SYNTHETIC
+from gridshare.contracts.warnings import Code
 from gridshare.methods.ftr import grid, hvdc, scaling
 from gridshare.methods.ftr.capacity import transfer_limits
 from gridshare.methods.ftr.parameters import FTR_CONTINGENCY_KV, FTR_STATCOM_DATE
@@ -117,7 +118,7 @@ def _flag(context: Context, month: str, outages: pl.DataFrame) -> int:
 
 def _note_what_is_given(context: Context, constraints: pl.DataFrame) -> None:
     for slip in likely_slips(constraints, "constraint"):
-        context.warn(slip)
+        context.warn(slip, Code.SIMILAR_LABELS)
     if constraints.is_empty():
         context.decide("FTR grid", "No constraint is given in ftr_constraints.csv, so the FTR grid has none.")
     if not context.has(RELEVANT_OUTAGES):
@@ -130,12 +131,14 @@ def _warn_of_the_network(context: Context, network: pl.DataFrame, outages: pl.Da
     if (out := network.filter(~link, ~pl.col("connected"), high)).height:
         context.warn(
             f"The case archive has {out.height:,} transmission branches out of service, and they stay out of the "
-            f"FTR grid in every month: {', '.join(out['branch'])}. If they are normally in, use another case."
+            f"FTR grid in every month: {', '.join(out['branch'])}. If they are normally in, use another case.",
+            Code.BRANCHES_OUT_IN_CASE,
         )
     if (listed := network.filter(link).join(outages, on="branch", how="semi").sort("branch")).height:
         context.warn(
             f"The Outage File has {', '.join(listed['branch'])}, within the HVDC link, which only its flag limits. "
-            "If a pole is out, set the month's flag in ftr.hvdc_flags."
+            "If a pole is out, set the month's flag in ftr.hvdc_flags.",
+            Code.OUTAGE_WITHIN_HVDC,
         )
 
 
@@ -145,7 +148,8 @@ def _warn_of_separation(context: Context, binding: pl.DataFrame) -> None:
         cause = f"losing {lost} would cut them apart" if lost else "no path joins them"
         context.warn(
             f"In {month} there is no capacity between {a} and {b}: {cause}. If outages at different times are "
-            "the cause, Rule 4 lets you exclude some."
+            "the cause, Rule 4 lets you exclude some.",
+            Code.HUBS_CUT_APART,
         )
 
 

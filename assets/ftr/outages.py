@@ -11,6 +11,7 @@ from gridshare.contracts.ftr import outages as t
 from gridshare.contracts.ftr.capacity import FTR_NETWORK
 from gridshare.contracts.settings import FTR_MONTHS, IS_SYNTHETIC
 from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
+from gridshare.contracts.warnings import Code, Doubt
 from gridshare.methods.ftr import outages, parameters, spells
 from gridshare.methods.ftr.matching import match_blocks
 from gridshare.methods.names import code
@@ -72,7 +73,8 @@ def relevant_outages(context: Context) -> tuple[pl.DataFrame, ...]:
     for file, rows in listed.filter("of_generator").group_by(files).len().sort("place").rows():
         context.warn(
             f"{file}: {rows:,} of its rows are generators' outages, since they give MW lost or a grid injection point. "
-            "Only the grid's own outages count (Rule 3), so these are left out, and make no month's Outage File."
+            "Only the grid's own outages count (Rule 3), so these are left out, and make no month's Outage File.",
+            Code.GENERATOR_OUTAGES,
         )
     latest = spells.latest_revisions(lists).with_columns(pl.col("synthetic") | context[IS_SYNTHETIC])
     matches = match_blocks(lists["outage_block"], context.read(FTR_NETWORK), given)
@@ -97,8 +99,8 @@ def relevant_outages(context: Context) -> tuple[pl.DataFrame, ...]:
         context.decide(
             "outages", f"{row['outage_block']} takes out {taken} ({row['place']}). {row['reason'] or ''}".strip()
         )
-    for text in (*_doubts_of_grid(context, unmatched), *_doubts_of_list(latest, months)):
-        context.warn(text)
+    for doubt in (*_doubts_of_grid(context, unmatched), *_doubts_of_list(latest, months)):
+        context.warn(*doubt)
     return relevant, outages.outage_files(months, informed, relevant), judged, matches, unmatched, stretches, latest
 
 
@@ -108,27 +110,35 @@ def _refuse_skipped_lists(context: Context) -> None:
         raise InputError(f"An outage list cannot be skipped, since its outages would be missed.{bullets(faults)}")
 
 
-def _doubts_of_grid(context: Context, unmatched: pl.DataFrame) -> Iterator[str]:
+def _doubts_of_grid(context: Context, unmatched: pl.DataFrame) -> Iterator[Doubt]:
     missed = unmatched.filter(pl.col("equipment") != t.OTHER).drop_nulls("relevant_months")["outage_block"].sort()
     if not context.has(FTR_NETWORK):
-        yield "There is no case archive, so outages are matched to no branch, and parallel circuits are told by name."
+        yield Doubt(
+            "There is no case archive, so outages are matched to no branch, and parallel circuits are told by name.",
+            Code.OUTAGES_WITHOUT_NETWORK,
+        )
     elif missed.len():
-        yield (
+        yield Doubt(
             "These relevant outages of circuits or transformers match no branch, so the FTR grid keeps them in "
-            f"service. Give their branches in outage_branches.csv: {', '.join(missed)}."
+            f"service. Give their branches in outage_branches.csv: {', '.join(missed)}.",
+            Code.UNMATCHED_OUTAGES,
         )
 
 
-def _doubts_of_list(latest: pl.DataFrame, months: Sequence[str]) -> Iterator[str]:
+def _doubts_of_list(latest: pl.DataFrame, months: Sequence[str]) -> Iterator[Doubt]:
     touching = outages.touching(latest, months).sort("month")
     for (month,), rows in touching.group_by("month", maintain_order=True):
         if completed := rows.filter(status=t.COMPLETED).height:
-            yield f"Rule 3 counts only Confirmed and Tentative outages, and not the {completed:,} Completed in {month}."
+            yield Doubt(
+                f"Rule 3 counts only Confirmed and Tentative outages, and not the {completed:,} Completed in {month}.",
+                Code.COMPLETED_OUTAGES,
+            )
         planned = spells.planned(rows)
         if planned.height and planned.filter(pl.col("start_time") >= pl.col("first_day")).is_empty():
-            yield (
+            yield Doubt(
                 f"{month} has an Outage File only through outages that began earlier, so the list may not cover it. "
-                "If it does not, run that month without the list, so that Rule 7 applies."
+                "If it does not, run that month without the list, so that Rule 7 applies.",
+                Code.MONTH_BEYOND_OUTAGE_LIST,
             )
 
 

@@ -10,6 +10,7 @@ from gridshare.contracts.regions.tables import INTERFACE_LIST
 from gridshare.contracts.settings import REGION_METHOD
 from gridshare.contracts.simple import inputs
 from gridshare.contracts.simple.periods import METHOD_PERIODS
+from gridshare.contracts.warnings import Code
 from gridshare.methods.regions import interfaces
 from gridshare.warehouse.engine.step import Context, step
 
@@ -28,7 +29,9 @@ def interface_list(context: Context) -> pl.DataFrame:
         return context.read(DERIVED_INTERFACES).with_columns(place=pl.lit("the derived regions"))
     for stored, table in ((CANDIDATES, HV_CANDIDATES), (OVERRIDES, BOUNDARY_OVERRIDES)):
         if context.read(stored).height:
-            context.warn(f"{table.name}.csv was not used. It applies only with --regions derive.")
+            context.warn(
+                f"{table.name}.csv was not used. It applies only with --regions derive.", Code.UNUSED_REGION_INPUT
+            )
     if context.has(USER_INTERFACES):
         return context.read(USER_INTERFACES)
     context.decide("interfaces", "There is no interfaces.csv, so the book's first-period list was used.")

@@ -19,6 +19,7 @@ from gridshare.contracts.simple import inputs
 from gridshare.contracts.simple.tables import PERIOD_WEIGHTS
 from gridshare.contracts.sources.market import ARC_FLOWS
 from gridshare.contracts.sources.network import NETWORK, NETWORK_NODES
+from gridshare.contracts.warnings import Code
 from gridshare.methods.names import likely_slips
 from gridshare.methods.regions import window
 from gridshare.methods.regions.carry import carry
@@ -100,19 +101,22 @@ def derived_regions(context: Context) -> tuple[pl.DataFrame, ...]:
     if days < expected * context[LEAST_COVERAGE]:
         context.warn(
             f"The regions were derived from {days:,} of the {expected:,} days of flows that paragraph 381 calls for. "
-            "A longer window may give other regions."
+            "A longer window may give other regions.",
+            Code.SHORT_REGION_WINDOW,
         )
     for warning in found.warnings:
-        context.warn(warning)
+        context.warn(*warning)
     if context.read(CANDIDATES).height and method.source in ("book", "search"):
-        context.warn(f'hv_candidates.csv was not used, since regions.candidates is "{method.source}".')
+        context.warn(
+            f'hv_candidates.csv was not used, since regions.candidates is "{method.source}".', Code.UNUSED_REGION_INPUT
+        )
     return carried, found.tests, found.percentiles
 
 
 def _spelt(context: Context, rows: pl.DataFrame, column: str) -> pl.DataFrame:
     """A slip in one row's name would split a boundary in two."""
     for slip in likely_slips(rows, column):
-        context.warn(slip)
+        context.warn(slip, Code.SIMILAR_NAMES)
     return rows
 
 

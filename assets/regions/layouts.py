@@ -10,6 +10,7 @@ from gridshare.contracts.regions import tables as regions
 from gridshare.contracts.simple.tables import PERIOD_WEIGHTS
 from gridshare.contracts.sources.market import ARC_FLOWS
 from gridshare.contracts.sources.network import NETWORK, NETWORK_NODES
+from gridshare.contracts.warnings import Code
 from gridshare.methods.regions import interfaces, timeline
 from gridshare.methods.simple.parameters import HVDC_BUS_KV, NEGLIGIBLE_MW
 from gridshare.methods.sums import exact_sum
@@ -85,7 +86,8 @@ def region_layouts(context: Context) -> tuple[pl.DataFrame, ...]:
         timeline.refuse_unknown_interfaces(unknown, context.read(regions.INTERFACE_LIST))
         context.warn(
             f"The nearest case archive does not have {', '.join(unknown['branch'])}, so the flows on them are "
-            "taken to stay within a region. Add a case archive from the same dates to check that."
+            "taken to stay within a region. Add a case archive from the same dates to check that.",
+            Code.BRANCH_NOT_IN_NETWORK,
         )
     return pl.concat(periods), pl.concat(nodes), pl.concat(branches)
 

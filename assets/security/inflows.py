@@ -13,6 +13,7 @@ from gridshare.contracts.security.tables import INFLOW_ENERGY, ISLANDS, STORAGE_
 from gridshare.contracts.settings import GIVEN_SECTIONS, HYDRO, LEFT_OUT_SITES
 from gridshare.contracts.sources.hydrology import HYDRO_FLOWS, HYDRO_STORAGE, JADE_INFLOWS
 from gridshare.contracts.standard import assumptions as a
+from gridshare.contracts.warnings import Code
 from gridshare.methods.names import refuse_unknown
 from gridshare.methods.parameters import cited_table
 from gridshare.methods.security.inflows import rivers, series
@@ -188,7 +189,10 @@ def _record(context: Context, chosen: Chosen) -> None:
     if chosen.source == t.JADE:
         matched = context.read(t.SITE_SERIES).filter(dataset=t.JADE)["series"]
         if unmatched := sorted(set(chosen.held.names(JADE_INFLOWS)) - set(matched)):
-            context.warn(f"No site takes JADE's {', '.join(unmatched)}. To count them, add rows in site_series.csv.")
+            context.warn(
+                f"No site takes JADE's {', '.join(unmatched)}. To count them, add rows in site_series.csv.",
+                Code.UNMATCHED_INFLOWS,
+            )
 
 
 def _lakes(tables: Tables, settings: Hydro) -> pl.DataFrame:
@@ -223,7 +227,8 @@ def storage_energy(context: Context) -> tuple[pl.DataFrame, ...]:
     if (partial := dated.join(stored, on=["island", "date"], how="anti").sort("date", "island")).height:
         context.warn(
             f"storage_energy leaves out {partial.height:,} readings of an island because one of its lakes has no "
-            f"value, the last for {partial['island'][-1]} on {partial['date'][-1]}."
+            f"value, the last for {partial['island'][-1]} on {partial['date'][-1]}.",
+            Code.STORAGE_GAPS,
         )
     return tuple(rows.with_columns(synthetic=held.synthetic) for rows in (stored, lakes))
 

@@ -11,6 +11,7 @@ from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import margins as m
 from gridshare.contracts.security.tables import INFLOW_ENERGY
 from gridshare.contracts.settings import IS_SYNTHETIC
+from gridshare.contracts.warnings import Code
 from gridshare.methods.names import likely_slips, refuse_rows
 from gridshare.methods.security.margins import cases, checks, standards, terms
 from gridshare.methods.security.margins.doubts import doubts
@@ -84,9 +85,10 @@ def winter_margins(context: Context) -> tuple[pl.DataFrame, ...]:
         context.read(m.ENERGY_SHORTFALLS),
     )
     scenarios = pl.concat(table.select("scenario", "place") for table in (given, listed))
-    slips = [*likely_slips(listed, "plant"), *likely_slips(scenarios, "scenario")]
-    for doubt in (*slips, *doubts(balance, components, curve)):
-        context.warn(doubt)
+    for slip in (*likely_slips(listed, "plant"), *likely_slips(scenarios, "scenario")):
+        context.warn(slip, Code.SIMILAR_LABELS)
+    for doubt in doubts(balance, components, curve):
+        context.warn(*doubt)
     if (unrated := plant.filter(kind=m.OTHER_THERMAL)["plant"].unique().sort()).len():
         context.decide(
             m.WINTER_MARGINS.name,
@@ -114,7 +116,7 @@ def _inflows(context: Context, plant: pl.DataFrame) -> pl.DataFrame:
         )
         context.decide(m.WINTER_MARGINS.name, text)
         if row["winters"] < context[WINTER_INFLOW_YEARS]:
-            context.warn(f"{text} That is few winters for an expected value.")
+            context.warn(f"{text} That is few winters for an expected value.", Code.FEW_WINTERS)
     return inflows
 
 

@@ -8,6 +8,7 @@ from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import risk as r
 from gridshare.contracts.security.tables import HYDRO_RISK_CURVES, INFLOW_ENERGY, STORAGE_ENERGY
 from gridshare.contracts.settings import GIVEN_PARAMETERS
+from gridshare.contracts.warnings import Code
 from gridshare.methods.parameters import parameter_values
 from gridshare.methods.security.parameters import RISK_TAIL_SEQUENCES, RISK_YEAR
 from gridshare.methods.security.risk import curves as risk_curves
@@ -61,17 +62,22 @@ def _warn_of_doubts(context: Context, needed: pl.DataFrame) -> None:
         context.warn(
             f"Even full lakes do not avoid shortage in sequences that start in "
             f"{', '.join(map(str, failed['year'].unique(maintain_order=True)))}. Their requirements are given as full "
-            "lakes plus what those lack (storage_requirements.beyond_full_gwh), and the curves are only a guide."
+            "lakes plus what those lack (storage_requirements.beyond_full_gwh), and the curves are only a guide.",
+            Code.SHORT_WITH_FULL_LAKES,
         )
     years = needed["year"].n_unique()
     if len(unseen := [f"{risk:.0%}" for risk in risk_curves.responses()["risk"] if risk * years < 1]) > 1:
-        context.warn(f"With {years} inflow sequences, the {', '.join(unseen)} risk curves lie beyond the driest.")
+        context.warn(
+            f"With {years} inflow sequences, the {', '.join(unseen)} risk curves lie beyond the driest.",
+            Code.FEW_INFLOW_SEQUENCES,
+        )
     year = context[RISK_YEAR]
     outside = (pl.col("to_date").dt.year() < year) | (pl.col("from_date").dt.year() > year)
     if idle := context.read(r.RISK_OUTAGES).filter(outside).height:
         context.warn(
             f"The risk curves are for {year} (risk_year), so they leave out {idle} of the planned outages, which are "
-            "in other years. Correct the year, or change or remove those rows in risk_outages.csv."
+            "in other years. Correct the year, or change or remove those rows in risk_outages.csv.",
+            Code.OUTAGES_IN_OTHER_YEARS,
         )
 
 
@@ -86,11 +92,14 @@ def storage_risk(context: Context) -> tuple[pl.DataFrame, ...]:
     risks = risk_curves.storage_risk(context.read(r.RISK_CURVE_FITS), context.read(STORAGE_ENERGY))
     now = risk_curves.current_risk(risks)
     if now.is_empty():
-        context.warn("There is no current hydro risk, since no date has the storage of both islands.")
+        context.warn(
+            "There is no current hydro risk, since no date has the storage of both islands.", Code.NO_CURRENT_STORAGE
+        )
     elif (read := now["date"][0]).year != context[RISK_YEAR]:
         context.warn(
             f"The current hydro risk sets the storage of {read} against curves for the demand and plant of "
-            f"{context[RISK_YEAR]}. For {read.year}'s risk, set risk_year and give that year's assumptions."
+            f"{context[RISK_YEAR]}. For {read.year}'s risk, set risk_year and give that year's assumptions.",
+            Code.STORAGE_OF_ANOTHER_YEAR,
         )
     return risks, now
 

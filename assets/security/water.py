@@ -8,6 +8,7 @@ from gridshare.contracts.errors import InputError, suggestion
 from gridshare.contracts.security import water as w
 from gridshare.contracts.security.risk import CARRIED
 from gridshare.contracts.security.tables import HYDRO_RISK_CURVES, INFLOW_ENERGY
+from gridshare.contracts.warnings import Code
 from gridshare.methods.parameters import cited_parameters
 from gridshare.methods.security.parameters import RESERVE_PLANT
 from gridshare.methods.security.risk import system
@@ -61,7 +62,8 @@ def _check_reserve_plant(context: Context, core: system.System) -> None:
         )
     context.warn(
         f"risk_supply has no thermal plant called {plant}, so the dispatch guideline is for a reserve plant too small "
-        "to change the water values. Name yours as parameters.reserve_plant in gridshare.toml."
+        "to change the water values. Name yours as parameters.reserve_plant in gridshare.toml.",
+        Code.NO_RESERVE_PLANT,
     )
 
 
@@ -72,7 +74,8 @@ def _note_spread(context: Context, spreads: pl.DataFrame) -> None:
     if spreads.height > 1 and spread == spreads["spread"][-1]:
         context.warn(
             f"The water values agree best with simulation at the widest spread tried, {spread:g}, so they may be too "
-            "low. Raise parameters.inflow_spread_to in gridshare.toml."
+            "low. Raise parameters.inflow_spread_to in gridshare.toml.",
+            Code.WIDEST_INFLOW_SPREAD,
         )
 
 
@@ -81,7 +84,8 @@ def _warn_if_no_curve_fits(context: Context, risks: pl.DataFrame) -> None:
     if (gaps > 0).all() or (gaps < 0).all():
         context.warn(
             f"On average the dispatch guideline lies {'above' if gaps[0] > 0 else 'below'} every risk curve, so the "
-            "nearest may be a poor stand-in for it (4.2.30). Use dispatch_guidelines.csv itself."
+            "nearest may be a poor stand-in for it (4.2.30). Use dispatch_guidelines.csv itself.",
+            Code.NO_CURVE_FITS,
         )
 
 

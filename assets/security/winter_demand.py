@@ -14,6 +14,7 @@ from gridshare.contracts.security import margins as m
 from gridshare.contracts.security.tables import ISLANDS
 from gridshare.contracts.settings import MARGIN_VOLUMES
 from gridshare.contracts.sources.market import INGESTED_PERIODS, NODAL_VOLUMES
+from gridshare.contracts.warnings import Code
 from gridshare.methods.security.margins import cases, checks, observed, winter
 from gridshare.methods.security.parameters import WINTER_LEAST_COVERAGE
 from gridshare.methods.simple.metered import METER
@@ -100,11 +101,15 @@ def _record(context: Context, demand: pl.DataFrame, thin: dict[_Figure, str]) ->
         effect = "A peak in a gap is missed" if row["measure"] == m.H100 else "Gaps take their month's mean"
         context.warn(
             f"The {_name((row['year'], row['island'], row['measure']))} rests on {row['periods_used']:,} of "
-            f"{row['periods_in_winter']:,} trading periods. {effect}."
+            f"{row['periods_in_winter']:,} trading periods. {effect}.",
+            Code.WINTER_DEMAND_GAPS,
         )
     for year in sorted({year for year, _, _ in thin}):
         figure = next(figure for figure in thin if figure[0] == year)
-        context.warn(f"There are no winter margins for {year}, since the {_name(figure)} has only {thin[figure]}.")
+        context.warn(
+            f"There are no winter margins for {year}, since the {_name(figure)} has only {thin[figure]}.",
+            Code.WINTER_LEFT_OUT,
+        )
 
 
 def _uncovered(context: Context, wanted: pl.DataFrame, gaps: list[str]) -> str:

@@ -8,6 +8,7 @@ from gridshare.assets.checks import sums_to_one
 from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE, GROUP, INDIVIDUAL_NPB, IRA, REGIONAL_NPB, SMF
 from gridshare.contracts.sources.estimate import ESTIMATE_COVERAGE
 from gridshare.contracts.sources.metered import IRA_COVERAGE
+from gridshare.contracts.warnings import Code
 from gridshare.methods.simple import npb
 from gridshare.methods.simple.parameters import SUM_TOLERANCE
 from gridshare.methods.sources import weights
@@ -35,7 +36,7 @@ def _groups_without_members(context: Context, frames: Frames) -> Iterator[str]:
             "groups_have_members",
             "Every group that benefits has a customer with an IRA",
             _groups_without_members,
-            blocking=False,
+            warns=Code.GROUP_WITHOUT_MEMBERS,
         ),
     ),
     export=(INDIVIDUAL_NPB,),

@@ -14,6 +14,7 @@ from gridshare.contracts.simple import inputs
 from gridshare.contracts.simple import tables as simple
 from gridshare.contracts.sources.estimate import ESTIMATE_COVERAGE
 from gridshare.contracts.sources.market import ARC_FLOWS, NODAL_VOLUMES
+from gridshare.contracts.warnings import Code
 from gridshare.methods.names import code
 from gridshare.methods.simple import flows, npb, parameters, tracing, volumes
 from gridshare.methods.sources import weights
@@ -68,7 +69,7 @@ def _unbalanced_regions(context: Context, frames: Frames) -> Iterator[str]:
             "energy_balance_by_region",
             "What enters each region leaves it, but for plausible losses",
             _unbalanced_regions,
-            blocking=False,
+            warns=Code.REGION_IMBALANCE,
         ),
     ),
     export=(simple.INTERFACE_FLOWS,),

@@ -30,11 +30,12 @@ def doubtful_rows(context: Context) -> pl.DataFrame:
             *doubts.estimate_rows(context.read(ESTIMATES), customers, energy),
             *doubts.equivalent_rows(context.read(EQUIVALENTS), regions),
             *doubts.weight_rows(context.read(USER_WEIGHTS), coverage),
-        ]
+        ],
+        key=lambda each: (each[0], each[1].text),
     )
     for place, doubt in found:
-        context.warn(f"{place}: {doubt}")
-    return DOUBTS.frame([{"place": place, "doubt": doubt} for place, doubt in found])
+        context.warn(f"{place}: {doubt.text}", doubt.code, doubt.customers)
+    return DOUBTS.frame([{"place": place, "doubt": doubt.text} for place, doubt in found])
 
 
 STEPS = (doubtful_rows,)

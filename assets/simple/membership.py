@@ -22,6 +22,7 @@ from gridshare.contracts.sources.metered import (
     METERED_ENERGY,
     METERED_PERIODS,
 )
+from gridshare.contracts.warnings import Code, Doubt
 from gridshare.methods.names import code, place_and_reason, refuse_near_twins, refuse_unknown
 from gridshare.methods.simple import customers, draft, estimates, membership, membership_doubts, metered
 from gridshare.methods.simple import ira as allocators
@@ -65,8 +66,8 @@ def customer_energy(context: Context) -> tuple[pl.DataFrame, ...]:
     regions = membership.last_regions(daily, context.scan(NODE_REGIONS).collect(), given)
     held = holdings(window, daily, regions["node"], context.read(CUSTOMERS), context.read(EVENTS))
     found = membership.members(held, regions, window, context[RECENT_CUSTOMER_YEARS])
-    for text in membership_doubts.idle_rows(held, window, context[IDLE_STRETCH_DAYS]):
-        context.warn(text)
+    for doubt in membership_doubts.idle_rows(held, window, context[IDLE_STRETCH_DAYS]):
+        context.warn(*doubt)
     moved = daily.select("node", "region").unique().join(regions, on=["node", "region"], how="anti")
     for node, region in regions.join(moved, on="node", how="semi").select("node", "region").sort(pl.all()).rows():
         context.decide(node, f"{node} changed region, and its energy counts in {region}, where it ended (401, 417).")
@@ -94,12 +95,12 @@ def _volumes_in_use(context: Context) -> str:
     return "metered" if of_meters == used else "market and metered"
 
 
-def unsold(context: Context, first: date, judged: date, estimated: pl.Series) -> Iterator[str]:
+def unsold(context: Context, first: date, judged: date, estimated: pl.Series) -> Iterator[Doubt]:
     """For any method: the nodes that changed hands in its window with no sale, unless an estimate settles it."""
     events = context.read(EVENTS).filter(pl.col("date") <= judged)
     passed = membership_doubts.handovers(context.read(CUSTOMERS), events)
     within = pl.col("date").is_between(first, judged, closed="right")
-    return membership_doubts.unsold(passed.filter(within, ~pl.col("successor").is_in(estimated.implode())))
+    return membership_doubts.unlisted_sales(passed.filter(within, ~pl.col("successor").is_in(estimated.implode())))
 
 
 @step(
@@ -123,10 +124,12 @@ def ira(context: Context) -> tuple[pl.DataFrame, ...]:
         context.warn(
             f"{name} joined {region} on {joined}, too recently for a measured IRA (paragraph 421). Its IRA there is "
             "scaled up from the time since, which may not be typical. Give its expected yearly MWh in "
-            "ira_estimates.csv (columns customer, region, side, ira_mwh)."
+            "ira_estimates.csv (columns customer, region, side, ira_mwh).",
+            Code.RECENT_CUSTOMER,
+            customers=[name],
         )
-    for text in unsold(context, coverage["first_date"][0], coverage["last_date"][-1], given["customer"]):
-        context.warn(text)
+    for doubt in unsold(context, coverage["first_date"][0], coverage["last_date"][-1], given["customer"]):
+        context.warn(*doubt)
     bought = found.energy.filter(pl.col("held_as") != pl.col("customer")).select(
         "customer", *simple.GROUP, seller="held_as"
     )
@@ -137,7 +140,7 @@ def ira(context: Context) -> tuple[pl.DataFrame, ...]:
         .to_dicts()
     ):
         text = "{why}: this is all of {customer}'s IRA in {region}, so it must include what it bought from {seller}."
-        context.warn(text.format(**row))
+        context.warn(text.format(**row), Code.ESTIMATE_COVERS_PURCHASE, customers=[row["customer"]])
     parts = allocators.parts_of(found, given)
     by_node = parts.group_by(simple.IRA_PARTS.key).agg(exact_sum("ira_mwh"))
     return allocators.ira(parts, coverage, coverage["basis"][0]), by_node, given
@@ -153,7 +156,10 @@ def _estimates(context: Context, found: membership.Members) -> pl.DataFrame:
         rows.with_columns(estimate="ira_mwh", why=place_and_reason()), found, events, last, returning
     )
     for place, name, region in users.filter("lapsed").sort("place").select("place", "customer", "region").rows():
-        context.warn(f"{place}: {name} had left {region} by {last}, so it has no IRA and this estimate is not used.")
+        context.warn(
+            f"{place}: {name} had left {region} by {last}, so it has no IRA and this estimate is not used.",
+            Code.ESTIMATE_AFTER_LEAVING,
+        )
     nodes = nodes.filter(pl.col("last_date") == pl.col("last_date").max().over("node"))
     meters = found.energy.select("node", "region").join(nodes, on="node", how="anti")
     arrivals = estimates.of_events(events, found, pl.concat([nodes.select(meters.columns), meters]), last, last)
@@ -167,14 +173,20 @@ def _metered(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
     used, window = coverage.select(pl.col("periods_used", "periods_in_window").sum()).row(0)
     context.decide("IRAs", f"IRAs use {basis} volumes, over {used:,} of the window's {window:,} trading periods.")
     for gap in metered.gaps(periods.filter(pl.col("reason") != metered.BY_CHOICE)):
-        context.warn(f"The {basis} IRAs leave out {gap}. They are annualised from the rest.")
+        context.warn(f"The {basis} IRAs leave out {gap}. They are annualised from the rest.", Code.IRA_GAPS)
     market, meter_days = context.read(simple.DAILY_ENERGY), context.read(METER_DAYS)
     metered.refuse_unplaced_nodes(market)
     if points := metered.unmetered(market, meter_days):
-        context.warn(f"These points have market volume on days with no {basis} rows, so no IRA: {', '.join(points)}.")
+        context.warn(
+            f"These points have market volume on days with no {basis} rows, so no IRA: {', '.join(points)}.",
+            Code.UNMETERED_POINTS,
+        )
     # Reconciled files may leave out what is zero; grid metering has a row for every day.
     if basis == "metered" and (meters := metered.interrupted(meter_days)):
-        context.warn(f"These meters have days without rows, which add nothing to their IRAs: {', '.join(meters)}.")
+        context.warn(
+            f"These meters have days without rows, which add nothing to their IRAs: {', '.join(meters)}.",
+            Code.METER_GAPS,
+        )
 
     energy, given, nodes = map(context.read, (METERED_ENERGY, USER_POINT_REGIONS, CONNECTION_REGIONS))
     refuse_unknown(given, "region", nodes["region"].unique(), "region")

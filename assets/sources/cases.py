@@ -15,6 +15,7 @@ from gridshare.contracts.errors import InputError, some_of
 from gridshare.contracts.settings import CHOSEN_PERIOD, FINAL_CASE, GIVEN_WINDOW, IRA_BASIS, LIMITS, PERIODS, WINDOW
 from gridshare.contracts.sources.market import ARCHIVE, ARCHIVE_INTERVALS, CASES, NODAL, SOURCE_FILES
 from gridshare.contracts.standard.tables import BBI_METHODS, PRICE_QUANTITY, RESILIENCY
+from gridshare.contracts.warnings import Code
 from gridshare.methods.simple import periods
 from gridshare.methods.sources import completeness
 from gridshare.methods.sources.cases import INTERIM, choose_cases, rival_finals, with_dates, with_networks
@@ -147,7 +148,7 @@ def _note_finals(context: Context, read: pl.DataFrame, chosen: pl.DataFrame) -> 
         )
     if (interim := chosen.filter(INTERIM)).height:
         days = periods.days_in_words(interim["trading_date"])
-        context.warn(f"The volumes of {days} are interim. Add the final files when EMI has them.")
+        context.warn(f"The volumes of {days} are interim. Add the final files when EMI has them.", Code.INTERIM_DATA)
 
 
 def _without_partial_volumes(context: Context, chosen: pl.DataFrame, nodal: pl.DataFrame) -> pl.DataFrame:
@@ -165,7 +166,7 @@ def _without_partial_volumes(context: Context, chosen: pl.DataFrame, nodal: pl.D
         )
     for file, text in completeness.describe_shortfalls(partial).items():
         if file not in faults:
-            context.warn(f"{text} No allocation rests on those intervals.")
+            context.warn(f"{text} No allocation rests on those intervals.", Code.PARTIAL_VOLUMES)
     return chosen.filter(~(is_partial & pl.col("has_flows").any().over(PERIOD)))
 
 

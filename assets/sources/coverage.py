@@ -31,6 +31,7 @@ from gridshare.contracts.sources.market import (
     SOURCES,
 )
 from gridshare.contracts.sources.network import NETWORK
+from gridshare.contracts.warnings import Code
 from gridshare.methods.simple import periods
 from gridshare.methods.simple.parameters import LEAST_COVERAGE
 from gridshare.methods.sources import completeness, weights
@@ -82,7 +83,10 @@ def _sources(context: Context) -> pl.DataFrame:
     for note in bad:
         context.decide(note.subject, f"Skipped, as --skip-bad asks. {note.text}")
     if bad:
-        context.warn(f"{len({n.subject for n in bad})} bad files were skipped; results/sources.csv names them.")
+        context.warn(
+            f"{len({n.subject for n in bad})} bad files were skipped; results/sources.csv names them.",
+            Code.BAD_FILES_SKIPPED,
+        )
 
     cases = context.read(CASES)
     indexed = pl.concat(context.read(index).select("sha256", "start_utc") for index in INDEXES)
@@ -90,7 +94,7 @@ def _sources(context: Context) -> pl.DataFrame:
     if indexed.height and cases.is_empty() and days.is_empty():
         _refuse_an_empty_window(context, indexed, advice)
     if advice:
-        context.warn(advice)
+        context.warn(advice, Code.FEW_FLOWS)
     chosen = pl.concat([cases["sha256"], cases["network_sha256"], days["network_sha256"], days["other_sha256"]])
     chosen = chosen.drop_nulls().unique()
     sha256 = pl.col("sha256")
@@ -197,7 +201,10 @@ def _window(context: Context, days: pl.Series) -> tuple[date, date]:
             text += f"it is {side} that period's window of {start} to {end} (paragraph 381)."
             context.decide("window", text)
             if not context[CHOSEN_PERIOD]:
-                context.warn(f"{text} Pass --period {own} if that is meant, or name another period in gridshare.toml.")
+                context.warn(
+                    f"{text} Pass --period {own} if that is meant, or name another period in gridshare.toml.",
+                    Code.DATA_OUTSIDE_PERIOD,
+                )
     return first, last
 
 
@@ -208,7 +215,7 @@ def _window(context: Context, days: pl.Series) -> tuple[date, date]:
     lookups=(CASES, LOCATIONS),
     split_by_month=(PERIOD_WEIGHTS,),
     reads=(LEAST_COVERAGE, WINDOW, CHOSEN_PERIOD),
-    checks=(Check(COVERAGE, "coverage", "Most of the window has data", _thin_coverage, blocking=False),),
+    checks=(Check(COVERAGE, "coverage", "Most of the window has data", _thin_coverage, warns=Code.THIN_COVERAGE),),
     export=(PERIOD_WEIGHTS, COVERAGE),
     version=2,
 )
@@ -234,7 +241,10 @@ def period_weights(context: Context) -> tuple[pl.DataFrame, ...]:
             f"and weight. Add the missing files, or correct the weights.{estimate}{bullets(reasons)}"
         )
     if forecast := int(coverage["forecast_periods"].sum()):
-        context.warn(f"{forecast:,} trading periods rest on forecast schedules, not on final prices or dispatch.")
+        context.warn(
+            f"{forecast:,} trading periods rest on forecast schedules, not on final prices or dispatch.",
+            Code.FORECAST_DATA,
+        )
     return weighed.with_columns(case_type=pl.when("estimated").then(pl.lit(ESTIMATED)).otherwise("case_type")), coverage
 
 
@@ -258,7 +268,8 @@ def missing_flows(context: Context) -> pl.DataFrame:
         context.warn(
             f"In {context.part}, the table of arc flows has no row for {', '.join(missing['branch'].unique().sort())} "
             f"in some periods, first on {missing['trading_date'].min()!s}. These interfaces are taken to carry "
-            "nothing then. Check their names, or add rows of 0."
+            "nothing then. Check their names, or add rows of 0.",
+            Code.INTERFACE_WITHOUT_FLOWS,
         )
     return missing
 

@@ -19,6 +19,7 @@ from gridshare.contracts.sources.metered import (
     days_chosen,
     days_held,
 )
+from gridshare.contracts.warnings import Code
 from gridshare.methods.simple.periods import days_in_words
 from gridshare.methods.sources.editions import each_reading_once, latest_editions
 from gridshare.warehouse.engine.step import Context, Parts, Step, View
@@ -120,12 +121,14 @@ def grid_meters() -> tuple[Step, ...]:
         if strange := sorted(set(found["connection"].unique()) - {*metered.ON_THE_GRID, HVDC_METER, ""}):
             context.warn(
                 f"{source.file}: its meters of Generation_Type {' and '.join(strange)} count as the grid's, since the "
-                "file has other grid meters. If they are not on the grid, change that code to EG."
+                "file has other grid meters. If they are not on the grid, change that code to EG.",
+                Code.ODD_METER_TYPE,
             )
         if (found["connection"] == "").any() and not any(n in source.file.lower() for n in source.layout.published_as):
             context.warn(
                 f"{source.file} does not give every meter's Generation_Type, so they count as the grid's. If it is "
-                "not Grid_export or Grid_import, move it out of the input folder. If it is, put that in its name."
+                "not Grid_export or Grid_import, move it out of the input folder. If it is, put that in its name.",
+                Code.UNTYPED_METERS,
             )
         found = _in_order(context, source, rows, found)
         return found, *(_days(found.filter(own), source, table) for table, own in tables.items())
@@ -147,7 +150,8 @@ def _in_order(context: Context, source: SourceFile, rows: Contract, found: pl.Da
     if (blank := found.filter(pl.col("energy_mwh").is_null())).height:
         context.warn(
             f"{source.file} has no value for {blank.height:,} readings, the first on {blank['trading_date'][0]} "
-            f"at {blank['point_of_connection'][0]}. They are stored as blank, not as zero."
+            f"at {blank['point_of_connection'][0]}. They are stored as blank, not as zero.",
+            Code.BLANK_READINGS,
         )
     return found
 
@@ -185,7 +189,8 @@ def _gathering(layout: Layout, rows: Contract, table: Contract, pick: Frame, mer
         )
         if "final" in month and (interim := month["trading_date"].filter(~month["final"])).len():
             context.warn(
-                f"Some readings of {days_in_words(interim)} are interim. Add the final files when EMI has them."
+                f"Some readings of {days_in_words(interim)} are interim. Add the final files when EMI has them.",
+                Code.INTERIM_DATA,
             )
         return month
 

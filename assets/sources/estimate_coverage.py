@@ -7,6 +7,7 @@ from gridshare.contracts.base import PERIOD
 from gridshare.contracts.labels import NOT_THE_BOOKS
 from gridshare.contracts.simple.tables import PERIOD_WEIGHTS
 from gridshare.contracts.sources import estimate as tables
+from gridshare.contracts.warnings import Code
 from gridshare.methods.names import refuse_unknown
 from gridshare.methods.simple import metered
 from gridshare.methods.simple.periods import days_in_words
@@ -35,15 +36,20 @@ def estimate_coverage(context: Context) -> pl.DataFrame:
     found = periods.coverage(estimated, weights)
     count, used = found["periods_estimated", "periods_used"].row(0)
     if count:
-        context.warn(f"{NOT_THE_BOOKS} This is so in {count:,} of the {used:,} trading periods used.")
+        context.warn(
+            f"{NOT_THE_BOOKS} This is so in {count:,} of the {used:,} trading periods used.", Code.ESTIMATED_FLOWS
+        )
     unfit = estimated.filter(periods.is_relied_on()).drop_nulls("reason").join(weights, on=PERIOD, how="semi")
     for (reason,), rows in sorted(unfit.partition_by("reason", as_dict=True).items()):
         context.warn(
             f"{rows.height:,} trading periods of {days_in_words(rows['trading_date'])} weigh 0 ({reason}). "
-            "estimated_periods.csv lists them. Look for readings that are missing or repeated there."
+            "estimated_periods.csv lists them. Look for readings that are missing or repeated there.",
+            Code.UNFIT_ESTIMATE,
         )
     if meters := metered.interrupted(context.read(tables.ESTIMATE_METER_DAYS)):
-        context.warn(f"These meters have days without rows, which count as no volume: {', '.join(meters)}.")
+        context.warn(
+            f"These meters have days without rows, which count as no volume: {', '.join(meters)}.", Code.METER_GAPS
+        )
     placed = context.scan(tables.ESTIMATE_NODES).filter(placed_by=tables.BY_USER)
     points = placed.select(point_of_connection=point_of_connection(pl.col("node"))).unique().collect()
     for point, place in (
@@ -52,7 +58,10 @@ def estimate_coverage(context: Context) -> pl.DataFrame:
         .sort("place")
         .rows()
     ):
-        context.warn(f"{place} was not used, since {point} has no volume, or the case archives place it themselves.")
+        context.warn(
+            f"{place} was not used, since {point} has no volume, or the case archives place it themselves.",
+            Code.UNUSED_LOCATION,
+        )
     return found
 
 

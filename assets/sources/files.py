@@ -10,7 +10,8 @@ from gridshare.contracts.base import Column, Contract
 from gridshare.contracts.errors import InputError, bullets, some_of
 from gridshare.contracts.settings import COLUMN_NAMES, LIMITS, SIZE_LIMITS, TABLE_OPTIONS
 from gridshare.contracts.sources.market import ARCHIVE, SOURCE_FILES
-from gridshare.methods.simple.parameters import LARGEST_ANNUAL_MWH
+from gridshare.contracts.warnings import Code
+from gridshare.methods.simple.parameters import LARGEST_ANNUAL_MWH, SMALLEST_ANNUAL_MWH
 from gridshare.warehouse.engine.step import Context, Parts, Step, View
 from gridshare.warehouse.files import sha256_of
 from gridshare.warehouse.manifest import WHOLE, digest_of
@@ -29,6 +30,7 @@ from gridshare.warehouse.sources.layout import Layout
 from gridshare.warehouse.user_tables import read_user_table
 
 _PART_DIGITS = 16
+_HOURS_A_YEAR = 8_760
 _KINDS = "the known kinds of file"
 _MAPPING = "the column names of "
 PLACE = Column("place", pl.String, "The file and line that the row is on")
@@ -103,7 +105,7 @@ def _recognise(context: Context) -> pl.DataFrame:
     new = new.with_columns(kind=pl.Series([kind(file) for file in new["file"]], dtype=pl.String))
     context.memo[NEAR_MISS] = dict(sorted(misses.items()))
     for why, named in sorted(_by_value(context.memo[NEAR_MISS]).items(), key=lambda each: each[1]):
-        context.warn(f"{some_of(named, 3)}: not read. {why}", NEAR_MISS)
+        context.warn(f"{some_of(named, 3)}: not read. {why}", Code.FILE_NOT_READ)
     return pl.concat([known, new])
 
 
@@ -155,7 +157,23 @@ def _warn_of_kwh(context: Context, rows: pl.DataFrame, column: str) -> None:
     if places := rows.filter(pl.col(column) > context[LARGEST_ANNUAL_MWH])["place"].to_list():
         context.warn(
             f"{some_of(places, 1)}: {column} is over {context[LARGEST_ANNUAL_MWH]:,.0f} MWh a year, which is more "
-            "than any one customer's. It is used as it stands; check that it is not in kWh."
+            "than any one customer's. It is used as it stands; check that it is not in kWh.",
+            Code.KWH_FOR_MWH,
+        )
+
+
+def _warn_of_mw(context: Context, rows: pl.DataFrame, columns: tuple[str, ...], measured: bool) -> None:
+    """Only a row's largest figure is judged, since a real generator takes very little from the grid."""
+    rows = rows.with_columns(_most=pl.max_horizontal(columns))
+    judged = rows.sort("_most", descending=True, nulls_last=True, maintain_order=True).head(1) if measured else rows
+    for row in judged.filter(pl.col("_most").is_between(0, context[SMALLEST_ANNUAL_MWH], closed="none")).to_dicts():
+        figure = row["_most"]
+        column = next(name for name in columns if row[name] == figure)
+        context.warn(
+            f"{row['place']}: {column} is {figure:,g} MWh a year{', the most in the table' * measured}, which is small "
+            f"enough to be MW. It is used as it stands. {figure:,g} MW all year would be "
+            f"{figure * _HOURS_A_YEAR:,.0f} MWh a year; if MW was meant, give that times the capacity or load factor.",
+            Code.MW_FOR_MWH,
         )
 
 
@@ -164,13 +182,15 @@ def user_table(
     check: Callable[[Context, pl.DataFrame], pl.DataFrame] | None = None,
     *,
     annual_mwh: tuple[str, ...] = (),
+    measured: bool = False,
     reads: tuple[str, ...] = (),
     optional: tuple[Contract, ...] = (),
     version: int = 1,
 ) -> Step:
     """The step that reads a table that users write. `check` refuses or tidies what the contract cannot.
 
-    `annual_mwh` names the columns that hold a year's volume, in which kWh would take nearly all of an allocation.
+    `annual_mwh` names the columns that hold a year's volume, in which kWh would take nearly all of an allocation,
+    and MW nearly none. A table of `measured` volumes has small rows, so it is taken for MW only if all are small.
     """
     kind, stored = user_kind(contract.name), as_stored(contract)
 
@@ -185,6 +205,8 @@ def user_table(
             raise InputError(f"These rows are for the same thing. Merge or correct them:{bullets(twice['place'])}")
         for column in annual_mwh:
             _warn_of_kwh(context, rows, column)
+        if annual_mwh:
+            _warn_of_mw(context, rows, annual_mwh, measured)
         return rows
 
     return UserTable(
@@ -194,7 +216,7 @@ def user_table(
         outputs=(stored,),
         lookups=(SOURCE_FILES,),
         parts=parts,
-        reads=(*reads, *[LARGEST_ANNUAL_MWH] * bool(annual_mwh), TABLE_OPTIONS),
+        reads=(*reads, *[LARGEST_ANNUAL_MWH, SMALLEST_ANNUAL_MWH] * bool(annual_mwh), TABLE_OPTIONS),
         optional=optional,
         version=version,
     )

@@ -11,6 +11,7 @@ from gridshare.assets.sources.market_day import Sources, read_day
 from gridshare.contracts.settings import LIMITS
 from gridshare.contracts.sources.market import ARC_FLOWS, CASES, INGESTED_PERIODS, NODAL_VOLUMES
 from gridshare.contracts.sources.network import NETWORK, NETWORK_NODES
+from gridshare.contracts.warnings import Code
 from gridshare.methods.simple.parameters import CASE_BALANCE_MW
 from gridshare.warehouse.engine.step import Check, Context, Frames, Ingest, step
 from gridshare.warehouse.files import sha256_of
@@ -40,7 +41,7 @@ def _unbalanced_cases(context: Context, frames: Frames) -> Iterator[str]:
             "energy_balance_by_case",
             "In each case, generation less load equals the branch losses",
             _unbalanced_cases,
-            blocking=False,
+            warns=Code.CASE_IMBALANCE,
         ),
     ),
 )

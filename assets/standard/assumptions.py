@@ -7,6 +7,7 @@ from gridshare.assets.sources.files import as_stored, files_of_kind, user_table
 from gridshare.contracts.settings import ASSUMPTIONS, CURRENT_YEAR
 from gridshare.contracts.standard import assumptions as a
 from gridshare.contracts.standard.tables import BBI_METHODS, PRICE_QUANTITY
+from gridshare.contracts.warnings import Code
 from gridshare.methods.names import refuse_unknown
 from gridshare.methods.standard.assumptions import capacity, checks, costs, losses, self_supply, wind
 from gridshare.methods.standard.parameters import (
@@ -83,7 +84,8 @@ def assumption_results(context: Context) -> tuple[pl.DataFrame, ...]:
     if now and (late := costs.unpriced_in(now, thermal, fuel, carbon)):
         context.warn(
             f"There is no price in {now} for {', '.join(late)}, so short_run_costs lacks some years. "
-            "Add the current year's prices in fuel_prices.csv and carbon_prices.csv."
+            "Add the current year's prices in fuel_prices.csv and carbon_prices.csv.",
+            Code.UNPRICED_FUEL,
         )
     first = context[EXISTING_PLANT_YEAR] + 1
     return (
@@ -128,7 +130,8 @@ def wind_scaling(context: Context) -> tuple[pl.DataFrame, ...]:
     for region, target, mean in missed["wind_region", "target_mean", "scaled_mean"].rows():
         context.warn(
             f"The wind profile of {region} can be scaled only to a capacity factor of {mean:.2%}, "
-            f"not {target:.2%} (paragraph 123)."
+            f"not {target:.2%} (paragraph 123).",
+            Code.WIND_PROFILE_OFF_TARGET,
         )
     return scaling, scaled
 

@@ -13,6 +13,7 @@ from gridshare.contracts.errors import InputError, bullets
 from gridshare.contracts.standard import benefits as tables
 from gridshare.contracts.standard.iras import BATTERY, STANDARD_IRAS
 from gridshare.contracts.standard.tables import BBI_METHODS, MARKET_BENEFITS, PRICE_QUANTITY, RESILIENCY
+from gridshare.contracts.warnings import Code
 from gridshare.methods.names import refuse_unknown
 from gridshare.methods.simple.volumes import point_of_connection
 from gridshare.methods.standard import membership, present_value, reliability
@@ -57,7 +58,9 @@ def _rows_for(context: Context, table: Contract, method: str) -> pl.DataFrame:
     refuse_unknown(rows, "bbi", bbis["bbi"], "BBI")
     for bbi, other in bbis.filter(pl.col("method") != method).join(rows, on="bbi", how="semi")["bbi", "method"].rows():
         context.warn(
-            f"{bbi} takes the {other} method, so its rows in {table.name.removeprefix('input_')}.csv are not used."
+            f"{bbi} takes the {other} method, so its rows in {table.name.removeprefix('input_')}.csv are not used.",
+            Code.UNUSED_BBI_INPUT,
+            bbis=[bbi],
         )
     rows = rows.filter(pl.col("bbi").is_in(bbis.filter(method=method)["bbi"].implode()))
     if "node" in rows:
@@ -96,7 +99,11 @@ def _resiliency(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
         rows = regions.filter(bbi=bbi)
         island, offtake = rows["island"][0], context.read(STANDARD_IRAS).filter(bbi=bbi, side="demand")
         if need == "cascade failure" and island is None:
-            context.warn(f"{bbi} mitigates cascade failure, so its nodes should be a whole island (paragraph 367).")
+            context.warn(
+                f"{bbi} mitigates cascade failure, so its nodes should be a whole island (paragraph 367).",
+                Code.CASCADE_NOT_AN_ISLAND,
+                bbis=[bbi],
+            )
         within = membership.members(rows, offtake, context.read(cmp_b.NODE_ISLANDS))
         is_battery = pl.col("customer_type").eq_missing(BATTERY)
         for customer, node in within.filter(is_battery)["customer", "node"].rows():
@@ -106,7 +113,9 @@ def _resiliency(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
         if untyped := sorted(set(within.filter(pl.col("customer_type").is_null())["customer"])):
             context.warn(
                 f"{bbi} leaves out grid-connected batteries, but customer_types.csv does not say what these "
-                f"customers are, so none is taken to be one: {', '.join(untyped)}."
+                f"customers are, so none is taken to be one: {', '.join(untyped)}.",
+                Code.UNTYPED_CUSTOMERS,
+                bbis=[bbi],
             )
         loads, name = (
             within.filter(~is_battery),
@@ -173,7 +182,11 @@ def _members(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
         annual, found = found, cmp_b.peak_kvar(context, bbi, nodes, keep)
         distributors = set(annual.filter(customer_type="distributor")["customer"])
         if lacking := ", ".join(sorted(distributors - set(found["customer"]))):
-            context.warn(f"{bbi}: the distributors {lacking} have no peak_kvar, so they have no share of {group}.")
+            context.warn(
+                f"{bbi}: the distributors {lacking} have no peak_kvar, so they have no share of {group}.",
+                Code.NO_PEAK_KVAR,
+                bbis=[bbi],
+            )
     elif (benefit, side) == (tables.RELIABILITY, "demand") and context.read(BBI_METHODS).filter(bbi=bbi)["peak"].item():
         found = cmp_b.coincident_peak(context, bbi, nodes, keep)
     named = found.with_columns(group=pl.lit(group), benefit=pl.lit(benefit)).with_columns(membership.benefit_class())

@@ -17,6 +17,7 @@ from gridshare.contracts.settings import IRA_BASIS
 from gridshare.contracts.standard import iras as tables
 from gridshare.contracts.standard.market import GIVEN_BENEFITS, MARKET_FILES
 from gridshare.contracts.standard.tables import BBI_METHODS
+from gridshare.contracts.warnings import Code
 from gridshare.methods.names import refuse_rows
 from gridshare.methods.simple import estimates, ira, membership, successions
 from gridshare.methods.simple.holdings import Window, holdings
@@ -96,7 +97,9 @@ class CmpB:
         self.context.warn(
             f"{self.bbi}: there are no volumes for CMP B ({self.first} to {self.last}), so the loadMWh and "
             f"generationMWh of {spans(years)} in {files[0]} stand as its IRAs. That is not the book's rule "
-            f"(paragraph 356). Give CMP B's volumes in {iras.TABLE}."
+            f"(paragraph 356). Give CMP B's volumes in {iras.TABLE}.",
+            Code.MODELLED_IRAS,
+            bbis=[self.bbi],
         )
         self.years = range(years[0], years[-1] + 1)
         self.first, self.last = iras.dates_of(self.years)
@@ -127,7 +130,8 @@ class CmpB:
         for node, year in iras.peaks_given_twice(named, held).rows() if self.unit != tables.ANNUAL else ():
             self.context.warn(
                 f"{iras.TABLE} has a figure in {self.unit} for both the seller and the buyer of {node} in {year}, "
-                "and the sale adds the two. If each is the whole site's peak, keep one and make the other 0."
+                "and the sale adds the two. If each is the whole site's peak, keep one and make the other 0.",
+                Code.PEAK_COUNTED_TWICE,
             )
         return iras.as_reported(held, pl.concat([table["node"], types["node"].drop_nulls()]))
 
@@ -143,7 +147,9 @@ class CmpB:
             self.context.warn(
                 f"{self.bbi}: its IRAs in {self.unit} are partial. They rest on {min(self.coverage, 0.999) * 100:.3g}% "
                 f"of CMP B ({self.first} to {self.last}), and are annualised from that. Add the other years' volumes, "
-                f"or give them in {iras.TABLE}."
+                f"or give them in {iras.TABLE}.",
+                Code.PARTIAL_IRAS,
+                bbis=[self.bbi],
             )
         types = as_at_decision(self.context, self.context.read(CUSTOMER_TYPES), self.bbi, kinds=[RENAME])
         typed = iras.mean_iras(iras.with_types(keep(parts) if keep else parts, types), self.record, self.years)

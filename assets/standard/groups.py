@@ -19,6 +19,7 @@ from gridshare.contracts.standard import tables as standard
 from gridshare.contracts.standard.groups import MARKET_CLAUSES, MARKET_SHARES, POTENTIAL_GROUPS, PVEMBD
 from gridshare.contracts.standard.iras import STANDARD_IRAS
 from gridshare.contracts.standard.market import MARKET_TERMS
+from gridshare.contracts.warnings import Code
 from gridshare.methods.names import code, refuse_rows, refuse_unknown
 from gridshare.methods.standard import market_groups as method
 from gridshare.methods.standard import present_value
@@ -73,10 +74,12 @@ def market_groups(context: Context) -> tuple[pl.DataFrame, ...]:
             context.warn(
                 f"{bbi}: these nodes have volumes but are in no modelled region, so they pay nothing for its market "
                 f"benefits: {some_of(result.outsiders, _MOST_LISTED)}. Add any that the model has within another "
-                "node to model_regions.csv or model_branches.csv (331)."
+                "node to model_regions.csv or model_branches.csv (331).",
+                Code.NODE_OUTSIDE_MODEL,
+                bbis=[bbi],
             )
-        for text in result.warnings:
-            context.warn(f"{bbi}: {text}")
+        for doubt in result.warnings:
+            context.warn(f"{bbi}: {doubt.text}", doubt.code, bbis=[bbi])
         tables = (result.groups, result.members, result.clause, result.pvembd, result.potential, result.shares)
         found.append([c.conform(t.with_columns(bbi=pl.lit(bbi))) for c, t in zip(_OUTPUTS, tables, strict=True)])
     return tuple(pl.concat(parts) for parts in zip(*found, strict=True))
@@ -132,7 +135,11 @@ def _check_beneficiaries(context: Context, terms: dict[str, Any], result: method
                 f"{terms['bbi']} has no beneficiaries: {fault}. Check that benefits are the factual less the "
                 f"counterfactual, and not the reverse. The best groups are:{listed}"
             )
-        context.warn(f"{terms['bbi']}: {fault}, so its allocations rest on its other benefits.")
+        context.warn(
+            f"{terms['bbi']}: {fault}, so its allocations rest on its other benefits.",
+            Code.NO_MARKET_BENEFICIARY,
+            bbis=[terms["bbi"]],
+        )
 
 
 def _assumptions(context: Context, given: method.Inputs, result: method.Result) -> Iterator[str]:

@@ -23,6 +23,7 @@ from gridshare.contracts.standard.iras import (
     STANDARD_IRAS,
 )
 from gridshare.contracts.standard.tables import BBI_METHODS, MODELLED_REGIONS, RESILIENCY
+from gridshare.contracts.warnings import Code
 from gridshare.methods.names import code, likely_slips, refuse_near_twins, refuse_unknown
 from gridshare.methods.simple import ira, membership, membership_doubts
 from gridshare.methods.simple.parameters import IDLE_STRETCH_DAYS
@@ -66,8 +67,8 @@ def standard_iras(context: Context) -> tuple[pl.DataFrame, ...]:
         _note_members(context, volumes, members, found[-1].join(regions(found[-1].select("node").unique()), on="node"))
         idle = membership_doubts.idle_rows(held, volumes.window, context[IDLE_STRETCH_DAYS])
         estimated = found[-1].filter("estimated")["customer"]
-        for text in (*idle, *simple.unsold(context, volumes.first, volumes.decided, estimated)):
-            context.warn(text)
+        for doubt in (*idle, *simple.unsold(context, volumes.first, volumes.decided, estimated)):
+            context.warn(*doubt)
         if iras.TABLE in volumes.record["source"]:
             _warn_of_absent_rows(context, volumes)
         _warn_of_part_histories(context, volumes, found[-1])
@@ -116,12 +117,15 @@ def _check_names(context: Context) -> None:
     spellings = pl.concat([*named, types.select("customer", "place")]).drop_nulls()
     refuse_near_twins(spellings, "customer")
     for slip in likely_slips(pl.concat(named), "customer"):
-        context.warn(slip)
+        context.warn(slip, Code.SIMILAR_NAMES)
     _warn_of_unlisted_customers(context)
     refuse_unknown(context.read(ESTIMATES), "bbi", context.read(BBI_METHODS)["bbi"], "BBI")
     known = {*pl.concat(named)["customer"], *context.read(EVENTS)["customer"], *context.read(EVENTS)["successor"]}
     if unknown := sorted(set(types["customer"]) - known):
-        context.warn(f"customer_types.csv lists {', '.join(unknown)}, with no node or volume. Check the spelling.")
+        context.warn(
+            f"customer_types.csv lists {', '.join(unknown)}, with no node or volume. Check the spelling.",
+            Code.UNKNOWN_CUSTOMER,
+        )
 
 
 def _warn_of_unlisted_customers(context: Context) -> None:
@@ -130,7 +134,11 @@ def _warn_of_unlisted_customers(context: Context) -> None:
     unlisted = mapped.filter(~pl.col("customer").is_in(customers["customer"].implode()))
     for name, place in unlisted.unique("customer", keep="first", maintain_order=True)["customer", "place"].rows():
         near = suggestion(name, customers["customer"])
-        context.warn(f"{place}: {name} is not in customers.csv, so it counts as another customer.{near}")
+        context.warn(
+            f"{place}: {name} is not in customers.csv, so it counts as another customer.{near}",
+            Code.UNKNOWN_CUSTOMER,
+            customers=[name],
+        )
 
 
 def _note_customers(context: Context, volumes: CmpB, found: pl.DataFrame) -> None:
@@ -140,12 +148,16 @@ def _note_customers(context: Context, volumes: CmpB, found: pl.DataFrame) -> Non
         context.decide(row["customer"], text.format(**row))
     known = {*customers["node"], *found.filter(pl.col("total") > 0)["node"], *volumes.table["node"]}
     if strange := ", ".join(sorted(set(found.filter("estimated")["node"]) - known)):
-        context.warn(f"standard_ira_estimates.csv has {strange}, with no customer or volume. Check the spelling.")
+        context.warn(
+            f"standard_ira_estimates.csv has {strange}, with no customer or volume. Check the spelling.",
+            Code.UNKNOWN_NODE,
+        )
     types = cmp_b.as_at_decision(context, context.read(CUSTOMER_TYPES), volumes.bbi)
     for place, node, point in iras.unmatched_types(types, found).sort("place").select("place", "node", "point").rows():
         context.warn(
             f"{place}: the volumes at {point} are not given by unit, so the type of {node} is not used. If that unit "
-            f"is all that its customer has there, write the node as {point}."
+            f"is all that its customer has there, write the node as {point}.",
+            Code.UNUSED_CUSTOMER_TYPE,
         )
 
 
@@ -160,7 +172,10 @@ def _note_members(context: Context, volumes: CmpB, members: membership.Members, 
         context.warn(
             f"{volumes.bbi}: {name} joined {region} on {joined}, too recently for a measured IRA (paragraph 357). Its "
             "IRA there is scaled up from the time since, or missing. Give its expected yearly MWh in "
-            "standard_ira_estimates.csv (columns customer, node, offtake_mwh, injection_mwh)."
+            "standard_ira_estimates.csv (columns customer, node, offtake_mwh, injection_mwh).",
+            Code.RECENT_CUSTOMER,
+            customers=[name],
+            bbis=[volumes.bbi],
         )
 
 
@@ -171,7 +186,8 @@ def _warn_of_absent_rows(context: Context, volumes: CmpB) -> None:
     if listed := [f"{node} ({side}, {spans(years)})" for node, side, years in absent.rows()]:
         context.warn(
             f"{iras.TABLE} has no figure for {some_of(listed)}, which count as having no volume "
-            "in those years. Add them, with 0 if that is right."
+            "in those years. Add them, with 0 if that is right.",
+            Code.MISSING_ANNUAL_VOLUMES,
         )
 
 
@@ -188,7 +204,9 @@ def _warn_of_part_histories(context: Context, volumes: CmpB, found: pl.DataFrame
         context.warn(
             f"{volumes.bbi}: {iras.TABLE} has no figure for {some_of(listed)}, so those years count as "
             "0. Add them, with 0 if that is right. For a customer that connected later, give its from_date in "
-            "customers.csv, or an estimate in standard_ira_estimates.csv (357)."
+            "customers.csv, or an estimate in standard_ira_estimates.csv (357).",
+            Code.MISSING_ANNUAL_VOLUMES,
+            bbis=[volumes.bbi],
         )
 
 
@@ -197,7 +215,9 @@ def _with_nodes(_: Context, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 STEPS = (
-    user_table(tables.ANNUAL_VOLUMES, lambda _, rows: iras.check_annual_volumes(rows), annual_mwh=_ANNUAL_MWH),
+    user_table(
+        tables.ANNUAL_VOLUMES, lambda _, rows: iras.check_annual_volumes(rows), annual_mwh=_ANNUAL_MWH, measured=True
+    ),
     user_table(tables.STANDARD_ESTIMATES, lambda _, rows: iras.check_amounts(rows), annual_mwh=_ANNUAL_MWH),
     user_table(tables.CUSTOMER_TYPES, _with_nodes),
     user_table(tables.NODE_ISLANDS, _with_nodes),

@@ -12,6 +12,7 @@ from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
 from gridshare.contracts.standard import market as tables
 from gridshare.contracts.standard.market import CONSTRAINT_SIDES, GIVEN_BENEFITS, MARKET_FILES
 from gridshare.contracts.standard.tables import BBI_METHODS, MODELLED_LINKS, MODELLED_REGIONS, PRICE_QUANTITY
+from gridshare.contracts.warnings import Code
 from gridshare.methods.names import code, refuse_near_twins, refuse_rows, refuse_unknown
 from gridshare.methods.standard.market import given, owners, regions
 from gridshare.methods.sums import exact_sum
@@ -56,7 +57,11 @@ def market_files(context: Context) -> pl.DataFrame:
                 f"one in bbis.csv: {', '.join(bbis.filter(method=PRICE_QUANTITY)['bbi']) or 'none is price-quantity'}."
             )
         if methods[bbi] != PRICE_QUANTITY:
-            context.warn(f"{file} is not used: it is named for {bbi}, whose method is {methods[bbi]}.")
+            context.warn(
+                f"{file} is not used: it is named for {bbi}, whose method is {methods[bbi]}.",
+                Code.UNUSED_BBI_INPUT,
+                bbis=[bbi],
+            )
             continue
         if not named:
             context.decide(bbi, f"{file} is taken to be for {bbi}, the only market BBI.")
@@ -98,7 +103,9 @@ def given_benefits(context: Context) -> pl.DataFrame:
     for bbi, node, dollars in unheld.group_by("bbi", "node").agg(exact_sum("benefit_nzd")).sort("bbi", "node").rows():
         context.warn(
             f"{bbi}: {node} has no customer, load or generation, so its benefit ({dollars:,.0f} NZD over all its "
-            "rows) is left out. If it is someone's, add the node to customers.csv."
+            "rows) is left out. If it is someone's, add the node to customers.csv.",
+            Code.UNHELD_BENEFIT,
+            bbis=[bbi],
         )
     return rows.filter(~given.nobodys(known))
 

@@ -15,6 +15,7 @@ from gridshare.contracts.sources.market import SOURCES
 from gridshare.contracts.standard import market
 from gridshare.contracts.standard.assumptions import CARBON_PRICE_PATH
 from gridshare.contracts.standard.tables import BBI_METHODS, MARKET_BENEFITS, MODELLED_REGIONS
+from gridshare.contracts.warnings import Code
 from gridshare.methods.standard.assumptions import self_supply
 from gridshare.methods.standard.market import benefits, periods, shortages
 from gridshare.methods.standard.parameters import LCE_EXEMPT_TO, LEAST_DEFICIT_MWH, STANDARD_METHOD_RATE
@@ -58,8 +59,8 @@ class _Model:
     def decide(self, text: str) -> None:
         self.context.decide(self.bbi, f"{self.bbi}: {text}")
 
-    def warn(self, text: str) -> None:
-        self.context.warn(f"{self.bbi}: {text}")
+    def warn(self, text: str, code: Code) -> None:
+        self.context.warn(f"{self.bbi}: {text}", code, bbis=[self.bbi])
 
     def effects(self) -> np.ndarray:
         """By period and region."""
@@ -83,18 +84,23 @@ class _Model:
             )
         effects, doubtful = periods.price_effects(binding[: axes.periods], self.sides)
         if not effects.any():
-            self.warn("It has no periods of benefit, so its clause 51 benefits are only the changes in quantity.")
+            self.warn(
+                "It has no periods of benefit, so its clause 51 benefits are only the changes in quantity.",
+                Code.NO_PERIODS_OF_BENEFIT,
+            )
         if doubtful:
             self.warn(
                 f"In {doubtful:,} of {axes.periods:,} periods, a region is downstream of one binding constraint and "
-                "upstream of another. Under clause 51, its prices then count as neither alleviated nor exacerbated."
+                "upstream of another. Under clause 51, its prices then count as neither alleviated nor exacerbated.",
+                Code.CONFLICTING_CONSTRAINTS,
             )
         regions = self.regions["modelled_region"].unique().sort().to_numpy()
         if effects.any() and (idle := np.compress(~effects.any(axis=0), regions).tolist()):
             self.warn(
                 f"{', '.join(idle)}: no periods of benefit, being parallel to the constraints that bind, beyond a "
                 "binding HVDC link, or not connected. If that is wrong, state the regions in model_regions.csv and "
-                "model_links.csv."
+                "model_links.csv.",
+                Code.REGION_WITHOUT_BENEFIT,
             )
         return effects
 
@@ -109,7 +115,10 @@ class _Model:
             deficits.join(self.regions, on="node"), context.read(BLOCKS), str(self.nodes)
         )
         if short.height and context.read(BLOCKS)["peak"].is_null().all():
-            self.warn("model_blocks.csv leaves peak blank throughout, so no shortage counts as at the peak (142, 299).")
+            self.warn(
+                "model_blocks.csv leaves peak blank throughout, so no shortage counts as at the peak (142, 299).",
+                Code.NO_PEAK_BLOCKS,
+            )
         sequences, carbon = len(axes.values["sequence"]), context.read(CARBON_PRICE_PATH)
         costs = shortages.shortage_costs(short, sequences, supply, carbon, rate.item())
         short = short.join(costs, on=shortages.COST_KEY)
@@ -127,7 +136,7 @@ class _Model:
         listed = "model_regions.csv or model_branches.csv"
         found = [self._terms(self.nodes, loads, listed, effects, prices, checked)]
         if self.plant is None:
-            self.warn("It has no results by plant, so no generator is counted as a beneficiary.")
+            self.warn("It has no results by plant, so no generator is counted as a beneficiary.", Code.NO_PLANT_RESULTS)
         else:
             plant = self.context.read(MODEL_PLANT).join(self.regions, on="node").sort("plant")
             plant = plant.with_columns(side=pl.lit("supply"), stores=pl.col("technology") == market.BATTERY)
@@ -142,7 +151,8 @@ class _Model:
             self.warn(
                 f"Prices at {some_of(beyond)} rise to the level of a shortage while only other modelled "
                 "regions are short, so they are not raised to the cost of self-supply (142). If the shortage does "
-                f"reach them, give them their part of deficit_mwh in {self.nodes}."
+                f"reach them, give them their part of deficit_mwh in {self.nodes}.",
+                Code.PRICES_BEYOND_SHORTAGE,
             )
         unknown["lce_change_nzd"] = not self._counts_excess(changed)
         blanks = (pl.lit(None, pl.Float64).alias(column) for column, blank in unknown.items() if blank)
@@ -156,14 +166,21 @@ class _Model:
             if exempt or prices_changed or (self.constraints and self.given["clause"].item() != 52):
                 self.decide(f"{absent} (325).")
             else:
-                self.warn(f"{absent}. Clause 52 needs them unless it was commissioned by {last} (325). Add lce_nzd.")
+                self.warn(
+                    f"{absent}. Clause 52 needs them unless it was commissioned by {last} (325). Add lce_nzd.",
+                    Code.LCE_MISSING,
+                )
             return False
         if prices_changed:
-            self.warn("Its lce_nzd is left out, as paragraph 325 says once prices have been adjusted.")
+            self.warn(
+                "Its lce_nzd is left out, as paragraph 325 says once prices have been adjusted.",
+                Code.LCE_AFTER_ADJUSTMENT,
+            )
         elif exempt:
             self.warn(
                 f"Its lce_nzd is left out, as paragraph 325 exempts a BBI that was commissioned by {last}. To count "
-                f"it, set lce_exempt_to to a date before {day}, under [parameters] in gridshare.toml."
+                f"it, set lce_exempt_to to a date before {day}, under [parameters] in gridshare.toml.",
+                Code.LCE_EXEMPT,
             )
         return not (prices_changed or exempt)
 
@@ -191,7 +208,10 @@ class _Model:
         totals, present = results.total(axes, names, surplus.nothing, add_to, checked=checked)
         self.beyond_shortages.update(surplus.add_shortage_prices(totals, items["node"], loads=results is self.nodes))
         if results is self.plant and (absent := items.filter(~present, status="existing")["plant"].to_list()):
-            self.warn(f"{results} has no rows for the existing plant {', '.join(absent)}, which add no benefit.")
+            self.warn(
+                f"{results} has no rows for the existing plant {', '.join(absent)}, which add no benefit.",
+                Code.PLANT_WITHOUT_RESULTS,
+            )
         if results is self.nodes and (absent := items.filter(~present)["node"].to_list()):
             self.decide(f"{results} has no rows for {', '.join(absent)}, which are taken to have no load.")
         keys = (

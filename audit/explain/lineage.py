@@ -8,6 +8,7 @@ import polars as pl
 
 from gridshare.audit.explain.derivation import Derivation, Source, heading
 from gridshare.audit.explain.run import Run
+from gridshare.audit.warnings import gravity
 from gridshare.contracts.base import PERIOD
 from gridshare.contracts.sources.market import SOURCE_FILES
 from gridshare.warehouse.manifest import Manifest
@@ -69,9 +70,10 @@ def provenance(run: Run, table: str) -> list[Derivation]:
 def remarks(found: Lineage) -> list[Derivation]:
     manifests = [manifest for makers in found.manifests.values() for manifest in makers]
     notes = [note for manifest in manifests for note in manifest.notes]
-    failures = [failure for manifest in manifests for check in manifest.checks for failure in check.failures]
+    failures = [failure for manifest in manifests for failure in manifest.failures]
     decisions = list(dict.fromkeys(note.text for note in notes if note.kind == "decision"))
-    warnings = list(dict.fromkeys([*(note.text for note in notes if note.kind != "decision"), *failures]))
+    gravest_first = sorted([*notes, *failures], key=lambda note: gravity(note.code))
+    warnings = list(dict.fromkeys(note.text for note in gravest_first if note.kind != "decision"))
     return [
         heading(label, map(heading, texts), folded=len(texts) > _MOST_SHOWN)
         for label, texts in (("Decisions and overrides", decisions), ("Warnings", warnings))

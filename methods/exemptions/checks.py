@@ -6,6 +6,7 @@ from datetime import date
 import polars as pl
 
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.warnings import Code, Doubt
 from gridshare.methods.exemptions.criteria import GJ_PER_MWH
 from gridshare.methods.exemptions.replacement import serves
 from gridshare.methods.names import likely_slips, refuse_near_twins, refuse_rows
@@ -57,16 +58,18 @@ def check_names(plants: pl.DataFrame, emissions: pl.DataFrame, winter_plant: pl.
     return list(likely_slips(replaced, "plant"))
 
 
-def doubts(plants: pl.DataFrame, winter_plant: pl.DataFrame) -> Iterator[str]:
+def doubts(plants: pl.DataFrame, winter_plant: pl.DataFrame) -> Iterator[Doubt]:
     for plant in plants.iter_rows(named=True):
         if 0 < (given := plant["load_factor_pct"] or 0) < 1:
-            yield (
+            yield Doubt(
                 f"{plant['place']}: the load factor of {plant['plant']} is read as {given:g}%. "
-                f"If {given * 100:g}% is meant, write {given * 100:g}."
+                f"If {given * 100:g}% is meant, write {given * 100:g}.",
+                Code.LOAD_FACTOR_AS_FRACTION,
             )
         retired = plant["residual_emissions_kt"] == 0 and plant["replaces"]
         if retired and plant["margin_scenario"] and plant["last_winter"] and serves(retired, winter_plant, plant):
-            yield (
+            yield Doubt(
                 f"{plant['place']}: {retired} has no residual emissions, yet is in service in {plant['last_winter']} "
-                f"in scenario {plant['margin_scenario']}. The margins of {plant['plant']} may be too high."
+                f"in scenario {plant['margin_scenario']}. The margins of {plant['plant']} may be too high.",
+                Code.REPLACED_PLANT_IN_SERVICE,
             )

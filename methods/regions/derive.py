@@ -9,6 +9,7 @@ import polars as pl
 
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.regions.boundaries import BOUNDARY_TESTS
+from gridshare.contracts.warnings import Code, Doubt
 from gridshare.methods.regions.grid import in_words
 from gridshare.methods.regions.hv import candidates, regions
 from gridshare.methods.regions.hv.criteria import Directions
@@ -52,7 +53,7 @@ class Derivation:
     tests: pl.DataFrame
     percentiles: pl.DataFrame
     decisions: list[tuple[str, str]]  # subject, and text
-    warnings: list[str]
+    warnings: list[Doubt]
 
 
 def derive(
@@ -147,17 +148,22 @@ def _naming_decisions(names: Mapping[str, Name]) -> Iterator[tuple[str, str]]:
 
 def _warnings(
     possible: Sequence[candidates.Candidate], graph: HvGraph, flows: WindowFlows, names: Mapping[str, Name]
-) -> Iterator[str]:
+) -> Iterator[Doubt]:
     untested = [each.name for each in possible if each.cut is None]
     if untested and not any(each.searched for each in possible):  # a search makes up for them
-        yield (
+        yield Doubt(
             f"These candidates do not cut the HV grid, so they were not tested: {in_words(untested)}. "
-            "results/boundary_tests.csv says why."
+            "results/boundary_tests.csv says why.",
+            Code.UNTESTED_BOUNDARY,
         )
     if silent := [line.name for line in graph.lines if line.name not in flows.mean_mw]:
-        yield (
+        yield Doubt(
             f"There are no flows for {in_words(silent)}, so the tests of HV boundaries take them to carry nothing. "
-            "Check their names in the table of flows, or add rows of 0."
+            "Check their names in the table of flows, or add rows of 0.",
+            Code.LINE_WITHOUT_FLOWS,
         )
     if moved := sorted(each.name for each in names.values() if each.matched and (each.gained or each.lost)):
-        yield f"These regions keep published names, but not the same boundaries: {in_words(moved)}. See decisions.csv."
+        yield Doubt(
+            f"These regions keep published names, but not the same boundaries: {in_words(moved)}. See decisions.csv.",
+            Code.BOUNDARY_MOVED,
+        )

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import polars as pl
 
 from gridshare.contracts.errors import suggestion
+from gridshare.contracts.warnings import Code, Doubt
 from gridshare.methods.names import PARTICIPANT_CODE, refuse_rows
 from gridshare.methods.simple.volumes import UNNAMED_UNITS, point_of_connection
 
-Doubts = Iterator[tuple[str, str]]  # the place, and the doubt
+Doubts = Iterator[tuple[str, Doubt]]  # the place, and the doubt
 
 
 def customer_rows(customers: pl.DataFrame, known_nodes: list[str]) -> Doubts:
@@ -27,7 +28,13 @@ def customer_rows(customers: pl.DataFrame, known_nodes: list[str]) -> Doubts:
         # A meter's row waits for a run that uses meters, unless it is a unit with O typed for 0.
         if not has_meters and meter.fullmatch(name) and name[:-1] not in stems:
             continue
-        yield place, f"the study has no node {name}, so the row is not used.{suggestion(name, known_nodes)}"
+        yield (
+            place,
+            Doubt(
+                f"the study has no node {name}, so the row is not used.{suggestion(name, known_nodes)}",
+                Code.UNKNOWN_NODE,
+            ),
+        )
 
 
 def estimate_rows(estimates: pl.DataFrame, customers: pl.DataFrame, energy: pl.DataFrame) -> Doubts:
@@ -36,10 +43,21 @@ def estimate_rows(estimates: pl.DataFrame, customers: pl.DataFrame, energy: pl.D
         if row["customer"] in energy["customer"]:
             yield (
                 row["place"],
-                "{customer} has no {side} volume in {region}, so this estimate replaces nothing.".format(**row),
+                Doubt(
+                    "{customer} has no {side} volume in {region}, so this estimate replaces nothing.".format(**row),
+                    Code.ESTIMATE_REPLACES_NOTHING,
+                    [row["customer"]],
+                ),
             )
         elif row["customer"] not in names and (near := suggestion(row["customer"], names)):
-            yield row["place"], f"{row['customer']} is not in customers.csv, so it counts as a new customer.{near}"
+            yield (
+                row["place"],
+                Doubt(
+                    f"{row['customer']} is not in customers.csv, so it counts as a new customer.{near}",
+                    Code.UNKNOWN_CUSTOMER,
+                    [row["customer"]],
+                ),
+            )
 
 
 def equivalent_rows(equivalents: pl.DataFrame, connection_regions: pl.DataFrame) -> Doubts:
@@ -57,10 +75,20 @@ def equivalent_rows(equivalents: pl.DataFrame, connection_regions: pl.DataFrame)
     for place, point in (
         equivalents.join(points, on="point_of_connection", how="anti").select("place", "point_of_connection").rows()
     ):
-        yield place, f"the study has no point {point}.{suggestion(point, points['point_of_connection'])}"
+        yield (
+            place,
+            Doubt(
+                f"the study has no point {point}.{suggestion(point, points['point_of_connection'])}", Code.UNKNOWN_NODE
+            ),
+        )
 
 
 def weight_rows(weights: pl.DataFrame, coverage: pl.DataFrame) -> Doubts:
     outside = weights.filter(~pl.col("trading_date").is_between(coverage["first_date"][0], coverage["last_date"][-1]))
     for place, day in outside.head(1).select("place", "trading_date").rows():
-        yield place, f"{day} is outside the window. {outside.height:,} such rows are not used."
+        yield (
+            place,
+            Doubt(
+                f"{day} is outside the window. {outside.height:,} such rows are not used.", Code.WEIGHTS_OUTSIDE_WINDOW
+            ),
+        )

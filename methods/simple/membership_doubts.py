@@ -9,6 +9,7 @@ import polars as pl
 
 from gridshare.contracts.charges.adjustments import EXIT, NEW_CUSTOMER, PLANT_ARRIVES, SALE, SUCCESSIONS
 from gridshare.contracts.errors import some_of
+from gridshare.contracts.warnings import Code, Doubt
 from gridshare.methods.names import PARTICIPANT_CODE, in_force
 from gridshare.methods.simple import successions
 from gridshare.methods.simple.customers import AS_GIVEN, tenures
@@ -19,16 +20,18 @@ _DAY = pl.col("trading_date")
 _POINT = point_of_connection(pl.col("node")).alias("point")
 
 
-def idle_rows(held: pl.DataFrame, window: Window, least_days: int) -> Iterator[str]:
+def idle_rows(held: pl.DataFrame, window: Window, least_days: int) -> Iterator[Doubt]:
     """Rows with no date at an end of the window at which their nodes had no volume for long, and the reverse."""
     has_energy, until = pl.col("demand") + pl.col("supply") > 0, pl.col("until_date")
     back = pl.col("member").sort_by("trading_date").last().over("customer")
     for customer, day in (
         held.filter(~pl.col("member"), has_energy, back).group_by("customer").agg(_DAY.min()).sort("customer").rows()
     ):
-        yield (
+        yield Doubt(
             f"adjustments.csv: {customer} has volume from {day}, between its exit and its return. That energy counts "
-            "and those days do not, so its IRA is too high. Remove both events, or give it an estimate."
+            "and those days do not, so its IRA is too high. Remove both events, or give it an estimate.",
+            Code.VOLUME_AFTER_EXIT,
+            [customer],
         )
     rows = (
         held.filter("member", pl.col("periods") > 0)
@@ -57,9 +60,11 @@ def idle_rows(held: pl.DataFrame, window: Window, least_days: int) -> Iterator[s
                 if place
                 else f"give it a row in customers.csv with the {column} {day}"
             )
-            yield (
+            yield Doubt(
                 f"{place or 'annual_volumes.csv'}: {customer} has no volume at {node} {word} {day}, yet counts as a "
-                f"customer there for that time too. If the site {verb} then, {remedy}."
+                f"customer there for that time too. If the site {verb} then, {remedy}.",
+                Code.IDLE_CUSTOMER,
+                [customer],
             )
 
 
@@ -107,6 +112,10 @@ def handovers(customers: pl.DataFrame, events: pl.DataFrame) -> pl.DataFrame:
 
 
 def unsold(found: pl.DataFrame) -> Iterator[str]:
+    return (doubt.text for doubt in unlisted_sales(found))
+
+
+def unlisted_sales(found: pl.DataFrame) -> Iterator[Doubt]:
     """Advice for some `handovers`, with the rows that would follow it."""
     sales = found.group_by("customer", "successor", "date", "whole").agg(
         pl.col("place").min(), pl.col("node").unique().sort()
@@ -117,11 +126,13 @@ def unsold(found: pl.DataFrame) -> Iterator[str]:
         csv.writer(text, lineterminator="\n").writerows(
             [("event", "date", "kind", "customer", "successor", "location"), *rows]
         )
-        yield (
+        yield Doubt(
             f"{place}: {some_of(nodes)} passed from {seller} to {buyer} on {day}, but adjustments.csv "
             f"lists no sale. So {buyer} takes over none of {seller}'s past volumes or allocations there. They stay "
             f"with {seller}, or count for nobody once it has left. If this was a sale or a change of name, put this "
-            f"in adjustments.csv:\n{text.getvalue().rstrip()}"
+            f"in adjustments.csv:\n{text.getvalue().rstrip()}",
+            Code.UNLISTED_SALE,
+            [seller, buyer],
         )
 
 

@@ -6,6 +6,7 @@ import polars as pl
 
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.standard.market import PROPOSED
+from gridshare.contracts.warnings import Code, Doubt
 from gridshare.methods.standard.attribution import ITEM
 from gridshare.methods.sums import exact_sum, total
 
@@ -60,13 +61,24 @@ def shortage_test(values: pl.DataFrame, share: float) -> Test:
     return Test(total(groups.filter(side="demand")[SHORTAGE]), total(groups[COLUMN[52]].clip(0)), UNIT[52], share)
 
 
-def choose_clause(new_plant: Test, shortage: Test, allowed: list[int], asked: int | None) -> tuple[int, str, list[str]]:
+def choose_clause(
+    new_plant: Test, shortage: Test, allowed: list[int], asked: int | None
+) -> tuple[int, str, list[Doubt]]:
     """The clause, the reason, and any warnings. Where both tests are met, 298 comes first."""
     tests = f"New large plant (298): {new_plant}. Peak shortages (299): {shortage}."
     required = 51 if new_plant.met else 52 if shortage.met else None
     if required in allowed:
-        overruled = [f"bbis.csv asks for clause {asked}, but clause {required} must be used. {tests}"]
-        both = [f"The tests of 298 and 299 are both met, and 298 is taken to come first. {tests}"]
+        overruled = [
+            Doubt(
+                f"bbis.csv asks for clause {asked}, but clause {required} must be used. {tests}", Code.CLAUSE_OVERRULED
+            )
+        ]
+        both = [
+            Doubt(
+                f"The tests of 298 and 299 are both met, and 298 is taken to come first. {tests}",
+                Code.BOTH_CLAUSE_TESTS_MET,
+            )
+        ]
         warnings = overruled * (asked not in (None, required)) + both * (new_plant.met and shortage.met)
         return required, f"{tests} So clause {required} must be used.", warnings
     if asked is not None and asked not in allowed:
@@ -76,7 +88,9 @@ def choose_clause(new_plant: Test, shortage: Test, allowed: list[int], asked: in
         )
     if len(allowed) == 1:
         only = f"The inputs give only {_GIVES[allowed[0]]}, so clause {allowed[0]} is used."
-        unmet = [f"Clause {required} is required, and cannot be applied. {tests} {only}"]
+        unmet = [
+            Doubt(f"Clause {required} is required, and cannot be applied. {tests} {only}", Code.CLAUSE_NOT_APPLIED)
+        ]
         return allowed[0], f"{tests} {only}", unmet if required else []
     if asked is not None:
         return asked, f"{tests} Neither decides, and bbis.csv chooses clause {asked} (300).", []

@@ -7,6 +7,7 @@ import polars as pl
 
 from gridshare.contracts.errors import InputError, bullets
 from gridshare.contracts.standard.iras import ANNUAL
+from gridshare.contracts.warnings import Code, Doubt
 from gridshare.methods.standard import amalgamation, attribution, clauses, market_doubts, potential, present_value
 from gridshare.methods.standard.attribution import ITEM
 from gridshare.methods.sums import exact_sum
@@ -46,7 +47,7 @@ class Result:
     groups: pl.DataFrame
     members: pl.DataFrame
     outsiders: list[str]  # nodes with an IRA, at locations that have neither benefits nor a modelled region
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Doubt] = field(default_factory=list)
 
 
 def market_groups(given: Inputs) -> Result:
@@ -96,11 +97,12 @@ def market_groups(given: Inputs) -> Result:
     members = members.join(positive, on="potential_group", how="semi")
     sized = _with_iras(positive, _measured(members, "potential_group", given), potential.notional_iras(grouped, shares))
     if unsized := sized.filter(pl.col("ira").is_null())["potential_group"].sort().to_list():
-        warnings.append(
+        text = (
             f"No notional IRA (358) can be had for {', '.join(unsized)}, with no positive modelled energy. Such a "
             "future group is left out, which matters when a new customer would join it. In node_benefits.csv, "
             "give what it injects as its energy_mwh."
         )
+        warnings.append(Doubt(text, Code.NO_NOTIONAL_IRA))
 
     kept = amalgamation.in_dollars(sized, clause).drop_nulls("ira")
     kept = amalgamation.amalgamate(kept, given.region_links, given.amalgamation_share)

@@ -22,6 +22,6 @@ class Document:
 
 
 DOCUMENTS: tuple[Document, ...] = (
-    Document("report.html", "gridshare.audit.report", version=7),
+    Document("report.html", "gridshare.audit.report", version=8),
     Document("results/allocations.xlsx", "gridshare.audit.workbook", version=3, needs=(ALLOCATIONS,)),
 )

@@ -98,7 +98,7 @@ def _is_fresh(study: Study, last: Snapshot, file: str, wanted: Wanted) -> bool:
 
 
 def _refuse_an_empty_study(study: Study, tables: Tables) -> None:
-    preliminary = {"source_files", "sources"}
+    preliminary = {"source_files", "sources", "acceptances"}
     makers = [study.graph.maker[name] for name in tables.names if tables.rows(name)]
     if all(step.name in preliminary or isinstance(step, UserTable) for step in makers):
         unused = tables.read(SOURCES).drop_nulls("reason").head(20).select("file", "reason").rows()

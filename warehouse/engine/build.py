@@ -40,7 +40,9 @@ def build_part(order: Order, part: str, recipe: Recipe, earlier: Manifest | None
         contract.name: _validated(step, contract, frame)
         for contract, frame in zip(step.outputs, built if isinstance(built, tuple) else (built,), strict=True)
     }
-    checks = [CheckResult(c.table.name, c.name, list(c.failures(context, frames))) for c in step.checks]
+    checks = [
+        CheckResult(c.table.name, c.name, list(c.failures(context, frames)), str(c.warns or "")) for c in step.checks
+    ]
     for check, result in zip(step.checks, checks, strict=True):
         if check.blocking and result.failures:
             message = f"The table {result.table} failed the check {check.name} and was not published:"

@@ -54,6 +54,8 @@ def why_stale(study: View, manifest: Manifest | None, recipe: Recipe) -> list[st
     why = ["its code changed"] if old.code_version != recipe.code_version else []
     for before, now in ((old.parameters, recipe.parameters), (old.inputs, recipe.inputs)):
         why += [f"{name} changed" for name in sorted(before | now) if before.get(name) != now.get(name)]
+    if not why and any(note.kind == "warning" and not note.code for note in (*manifest.notes, *manifest.failures)):
+        return ["its warnings had no codes"]
     return why or [f"{s.file} was altered" for s in manifest.files if not study.store.holds(s.file, s.sha256)]
 
 

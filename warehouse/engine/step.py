@@ -11,6 +11,7 @@ import polars as pl
 
 from gridshare.contracts.base import Contract
 from gridshare.contracts.section import Key
+from gridshare.contracts.warnings import Code
 from gridshare.warehouse.manifest import WHOLE, Manifest, Note, Recipe
 from gridshare.warehouse.store import Store
 from gridshare.warehouse.tables import Tables
@@ -49,7 +50,11 @@ class Check:
     name: str
     description: str
     failures: Callable[["Context", Frames], Iterable[str]]
-    blocking: bool = True
+    warns: Code | None = None  # with a code, failures are warnings and the table is still published
+
+    @property
+    def blocking(self) -> bool:
+        return self.warns is None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,8 +141,9 @@ class Context:
         """What this step wrote for this part last time; empty if that cannot be reused."""
         return Tables(self.tables.root, [self.earlier] if self.earlier else []).read(contract)
 
-    def warn(self, text: str, subject: str = "") -> None:
-        self.notes.append(Note("warning", text, subject))
+    def warn(self, text: str, code: Code = Code.OTHER, customers: Iterable[str] = (), bbis: Iterable[str] = ()) -> None:
+        """Name the `customers` or `bbis` that it is about, and their charges are shown beside it."""
+        self.notes.append(Note("warning", text, code=str(code), customers=tuple(customers), bbis=tuple(bbis)))
 
     def decide(self, subject: str, text: str) -> None:
         self.notes.append(Note("decision", text, subject))

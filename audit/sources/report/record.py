@@ -6,8 +6,9 @@ from typing import Any
 import polars as pl
 
 from gridshare.audit.records import records
-from gridshare.audit.report.blocks import Block, Facts, Field, Section, Table, Text, table
+from gridshare.audit.report.blocks import Block, Custom, Facts, Field, Section, Table, Text, table
 from gridshare.audit.report.formats import count
+from gridshare.audit.warnings import OPEN, by_severity, idle_acceptances, label
 from gridshare.contracts.records import CHECKS, DECISIONS, PARAMETERS, WARNINGS
 from gridshare.contracts.simple.periods import METHOD_PERIODS
 from gridshare.methods.simple.periods import UNNAMED
@@ -20,9 +21,11 @@ _MOST = 100
 def section(tables: Tables) -> Section:
     found = records(tables)
     warnings, checks, decisions, parameters = (found[c.name] for c in (WARNINGS, CHECKS, DECISIONS, PARAMETERS))
+    unsettled, accepted = warnings.filter(OPEN), warnings.remove(OPEN)
     facts = {
         "Checks passed": f"{checks['passed'].sum()} of {checks.height}",
-        "Warnings": f"{warnings.height:,}",
+        "Warnings": f"{unsettled.height:,}",
+        **({"Accepted warnings": f"{accepted.height:,}"} if accepted.height else {}),
         "Decisions": f"{decisions.height:,}",
     }
     check_fields = {"table": Field("Table"), "check": Field("Check"), "passed": Field("Result", _result)}
@@ -35,8 +38,9 @@ def section(tables: Tables) -> Section:
     settings = {name: value for name, value in tables.recorded_values().items() if name not in parameters["parameter"]}
     blocks: list[Block] = [
         Facts(facts),
-        *(Text(warning, "warning") for warning in warnings["warning"].head(_MOST)),
-        *_more(warnings, WARNINGS.name),
+        *(block for title, rows in by_severity(unsettled).items() for block in _warnings(title, rows)),
+        *_warnings("Warnings that are accepted in gridshare.toml", accepted),
+        *(Text(text, "note") for text in idle_acceptances(tables)),
         table(checks.filter(~pl.col("passed")), check_fields, "Checks that failed, as the warnings explain"),
         table(checks, check_fields, f"All {count(checks.height, 'check')}", folded=True),
         table(decisions.head(_MOST), {"subject": Field("Subject"), "decision": Field("Decision")}, "Decisions"),
@@ -46,7 +50,12 @@ def section(tables: Tables) -> Section:
     ]
     periods = tables.read(METHOD_PERIODS).filter("this_study")["period"]
     named = [f"Simple method period: {period}" for period in periods if period != UNNAMED]
-    return Section("checks", "Checks and assumptions", blocks, facts=named, warnings=warnings.height)
+    return Section("checks", "Checks and assumptions", blocks, facts=named, warnings=unsettled.height)
+
+
+def _warnings(title: str, rows: pl.DataFrame) -> list[Block]:
+    shown = [row | {"label": label(row)} for row in rows.head(_MOST).to_dicts()]
+    return [Custom("warnings.html", {"title": title, "rows": shown}), *_more(rows, WARNINGS.name)] if shown else []
 
 
 def _result(passed: bool) -> str:

@@ -6,6 +6,7 @@ import polars as pl
 
 from gridshare.contracts.errors import some_of
 from gridshare.contracts.security import margins as m
+from gridshare.contracts.warnings import Code, Doubt
 from gridshare.methods.security.margins.cases import fed_by_inflows
 from gridshare.methods.security.margins.terms import Balance
 from gridshare.methods.security.margins.winter import gwh_per_mw
@@ -20,34 +21,41 @@ def _cases(rows: pl.DataFrame) -> str:
     return some_of(names, _MOST_CASES)
 
 
-def doubts(balance: Balance, components: pl.DataFrame, curve: pl.DataFrame) -> Iterator[str]:
+def doubts(balance: Balance, components: pl.DataFrame, curve: pl.DataFrame) -> Iterator[Doubt]:
     plant = balance.plant
     if unused := sorted(balance.deratings.join(plant, on="scheme", how="anti")["scheme"]):
-        yield (
+        yield Doubt(
             f"No plant in service matches {', '.join(unused)} in scheme_deratings, so the winter margins leave out "
-            "those deratings (3.4, 3.7). If a scheme is there under other names, fill in scheme in margin_plant.csv."
+            "those deratings (3.4, 3.7). If a scheme is there under other names, fill in scheme in margin_plant.csv.",
+            Code.UNUSED_DERATING,
         )
     if (dry := balance.cases.join(plant.filter(kind=m.CONTROLLED, island="SI"), on=m.CASE, how="anti")).height:
-        yield f"The South Island has no controlled hydro in {_cases(dry)}, yet the energy margins count its storage."
+        yield Doubt(
+            f"The South Island has no controlled hydro in {_cases(dry)}, yet the energy margins count its storage.",
+            Code.NO_CONTROLLED_HYDRO,
+        )
 
     fed = fed_by_inflows(plant).group_by(_ISLAND).agg(exact_sum("capacity_mw"))
     added = plant.filter(kind=m.UNCONTROLLED).drop_nulls(m.WINTER).join(fed, on=_ISLAND, how="semi")
     if added.height:
-        yield (
+        yield Doubt(
             f"The winter_gwh of {', '.join(added['plant'].unique().sort())} is added to the island's inflows. Leave "
-            "it blank for any station that the inflows already cover, or it counts twice."
+            "it blank for any station that the inflows already cover, or it counts twice.",
+            Code.INFLOWS_COUNTED_TWICE,
         )
     most = pl.col("capacity_mw") * gwh_per_mw(balance.values)
     if (over := fed.join(balance.inflows, on="island").filter(pl.col(m.WINTER) > most)).height:
-        yield (
+        yield Doubt(
             f"Winter inflows in {' and '.join(over['island'].unique().sort())} are more than the hydro plant listed "
-            f"can generate, in {_cases(over)}. They all count: check margin_plant.csv for missing plant."
+            f"can generate, in {_cases(over)}. They all count: check margin_plant.csv for missing plant.",
+            Code.INFLOWS_EXCEED_PLANT,
         )
 
     surplus, (start, least) = components.filter(side=m.SOUTH), curve.sort("surplus_mw").row(0)[:2]
     if (short := surplus.filter(exact_sum("amount").over(m.CASE) < start)).height:
-        yield (
+        yield Doubt(
             f"In {_cases(short)}, the South Island surplus less its offset is below {start:g} MW, where the "
             f"contribution curve starts. It contributes {least:g} MW, so the capacity margin ignores any draw on the "
-            "North Island. To allow for one, add points in south_island_contribution.csv."
+            "North Island. To allow for one, add points in south_island_contribution.csv.",
+            Code.SURPLUS_BELOW_CURVE,
         )

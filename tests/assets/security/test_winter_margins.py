@@ -131,7 +131,7 @@ def test_the_curve_is_read_after_the_offset_and_held_at_its_ends(surplus, gives)
     found = terms.capacity_terms(case, CURVE)
     assert found.filter(component=terms.CONTRIBUTION)["amount"].item() == pytest.approx(gives, abs=1e-9)
     if surplus != 120:
-        warned = any("ignores any draw" in text for text in doubts(case, standards.components(found), CURVE))
+        warned = any("ignores any draw" in each.text for each in doubts(case, standards.components(found), CURVE))
         assert warned == (surplus < 120)
 
 
@@ -203,7 +203,7 @@ def test_a_misspelt_scenario_of_plant_is_refused():
 def test_a_derating_that_matches_nothing_is_named():
     case = balance(PLANT.replace("Pātea", "Other"))
     (doubt,) = doubts(case, standards.components(terms.capacity_terms(case, CURVE)), CURVE)
-    assert "matches Patea" in doubt
+    assert "matches Patea" in doubt.text
 
 
 def test_winter_inflows_count_183_days_in_any_year():

@@ -214,5 +214,5 @@ def test_facts_that_cannot_be_right_are_refused(facts, message):
 def test_a_fraction_and_a_retired_plant_still_in_service_draw_warnings():
     retired = {"replaces": "p", "residual_emissions_kt": 0, "margin_scenario": "new", "last_winter": 2012}
     fraction, serving = checks.doubts(plant(load_factor_pct=0.45, **retired), IN_SERVICE)
-    assert "write 45" in fraction
-    assert "is in service in 2012" in serving
+    assert "write 45" in fraction.text
+    assert "is in service in 2012" in serving.text

@@ -210,7 +210,7 @@ def test_only_a_customer_of_its_neighbours_sign_is_grouped_apart(own, other, ord
     if outweighed := not same and abs(embedded) > abs(gross):  # 335 takes it out of this side's groups
         expected = {f"R: {apart.replace('with', 'outweighed by')}": net, f"R: {ordinary}": peer}
     assert dict(result.potential.filter(modelled_region="R")["potential_group", "pvmrnpb"].rows()) == expected
-    assert any("A at AAA has the opposite sign" in text for text in result.warnings) != (same or outweighed)
+    assert any("A at AAA has the opposite sign" in each.text for each in result.warnings) != (same or outweighed)
 
 
 def test_a_customer_that_loses_neither_pays_with_nor_offsets_one_that_gains():
@@ -243,12 +243,12 @@ def test_generation_whose_customer_has_no_ira_does_not_go_to_its_neighbour(neigh
 
 def test_a_load_or_plant_that_goes_to_a_neighbour_is_warned_of():
     (warning,) = run([load("AAA1101", 8)], TOWN, holders=holders(Mill="AAA1101")).warnings
-    assert "AAA1101 (demand) to Town, not Mill" in warning
+    assert "AAA1101 (demand) to Town, not Mill" in warning.text
     # A model may put a location's load at its generator's node.
     iras = [*TOWN, ira("Gen", "AAA2201", 1, "supply")]
     assert not run([load("AAA2201", 8)], iras, holders=holders(Gen="AAA2201")).warnings
     farm, benefits = plant("Farm", "AAA1101", "wind"), [generation("AAA1101", 8, plant="Farm")]
-    assert "taken to be embedded" in run(benefits, TOWN, [farm]).warnings[0]
+    assert "taken to be embedded" in run(benefits, TOWN, [farm]).warnings[0].text
     assert not run(benefits, TOWN, [farm | {"customer": "Town"}]).warnings
 
 
@@ -257,7 +257,7 @@ def test_a_node_may_lack_a_year_with_a_warning_but_not_a_scenario(row):
     whole = [load("AAA0331", 1, scenario=name, year=year) for name in ("Low", "High") for year in (2031, 2032)]
     iras = [*TOWN, ira("Mill", "BBB0331", 1, row("")["side"])]
     first_year = [row("BBB0331", 1, scenario=name) for name in ("Low", "High")]
-    assert "BBB0331 (" in (warning := run(whole + first_year, iras, life=2).warnings[0]) and ") in 2032" in warning
+    assert "BBB0331 (" in (warning := run(whole + first_year, iras, life=2).warnings[0].text) and ") in 2032" in warning
     with pytest.raises(InputError, match=r"BBB0331 \(\w+\): no 2031 in High"):
         run(whole + first_year[:1], iras, life=2)
 
@@ -265,7 +265,7 @@ def test_a_node_may_lack_a_year_with_a_warning_but_not_a_scenario(row):
 def test_unbuilt_plant_within_a_nodes_generation_is_warned_of_until_it_is_removed():
     benefits, iras = [generation("AAA2201", 9, energy_mwh=10)], [ira("Gen", "AAA2201", 1, "supply")]
     plants = [plant("New", "AAA2201", "wind", "proposed"), plant("Small", "AAA2201", "wind", "proposed", 9)]
-    assert "no benefit is removed for New at AAA2201 (328)" in run(benefits, iras, plants).warnings[0]
+    assert "no benefit is removed for New at AAA2201 (328)" in run(benefits, iras, plants).warnings[0].text
     assert not run(benefits, iras, plants, [{"node": "AAA2201", "side": "supply", "energy_mwh": 5}]).warnings
 
 
@@ -318,7 +318,7 @@ def test_plant_at_a_shared_node_needs_its_customer():
     wind, gas = plant("W", "AAA2201", "wind"), plant("G", "AAA2201", "thermal peaker")
     with pytest.raises(InputError, match="W between Gas and Wind"):
         run(benefits, iras, [wind, gas])
-    assert "W between Gas and Wind" in run(benefits[:1], iras, [wind]).warnings[0]
+    assert "W between Gas and Wind" in run(benefits[:1], iras, [wind]).warnings[0].text
     owned = run(benefits, iras, [wind | {"customer": "Wind"}, gas | {"customer": "Gas"}])
     assert by_customer(owned) == {"Wind": 10, "Gas": -5} and not owned.warnings
 
@@ -328,14 +328,14 @@ def test_a_customer_that_is_modelled_only_on_its_lesser_side_is_warned_of(greate
     side, other = greater("")["side"], lesser("")["side"]
     iras = [ira("A", "AAA2201", 100, side), ira("B", "BBB2201", 100, side), ira("B", "BBB2201", 1, other)]
     (warning,) = run([greater("AAA2201", 9), lesser("BBB2201", -1)], iras).warnings
-    assert f"no row for B at BBB2201 ({side})" in warning
+    assert f"no row for B at BBB2201 ({side})" in warning.text
 
 
 def test_an_unmodelled_generator_of_unknown_technology_is_warned_of():
     iras = [ira("A", "AAA2201", 1, "supply"), ira("B", "BBB2201", 1, "supply")]
     regions = dict.fromkeys(["AAA2201", "BBB2201"], "R")
     result = run([generation("AAA2201", 9, plant="W")], iras, [plant("W", "AAA2201", "wind")], regions=regions)
-    assert "technology of B at BBB2201" in result.warnings[0]
+    assert "technology of B at BBB2201" in result.warnings[0].text
     by_node = run([generation("AAA2201", 9)], iras, regions=regions)
     assert sorted(by_node.members["customer"]) == ["A", "B"] and not by_node.warnings
 
@@ -390,7 +390,7 @@ def test_a_placeholder_adds_nothing_to_a_group_that_exists():
 
 
 def test_existing_plant_of_a_placeholders_size_is_warned_of_until_it_has_a_customer():
-    assert "Tiny: as small as a placeholder" in run_with_placeholder("wind", status="existing").warnings[0]
+    assert "Tiny: as small as a placeholder" in run_with_placeholder("wind", status="existing").warnings[0].text
     assert not run_with_placeholder("wind", status="existing", customer="Gen").warnings
 
 
@@ -400,7 +400,7 @@ def test_a_future_battery_that_is_given_by_year_needs_its_injection():
         run([load("AAA0331", 5), generation("AAA0331", 3, plant="Cell", energy_mwh=mwh)], TOWN, plants)
         for mwh in (-1, 9)
     )
-    assert "give what it injects as its energy_mwh" in net.warnings[0]
+    assert "give what it injects as its energy_mwh" in net.warnings[0].text
     assert gross.groups["notional_ira"].max() == 9 and not gross.warnings
 
 
@@ -432,9 +432,9 @@ def test_299_needs_most_of_the_benefit_to_be_in_shortages(shortage, asked, claus
     ("shortage", "allowed", "clause", "warning"), [(9, [51, 52], 51, "both met"), (0, [52], 52, "cannot be applied")]
 )
 def test_a_test_that_is_met_but_not_followed_is_warned_of(shortage, allowed, clause, warning):
-    chosen, _, (text,) = choose_clause(Figures(9, 10, "NZD", 0.5), Figures(shortage, 10, "NZD", 0.5), allowed, None)
+    chosen, _, (doubt,) = choose_clause(Figures(9, 10, "NZD", 0.5), Figures(shortage, 10, "NZD", 0.5), allowed, None)
     assert chosen == clause
-    assert warning in text
+    assert warning in doubt.text
 
 
 def test_quantities_become_dollars_in_proportion():
