@@ -27,7 +27,7 @@ def notice(study, **flags):
 
 def test_a_failing_run_says_so_first_and_its_lines_give_the_earlier_results(flagged):
     before = files_in(flagged.out / "results")
-    bad = flagged.write("weights.csv", "trading_date,weight\nnever,0\n")
+    bad = flagged.write("bbis.csv", "bbi,covered_cost_nzd\nX,plenty\n")
     failed = flagged.command()
     bad.unlink()
     opening = "The flags have changed. The last complete run had --to 2024-06-01 --skip-bad, and this one has none."

@@ -64,7 +64,7 @@ def first(tmp_path_factory):
     costs = "X,2025/26,1000,C_LV\nX,2026/27,4000,C_LV\nY,2026/27,2000,C_LV\nX,2027/28,500,C_LV\n"
     study.write("bbis.csv", f"bbi,pricing_year,covered_cost_nzd,investment_region\n{costs}")
     study.write("ira_estimates.csv", "customer,region,side,ira_mwh\nHydro,A_HV,supply,150\nMill,B_HV,demand,1000\n")
-    study.write("hv_candidates.csv", "boundary,branch\nNorth,AAA_BBB.1\n")
+    study.write("hv_candidates.csv", "candidate,branch\nNorth,AAA_BBB.1\n")
     study.run()
     return study
 
@@ -112,11 +112,8 @@ def test_an_accepted_warning_is_kept_apart_with_its_reason(warned):
     work = warned.run().work
     assert set(work) <= {"acceptances", "source_files", "sources", "cases"}
     after = files_in(warned.out / "results")
-    assert {file for file in after if after[file] != before[file]} <= {
-        "warnings.csv",
-        "sources.csv",
-        "allocations.xlsx",
-    }
+    changed = {file for file in after if after[file] != before[file]}
+    assert changed <= {"warnings.csv", "checks.csv", "sources.csv", "allocations.xlsx"}
     ((text, reason),) = warned.result("warnings").drop_nulls("accepted_because")["warning", "accepted_because"].rows()
     assert text.startswith("Farm joined") and reason == "'=Checked <by phone>"
 
