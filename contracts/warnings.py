@@ -43,6 +43,8 @@ class Code(Enum):
     METER_GAPS = _BILL, "Some meters have days without rows, which count as no volume."
     ESTIMATED_FLOWS = _BILL, "Flows are estimated from volumes, which is not the book's method."
     UNFIT_ESTIMATE = _BILL, "Flows could not be estimated for some trading periods, which have no weight."
+    ODD_DAYS = _BILL, "Some days' meter readings are far larger or smaller than the rest, as in another unit."
+    UNUSED_BRANCH_STATUS = _BILL, "A row of branch_status.csv had no effect."
 
     # Regions
     SHORT_REGION_WINDOW = _BILL, "The regions were derived from fewer days than the book calls for."

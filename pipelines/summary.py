@@ -8,9 +8,9 @@ from gridshare.assets.graph import GRAPH
 from gridshare.assets.sources.files import Source, UserTable
 from gridshare.audit.records import records
 from gridshare.audit.warnings import OPEN, by_severity, idle_acceptances, label
-from gridshare.contracts.charges.bbis import BBI_CHARGES
+from gridshare.contracts.charges.bbis import BBI_CHARGES, BBI_REGIONS
 from gridshare.contracts.errors import some_of
-from gridshare.contracts.labels import ESTIMATED, in_words
+from gridshare.contracts.labels import ESTIMATED, NOT_THE_BOOKS, in_words, kinds_in
 from gridshare.contracts.simple.estimate_errors import ALLOCATION_ERRORS
 from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE, IRA
 from gridshare.contracts.sources.estimate import ESTIMATE_COVERAGE
@@ -23,7 +23,7 @@ from gridshare.warehouse.sources.kinds import UNKNOWN
 from gridshare.warehouse.tables import Tables
 
 _MOST_LINES = 8
-_LARGEST = 5
+_LARGEST, _EVERY_LINE = 5, 100
 _GIVEN = (Source, UserTable)
 # Where to start reading, for each method.
 _MAIN_RESULTS = (
@@ -60,9 +60,10 @@ def summary(outcome: Outcome) -> str:
         section("Decisions", notes["decisions"]["decision"].to_list(), "decisions"),
         *(section(title, _told(rows), "warnings") for title, rows in by_severity(warnings.remove(missed)).items()),
         section("Accepted warnings", [*_accepted(notes["warnings"]), *idle_acceptances(tables)]),
-        section("Allocations that moved", _moved(entry)),
+        section("Bills that changed", [] if entry.bills is None else entry.bills or ["None."], most=_EVERY_LINE),
+        section("Allocations that moved", _moved(entry, tables)),
         section("Largest allocations", list(_largest(tables))),
-        section("Largest charges, summed over BBIs and pricing years", list(_charges(tables))),
+        _charges(tables),
         f"Results are in {root / 'results'}" + (f"; start with {', '.join(main)}" if main else ""),
         f"The report is {root / 'report.html'}",
     ]
@@ -152,10 +153,15 @@ def _coverage(tables: Tables) -> Iterator[str]:
             )
 
 
-def _moved(entry: Entry) -> list[str]:
-    return (
-        [f"{entry.moved:,} moved, the furthest being:", *entry.moves] if entry.moved else ["None."] * (entry.moved == 0)
-    )
+def _moved(entry: Entry, tables: Tables) -> list[str]:
+    if not entry.moved:
+        return ["None."] * (entry.moved == 0)
+    frozen = ["BBIs of a published period keep their factors, so these moves do not reach their bills."]
+    return [
+        f"{entry.moved:,} moved, the furthest being:",
+        *entry.moves,
+        *frozen * tables.read(BBI_REGIONS)["published"].any(),
+    ]
 
 
 def _largest(tables: Tables) -> Iterator[str]:
@@ -164,7 +170,12 @@ def _largest(tables: Tables) -> Iterator[str]:
         yield f"{allocation:7.2%} of {region:8} {customer}"
 
 
-def _charges(tables: Tables) -> Iterator[str]:
-    totals = tables.read(BBI_CHARGES).group_by("customer").agg(pl.col("charge_nzd").sum())
-    for customer, charge in totals.sort("charge_nzd", "customer", descending=True).head(_LARGEST).rows():
-        yield f"{f'${charge:,}':>16}  {customer}"
+def _charges(tables: Tables) -> str:
+    """For the last pricing year alone, since years are never added together."""
+    billed = tables.read(BBI_CHARGES)
+    year = billed.select(pl.col("pricing_year").max()).item()
+    totals = billed.filter(pl.col("pricing_year").eq_missing(year)).group_by("customer").agg(pl.col("charge_nzd").sum())
+    largest = totals.sort("charge_nzd", "customer", descending=True).head(_LARGEST).rows()
+    estimated = [NOT_THE_BOOKS] * (ESTIMATED in kinds_in(billed["data"].unique()))
+    lines = [f"{f'${charge:,}':>16}  {customer}" for customer, charge in largest]
+    return section(f"Largest charges{f' in {year}' if year else ''}, summed over BBIs", lines + estimated)

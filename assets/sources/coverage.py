@@ -18,7 +18,7 @@ from gridshare.contracts.settings import CHOSEN_PERIOD, FLOWS, GIVEN_SECTIONS, L
 from gridshare.contracts.simple import inputs
 from gridshare.contracts.simple.periods import METHOD_PERIODS
 from gridshare.contracts.simple.tables import COVERAGE, PERIOD_WEIGHTS
-from gridshare.contracts.sources.estimate import ESTIMATE_DAYS, ESTIMATED_PERIODS, UNPLACED_POINTS
+from gridshare.contracts.sources.estimate import ESTIMATE_DAYS, ESTIMATED_PERIODS, IMPLAUSIBLE, UNPLACED_POINTS
 from gridshare.contracts.sources.market import (
     ARC_FLOWS,
     ARCHIVE,
@@ -93,6 +93,13 @@ def _sources(context: Context) -> pl.DataFrame:
     days, advice = context.read(ESTIMATE_DAYS), _advice_to_estimate(context, cases)
     if indexed.height and cases.is_empty() and days.is_empty():
         _refuse_an_empty_window(context, indexed, advice)
+    metered = context.read(METERED_DAYS)["trading_date"].unique()
+    if days.height and (unread := metered.filter(~metered.is_in(days["trading_date"].implode()))).len():
+        context.decide(
+            "window",
+            f"The meters of {periods.days_in_words(unread)} are outside the window, and are left out. To use them, "
+            "widen --from and --to, or [window] in gridshare.toml.",
+        )
     if advice:
         context.warn(advice, Code.FEW_FLOWS)
     chosen = pl.concat([cases["sha256"], cases["network_sha256"], days["network_sha256"], days["other_sha256"]])
@@ -236,6 +243,8 @@ def period_weights(context: Context) -> tuple[pl.DataFrame, ...]:
         estimate = " With --flows estimate, flows are worked out from the volumes." * (
             "no arc flows" in weighed["reason"]
         )
+        if weighed["reason"].str.starts_with(IMPLAUSIBLE).any():
+            estimate += " Check that the meters are whole and in kWh, and check any rows of branch_status.csv."
         raise InputError(
             f"There is no data in the window from {first} to {last}: no trading period has flows, volumes "
             f"and weight. Add the missing files, or correct the weights.{estimate}{bullets(reasons)}"

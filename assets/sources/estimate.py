@@ -82,8 +82,8 @@ def estimated_flows(context: Context) -> tuple[pl.DataFrame, ...]:
     fill, trial_days = context[FLOWS] == "fill", context[parameters.TRIAL_DAYS]
     wanted = periods.to_estimate(ingested, metered.whole_periods(readings), fill, trial_days)
     usable = wanted.filter(pl.col("reason").is_null())
-    readings = readings.join(usable.filter(volumes="metered"), on=PERIOD, how="semi")
-    volumes = {"metered": metered.as_nodal(readings), "nodal": context.read(NODAL_VOLUMES)}
+    whole = readings.join(usable.filter(volumes="metered"), on=PERIOD, how="semi")
+    volumes = {"metered": metered.as_nodal(whole), "nodal": context.read(NODAL_VOLUMES)}
     link = context.read(HVDC_METERS)
 
     found = [[table.empty()] for table in _BY_NETWORK]
@@ -114,7 +114,7 @@ def estimated_flows(context: Context) -> tuple[pl.DataFrame, ...]:
         nodes.unique(tables.ESTIMATE_NODES.key, keep="first"),
         unplaced.group_by(tables.UNPLACED_POINTS.key).agg(exact_sum("energy_mwh")),
         volumes["metered"],
-        metered.meter_days(readings),
+        metered.meter_days(readings.join(wanted.filter(volumes="metered"), on=PERIOD, how="semi")),
     )
 
 

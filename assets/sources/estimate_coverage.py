@@ -8,11 +8,12 @@ from gridshare.contracts.labels import NOT_THE_BOOKS
 from gridshare.contracts.simple.tables import PERIOD_WEIGHTS
 from gridshare.contracts.sources import estimate as tables
 from gridshare.contracts.warnings import Code
-from gridshare.methods.names import refuse_unknown
+from gridshare.methods.names import place_and_reason, refuse_unknown
 from gridshare.methods.simple import metered
 from gridshare.methods.simple.periods import days_in_words
 from gridshare.methods.simple.volumes import point_of_connection
 from gridshare.methods.sources.estimate import periods
+from gridshare.methods.sources.parameters import ODD_DAY_RATIO
 from gridshare.warehouse.engine.step import Context, step
 
 
@@ -26,6 +27,7 @@ from gridshare.warehouse.engine.step import Context, step
         PERIOD_WEIGHTS,
     ),
     optional=(STATUS, LOCATIONS),
+    reads=(ODD_DAY_RATIO,),
     export=(tables.ESTIMATE_COVERAGE,),
 )
 def estimate_coverage(context: Context) -> pl.DataFrame:
@@ -43,12 +45,31 @@ def estimate_coverage(context: Context) -> pl.DataFrame:
     for (reason,), rows in sorted(unfit.partition_by("reason", as_dict=True).items()):
         context.warn(
             f"{rows.height:,} trading periods of {days_in_words(rows['trading_date'])} weigh 0 ({reason}). "
-            "estimated_periods.csv lists them. Look for readings that are missing or repeated there.",
+            "estimated_periods.csv lists them. Look for readings that are missing, repeated or in the wrong unit, and "
+            "check any rows of branch_status.csv.",
             Code.UNFIT_ESTIMATE,
         )
     if meters := metered.interrupted(context.read(tables.ESTIMATE_METER_DAYS)):
         context.warn(
             f"These meters have days without rows, which count as no volume: {', '.join(meters)}.", Code.METER_GAPS
+        )
+    if (odd := periods.odd_days(estimated, context[ODD_DAY_RATIO])).len():
+        context.warn(
+            f"The meters of {days_in_words(odd)} show far more or far less energy than on other days, and are used as "
+            "they stand. Check that they are in kWh, or give those days a weight of 0 in weights.csv.",
+            Code.ODD_DAYS,
+        )
+    applied = context.scan(tables.ESTIMATE_NETWORK).select(pl.col("changed").unique()).collect()["changed"]
+    for place, branch in (
+        context.read(STATUS)
+        .filter(~place_and_reason().is_in(applied.implode()))["place", "branch"]
+        .sort("place")
+        .rows()
+    ):
+        context.warn(
+            f"{place} had no effect. No flows are estimated on its dates, or their case archive lacks {branch}, or "
+            "another row says the same. Check its dates.",
+            Code.UNUSED_BRANCH_STATUS,
         )
     placed = context.scan(tables.ESTIMATE_NODES).filter(placed_by=tables.BY_USER)
     points = placed.select(point_of_connection=point_of_connection(pl.col("node"))).unique().collect()

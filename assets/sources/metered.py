@@ -10,6 +10,7 @@ from gridshare.contracts.base import PERIOD
 from gridshare.contracts.regions.tables import NODE_REGIONS, PERIOD_LAYOUTS
 from gridshare.contracts.settings import IRA_BASIS
 from gridshare.contracts.simple.tables import PERIOD_WEIGHTS
+from gridshare.contracts.sources.estimate import IMPLAUSIBLE
 from gridshare.contracts.sources.metered import (
     DAILY_POINT_REGIONS,
     METER_DAYS,
@@ -57,6 +58,9 @@ def metered_energy(context: Context) -> tuple[pl.DataFrame, ...]:
     """Net the metered or reconciled volumes at each point of connection, over the periods that have both sides."""
     readings = context.read(VOLUMES[context[IRA_BASIS]])
     periods = metered.usable_periods(context.read(PERIOD_WEIGHTS), readings, context.read(USER_WEIGHTS))
+    if context[IRA_BASIS] == "metered":  # readings that are unfit to estimate flows from are unfit for IRAs too
+        unfit = context.read(PERIOD_WEIGHTS).filter(pl.col("reason").str.starts_with(IMPLAUSIBLE))
+        periods = periods.update(unfit.select(*PERIOD, reason=pl.lit(f"an {IMPLAUSIBLE}")), on=PERIOD)
     used = readings.join(periods.filter(pl.col("reason").is_null()), on=PERIOD, how="semi")
     return (
         metered.daily_energy(used, context.read(EQUIVALENTS), context[NEGLIGIBLE_MW]),

@@ -1,6 +1,7 @@
 """Rows for customers.csv, from who the meters and the network supply points table have at each point."""
 
 from dataclasses import dataclass
+from datetime import date
 
 import polars as pl
 
@@ -52,7 +53,10 @@ def draft_customers(found: Evidence, own: pl.DataFrame, idle_days: int) -> pl.Da
         lacking = lacking.with_columns(pl.col("counts") & ~(pl.col("injects") & pl.col("node").is_in(of_units)))
     daily = daily.join(_given(daily.select(_KEY).unique(), own, apart), on=_KEY, how="anti")
     used = lacking.group_by(_DAY, node="row").agg(needed=pl.col("counts").any() | own.is_empty())
-    return _clear_of(own, _dated(daily.join(used, on=_KEY, how="left"), days, idle_days))
+    # A few half hours of an archive, long before or after the meters, cannot show that a site was idle in between.
+    watched = found.meters if found.few_nodal and found.meters.height else days
+    span = watched.select(first=pl.col(_DAY).min(), last=pl.col(_DAY).max()).row(0)
+    return _clear_of(own, _dated(daily.join(used, on=_KEY, how="left"), days, span, idle_days))
 
 
 def _holders(found: Evidence, active: pl.DataFrame, days: pl.DataFrame, idle_days: int) -> pl.DataFrame:
@@ -153,7 +157,7 @@ def _as_the_user_names_them(daily: pl.DataFrame, given: pl.DataFrame, own: pl.Da
     )
 
 
-def _dated(daily: pl.DataFrame, days: pl.DataFrame, idle_days: int) -> pl.DataFrame:
+def _dated(daily: pl.DataFrame, days: pl.DataFrame, watched: tuple[date, ...], idle_days: int) -> pl.DataFrame:
     """A row for each run of days. A stand-in always has dates, since its few volumes cannot show it to be idle."""
     day, row, first, last = pl.col(_DAY), ["node", "customer", "share", "stand_in"], days[_DAY][0], days[_DAY][-1]
     # Along a run of consecutive days, the date less its rank stays the same.
@@ -168,11 +172,11 @@ def _dated(daily: pl.DataFrame, days: pl.DataFrame, idle_days: int) -> pl.DataFr
             *row,
             from_date=pl.when(stand_in | (pl.col("from_date") > first))
             .then("from_date")
-            .when((pl.col("first_used") - first).dt.total_days() >= idle_days)
+            .when((pl.col("first_used") - watched[0]).dt.total_days() >= idle_days)
             .then("first_used"),
             to_date=pl.when(stand_in | (pl.col("to_date") < last))
             .then("to_date")
-            .when((last - pl.col("last_used")).dt.total_days() >= idle_days)
+            .when((watched[1] - pl.col("last_used")).dt.total_days() >= idle_days)
             .then("last_used"),
             first_used="first_used",
         )

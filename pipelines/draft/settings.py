@@ -5,10 +5,11 @@ from collections.abc import Generator
 import polars as pl
 
 from gridshare.contracts.calendar import trading_periods
-from gridshare.contracts.settings import WINDOW
+from gridshare.contracts.settings import FLOWS, WINDOW
 from gridshare.contracts.sources.market import ARCHIVE_INTERVALS, INGESTED_PERIODS
 from gridshare.contracts.sources.metered import METERED_VOLUMES, days_held
 from gridshare.methods.simple.parameters import DRAFT_FLOW_SHARE
+from gridshare.methods.simple.periods import days_in_words
 from gridshare.methods.sources.cases import with_dates
 from gridshare.pipelines.draft.reading import files, whole
 from gridshare.pipelines.templates import is_untouched, settings_text
@@ -21,12 +22,17 @@ from gridshare.warehouse.sources.metered import GRID
 
 def draft_settings(study: Study) -> Generator[str, None, bool]:
     """Returns whether the study has yet to be told to estimate its flows, or has just been."""
-    if not files(study, GRID.kind) or "flows" in load_settings(study.folder, {}).simple.model_fields_set:
+    if not files(study, GRID.kind):
         return False
     day, window = pl.col("trading_date"), study[WINDOW]
     sides = whole(study, days_held(METERED_VOLUMES)).group_by(day).agg(pl.col("side").n_unique()).filter(side=2)
     days = sides.filter(day.is_between(window.first or day.min(), window.last or day.max()))["trading_date"].sort()
-    if days.is_empty():
+    if study[FLOWS] != "market" and (beyond := sides.filter(~day.is_in(days.implode()))["trading_date"]).len():
+        yield (
+            f"The meters of {days_in_words(beyond)} are outside the window in {FILE}, so nothing is drafted for them "
+            "and a run leaves them out. To use them, change the dates under [window], and run this again."
+        )
+    if days.is_empty() or "flows" in load_settings(study.folder, {}).simple.model_fields_set:
         return False
     first, last, has_meters = days[0], days[-1], day.is_in(days.implode())
     metered = trading_periods(first, last).filter(has_meters).height

@@ -222,3 +222,13 @@ def test_the_real_table_places_most_of_a_real_case(study):
     shutil.copyfile(next(real("spd/2020-01-08/input").glob("MSS_*")), study.folder / "case.zip")
     rows = drafted(study, "--supply-points", real("emi/network_supply_points.csv")).splitlines()
     assert "TWI2201,NZAS,1.0,," in rows and 0 < sum("FILL IN" in row for row in rows) < len(rows) / 4
+
+
+def test_a_far_off_archive_ends_nobodys_row_and_meters_outside_the_window_are_named(study):
+    (study.folder / "customers.csv").unlink()
+    study.write("gridshare.toml", '[simple]\nflows = "estimate"\n')
+    study.add_case(datetime(2025, 6, 1), mill=0)
+    add_meters(study, ["2024-06-01", "2024-06-02"])
+    assert "BBB2201,MILL,1.0,,\n" in drafted(study)
+    study.write("gridshare.toml", '[simple]\nflows = "estimate"\n[window]\nto = 2024-06-01\n')
+    assert "The meters of 2024-06-02 are outside the window" in gridshare("init", study.folder).output

@@ -35,6 +35,9 @@ def estimate(
     most_imbalance_share: float,
 ) -> Estimate:
     """`volumes` is in order of period, and `placed` has the buses of all its nodes."""
+    # Whichever of the link's branches are in service, its flow is positive the way that the first by name points.
+    link = branches.filter("hvdc").sort("branch")
+    ends = link["from_station", "to_station"].row(0) if link.height else ("", "")
     branches = branches.filter("connected").sort("branch")
     row = volumes.select(pl.struct(PERIOD).rle_id()).to_series().to_numpy()
     periods = volumes.select(PERIOD)[np.flatnonzero(np.diff(row, prepend=-1))]
@@ -47,16 +50,17 @@ def estimate(
     injections = scipy.sparse.csr_array(entries, shape=(len(live), len(by_node))) @ by_node
 
     flow, poles = _factorised(branches, live)
-    metered = periods.join(_sent(hvdc_meters, branches[poles]), on=PERIOD, how="left", maintain_order="left")["sent_mw"]
+    metered = periods.join(_sent(hvdc_meters, *ends), on=PERIOD, how="left", maintain_order="left")["sent_mw"]
+    way = -1 if len(poles) and branches["from_station"][int(poles[0])] != ends[0] else 1
     with np.errstate(all="ignore"):  # volumes that are far too large diverge, and are then implausible
-        solved = flow.solve(injections, metered.fill_null(np.nan).to_numpy())
+        solved = flow.solve(injections, way * metered.fill_null(np.nan).to_numpy())
         unexplained, apart = solved.unexplained_mw.sum(axis=0), np.abs(solved.unexplained_mw).sum(axis=0)
     periods = periods.with_columns(
         generation_mw=np.bincount(row, generation),
         load_mw=np.bincount(row, load),
         modelled_loss_mw=solved.loss_mw,
         unexplained_mw=unexplained,
-        hvdc_mw=solved.link_mw,
+        hvdc_mw=way * solved.link_mw,
         apart_mw=apart,
         hvdc_from=pl.when(len(poles) > 0).then(
             pl.when(metered.is_null()).then(pl.lit("balances")).otherwise(pl.lit("meters"))
@@ -103,9 +107,8 @@ def _factorised(branches: pl.DataFrame, live: NDArray[np.bool_]) -> tuple[LossyF
     return LossyFlow(ac, start, end, resistance, fixed, poles), poles
 
 
-def _sent(meters: pl.DataFrame, poles: pl.DataFrame) -> pl.DataFrame:
+def _sent(meters: pl.DataFrame, first: str, second: str) -> pl.DataFrame:
     """The net MW that the link takes at its sending end. One end's meters tell only of the times when it sends."""
-    first, second = poles["from_station", "to_station"].row(0) if poles.height else ("", "")
     mw = pl.col("energy_mwh") / PERIOD_HOURS * pl.when(pl.col("side") == "demand").then(1).otherwise(-1)
     whole = (pl.col("side").n_unique() == 2) & pl.col("energy_mwh").is_not_null().all()
     ends = meters.group_by(*PERIOD, station=pl.col("point_of_connection").str.head(3)).agg(

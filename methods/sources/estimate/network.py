@@ -50,6 +50,11 @@ def as_on_the_day(branches: pl.DataFrame, restored: list[str], stated: pl.DataFr
     told = stated.select("branch", wanted=pl.col("status") == "in", why=place_and_reason())
     wanted = pl.coalesce("wanted", pl.col("connected") | pl.col("branch").is_in(restored))
     after = branches.join(told, on="branch", how="left", maintain_order="left")
+    # A pole of the HVDC link is a branch each way, and a row for one is for both.
+    pole = pl.min_horizontal("from_bus", "to_bus"), pl.max_horizontal("from_bus", "to_bus").alias("far"), "hvdc"
+    after = after.with_columns(
+        pl.col(c).fill_null(pl.when("hvdc").then(pl.col(c).drop_nulls().first().over(pole))) for c in ("wanted", "why")
+    )
     after = after.with_columns(connected=wanted, back=wanted & ~pl.col("connected"))
     after = after.with_columns(changed=pl.coalesce("why", pl.when("back").then(pl.lit(RESTORED))))
     return (_rejoined(after) if after["back"].any() else after).drop("wanted", "why", "back")

@@ -82,3 +82,10 @@ def coverage(estimated: pl.DataFrame, weights: pl.DataFrame) -> pl.DataFrame:
         measured_loss_mwh=exact_sum((pl.col("generation_mw") - pl.col("load_mw")).filter(own)) * PERIOD_HOURS,
         modelled_loss_mwh=exact_sum(pl.col("modelled_loss_mw").filter(own)) * PERIOD_HOURS,
     )
+
+
+def odd_days(estimated: pl.DataFrame, ratio: float) -> pl.Series:
+    """Readings in the wrong unit can still balance, if both sides have them."""
+    rows = estimated.filter(pl.col("reason").is_null(), volumes="metered")
+    days, mw = rows.group_by("trading_date").agg(mw=exact_sum("generation_mw") / pl.len()), pl.col("mw")
+    return days.filter(~mw.is_between(mw.median() / ratio, mw.median() * ratio))["trading_date"]

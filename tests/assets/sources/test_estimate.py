@@ -144,10 +144,11 @@ def test_a_point_that_the_archive_lacks_goes_to_its_station_or_stops_the_run(rin
     assert dict(ring.result("ira").filter(customer="Dairy")["region", "energy_mwh"].rows()) == {"C_LV": 6 * 48}
 
 
-def test_a_period_that_does_not_balance_weighs_nothing_and_adds_to_no_ira(ring):
+@pytest.mark.parametrize("basis", ["market", "metered"])
+def test_a_period_that_does_not_balance_weighs_nothing_and_adds_to_no_ira(ring, basis):
     ring.add_case(FAR, grid=RING)
     meter(ring, loads={"BBB2201 MILL": [0, 60, "", 29] + [30] * 44, "CCC1101 TOWN": 60})
-    ring.run(**ESTIMATE, window={"to": date(2024, 6, 1)})
+    ring.run(simple={"flows": "estimate", "ira_basis": basis}, window={"to": date(2024, 6, 1)})
     assert ring.result("period_weights")["reason"].drop_nulls().to_list() == [
         "implausible balance: more generation than load and losses",
         "implausible balance: less generation than load and losses",
@@ -240,3 +241,37 @@ def test_verify_finds_flows_that_break_either_law(ring, monkeypatch, wrong):
     ring.add_case(FAR, grid=RING)
     ring.run(**ESTIMATE, **IN_JUNE)
     assert "at fault: the step estimated_flows" in gridshare("verify", ring.out).output
+
+
+def test_rows_and_days_that_were_probably_not_meant_are_pointed_out(ring):
+    ring.add_case(FAR, grid=RING)
+    meter(ring, [JUNE, "2024-06-02", "2024-07-01"])
+    meter(ring, ["2024-06-03"], {"BBB2201 MILL": 60, "CCC1101 TOWN": 120}, {"AAA2201 HYDR": 180}, name="kw_")
+    ring.write("branch_status.csv", f"branch,status,from_date,to_date\n{DIRECT},out,2023-06-01,2023-06-02\n")
+    ring.run(**ESTIMATE, **IN_JUNE)
+    assert "The meters of 2024-06-03 show far more" in said(ring, "warning")
+    assert "branch_status.csv, line 2 had no effect" in said(ring, "warning")
+    assert "The meters of 2024-07-01 are outside the window" in said(ring, "decision")
+
+
+@pytest.mark.parametrize("out", ["BEN_HAY1.1", "HAY_BEN1.1"])
+@pytest.mark.parametrize("archived_out", [(), ("BEN_HAY1.1", "BEN_HAY2.1")])
+def test_north_is_north_whichever_of_the_links_branches_are_out(study, out, archived_out):
+    ends = [("BEN", "HAY"), ("HAY", "BEN")]
+    poles = [Branch(f"{a}_{b}{n}.1", f"{a} 144 {n}", f"{b} 144 {n}") for a, b in ends for n in (1, 2)]
+    feeds = [Branch(f"{a}_T{n}.T{n}", f"{a} 220", f"{a} 144 {n}") for a, _ in ends for n in (1, 2)]
+    grid = Grid([*poles, *feeds], [Node("BEN2201 BEN0", "BEN 220"), Node("HAY2201", "HAY 220")]).with_outage(
+        *archived_out
+    )
+    study.write(
+        "interfaces.csv",
+        "branch,region_a,region_b,region_a_end\n"
+        + "".join(f"{p.name},S_HV,N_HV,{'from' if p.name < 'C' else 'to'}\n" for p in poles),
+    )
+    study.write("customers.csv", "node,customer,share\nBEN2201,Hydro,1\nHAY2201,Town,1\n")
+    study.write("branch_status.csv", f"branch,status\n{out},out\n")
+    sent = {"flows_mw": {"BEN_T2.T2": 100}, "generation_mw": {"BEN2201 BEN0": 100}, "load_mw": {"HAY2201": 99}}
+    study.add_case(grid=grid, **sent)
+    study.run(**ESTIMATE)
+    assert study.result("estimated_periods")["hvdc_mw"].item() == pytest.approx(100)
+    assert flows(study, "BEN_HAY1.1") == flows(study, "HAY_BEN1.1") == {}
