@@ -1,5 +1,6 @@
 """gridshare run and demo."""
 
+import sys
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,11 @@ from typing import Any
 import click
 
 from gridshare.pipelines.commands import DATE, FOLDER
+
+
+def _tell(text: str) -> None:
+    """The progress bar stands in for sys.stdout, to keep lines above itself. Click would go round it."""
+    click.echo(text, file=sys.stdout)
 
 
 def _run(folder: Path, out: Path, overrides: dict[str, dict[str, Any]]) -> None:
