@@ -23,7 +23,7 @@ def _run(folder: Path, out: Path, overrides: dict[str, dict[str, Any]]) -> None:
     given = {section: {k: v for k, v in values.items() if v} for section, values in overrides.items()}
     with showing_progress() as progress:
         outcome = run_study(
-            folder, out, {section: values for section, values in given.items() if values}, progress, tell=click.echo
+            folder, out, {section: values for section, values in given.items() if values}, progress, tell=_tell
         )
     click.echo(summary(outcome))
 

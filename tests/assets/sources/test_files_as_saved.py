@@ -77,7 +77,7 @@ def run(tmp_path):
 
 
 def said(ran, table="decisions"):
-    return " ".join(result(ran.store.root, table).select(pl.nth(-1)).to_series())
+    return " ".join(result(ran.store.root, table)[table[:-1]])
 
 
 @pytest.mark.parametrize("saving", SAVINGS)
