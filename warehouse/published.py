@@ -1,9 +1,13 @@
 """Published periods: a whole copy of a finished run, which no later run touches."""
 
 import shutil
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import polars as pl
+
+from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import StoreError
 from gridshare.warehouse import snapshot
 from gridshare.warehouse.files import sha256_of, sha256_of_file, write_atomically, writing
@@ -11,8 +15,27 @@ from gridshare.warehouse.manifest import seal
 from gridshare.warehouse.marker import how_it_was_run, marker_bytes
 from gridshare.warehouse.snapshot import Export, Snapshot
 from gridshare.warehouse.store import MARKER
+from gridshare.warehouse.tables import Tables
 
 FOLDER = "published"
+
+
+class InMemory(Tables):
+    """Frames that stand for a published period's tables. A column that one lacks is blank."""
+
+    def __init__(self, root: Path, frames: Mapping[Contract, pl.DataFrame]) -> None:
+        super().__init__(root, [])
+        self._frames = {contract.name: rows for contract, rows in frames.items() if rows.height}
+
+    def __contains__(self, table: str) -> bool:
+        return table in self._frames
+
+    def read(self, contract: Contract, part: str | None = None) -> pl.DataFrame:
+        rows = self._frames.get(contract.name, contract.empty())
+        return contract.conform(rows.with_columns(pl.lit(None).alias(c) for c in contract.dtypes if c not in rows))
+
+    def scan(self, contract: Contract, part: str | None = None) -> pl.LazyFrame:
+        return self.read(contract).lazy()
 
 
 def published_periods(root: Path) -> dict[str, Path]:

@@ -1,4 +1,4 @@
 """Each BBI's method, its adjustment events and its charges."""
 
 ORDER = 50
-STAGES = ("bbis", "branches", "billing", "earlier_rules", "historical", "adjustments")
+STAGES = ("bbis", "branches", "given", "billing", "earlier_rules", "historical", "adjustments")

@@ -7,6 +7,7 @@ import polars as pl
 
 from gridshare.assets.charges.bbis import BBIS
 from gridshare.assets.charges.billing import GIVEN_ALLOCATIONS, factors_of, published_hashes
+from gridshare.assets.charges.given import GIVEN, given_names
 from gridshare.assets.checks import sums_to_one
 from gridshare.assets.simple.membership import CUSTOMERS, EVENTS
 from gridshare.assets.sources.files import as_stored, user_table
@@ -76,6 +77,7 @@ Valued = Iterator[tuple[list[str], Basis, pl.DataFrame]]
         *_FACTORS,
         *_STANDARD,
         *_NAMING,
+        *GIVEN,
     ),
     parts=lambda study: {WHOLE: published_hashes(study.home)},
     reads=(SUM_TOLERANCE, IS_SYNTHETIC),
@@ -93,6 +95,7 @@ def allocation_history(context: Context) -> tuple[pl.DataFrame, ...]:
     periods = list(_periods(context))
     events.check_customers(rows, _customers(context, periods))
     years = events.billed_days(context.read(BBIS) if rows.height else BBIS.empty())
+    _check_given(periods, rows, years)
     parts = _parts(context, periods, years)
     _check_sales(context, parts)
     due = rows.drop_nulls("ira_mwh").join(years, how="cross").filter(pl.col("date") < pl.col("end"))
@@ -122,12 +125,33 @@ class _Period(NamedTuple):
     regions: pl.DataFrame  # its BBIs' rows of bbi_regions
     factors: Tables
     iras: pl.DataFrame
+    given: bool
 
 
 def _periods(context: Context) -> Iterator[_Period]:
     for (name,), regions in sorted(context.read(BBI_REGIONS).partition_by("period", as_dict=True).items()):
         factors = factors_of(context, name)
-        yield _Period(name, regions, factors, factors.read(IRA))
+        yield _Period(name, regions, factors, factors.read(IRA), name in given_names(context.tables))
+
+
+def _check_given(periods: list[_Period], rows: pl.DataFrame, years: pl.DataFrame) -> None:
+    """Given factors have no nodes, and given allocations no groups, so they cannot value every event."""
+    for period in (period for period in periods if period.given and rows.height):
+        end = years.join(period.regions, on="bbi", how="semi")["end"].max()
+        due = rows.filter(pl.col("date") < end).sort("place")
+        refuse_rows(
+            due.drop_nulls("ira_mwh") if period.iras.is_empty() else due.clear(),
+            f"Only allocations are given for the period {period.name}, and they do not say what a MWh is worth. For "
+            "these events, give given_regional_npb.csv and given_iras.csv in place of given_allocations.csv:",
+            pl.format("{} ({})", "event", "kind"),
+        )
+        refuse_rows(
+            due.filter(kind=SALE).drop_nulls("location"),
+            f"The given factors of the period {period.name} do not say what comes from each location. If the whole "
+            "customer was sold, leave location blank. If not, list plant that leaves the seller and arrives for the "
+            "buyer, which needs given_regional_npb.csv and given_iras.csv:",
+            pl.format("{} at {}", "event", "location"),
+        )
 
 
 def _customers(context: Context, periods: list[_Period]) -> set[str]:
@@ -141,7 +165,10 @@ def _parts(context: Context, periods: list[_Period], years: pl.DataFrame) -> pl.
         event_holdings.standard_parts(context.read(STANDARD_MEMBERS), years),
         event_holdings.historical_parts(context.read(GIVEN_ALLOCATIONS), context.read(BENEFIT_FACTORS), years),
     ]
-    for _, regions, factors, iras in periods:
+    for _, regions, factors, iras, given in periods:
+        if given and iras.is_empty():
+            parts.append(event_holdings.undivided_parts(context.read(STARTING_ALLOCATIONS), regions))
+            continue
         nodes = (
             factors.read(IRA_PARTS)
             if IRA_PARTS.name in factors
@@ -183,17 +210,17 @@ def _estimates(context: Context, periods: list[_Period]) -> pl.DataFrame:
 
 
 def _simple(periods: list[_Period], listed: pl.DataFrame, due: pl.DataFrame) -> Valued:
-    for period, regions, factors, _ in periods:
+    for period, regions, factors, iras, given in periods:
         npb, smf, individual = map(factors.read, _FACTORS)
         nodes = factors.read(CONNECTION_REGIONS)
         rows = due.join(regions, on="bbi", how="semi")
-        rows = event_terms.in_regions(rows, nodes, pl.concat([npb["region"], nodes["region"]]), period)
+        rows = event_terms.in_regions(rows, nodes, pl.concat([npb["region"], nodes["region"], iras["region"]]), period)
         window = factors.read(COVERAGE)
         first, last = window["first_date"][0], window["last_date"][-1]
         # A period that was published before IRAs allowed for events has no ira_parts.
         then = factors.read(EVENTS) if IRA_PARTS.name in factors else EVENTS.empty()
         shown = event_holdings.shown(listed, then, last, last, set(factors.read(CUSTOMERS)["customer"]))
-        basis = Basis(_BY_IRA.format("421 to 423"), first, last, shown)
+        basis = Basis(_BY_IRA.format("421 to 423"), first, last, shown, given)
         yield regions["bbi"].to_list(), basis, event_terms.simple_terms(rows, regions, npb, smf, individual)
 
 

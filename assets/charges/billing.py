@@ -8,6 +8,7 @@ import polars as pl
 
 from gridshare.assets.charges.bbis import BBIS
 from gridshare.assets.charges.branches import billed_branches, on_branches, place_branches
+from gridshare.assets.charges.given import GIVEN, given_data, given_names, given_period
 from gridshare.assets.checks import sums_to_one
 from gridshare.assets.regions.derivation import USER_INTERFACES
 from gridshare.assets.simple.membership import CUSTOMERS, EVENTS
@@ -61,14 +62,11 @@ def published_hashes(root: Path) -> dict[str, str]:
 
 
 def factors_of(context: Context, period: str) -> Tables:
-    """A period's published tables, or else this run's."""
+    """A period's given or published tables, or else this run's."""
+    if period in given_names(context.tables):
+        return given_period(context.tables, period)
     published = published_periods(context.study.home)
     return open_published(published[period]).tables if period in published else context.tables
-
-
-def given_data(context: Context) -> pl.Expr:
-    """What figures that the user supplies rest on."""
-    return pl.lit("synthetic" if context[IS_SYNTHETIC] else "given").alias("data")
 
 
 def _if_any_is_simple(study: View) -> Parts:
@@ -89,7 +87,8 @@ def _with_periods(context: Context, bbis: pl.DataFrame, published: list[str]) ->
     refuse_rows(
         lacking.filter(period=periods.UNNAMED) if not has_factors else lacking.clear(),
         "These simple method BBIs need factors, and the study has no market data to make them from. Add SPD case "
-        "archives or vSPD results, with customers.csv; or give commissioned, for a BBI of a published period:",
+        "archives or vSPD results, with customers.csv; or give commissioned, for a BBI of a published period; or put "
+        "published factors in given_allocations.csv:",
         pl.col("bbi"),
     )
     lack = (
@@ -99,8 +98,8 @@ def _with_periods(context: Context, bbis: pl.DataFrame, published: list[str]) ->
     )
     refuse_rows(
         lacking,
-        f"{lack} Run and publish that period, or copy its folder into {FOLDER}/ in the output folder. Periods are "
-        "named under [periods] in gridshare.toml:",
+        f"{lack} Run and publish that period, or copy its folder into {FOLDER}/ in the output folder, or put its "
+        "factors in given_allocations.csv. Periods are named under [periods] in gridshare.toml:",
         pl.format("{} was commissioned in the period {}", "bbi", "period"),
     )
     if late := periods.overdue(bbis, known, context[SIMPLE_METHOD_PERIOD_YEARS]):
@@ -112,7 +111,22 @@ def _with_periods(context: Context, bbis: pl.DataFrame, published: list[str]) ->
             context.decide(
                 str(period), f"{names}: with no commissioning date, each stays in the period {period}, {why}."
             )
+            if has_factors and period in given_names(context.tables):
+                context.warn(
+                    f"{names}: billed by the given factors of the period {period}, and not by those of this study's "
+                    "market data. Give each a date in the column commissioned, which settles its period (209)."
+                )
     return bbis
+
+
+def _check_given(context: Context, period: str, bbis: pl.DataFrame) -> None:
+    context.decide(period, f"BBIs of the period {period} take the factors that are given in the input folder.")
+    refuse_rows(
+        bbis.drop_nulls("branch").sort("place"),
+        f"The factors of the period {period} are given, so it has no grid on which to find a branch (427). Give "
+        "investment_region in place of branch, with a row and a share for each region:",
+        pl.format("{} on {}", "bbi", "branch"),
+    )
 
 
 def _branches(context: Context, bbis: pl.DataFrame, factors: Tables, frozen: bool) -> pl.DataFrame:
@@ -148,7 +162,7 @@ def _branches(context: Context, bbis: pl.DataFrame, factors: Tables, frozen: boo
 @step(
     outputs=(BBI_REGIONS, SIMPLE_BBI_ALLOCATIONS, BBI_BRANCHES),
     inputs=(BBIS, BBI_METHODS),
-    optional=(*_FACTORS, BRANCH_SIGHTINGS, USER_INTERFACES),
+    optional=(*_FACTORS, *GIVEN, BRANCH_SIGHTINGS, USER_INTERFACES),
     lookups=or_estimated(NETWORK),  # the layouts' ids hold its hashes
     parts=_if_any_is_simple,
     reads=(HIGH_VOLTAGE_KV, SUM_TOLERANCE, SIMPLE_METHOD_PERIOD_YEARS, *periods.PARAMETERS, PERIODS),
@@ -159,14 +173,17 @@ def _branches(context: Context, bbis: pl.DataFrame, factors: Tables, frozen: boo
 def bbi_regions(context: Context) -> tuple[pl.DataFrame, ...]:
     """Apportion each BBI between its investment regions, with the factors of the period that it belongs to."""
     low_value = context.read(BBIS).join(context.read(BBI_METHODS).filter(method=SIMPLE), on="bbi", how="semi")
-    published = list(published_periods(context.study.home))
+    given = given_names(context.tables)
+    published = [*published_periods(context.study.home), *given]
     bbis = _with_periods(context, low_value, published)
     regions, shares, placed = [BBI_REGIONS.empty()], [SIMPLE_BBI_ALLOCATIONS.empty()], [BBI_BRANCHES.empty()]
     for (period,), rows in sorted(bbis.partition_by("period", as_dict=True).items()):
-        factors = factors_of(context, period)
-        if frozen := period in published:
+        factors, frozen = factors_of(context, period), period in published
+        if period in given:
+            _check_given(context, period, rows)
+        elif frozen:
             context.decide(period, f"BBIs of the period {period} take its published factors, not this run's.")
-        if doubt := not_its_window(factors):
+        if period not in given and (doubt := not_its_window(factors)):
             remedy = "They are published." if frozen else "Add the rest of the window's data before publishing them."
             context.warn(f"{doubt} BBIs are billed by them. {remedy}")
         placed.append(_branches(context, rows, factors, frozen))
@@ -217,7 +234,7 @@ def _check_customers(context: Context) -> None:
 @step(
     outputs=(BBI_CHARGES,),
     inputs=(STARTING_ALLOCATIONS,),
-    optional=(ADJUSTED_ALLOCATIONS, CUSTOMERS, EVENTS, BBI_REGIONS, COVERAGE, CMP_B_COVERAGE),
+    optional=(ADJUSTED_ALLOCATIONS, CUSTOMERS, EVENTS, BBI_REGIONS, COVERAGE, CMP_B_COVERAGE, *GIVEN),
     reads=(SUM_TOLERANCE,),
     checks=(sums_to_one(BBI_CHARGES, "allocation", apportioning.BBI_YEAR),),
     export=(BBI_CHARGES,),

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from gridshare.assets.charges.billing import GIVEN_ALLOCATIONS, given_data
+from gridshare.assets.charges.billing import GIVEN_ALLOCATIONS
+from gridshare.assets.charges.given import given_data
 from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.charges.adjustments import BENEFIT_FACTORS, HISTORICAL_ALLOCATIONS, HISTORICAL_VOLUMES
 from gridshare.contracts.settings import IS_SYNTHETIC

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from gridshare.assets.charges.given import given_names
 from gridshare.audit.report.blocks import Block, Row, Text, rows_by
 from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS
 from gridshare.contracts.charges.bbis import BBI_CHARGES, BBI_REGIONS
@@ -24,6 +25,7 @@ class Grounds:
 class BbiGrounds:
     def __init__(self, tables: Tables) -> None:
         self._regions = rows_by(tables.read(BBI_REGIONS), "bbi", "pricing_year")
+        self._given = given_names(tables)
         self._adjusted = set(tables.read(ADJUSTED_ALLOCATIONS).select("bbi", "pricing_year").unique().rows())
 
     def of(self, charge: Row) -> Grounds:
@@ -37,6 +39,8 @@ class BbiGrounds:
         if charge["method"] != "simple" or not regions:
             return Grounds(f"the {charge['method']} method", [], False)
         period = regions[0]["period"]
+        if period in self._given:
+            return Grounds(f"the factors that are given for the period {period}", regions, False)
         if regions[0]["published"]:
             return Grounds(f"the published factors of the period {period}, in published/{period}/", regions, False)
         return Grounds("this run's simple method factors", regions, True)

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from gridshare.assets.charges.given import given_names
 from gridshare.audit.workbook.sheet import MOST_CHARGES, Sheet
 from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.labels import ESTIMATED, NOT_THE_BOOKS, data_label, kinds_in
@@ -64,6 +65,10 @@ def about(tables: Tables, sheets: list[Sheet]) -> list[tuple[str, str]]:
             "Coverage",
             f"Regional NPB rests on {_coverage(tables.read(COVERAGE))}, and IRAs on "
             f"{tables.read(IRA_COVERAGE)['periods_used'].sum():,}. Read warnings.csv, beside this file, too.",
+        ),
+        *(
+            ("Given", f"BBIs of the period {name} are billed by given factors, in given_factors.csv, not by these.")
+            for name in given_names(tables)
         ),
         *([_NO_CHARGES] if tables.read(BBI_CHARGES).height > MOST_CHARGES else []),
         *_NOTES,

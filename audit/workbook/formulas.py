@@ -6,6 +6,7 @@ way. Rows that the pipeline drops as 0 are kept, since a changed input can bring
 
 import polars as pl
 
+from gridshare.assets.charges.given import given_names
 from gridshare.audit.workbook.sheet import MOST_CHARGES, ROW, Layout, Sheet, numbered, with_formulas
 from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS
 from gridshare.contracts.charges.bbis import BBI_CHARGES, BBI_REGIONS
@@ -70,7 +71,7 @@ def sheets_of(tables: Tables) -> list[Sheet]:
     if charged.height <= MOST_CHARGES:
         regions = _join(tables.read(BBI_REGIONS), charged.select(*_BBI_YEAR, "data").unique(), *_BBI_YEAR)
         regions = numbered(regions, *BBI_REGIONS.key)
-        charges = _charges(regions, allocations, charged, tables.read(ADJUSTED_ALLOCATIONS))
+        charges = _charges(regions, allocations, charged, tables.read(ADJUSTED_ALLOCATIONS), given_names(tables))
         sheets += [Sheet(_BBI_REGIONS, regions), Sheet(_CHARGES, charges)]
     return [sheet for sheet in sheets if sheet.rows.height]
 
@@ -122,7 +123,7 @@ def _allocations(individual: pl.DataFrame, stored: pl.DataFrame) -> pl.DataFrame
 
 
 def _charges(
-    regions: pl.DataFrame, allocations: pl.DataFrame, stored: pl.DataFrame, adjusted: pl.DataFrame
+    regions: pl.DataFrame, allocations: pl.DataFrame, stored: pl.DataFrame, adjusted: pl.DataFrame, given: list[str]
 ) -> pl.DataFrame:
     adjusted = adjusted.select(*_BBI_YEAR, adjusted=True).unique()
     live = (
@@ -145,6 +146,7 @@ def _charges(
         allocation_is=pl.coalesce(
             pl.when(pl.col("terms").is_not_null()).then(pl.lit(_LIVE)),
             pl.when("adjusted").then(pl.lit("fixed: adjusted by events")),
+            pl.when(pl.col("period").is_in(given)).then(pl.format("fixed: given period {}", "period")),
             pl.format("fixed: published period {}", "period"),
             pl.format("fixed: {} method", "method"),
         ),

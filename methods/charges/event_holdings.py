@@ -46,6 +46,13 @@ def simple_parts(
     )
 
 
+def undivided_parts(starting: pl.DataFrame, bbis: pl.DataFrame) -> pl.DataFrame:
+    """For BBIs whose allocations were given with no groups or locations."""
+    return starting.join(bbis, on="bbi", how="semi").select(
+        *BBI_YEAR, "customer", group=pl.lit("its given allocation"), location=pl.lit(None, pl.String), weight=1.0
+    )
+
+
 def standard_parts(members: pl.DataFrame, years: pl.DataFrame) -> pl.DataFrame:
     return members.join(years, on="bbi").select(
         *BBI_YEAR, "customer", group=STANDARD_GROUP, location=code("node"), weight="npb"

@@ -51,6 +51,7 @@ class Basis:
     data_from: date | None = None
     data_to: date | None = None
     shown: frozenset[str] = frozenset()  # the events that those IRAs allow for
+    given: bool = False  # by the user, who cannot publish them again
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,7 @@ class _Ledger:
         going = [stake for stake in open_ if _is_at(stake, event.locations)]
         self._held[name] = [stake for stake in held if stake not in going]
         doubt, first, last = _unplaced(event, open_), self._basis.data_from, self._basis.data_to
-        if heir and not shown and first and last and first < event.date <= last:
+        if heir and not (shown or self._basis.given) and first and last and first < event.date <= last:
             doubt = (
                 "the period was published without this event, so its IRAs do not carry the history over, and only the "
                 f"allocation that {name} was given passes. To correct that, publish it again (docs/upgrading.md)"

@@ -3,3 +3,4 @@
 from gridshare.contracts.section import Key
 
 HISTORICAL_SUM_TOLERANCE = Key[float]("historical_sum_tolerance")
+GIVEN_SUM_TOLERANCE = Key[float]("given_sum_tolerance")

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from gridshare.assets.charges.given import given_names
+from gridshare.audit.charges.explain import given
 from gridshare.audit.charges.explain.adjustments import after_events
 from gridshare.audit.explain.derivation import NZD, Derivation, derived, heading
 from gridshare.audit.explain.registry import METHODS, Share, explains_table
@@ -11,6 +13,7 @@ from gridshare.audit.subjects import modules
 from gridshare.contracts.charges import bbis as bbi_tables
 from gridshare.contracts.charges.adjustments import ADJUSTMENTS, STARTING_ALLOCATIONS
 from gridshare.contracts.charges.bbis import BBI_CHARGES
+from gridshare.contracts.charges.given import GIVEN_FACTORS
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.labels import in_words
 from gridshare.contracts.regions.tables import CONNECTION_REGIONS
@@ -34,10 +37,11 @@ def explain(
     if pricing_year is not None and bbi is None:
         raise InputError("A pricing year goes with a BBI. An allocation in a region is the same in every year.")
     run, half_hour = Run(snapshot), None if period is None else TradingPeriod.parse(period)
+    if region is not None and ALLOCATIONS.name not in run.tables and given_names(run.tables):
+        return _in_given_region(run, customer, region, half_hour).checked()
     run.require(ALLOCATIONS.name if bbi is None else BBI_CHARGES.name)
-    named = [
-        name for table in (IRA, STARTING_ALLOCATIONS, BBI_CHARGES) for name in run.read(table)["customer"].unique()
-    ]
+    naming = (IRA, STARTING_ALLOCATIONS, BBI_CHARGES, GIVEN_FACTORS)
+    named = [name for table in naming for name in run.read(table)["customer"].unique()]
     named += [row["customer"] for table in (inputs.CUSTOMERS, ADJUSTMENTS) for row in run.user_rows(table)]
     named += [row["successor"] for row in run.user_rows(ADJUSTMENTS) if row["successor"]]
     customer = resolve(customer, named, "customer")
@@ -53,6 +57,19 @@ def _in_region(run: Run, customer: str, region: str, period: TradingPeriod | Non
     node = replace(node, children=(*node.children, *simple.evidence(run)))
     facts = {"customer": customer, "investment_region": region, "allocation": node.value}
     return _labelled(node, facts, run.read(ALLOCATIONS).row(0, named=True))
+
+
+def _in_given_region(run: Run, customer: str, region: str, period: TradingPeriod | None) -> Derivation:
+    shares, (name, *others) = run.read(GIVEN_FACTORS), given_names(run.tables)
+    if others:
+        raise InputError(f"Factors are given for {name} and {', '.join(others)}. Give a BBI, which settles the period.")
+    customer, region = (
+        resolve(customer, shares["customer"], "customer"),
+        resolve(region, shares["investment_region"], "region"),
+    )
+    node = replace(given.allocation(run, name, customer, region, period), notes=[given.caution(name)])
+    facts = {"customer": customer, "investment_region": region, "allocation": node.value}
+    return _labelled(node, facts, {"data": shares["data"][0], "coverage": 1.0})
 
 
 def _years(run: Run, bbi: str) -> list[str | None]:

@@ -1,5 +1,7 @@
 """A simple method BBI: its period's factors, and its split between investment regions (209, 426 and 427)."""
 
+from gridshare.assets.charges.given import given_names
+from gridshare.audit.charges.explain import given as given_factors
 from gridshare.audit.explain.derivation import SHARE, Derivation, derived
 from gridshare.audit.explain.registry import Share, explains_method
 from gridshare.audit.explain.run import Row, Run, TradingPeriod
@@ -22,14 +24,17 @@ def bbi_allocation(run: Run, share: Share, period: TradingPeriod | None) -> Deri
     key = {"bbi": share.bbi, "pricing_year": share.pricing_year}
     regions, given = run.rows(BBI_REGIONS, **key), run.user_rows(bbi_tables.BBIS, **key)
     name, published = regions[0]["period"], regions[0]["published"]
-    factors = _published(run, name) if published else run
+    is_given = name in given_names(run.tables)
+    factors = published_run(run, name) if published and not is_given else run
     terms = [
         derived(
             f"Through {row['investment_region']}",
             "product",
             [
                 _region_share(run, factors, row, given),
-                simple.allocation(factors, share.customer, row["investment_region"], period),
+                given_factors.allocation(run, name, share.customer, row["investment_region"], period)
+                if is_given
+                else simple.allocation(factors, share.customer, row["investment_region"], period),
             ],
             paragraph="426",
         )
@@ -41,18 +46,18 @@ def bbi_allocation(run: Run, share: Share, period: TradingPeriod | None) -> Deri
     return derived(
         "Allocation of the BBI, by the simple method",
         "sum",
-        [*terms, *simple.evidence(factors)],
+        terms if is_given else [*terms, *simple.evidence(factors)],
         share.allocation,
         unit=SHARE,
         paragraph="426",
         table=SIMPLE_BBI_ALLOCATIONS.name,
-        decisions=[frozen] if published else [],
+        decisions=[given_factors.caution(name) if is_given else frozen] if published else [],
         notes=notes + [f"Warning: {text}" for text in warnings if share.bbi in text or f"{FACTORS_OF} {name} " in text],
-        facts={"period": name, "published": published},
+        facts={"period": name, "published": published} | ({"given": True} if is_given else {}),
     )
 
 
-def _published(run: Run, name: str) -> Run:
+def published_run(run: Run, name: str) -> Run:
     """The very copy that the run used. A period that is itself published finds it alongside."""
     root = run.snapshot.root
     used = run.manifests_of(BBI_REGIONS.name)[0].recipe.inputs[f"the published period {name}"]

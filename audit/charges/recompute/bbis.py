@@ -3,8 +3,10 @@
 import polars as pl
 
 from gridshare.audit.verify.audit import Audit
+from gridshare.contracts.charges.given import GIVEN_FACTORS
 from gridshare.contracts.regions.tables import BRANCH_REGIONS, PERIOD_LAYOUTS
 from gridshare.contracts.simple.tables import ALLOCATIONS, INTERFACE_FLOWS
+from gridshare.warehouse.published import InMemory
 
 # A branch is read as it lay last in its period. Where its commissioning date can make a difference, its ends are
 # taken from bbi_branches, which the first release did not have. A region is HV if it has a branch end at that voltage.
@@ -65,6 +67,8 @@ def recompute(audit: Audit) -> None:
     audit.compare("bbi_regions", "share", _PERIODS)
     for (period,) in db.sql("SELECT DISTINCT if(published, period, NULL) FROM bbi_regions ORDER BY ALL").fetchall():
         tables = audit.periods.get(period) if period else audit.tables
+        if (given := audit.tables.read(GIVEN_FACTORS).filter(pl.col("period").eq_missing(period))).height:
+            tables = InMemory(audit.tables.root, {ALLOCATIONS: given})
         if tables is None:
             audit.passed.append(
                 f"The BBIs of the published period {period} were taken as stored, since it is not here."
