@@ -54,15 +54,15 @@ def read_as_requested(path: Path, request: Request) -> pl.DataFrame:
         least = ",".join(request.required or contract.dtypes)
         raise InputError(f"{grid.shown_as} is empty. It needs at least the header: {least}")
     header = find_header(grid, request)
-    _check_units(grid, header, contract)
+    check_units(grid, header, contract)
     _check_titles(grid, header, request)
     table, problems = convert(data_rows(grid, header, request), grid, header, request)
-    _check_cells(problems, grid)
+    check_cells(problems, grid)
     _check_key(table, grid, contract)
     return table
 
 
-def _check_units(grid: Grid, header: Header, contract: Contract) -> None:
+def check_units(grid: Grid, header: Header, contract: Contract) -> None:
     for column in contract.columns:
         if foreign_unit(written := header.written(column.name), column):
             raise InputError(
@@ -85,7 +85,7 @@ def _check_titles(grid: Grid, header: Header, request: Request) -> None:
     )
 
 
-def _check_cells(problems: pl.DataFrame, grid: Grid) -> None:
+def check_cells(problems: pl.DataFrame, grid: Grid) -> None:
     if problems.is_empty():
         return
     lines = [
