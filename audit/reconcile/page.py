@@ -7,12 +7,14 @@ from gridshare.audit.reconcile.reconciliation import Reconciliation
 from gridshare.audit.report.blocks import Block, Field, Section, Table, Text, table
 from gridshare.audit.report.formats import dollars, whole
 from gridshare.audit.report.page import page
+from gridshare.contracts.labels import in_words
 
 _MOST_ROWS = 25
 
 
 def render(found: Reconciliation) -> bytes:
     frame, unmatched = found.frame, found.unmatched
+    banners = in_words(found.grounds.data)  # the top of the page has these
     years = {
         "pricing_year": Field("Pricing year"),
         "customer": Field("Customer"),
@@ -20,7 +22,7 @@ def render(found: Reconciliation) -> bytes:
     }
     answer: list[Block] = [
         Text(text.headline(frame, unmatched, found.compared)),
-        *(Text(caution, "warning") for caution in [*found.grounds.cautions, *found.notes]),
+        *(Text(caution, "warning") for caution in [*found.grounds.cautions, *found.notes] if caution not in banners),
         table(text.by_year(frame).head(_MOST_ROWS), years, "Charges that differ, by pricing year"),
         Table("Where the differences begin", [Field("Step"), Field("Differences", whole)], text.by_step(frame)),
         Table("To settle the steps that remain", [Field("Ask Transpower for")], [[q] for q in text.questions(frame)]),
@@ -28,15 +30,14 @@ def render(found: Reconciliation) -> bytes:
     ]
     sections = [Section("summary", "Summary", answer, found.grounds.data)]
     if frame.height:
-        fields = [Field("Figure"), Field("Difference", str), Field("Step"), Field("Notice", str), Field("Study", str)]
+        fields = [Field("Figure"), Field("Difference", str), Field("Step")]
         rows = [
             [
-                f"{text.NAMES[row['figure']]}: {text.subject(row)}",
+                text.both_sides(row),
                 text.amount(row["figure"], row["difference"], True)
                 if row["difference_nzd"] is None
                 else dollars(row["difference_nzd"], True),
                 text.verdict(row["step"], row["remaining"]),
-                *(text.amount(row["figure"], row[side]) for side in ("notice", "study")),
             ]
             for row in frame.head(_MOST_ROWS).iter_rows(named=True)
         ]

@@ -39,8 +39,10 @@ def amount(figure: str, value: float | None, signed: bool = False) -> str:
     )
 
 
-def subject(row: Row) -> str:
-    return ", ".join(row[column.name] for column in LABELS if row[column.name] and column.name != "period")
+def both_sides(row: Row) -> str:
+    labels = ", ".join(row[column.name] for column in LABELS if row[column.name] and column.name != "period")
+    notice, study = (amount(row["figure"], row[side]) for side in ("notice", "study"))
+    return f"{NAMES[row['figure']]}, {labels}: notice {notice}, study {study}"
 
 
 def verdict(step: str | None, remaining: str | None) -> str:
@@ -84,12 +86,8 @@ def _section(title: str, lines: Sequence[str], most: int = _MOST) -> str:
 
 def _lines(frame: pl.DataFrame) -> Iterator[str]:
     for row in frame.iter_rows(named=True):
-        figure = row["figure"]
         nzd = "" if row["difference_nzd"] is None else f" ({dollars(row['difference_nzd'], True)})"
-        yield (
-            f"{NAMES[figure]}, {subject(row)}: notice {amount(figure, row['notice'])}, study "
-            f"{amount(figure, row['study'])}{nzd}.\n    {verdict(row['step'], row['remaining'])}"
-        )
+        yield (f"{both_sides(row)}{nzd}.\n    {verdict(row['step'], row['remaining'])}")
 
 
 def for_the_user(frame: pl.DataFrame, unmatched: pl.DataFrame, compared: pl.DataFrame, notes: list[str]) -> str:
