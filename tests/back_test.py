@@ -118,7 +118,7 @@ def judged(record, plan, months, values, truth):
     found = outcomes(record, known, plan, values, values.get(DEMAND_SCALING, "factor"))
     rows = forecast_ranges.allocations(truth, found, values["forecast_range_share"]).filter(pl.col("so_far") > 0)
     return rows.select(
-        months=months, inside=pl.col("so_far").is_between("low", "high"), width=pl.col("high") - pl.col("low")
+        "so_far", months=months, inside=pl.col("so_far").is_between("low", "high"), width=pl.col("high") - pl.col("low")
     )
 
 
@@ -141,7 +141,9 @@ def on_a_run(folder, months):
 
 
 def _summary(found):
-    figures = pl.len(), pl.col("inside").mean(), pl.col("width").median()
+    inside, large = pl.col("inside"), pl.col("so_far") >= 0.01
+    by_size = inside.filter(large).mean().alias("of 1% or more"), inside.filter(~large).mean().alias("smaller")
+    figures = pl.len(), inside.mean(), *by_size, pl.col("width").filter(large).median()
     return pl.concat(found).group_by("months").agg(figures).sort("months")
 
 

@@ -64,7 +64,8 @@ class History:
         self.daily = self._kept("daily", days.select("record", "trading_date"))
 
     def _kept(self, table: str, keys: pl.DataFrame) -> pl.DataFrame:
-        rows = pl.concat(getattr(each, table).with_columns(record=at) for at, each in enumerate(self._records))
+        frames: list[pl.DataFrame] = [getattr(each, table) for each in self._records]
+        rows = pl.concat(frame.with_columns(record=at) for at, frame in enumerate(frames))
         return rows.join(keys, on=keys.columns, how="semi")
 
     def years_behind(self, days: pl.DataFrame) -> dict[int, int]:

@@ -63,4 +63,5 @@ def departures(years: Years, missing: Floats, fewest: int, draws: int) -> Floats
 
 def _spare(seen: Flags) -> Floats:
     """The degrees of freedom: one year is used up by the mean."""
-    return np.maximum(seen.sum(axis=0) - 1.0, 0.0)
+    spare: Floats = np.maximum(seen.sum(axis=0) - 1.0, 0.0)
+    return spare

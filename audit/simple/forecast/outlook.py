@@ -26,7 +26,8 @@ from gridshare.warehouse.snapshot import Snapshot
 
 UNFORESEEN = (
     "A forecast cannot foresee new plant and load, closures, steady growth, new regions, a year much drier than any in "
-    "hand, or changes to the transmission pricing methodology (TPM). Any of these can take a figure outside its range."
+    "hand, or changes to the transmission pricing methodology (TPM). Any of these can take a figure outside its range. "
+    "In back-tests, the ranges of small benefits that come only in a drought were often too narrow."
 )
 _MOST_LINES = 8
 
@@ -69,8 +70,8 @@ def _listed(title: str, rows: pl.DataFrame, name: pl.Expr, write: formats.Format
     yield title
     first = rows.sort(by, "so_far", descending=True, maintain_order=True).head(_MOST_LINES)
     for who, so_far, central, low, high in first.select(name, *FIGURES).rows():
-        ahead = "" if central is None else f"; finished, {write(central)}"
-        yield f"  {who}: {write(so_far)} so far{ahead}" + ("" if low == high else f" ({write(low)} to {write(high)})")
+        ahead = "" if central is None else f"; forecast {write(central)}"
+        yield f"  {who}: {write(so_far)} so far{ahead}" + ("" if low is None else f" ({write(low)} to {write(high)})")
     if rows.height > _MOST_LINES:
         yield f"  ... and {rows.height - _MOST_LINES:,} more"
 
@@ -148,7 +149,7 @@ def _meaning(behind: Mapping[int, int], share: float, least: float) -> str:
     if (fewest := min(behind.values())) > 1:
         wide = " Two years say little about how years vary, so the ranges are wide." * (fewest == 2)
         return (
-            f"Each range holds {100 * share:g}% of the ways in which the rest could go, judged by {fewest} years of "
+            f"Each range is meant to hold the finished figure {100 * share:g}% of the time, judged by {fewest} years of "
             f"data for each missing month of the year{' or more' * (max(behind.values()) > fewest)}.{wide}"
         )
     names = [formats.month(date(2000, month, 1)).split()[0] for month, years in behind.items() if years == fewest]

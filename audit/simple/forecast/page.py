@@ -34,24 +34,22 @@ def render(found: Forecast) -> bytes:
 
 
 def _choices(rows: pl.DataFrame, column: str, heading: str, write: Format) -> list[Choice]:
-    figures = {name: Field(title, write) for name, title in _HEADINGS.items() if not rows[name].has_nulls()}
-    choices = [
-        Choice(
-            name,
-            [
-                table(
-                    each.sort("so_far", descending=True, maintain_order=True), {"customer": Field("Customer")} | figures
-                )
-            ],
-            f"{heading}s",
+    """A range is one column of text, so that it stays in sight on a phone."""
+    known = {name: title for name, title in _HEADINGS.items() if not rows[name].has_nulls()}
+    figures = {name: Field(title, write) for name, title in known.items() if name in ("so_far", "central")}
+    if "low" in known:
+        rows = rows.with_columns(
+            range=pl.Series([" to ".join(map(write, ends)) for ends in rows["low", "high"].rows()])
         )
-        for (name,), each in rows.group_by(column, maintain_order=True)
-        if rows["customer"].n_unique() > 1
-    ]
+        figures["range"] = Field("Range")
+    choices = []
+    if rows["customer"].n_unique() > 1:
+        for (name,), each in rows.sort(column, -pl.col("so_far"), "customer").group_by(column, maintain_order=True):
+            choices.append(Choice(name, [table(each, {"customer": Field("Customer")} | figures)], f"{heading}s"))
     for (name,), each in rows.sort("customer", column).group_by("customer", maintain_order=True):
         blocks: list[Block] = [table(each, {column: Field(heading)} | figures)]
         if column == "pricing_year" and each.height > 1:
-            series = {field.heading: each[figure].cast(pl.Float64).to_list() for figure, field in figures.items()}
+            series = {title: each[figure].cast(pl.Float64).to_list() for figure, title in known.items()}
             blocks.append(charts.line("Charges for the programme", each[column].to_list(), series, heading, "NZD", 0))
         choices.append(Choice(name, blocks, "Customers"))
     return choices

@@ -13,8 +13,7 @@ from gridshare.contracts.errors import InputError
 from gridshare.contracts.settings import TABLE_OPTIONS
 from gridshare.contracts.simple.periods import BBI_BRANCHES, METHOD_PERIODS
 from gridshare.contracts.simple.tables import ALLOCATIONS, INTERFACE_FLOWS
-from gridshare.contracts.standard.tables import SIMPLE
-from gridshare.methods.charges import apportioning, choice
+from gridshare.methods.charges import apportioning
 from gridshare.methods.charges.events import first_day
 from gridshare.methods.names import refuse_rows
 from gridshare.warehouse.tables import Tables
@@ -31,10 +30,8 @@ def read_programme(given: Path | pl.DataFrame, tables: Tables, values: Mapping[s
         "Give each row of a programme a pricing_year and an investment_region, and no branch. Correct these:",
         pl.col("bbi"),
     )
-    thresholds = (values[name] for name in ("high_value_nzd", "hilp_return_years", "hilp_unserved_gwh"))
-    simple = choice.choose_methods(choice.terms_of(rows), *thresholds).filter(method=SIMPLE)
     refuse_rows(
-        rows.join(simple, on="bbi", how="anti"),
+        rows.filter((pl.col("value_nzd") > values["high_value_nzd"]) | (pl.col("need") == "historical")),
         "By their value or need, these BBIs do not take the simple method. Take them out of the programme:",
         pl.col("bbi"),
     )

@@ -15,7 +15,7 @@ from gridshare.contracts.settings import IRA_BASIS
 from gridshare.contracts.simple.inputs import WEIGHTS
 from gridshare.contracts.simple.periods import METHOD_PERIODS
 from gridshare.contracts.simple.tables import DAILY_ENERGY, MONTHLY_SMC, PERIOD_WEIGHTS
-from gridshare.contracts.sources.metered import DAILY_POINT_REGIONS, METERED_ENERGY, METERED_PERIODS
+from gridshare.contracts.sources.metered import DAILY_POINT_REGIONS, IRA_COVERAGE, METERED_ENERGY, METERED_PERIODS
 from gridshare.contracts.sources.settings import Limits
 from gridshare.methods.simple import comparison, membership, metered, periods
 from gridshare.methods.simple.forecast import Plan
@@ -90,11 +90,16 @@ def lenders(run: Snapshot) -> tuple[dict[str, Tables], list[str]]:
             notes.append(f"The published period {name} lends no years, because it holds no monthly data.")
         elif _redrawn(other, own):
             notes.append(f"The published period {name} lends no years, because its regions differ.")
-        elif _by_meters(other) != _by_meters(own):
+        elif _basis(other) != _basis(own):
             notes.append(f"The published period {name} lends no years, because its IRAs are on another basis.")
         else:
             found[name] = other
     return found, notes
+
+
+def _basis(tables: Tables) -> tuple[bool, list[str]]:
+    """Meters and pricing nodes have different names, so one cannot stand for the other."""
+    return _by_meters(tables), tables.read(IRA_COVERAGE)["basis"].head(1).to_list()
 
 
 def _redrawn(old: Tables, new: Tables) -> bool:
