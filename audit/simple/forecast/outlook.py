@@ -149,8 +149,8 @@ def _meaning(behind: Mapping[int, int], share: float, least: float) -> str:
     if (fewest := min(behind.values())) > 1:
         wide = " Two years say little about how years vary, so the ranges are wide." * (fewest == 2)
         return (
-            f"Each range is meant to hold the finished figure {100 * share:g}% of the time, judged by {fewest} years of "
-            f"data for each missing month of the year{' or more' * (max(behind.values()) > fewest)}.{wide}"
+            f"Each range is meant to hold the finished figure {100 * share:g}% of the time, judged by {fewest} years "
+            f"of data for each missing month of the year{' or more' * (max(behind.values()) > fewest)}.{wide}"
         )
     names = [formats.month(date(2000, month, 1)).split()[0] for month, years in behind.items() if years == fewest]
     which = "each month of the year" if len(names) == 12 else ", ".join(names)

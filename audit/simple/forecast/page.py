@@ -4,11 +4,15 @@ import polars as pl
 
 from gridshare.audit.report import charts
 from gridshare.audit.report.blocks import Block, Choice, Field, Picker, Section, Text, data_in, table
-from gridshare.audit.report.formats import Format, day, dollars, percent
+from gridshare.audit.report.formats import Format, day, percent
 from gridshare.audit.report.page import page
 from gridshare.audit.simple.forecast.outlook import Forecast
 
 _HEADINGS = {"so_far": "So far", "central": "Central", "low": "Low", "high": "High"}
+
+
+def _whole_dollars(value: float) -> str:
+    return f"${value:,.0f}"
 
 
 def render(found: Forecast) -> bytes:
@@ -20,7 +24,7 @@ def render(found: Forecast) -> bytes:
     window = "Window: {} to {}".format(*map(day, found.window))
     sections = [Section("basis", "In hand", words, data_in(shares), [window])]
     if charges.height:
-        choices = _choices(charges, "pricing_year", "Pricing year", dollars)
+        choices = _choices(charges, "pricing_year", "Pricing year", _whole_dollars)
         apart = Text(
             "Each range is for one customer in one pricing year. The ends of ranges cannot be added up.", "note"
         )
