@@ -186,7 +186,6 @@ class Code(Enum):
     UNUSED_REGION_INPUT = _NOTE, "A table about regions is not used under the study's settings."
     UNUSED_LOCATION = _NOTE, "A row that places a point in the network was not needed."
     PARTIAL_VOLUMES = _NOTE, "Some volumes cover only part of the grid, and no allocation rests on them."
-    OTHER = _BILL, "A warning about charges or adjustments that has no code of its own."
 
 
 CODES = {str(code): code for code in Code}

@@ -41,6 +41,7 @@ from gridshare.contracts.simple.tables import (
 from gridshare.contracts.standard import tables as standard
 from gridshare.contracts.standard.benefits import STANDARD_GROUPS, STANDARD_MEMBERS
 from gridshare.contracts.standard.iras import CMP_B_COVERAGE, STANDARD_IRAS
+from gridshare.contracts.warnings import Code
 from gridshare.methods.charges import event_holdings, event_terms, events
 from gridshare.methods.charges.adjust import adjust
 from gridshare.methods.charges.apportioning import BBI_YEAR
@@ -109,11 +110,19 @@ def allocation_history(context: Context) -> tuple[pl.DataFrame, ...]:
     located = event_holdings.located(terms, rows, context.read(STANDARD_GROUPS))
     adjusted = adjust(starting, years, ordered, located, held, bases)
     for (place, doubt), bbis in sorted(adjusted.doubts.items()):
-        context.warn(f"{place}, for {some_of(sorted(set(bbis)), _MOST_LISTED)}: {doubt}.")
+        context.warn(
+            f"{place}, for {some_of(sorted(set(bbis)), _MOST_LISTED)}: {doubt.text}.",
+            doubt.code,
+            doubt.customers,
+            sorted(set(bbis)),
+        )
     for place, customer, bbis in events.also_estimated(rows, adjusted.effects, _estimates(context, periods)).rows():
         context.warn(
             f"{place}, for {some_of(bbis, _MOST_LISTED)}: {customer}'s starting IRA is an estimate. If that allows for "
-            "this plant already, it is counted twice: take it out of the estimate, or remove the event."
+            "this plant already, it is counted twice: take it out of the estimate, or remove the event.",
+            Code.PLANT_COUNTED_TWICE,
+            [customer],
+            bbis,
         )
     return terms, held, adjusted.effects, adjusted.history, adjusted.allocations
 
@@ -195,11 +204,11 @@ def _check_sales(context: Context, parts: pl.DataFrame) -> None:
     )
     events.check_sellers(rows, held)
     for text in membership_doubts.still_held(customers, rows):
-        context.warn(text)
+        context.warn(text, Code.SELLER_KEEPS_SHARE)
     names = pl.concat([customers.select("customer", "place"), rows.select(customer="successor", place="place")])
     for slip in likely_slips(names, "customer"):
         if "adjustments" in slip:
-            context.warn(slip)
+            context.warn(slip, Code.SIMILAR_NAMES)
 
 
 def _estimates(context: Context, periods: list[_Period]) -> pl.DataFrame:
@@ -257,7 +266,7 @@ def _historical(context: Context, due: pl.DataFrame) -> Valued:
                 "{place}: historical_volumes.csv has no {customer_type} at {location}, so every one in the country "
                 "is a comparator. Give the electrically closest as comparator_location."
             )
-            context.warn(text.format(**row))
+            context.warn(text.format(**row), Code.DISTANT_COMPARATORS)
         terms = event_terms.historical_terms(compared, context.read(STARTING_ALLOCATIONS))
     bbis = context.read(standard.BBI_METHODS).filter(method=standard.HISTORICAL)["bbi"].to_list()
     yield bbis, Basis("its IRA x the mean of its comparators' {} benefit factors (443)"), terms

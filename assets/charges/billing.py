@@ -24,6 +24,7 @@ from gridshare.contracts.sources.metered import IRA_COVERAGE
 from gridshare.contracts.sources.network import NETWORK
 from gridshare.contracts.standard.iras import CMP_B_COVERAGE
 from gridshare.contracts.standard.tables import BBI_METHODS, SIMPLE, STANDARD_ALLOCATIONS
+from gridshare.contracts.warnings import Code, Doubt
 from gridshare.methods.charges import apportioning, bill, branches, events, historical
 from gridshare.methods.charges import cents as charges
 from gridshare.methods.names import likely_slips, refuse_near_twins, refuse_rows, refuse_unknown
@@ -103,7 +104,11 @@ def _with_periods(context: Context, bbis: pl.DataFrame, published: list[str]) ->
         pl.format("{} was commissioned in the period {}", "bbi", "period"),
     )
     if late := periods.overdue(bbis, known, context[SIMPLE_METHOD_PERIOD_YEARS]):
-        context.warn(f"{', '.join(late)}: commissioned long after the last named period began. Is a period missing?")
+        context.warn(
+            f"{', '.join(late)}: commissioned long after the last named period began. Is a period missing?",
+            Code.PERIOD_MISSING,
+            bbis=late,
+        )
     for (period,), rows in sorted(bbis.filter(pl.col("commissioned").is_null()).group_by("period")):
         if period != own:
             names = ", ".join(rows["bbi"].unique().sort())
@@ -137,7 +142,9 @@ def _branches(context: Context, bbis: pl.DataFrame, factors: Tables, frozen: boo
     if differ := branches.placed_elsewhere(found, kept):
         context.warn(
             f"{', '.join(differ)}: apportioned as when the period was published, though the branch as it was "
-            "commissioned lies in other regions (427). To change that, give investment_region in place of branch."
+            "commissioned lies in other regions (427). To change that, give investment_region in place of branch.",
+            Code.BRANCH_AS_PUBLISHED,
+            bbis=differ,
         )
     found = found.join(kept, on=["bbi", "branch"], how="anti")
     placed = pl.concat([found.with_columns(kept=False), kept.with_columns(kept=True)], how="diagonal")
@@ -154,7 +161,10 @@ def _branches(context: Context, bbis: pl.DataFrame, factors: Tables, frozen: boo
     if moved := found.filter("moved")["bbi"].unique().sort().to_list():
         context.warn(
             f"{', '.join(moved)}: on a branch whose ends changed region within the data, so apportioned as it lay "
-            "last (426, 427). If an earlier asset is meant, give commissioned, or investment_region in place of branch."
+            "last (426, 427). If an earlier asset is meant, give commissioned, or investment_region in place of "
+            "branch.",
+            Code.BRANCH_CHANGED_REGION,
+            bbis=moved,
         )
     return BBI_BRANCHES.conform(placed)
 
@@ -185,7 +195,9 @@ def bbi_regions(context: Context) -> tuple[pl.DataFrame, ...]:
             context.decide(period, f"BBIs of the period {period} take its published factors, not this run's.")
         if period not in given and (doubt := not_its_window(factors)):
             remedy = "They are published." if frozen else "Add the rest of the window's data before publishing them."
-            context.warn(f"{doubt} BBIs are billed by them. {remedy}")
+            context.warn(
+                f"{doubt} BBIs are billed by them. {remedy}", Code.THIN_FACTORS, bbis=rows["bbi"].unique().sort()
+            )
         placed.append(_branches(context, rows, factors, frozen))
         apportioned = apportion(rows, placed[-1], factors, context[HIGH_VOLTAGE_KV])
         regions.append(BBI_REGIONS.conform(apportioned.with_columns(period=pl.lit(period), published=frozen)))
@@ -228,7 +240,7 @@ def _check_customers(context: Context) -> None:
     spellings = pl.concat([context.read(GIVEN_ALLOCATIONS).select("customer", "place"), *named])
     refuse_near_twins(spellings, "customer")
     for slip in likely_slips(spellings, "customer"):
-        context.warn(slip)
+        context.warn(slip, Code.SIMILAR_NAMES)
 
 
 @step(
@@ -244,12 +256,12 @@ def bbi_charges(context: Context) -> pl.DataFrame:
     """Multiply each BBI's covered cost by its allocations, after any adjustment events, to the cent."""
     starting, adjusted = context.read(STARTING_ALLOCATIONS), context.read(ADJUSTED_ALLOCATIONS)
     billed = bill.billed_allocations(starting, adjusted)
-    for text in _unlisted_events(context, starting, billed):
-        context.warn(text)
+    for doubt in _unlisted_events(context, starting, billed):
+        context.warn(*doubt)
     return charges.charges(billed)
 
 
-def _unlisted_events(context: Context, starting: pl.DataFrame, billed: pl.DataFrame) -> Iterator[str]:
+def _unlisted_events(context: Context, starting: pl.DataFrame, billed: pl.DataFrame) -> Iterator[Doubt]:
     """The dates in customers.csv change no allocation once it is made. Only an event does (361)."""
     customers, rows = context.read(CUSTOMERS), context.read(EVENTS)
     ends = context.read(CMP_B_COVERAGE)["last_date"].to_list()
@@ -262,16 +274,19 @@ def _unlisted_events(context: Context, starting: pl.DataFrame, billed: pl.DataFr
     passed = membership_doubts.handovers(customers, rows).join(events.last_billed_days(starting), on="customer")
     yield from membership_doubts.unsold(passed.filter(pl.col("date").is_between(first, "until", closed="right")))
     for place, name, day in events.billed_after_leaving(billed, customers, rows).rows():
-        yield (
+        yield Doubt(
             f"{place}: {name} has no node after {day}, but is still billed. If it closed, add its exit to "
-            "adjustments.csv, and the other customers will share its part."
+            "adjustments.csv, and the other customers will share its part.",
+            Code.BILLED_AFTER_LEAVING,
+            [name],
         )
     unbilled = membership_doubts.latecomers(customers, rows, last).join(billed, on="customer", how="anti")
     until = events.last_billed_days(billed)["until"].max() or date.min
     for place, name, day in unbilled.filter(pl.col("from_date") <= until).rows():
-        yield (
+        yield Doubt(
             f"{place}: {name} connected on {day}, after the data behind the allocations ends, so it pays nothing. Add "
-            "it to adjustments.csv as a new customer, with its expected yearly MWh."
+            "it to adjustments.csv as a new customer, with its expected yearly MWh.",
+            Code.NEW_CUSTOMER_NOT_BILLED,
         )
 
 

@@ -14,6 +14,7 @@ from gridshare.contracts.charges.bbis import BBI_REGIONS
 from gridshare.contracts.errors import GridshareError, message_of
 from gridshare.contracts.simple.periods import PERIOD_REVISIONS
 from gridshare.contracts.simple.tables import ALLOCATIONS
+from gridshare.contracts.warnings import Code
 from gridshare.methods.charges import cents as charges
 from gridshare.methods.charges.apportioning import BBI_YEAR
 from gridshare.methods.simple import npb
@@ -58,7 +59,9 @@ def period_revisions(context: Context) -> pl.DataFrame:
                 today = replay(context.study.graph, run, Path(scratch)).by_todays_rules(_RULES).read(ALLOCATIONS)
         except GridshareError as error:
             context.warn(
-                f"{opening} This version cannot work them out again to say how they would differ: {message_of(error)}"
+                f"{opening} This version cannot work them out again to say how they would differ: {message_of(error)}",
+                Code.EARLIER_RULES_UNCHECKED,
+                bbis=billed.filter(period=name)["bbi"].unique().sort(),
             )
             continue
         moves = npb.movements(run.tables.read(ALLOCATIONS), today)
@@ -74,7 +77,9 @@ def period_revisions(context: Context) -> pl.DataFrame:
             f"{opening} This version would change {moves.height:,} of its allocations, and most of all that of "
             f"{customer} in {region}, from {before:.2%} to {after:.2%}. Before any adjustment events, the bill of "
             f"{payer}{f' for {year}' if year else ''} would move most: ${abs(nzd):,} {'less' if nzd < 0 else 'more'}. "
-            "Every difference is in results/period_revisions.csv, and docs/upgrading.md says how to publish again."
+            "Every difference is in results/period_revisions.csv, and docs/upgrading.md says how to publish again.",
+            Code.EARLIER_RULES,
+            bbis=bills["bbi"].unique().sort(),
         )
     return pl.concat(found)
 

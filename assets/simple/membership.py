@@ -100,7 +100,7 @@ def unsold(context: Context, first: date, judged: date, estimated: pl.Series) ->
     events = context.read(EVENTS).filter(pl.col("date") <= judged)
     passed = membership_doubts.handovers(context.read(CUSTOMERS), events)
     within = pl.col("date").is_between(first, judged, closed="right")
-    return membership_doubts.unlisted_sales(passed.filter(within, ~pl.col("successor").is_in(estimated.implode())))
+    return membership_doubts.unsold(passed.filter(within, ~pl.col("successor").is_in(estimated.implode())))
 
 
 @step(

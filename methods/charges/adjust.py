@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from gridshare.contracts.charges.adjustments import ADJUSTED_ALLOCATIONS, ALLOCATION_HISTORY, EVENT_EFFECTS
+from gridshare.contracts.warnings import Doubt
 from gridshare.methods.charges.apportioning import BBI_YEAR
 from gridshare.methods.charges.history import Basis, Event, Stake, effects, through_year
 from gridshare.methods.sums import exact_sum
@@ -16,7 +17,7 @@ class Adjusted:
     effects: pl.DataFrame
     history: pl.DataFrame
     allocations: pl.DataFrame
-    doubts: dict[tuple[str, str], list[str]]  # the BBIs to which each place and doubt applies
+    doubts: dict[tuple[str, Doubt], list[str]]  # the BBIs to which each place and doubt applies
 
 
 def adjust(
@@ -32,7 +33,7 @@ def adjust(
     stakes, holdings = _stakes(terms, "event", "worth"), _stakes(held, "customer", "allocation")
     shares = starting.partition_by(BBI_YEAR, as_dict=True)
     rows, histories, means = [], [], []
-    doubts: dict[tuple[str, str], list[str]] = {}
+    doubts: dict[tuple[str, Doubt], list[str]] = {}
     for bbi, pricing_year, start, end in years.sort(BBI_YEAR).rows():
         first = dict(shares[bbi, pricing_year].select("customer", "allocation").rows())
         due = [event for event in ordered if event.date < end]

@@ -16,6 +16,7 @@ import polars as pl
 
 from gridshare.contracts.charges import adjustments
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.warnings import Code, Doubt
 
 _ROUNDING = 1e-12
 _RESCALED = "the others are rescaled"
@@ -60,7 +61,7 @@ class Effect:
     change: float
     npb: dict[str, float]  # its customer's afterwards, and any successor's
     rule: str
-    doubt: str | None = None
+    doubt: Doubt | None = None
 
 
 def effects(
@@ -90,7 +91,7 @@ class _Ledger:
         self._held = {name: list(stakes) for name, stakes in held.items()}
         self._renewed: set[str] = set()  # customers of whom the starting IRAs say nothing any longer
 
-    def apply(self, event: Event, stakes: Sequence[Stake]) -> tuple[str, str | None]:
+    def apply(self, event: Event, stakes: Sequence[Stake]) -> tuple[str, Doubt | None]:
         """The rule that was followed, and any doubt about it."""
         customer = event.customer
         if event.kind in (adjustments.EXIT, *adjustments.SUCCESSIONS):
@@ -111,7 +112,11 @@ class _Ledger:
         self.npb[customer] = 0.0 if event.kind == adjustments.PLANT_LEAVES and npb < _ROUNDING else npb
         verb = "loses" if event.kind == adjustments.PLANT_LEAVES else "gains"
         rule = f"{customer} {verb} {self._basis.rule.format(groups)}{', up to what it held there' * short}; {_RESCALED}"
-        doubt = f"more leaves than {customer} holds there, so it loses only what it holds. Check the IRA and location"
+        doubt = Doubt(
+            f"more leaves than {customer} holds there, so it loses only what it holds. Check the IRA and location",
+            Code.MORE_LEAVES_THAN_HELD,
+            (customer,),
+        )
         return rule, doubt if short else None
 
     def _take_out(self, customer: str, leaving: Stake) -> float:
@@ -128,7 +133,7 @@ class _Ledger:
                 left -= min(left, whole)
         return leaving.worth - left
 
-    def _give_up(self, event: Event) -> tuple[str, str | None]:
+    def _give_up(self, event: Event) -> tuple[str, Doubt | None]:
         """An exit, a sale or a rename. One that the IRAs allow for moves only what other events brought."""
         name, heir, shown = event.customer, event.successor, event.event in self._basis.shown
         held = self._held.get(name, [])
@@ -137,9 +142,11 @@ class _Ledger:
         self._held[name] = [stake for stake in held if stake not in going]
         doubt, first, last = _unplaced(event, open_), self._basis.data_from, self._basis.data_to
         if heir and not (shown or self._basis.given) and first and last and first < event.date <= last:
-            doubt = (
+            doubt = Doubt(
                 "the period was published without this event, so its IRAs do not carry the history over, and only the "
-                f"allocation that {name} was given passes. To correct that, publish it again (docs/upgrading.md)"
+                f"allocation that {name} was given passes. To correct that, publish it again (docs/upgrading.md)",
+                Code.SALE_WITHIN_DATA,
+                (name, heir),
             )
         whole = not any(stake.worth for stake in self._held[name])
         worth = self.npb.get(name, 0.0) if whole else math.fsum(stake.worth for stake in going)
@@ -162,21 +169,27 @@ class _Ledger:
         )
         return f"{name} passes {part} to {heir}; nobody else's changes", doubt
 
-    def _already_counted(self, event: Event, matters: bool) -> tuple[str, str | None] | None:
+    def _already_counted(self, event: Event, matters: bool) -> tuple[str, Doubt | None] | None:
         if event.customer in self._renewed:
             return None
         first, last = self._basis.data_from, self._basis.data_to
         measured = last is not None and event.date <= last
         if event.kind == adjustments.NEW_CUSTOMER and self.npb.get(event.customer):
-            doubt = (
+            doubt = Doubt(
                 f"{event.customer} has a starting allocation already, and pays by that, even before {event.date}. If "
-                "that is from an IRA estimate, remove the estimate; if it is a customer already, use plant arrives"
+                "that is from an IRA estimate, remove the estimate; if it is a customer already, use plant arrives",
+                Code.ALREADY_ALLOCATED,
+                (event.customer,),
             )
             return "No change: it has a starting allocation already (357, 421)", None if measured else doubt
         if event.event in self._basis.shown:
             return "No change: the starting IRAs allow for it already, under its successor's name", None
         if event.kind != adjustments.NEW_CUSTOMER and measured:
-            doubt = "it is within the data behind the starting IRAs, which show only part of it unless estimated"
+            doubt = Doubt(
+                "it is within the data behind the starting IRAs, which show only part of it unless estimated",
+                Code.PLANT_WITHIN_DATA,
+                (event.customer,),
+            )
             partly = matters and first is not None and event.date > first
             return f"No change: the starting IRAs rest on data up to {last}", doubt if partly else None
         return None
@@ -187,7 +200,7 @@ def _is_at(stake: Stake, locations: Sequence[str]) -> bool:
     return not locations or place in locations or place.split(" ")[0] in locations
 
 
-def _unplaced(event: Event, held: Sequence[Stake]) -> str | None:
+def _unplaced(event: Event, held: Sequence[Stake]) -> Doubt | None:
     """Why a sale of some locations may leave behind a part that was sold."""
     if not event.locations:
         return None
@@ -205,14 +218,18 @@ def _unplaced(event: Event, held: Sequence[Stake]) -> str | None:
         and held[0].group == adjustments.APPENDIX_A
         and not any(_is_at(s, event.locations) or not s.location for s in held)
     ):
-        return (
+        return Doubt(
             f"nothing passes, as {event.customer}'s given allocation is at {', '.join(sorted(map(str, places)))}. If "
-            "one of those was sold, add a row to the sale with that name as its location"
+            "one of those was sold, add a row to the sale with that name as its location",
+            Code.SALE_NOT_PLACED,
+            (event.customer,),
         )
     if None in places:
-        return (
+        return Doubt(
             f"part of {event.customer}'s allocation was given with no location, so none of that part passes. If some "
-            f"of it was sold, list that as plant that leaves {event.customer} and arrives for {event.successor}"
+            f"of it was sold, list that as plant that leaves {event.customer} and arrives for {event.successor}",
+            Code.SALE_NOT_PLACED,
+            (event.customer,),
         )
     return None
 

@@ -111,11 +111,7 @@ def handovers(customers: pl.DataFrame, events: pl.DataFrame) -> pl.DataFrame:
     return found.join(explained, on="place", how="anti")
 
 
-def unsold(found: pl.DataFrame) -> Iterator[str]:
-    return (doubt.text for doubt in unlisted_sales(found))
-
-
-def unlisted_sales(found: pl.DataFrame) -> Iterator[Doubt]:
+def unsold(found: pl.DataFrame) -> Iterator[Doubt]:
     """Advice for some `handovers`, with the rows that would follow it."""
     sales = found.group_by("customer", "successor", "date", "whole").agg(
         pl.col("place").min(), pl.col("node").unique().sort()

@@ -1,6 +1,7 @@
 """Warnings have codes, come in the order in which to read them, and can be accepted."""
 
 import ast
+import re
 import shutil
 from datetime import timedelta
 from pathlib import Path
@@ -24,7 +25,6 @@ SOURCES = {
     for room in ("assets", "methods")
     for path in (ROOT / room).rglob("*.py")
 }
-UNCODED = {f"assets/charges/{name}.py" for name in ("adjustments", "billing", "earlier_rules")}
 ACCEPT = """
 [[accept]]
 code = "recent-customer"
@@ -42,12 +42,13 @@ def test_every_warning_is_raised_with_a_code():
     bare = [
         f"{file}:{call.lineno}"
         for file, text in SOURCES.items()
-        if ".warn(" in text and file not in UNCODED
+        if ".warn(" in text
         for call in ast.walk(ast.parse(text))
         if isinstance(call, ast.Call) and getattr(call.func, "attr", "") == "warn"
         if len(call.args) < 2 and not isinstance(call.args[0], ast.Starred)
     ]
     assert bare == []
+    assert set(re.findall(r"\bCode\.(\w+)", "".join(SOURCES.values()))) == set(Code.__members__)
 
 
 @pytest.fixture(scope="module")
@@ -84,7 +85,10 @@ def told(study):
 def test_those_that_can_change_a_bill_come_first_with_one_years_dollars(first):
     found, results = first.result("warnings"), gridshare.open(first.out)
     assert found.columns[:3] == ["warning", "code", "severity"]
-    assert found["code"][0] == "mw-for-mwh" and found["code", "severity"].row(-1) == ("unused-region-input", "note")
+    assert found["code"][:2].to_list() == ["thin-factors", "mw-for-mwh"] and found["code", "severity"].row(-1) == (
+        "unused-region-input",
+        "note",
+    )
     table = results.table("warnings")
     assert table["warning"].equals(found["warning"])
     recent = table.filter(code="recent-customer")["at_stake_nzd", "pricing_year", "at_stake"].rows()
@@ -162,4 +166,4 @@ def test_warnings_stored_with_no_codes_open_and_gain_them_on_the_next_run(warned
     work = warned.run().work
     assert "ira" in work and "market_data" not in work and "allocations" not in work
     assert files_in(warned.out / "results") == before
-    assert gridshare.open(warned.out).table("warnings")["code"][0] == str(Code.MW_FOR_MWH)
+    assert gridshare.open(warned.out).table("warnings")["code"][0] == "thin-factors"

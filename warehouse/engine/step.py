@@ -141,7 +141,7 @@ class Context:
         """What this step wrote for this part last time; empty if that cannot be reused."""
         return self.tables.of([self.earlier] if self.earlier else []).read(contract)
 
-    def warn(self, text: str, code: Code = Code.OTHER, customers: Iterable[str] = (), bbis: Iterable[str] = ()) -> None:
+    def warn(self, text: str, code: Code, customers: Iterable[str] = (), bbis: Iterable[str] = ()) -> None:
         """Name the `customers` or `bbis` that it is about, and their charges are shown beside it."""
         self.notes.append(Note("warning", text, code=str(code), customers=tuple(customers), bbis=tuple(bbis)))
 

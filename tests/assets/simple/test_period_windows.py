@@ -166,7 +166,10 @@ def test_thin_factors_are_warned_of_wherever_they_bill(published, reset):
     assert thin in published.told
     reset.run()
     told = reset.command().stdout
-    assert "Nothing has changed" in told and f"] {thin}" in told
+    assert (
+        "Nothing has changed" in told
+        and thin in told.partition("can change a bill\n  [thin-factors]")[2].splitlines()[0]
+    )
     assert thin in (reset.out / "report.html").read_text(encoding="utf-8")
     assert thin in " ".join(gridshare("explain", reset.out, "--customer", "Mill", "--bbi", "Kept").stdout.split())
     assert thin in gridshare("compare", reset.out / "published/first", reset.out).stdout
