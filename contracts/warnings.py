@@ -71,6 +71,10 @@ class Code(Enum):
     UNMETERED_POINTS = _BILL, "Some points have market volume on days with no metered or reconciled rows."
     GROUP_WITHOUT_MEMBERS = _BILL, "A group benefits but nobody has an IRA in it, so the others share its part."
 
+    # Given factors
+    IRAS_WITHOUT_REGION = _BILL, "Some given IRAs are in a region that has no given regional NPB."
+    UNDATED_BBI_ON_GIVEN_FACTORS = _BILL, "A BBI with no date is billed by given factors, and not by the study's own."
+
     # The standard methods
     UNUSED_BBI_INPUT = _BILL, "Rows or files are given for a BBI whose method does not use them."
     CASCADE_NOT_AN_ISLAND = _BILL, "A BBI mitigates cascade failure, but its nodes are not a whole island."

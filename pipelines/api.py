@@ -1,6 +1,8 @@
 """The Python API: running a study, and reading a finished one. The package `gridshare` is its public face."""
 
 import os
+import warnings
+from collections.abc import Mapping
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -12,12 +14,15 @@ from gridshare.audit.records import records
 from gridshare.contracts.errors import InputError, suggestion
 from gridshare.warehouse import views
 from gridshare.warehouse.history import results_of
+from gridshare.warehouse.settings import overrides_of
 from gridshare.warehouse.snapshot import Snapshot
 from gridshare.warehouse.store import mend
 
 if TYPE_CHECKING:
     from gridshare.audit.charges.statement.bill import Statement
     from gridshare.audit.explain import Derivation
+    from gridshare.audit.reconcile import Reconciliation
+    from gridshare.audit.simple.forecast.outlook import Forecast
     from gridshare.audit.what_if.answer import Answer
 
 Folder = str | os.PathLike[str]
@@ -92,6 +97,29 @@ class Results:
 
         return Answer(self._whole_run(), question_of(asked), Path(input) if input else None)
 
+    def forecast(
+        self,
+        programme: Folder | pl.DataFrame | None = None,
+        *,
+        customer: str | None = None,
+        first: date | None = None,
+        last: date | None = None,
+        parameters: Mapping[str, Any] | None = None,
+    ) -> "Forecast":
+        """As `gridshare forecast`, where `first` and `last` are --from and --to."""
+        from gridshare.audit.simple.forecast.outlook import forecast
+
+        table = None if programme is None else _table(programme)
+        return forecast(
+            self._whole_run(), table, customer=customer, data_from=first, data_to=last, parameters=parameters
+        )
+
+    def reconcile(self, notice: Folder | pl.DataFrame, *, customer: str | None = None) -> "Reconciliation":
+        """How the figures of a notice differ from this study's, and the step at which each difference begins."""
+        from gridshare.audit.reconcile import reconcile
+
+        return reconcile(self._whole_run(), _table(notice), customer)
+
     def explain_row(self, table: str, /, **key: object) -> "Derivation":
         """Where the rows of a table whose columns equal `key` came from."""
         from gridshare.audit.explain import explain_row
@@ -102,6 +130,10 @@ class Results:
         if self._last is None:
             raise InputError("Only the last run, or a published period, keeps all that this needs.")
         return self._last
+
+
+def _table(given: Any) -> Path | pl.DataFrame:
+    return Path(given) if isinstance(given, str | os.PathLike) else pl.DataFrame(given)
 
 
 def open_study(folder: str | os.PathLike[str], run: int | None = None) -> Results:
@@ -120,15 +152,11 @@ def run(
     flows: str | None = None,
     skip_bad: bool = False,
 ) -> Results:
-    """As `gridshare run`, where `first` and `last` are --from and --to. Read its `warnings` table."""
+    """As `gridshare run`, where `first` and `last` are --from and --to. Read its `warnings` table.
+
+    If the arguments differ from the last run's flags, Python warns of that first."""
     from gridshare.pipelines.run import run_study
 
-    flags: dict[str, dict[str, Any]] = {
-        "window": {"from": first, "to": last},
-        "run": {"skip_bad": skip_bad, "period": period},
-        "regions": {"method": regions},
-        "simple": {"flows": flows},
-    }
-    given = {section: {name: value for name, value in values.items() if value} for section, values in flags.items()}
-    run_study(Path(input), Path(out), {section: values for section, values in given.items() if values}, None, "Python")
+    flags = overrides_of(first, last, period, regions, flows, skip_bad)
+    run_study(Path(input), Path(out), flags, None, "Python", warnings.warn)
     return open_study(out)

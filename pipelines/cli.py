@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from gridshare.contracts.errors import GridshareError, message_of
-from gridshare.pipelines.commands import audit, bills, explain, fetch, init, reset, run, ui
+from gridshare.pipelines.commands import audit, bills, explain, fetch, forecast, init, reconcile, reset, run, ui
 
 # Loading Dagster makes millions of objects that all stay alive; by default a second goes on looking them over.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
@@ -48,6 +48,8 @@ for command in (
     reset.compare,
     bills.statement,
     bills.what_if,
+    forecast.forecast,
+    reconcile.reconcile,
     explain.explain,
     audit.verify,
     audit.history,

@@ -10,7 +10,8 @@ from gridshare.assets.graph import GRAPH
 from gridshare.assets.sources.files import INPUT_PREFIX, PLACE
 from gridshare.contracts import records
 from gridshare.contracts.base import Column, Contract
-from gridshare.contracts.simple import periods
+from gridshare.contracts.charges import bills, notices
+from gridshare.contracts.simple import forecast, periods
 from gridshare.contracts.warnings import FOREMOST, SEVERITIES, Code
 from gridshare.methods.parameters import Parameter, cited_parameters
 from gridshare.warehouse.engine.step import Step
@@ -20,6 +21,17 @@ DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 _RECORDS = (records.DECISIONS, records.WARNINGS, records.CHECKS, records.PARAMETERS)
 _COMPARISONS = (periods.REGION_CHANGES, periods.NODE_MOVES, periods.ALLOCATION_CHANGES, periods.CHARGE_CHANGES)
+_ANSWERS = {
+    "what-if": (
+        bills.BILL_CHANGES,
+        bills.RESET_ALLOCATIONS,
+        bills.RESET_CHARGES,
+        bills.RESET_VOLUMES,
+        bills.RESET_OVERLOADS,
+    ),
+    "forecast": (forecast.FORECAST_ALLOCATIONS, forecast.FORECAST_CHARGES),
+    "reconcile": (notices.DIFFERENCES, notices.UNMATCHED),
+}
 _TYPES = {pl.String: "text", pl.Boolean: "true/false", pl.Date: "date", pl.Datetime: "time", pl.Decimal: "decimal"}
 
 _DICTIONARY = f"""# Data dictionary
@@ -87,6 +99,11 @@ def _dictionary() -> str:
                 groups.setdefault(GRAPH.subject[step.name].capitalize(), []).append((contract, _origin(step, contract)))
     groups["Records"] = [(c, f"Every run writes it to `results/{c.name}.csv`.") for c in _RECORDS]
     groups["Comparisons"] = [(c, f"`gridshare compare` writes it to `comparison/{c.name}.csv`.") for c in _COMPARISONS]
+    groups["Answers"] = [
+        (c, f"`gridshare {command}` writes it as `{c.name}.csv`.")
+        for command, tables in _ANSWERS.items()
+        for c in tables
+    ]
 
     index = [(group, ", ".join(_link(c.name) for c, _ in found)) for group, found in groups.items()]
     parts = [_DICTIONARY, _table(("Group", "Tables"), index)]

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from codecs import BOM_UTF16_BE, BOM_UTF16_LE
+from datetime import date
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, get_args
@@ -95,3 +96,22 @@ def _names(model: type[BaseModel]) -> list[str]:
         if isinstance(spec.default, BaseModel):
             names += [f"{name}.{inner}" for inner in _names(type(spec.default))]
     return names
+
+
+def overrides_of(
+    first: date | str | None,
+    last: date | str | None,
+    period: str | None,
+    regions: str | None,
+    flows: str | None,
+    skip_bad: bool,
+) -> dict[str, dict[str, Any]]:
+    """The settings that a run's flags stand for."""
+    flags: dict[str, dict[str, Any]] = {
+        "window": {"from": first, "to": last},
+        "run": {"skip_bad": skip_bad, "period": period},
+        "regions": {"method": regions},
+        "simple": {"flows": flows},
+    }
+    given = {section: {name: value for name, value in values.items() if value} for section, values in flags.items()}
+    return {section: values for section, values in given.items() if values}

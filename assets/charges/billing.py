@@ -119,7 +119,9 @@ def _with_periods(context: Context, bbis: pl.DataFrame, published: list[str]) ->
             if has_factors and period in given_names(context.tables):
                 context.warn(
                     f"{names}: billed by the given factors of the period {period}, and not by those of this study's "
-                    "market data. Give each a date in the column commissioned, which settles its period (209)."
+                    "market data. Give each a date in the column commissioned, which settles its period (209).",
+                    Code.UNDATED_BBI_ON_GIVEN_FACTORS,
+                    bbis=rows["bbi"].unique().sort().to_list(),
                 )
     return bbis
 

@@ -17,6 +17,7 @@ from gridshare.contracts.errors import InputError, some_of
 from gridshare.contracts.settings import IS_SYNTHETIC, PERIODS
 from gridshare.contracts.simple import tables as simple
 from gridshare.contracts.simple.periods import METHOD_PERIODS
+from gridshare.contracts.warnings import Code
 from gridshare.methods.charges import given
 from gridshare.methods.charges.parameters import GIVEN_SUM_TOLERANCE
 from gridshare.methods.names import likely_slips
@@ -133,7 +134,8 @@ def _from_npb(context: Context, regional: pl.DataFrame, iras: pl.DataFrame) -> p
     if idle := iras.join(regional, on="region", how="anti", maintain_order="left")["place", "region"].rows():
         context.warn(
             f"{some_of([f'{place} ({region})' for place, region in idle], 3)}: given_regional_npb.csv has no such "
-            "region, so these IRAs bear no charge. Check the spelling, or add the region with a regional NPB of 0."
+            "region, so these IRAs bear no charge. Check the spelling, or add the region with a regional NPB of 0.",
+            Code.IRAS_WITHOUT_REGION,
         )
     return shares
 
@@ -145,7 +147,7 @@ def _known(context: Context) -> periods.Periods:
 def _tidy(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
     rows = given.tidied(rows, _known(context))
     for slip in likely_slips(rows, "customer") if "customer" in rows else ():
-        context.warn(slip)
+        context.warn(slip, Code.SIMILAR_NAMES)
     return rows
 
 

@@ -26,6 +26,7 @@ from gridshare.audit.report.blocks import (
 )
 from gridshare.audit.report.formats import Format, count, day, dollars, number, percent, whole
 from gridshare.audit.report.page import page
+from gridshare.audit.warnings import OPEN
 from gridshare.contracts.charges.bills import BILL_CHANGES, LEFT_OUT
 from gridshare.contracts.records import WARNINGS
 from gridshare.contracts.simple import periods
@@ -133,7 +134,7 @@ def _studies(comparison: Comparison) -> Section:
     warnings = [
         Text(f"{name} study: {warning}", "warning")
         for name, tables in runs.items()
-        for warning in records(tables)[WARNINGS.name]["warning"]
+        for warning in records(tables)[WARNINGS.name].filter(OPEN)["warning"]
     ]
     blocks = [Table("", [Field(""), *map(Field, runs)], rows), *warnings]
     data = data_in(*(tables.read(ALLOCATIONS) for tables in runs.values()))

@@ -16,6 +16,7 @@ from gridshare.assets.simple.membership import CUSTOMERS, EVENTS
 from gridshare.assets.sources.files import as_stored, user_tables
 from gridshare.audit.charges.bills import between
 from gridshare.audit.records import records
+from gridshare.audit.warnings import OPEN
 from gridshare.audit.what_if.question import Asked, Question
 from gridshare.audit.what_if.window import Window
 from gridshare.contracts.base import Contract
@@ -89,7 +90,8 @@ def now(run: Snapshot, question: Question, folder: Path | None) -> Now:
         after = edited(given, BBI_CHARGES, *_KEPT)[1]
 
         known = {plain(text) for text in records(before)[WARNINGS.name]["warning"]}
-        warnings = [text for text in map(plain, records(after)[WARNINGS.name]["warning"]) if text not in known]
+        found = records(after)[WARNINGS.name].filter(OPEN)["warning"]
+        warnings = [text for text in map(plain, found) if text not in known]
         if first.work and between(run.tables, before)["change_nzd"].abs().sum():
             warnings.append(
                 "The study's stored bills are behind its settings, its published periods or this version of Gridshare, "

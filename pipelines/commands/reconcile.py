@@ -43,7 +43,7 @@ def _refuse_the_studys_own(study: Path, out: Path) -> None:
 
     root, target = study.resolve(), out.resolve()
     if target.is_relative_to(root):
-        taken = target == root or target.relative_to(root).parts[0] in OWN_NAMES - {"reconciliation"}
+        taken = target == root or target.relative_to(root).parts[0] in OWN_NAMES
     else:
         taken = target.is_relative_to(how_it_was_run(study)[0])
     if taken:

@@ -20,11 +20,8 @@ def _run(folder: Path, out: Path, overrides: dict[str, dict[str, Any]]) -> None:
     from gridshare.pipelines.run import run_study
     from gridshare.pipelines.summary import summary
 
-    given = {section: {k: v for k, v in values.items() if v} for section, values in overrides.items()}
     with showing_progress() as progress:
-        outcome = run_study(
-            folder, out, {section: values for section, values in given.items() if values}, progress, tell=_tell
-        )
+        outcome = run_study(folder, out, overrides, progress, tell=_tell)
     click.echo(summary(outcome))
 
 
@@ -54,9 +51,10 @@ def run(
     flows: str | None = None,
 ) -> None:
     """Build everything that the files in INPUT allow, doing only what has changed."""
-    window = {"from": first and first.date(), "to": last and last.date()}
-    own = {"skip_bad": skip_bad, "period": period}
-    _run(folder, out, {"window": window, "run": own, "regions": {"method": regions}, "simple": {"flows": flows}})
+    from gridshare.warehouse.settings import overrides_of
+
+    first_day, last_day = (when.date() if when else None for when in (first, last))
+    _run(folder, out, overrides_of(first_day, last_day, period, regions, flows, skip_bad))
 
 
 @click.command(short_help="Generate a synthetic study, and run it.")

@@ -109,7 +109,7 @@ def test_a_damaged_zip(study, refused, damage):
         ("ira_estimates.csv", "customer,region,side,ira_mwh\nX,Q,demand,1\n", ["unknown region Q"]),
         ("gridshare.toml", "[simple]\ndemand_scale = 1\n", ["not a setting", "simple.demand_scaling"]),
         ("gridshare.toml", "[simple]\nsynthetic = true\n", ["Did you mean synthetic?"]),
-        ("gridshare.toml", "[simple]\nzzz = 1\n", ["Use one of demand_scaling, ira_basis"]),
+        ("gridshare.toml", "[simple]\nzzz = 1\n", ["Use one of demand_scaling, flows, ira_basis"]),
         ("gridshare.toml", "[periods.a]\ndata_form = 2020-01-01\n", ["Did you mean periods.a.data_from"]),
         ("gridshare.toml", "[fetch.folders]\ngeneraton = 'a'\n", ["Did you mean fetch.folders.generation"]),
         ("gridshare.toml", "[columns.arc_flow]\nbranch = 'a'\n", ["Did you mean arc_flows"]),

@@ -175,5 +175,5 @@ def test_the_real_samples_ingest_with_the_totals_of_an_independent_reader(study)
     )
     assert dict(means.rows()) == pytest.approx({period: fmean(values) for period, values in latest.items()})
 
-    (warning,) = study.result("warnings")["warning"]
+    (warning,) = study.result("warnings").filter(pl.col("code") != "few-flows")["warning"]
     assert "head199.csv: seems to cover only part of the grid" in warning
