@@ -204,7 +204,7 @@ def test_the_interfaces_change_where_the_nearest_archive_does(study):
     days = ["2024-02-12", "2024-02-13", "2024-02-14", "2024-02-15"]
     study.write("i.csv", grid("I", {"HLY2201 GENE": 531_000}, days))
     study.write("x.csv", grid("X", {"PEN0331 VECT": 510_000}, days))
-    assert "Each row that changed has a reason" in init(study)
+    assert "marked CHOICE" in init(study)
     rows = pl.read_csv(study.folder / "interfaces.csv")
     assert set(rows["from_date"]) == {None, "2024-02-14"} and set(rows["to_date"]) == {None, "2024-02-13"}
     assert rows.filter(branch="KAW_T14.T14")["from_date"].to_list() == ["2024-02-14"]
