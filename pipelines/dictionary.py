@@ -11,6 +11,7 @@ from gridshare.assets.sources.files import INPUT_PREFIX, PLACE
 from gridshare.contracts import records
 from gridshare.contracts.base import Column, Contract
 from gridshare.contracts.charges import bills, notices
+from gridshare.contracts.lineage import Sources, as_declared, paragraphs_of
 from gridshare.contracts.simple import forecast, periods
 from gridshare.contracts.warnings import FOREMOST, SEVERITIES, Code
 from gridshare.methods.parameters import Parameter, cited_parameters
@@ -38,7 +39,12 @@ _DICTIONARY = f"""# Data dictionary
 
 Generated from `contracts/` by `{COMMAND}`. Columns in **bold** are a table's key. A value
 is required unless it is marked optional, and every number is finite. A table that you write may leave out an
-optional column; it is stored as `{INPUT_PREFIX}<name>`, with each row's file and line in `{PLACE.name}`."""
+optional column; it is stored as `{INPUT_PREFIX}<name>`, with each row's file and line in `{PLACE.name}`.
+
+For the simple method and the charges, *Comes from* names the columns that a column is worked from, with the keys and
+filters that choose them. Settings and parameters are not listed. For a BBI of a published period, a table of the simple
+method means that period's copy. Dagster's column lineage is drawn from the same declarations; there, a column that the
+same step makes is replaced by its own sources."""
 
 _PARAMETERS = f"""# Parameters
 
@@ -111,8 +117,7 @@ def _dictionary() -> str:
     for group, found in groups.items():
         parts.append(f"## Group: {group.lower()}")  # a bare name would take the anchor of the table of that name
         for contract, origin in found:
-            columns = [_column(column, column.name in contract.key) for column in contract.columns]
-            table = _table(("Column", "Type", "Meaning"), columns)
+            table = _columns(contract)
             first = first_with.setdefault(table, contract.name)
             parts += [
                 f"### {contract.name}",
@@ -128,12 +133,36 @@ def _link(heading: str) -> str:
 
 def _as_written(stored: Contract) -> Contract:
     columns = tuple(column for column in stored.columns if column is not PLACE)
-    return replace(stored, name=stored.name.removeprefix(INPUT_PREFIX) + ".csv", columns=columns)
+    return replace(stored, name=_written_name(stored.name), columns=columns)
+
+
+def _written_name(table: str) -> str:
+    return table.removeprefix(INPUT_PREFIX) + ".csv" if table.startswith(INPUT_PREFIX) else table
 
 
 def _origin(step: Step, contract: Contract) -> str:
     where = f"written to `results/{contract.name}.csv`" if contract in step.export else "in the warehouse only"
-    return f"Step `{step.name}`; {where}."
+    cited = paragraphs_of(contract.name)
+    return f"Step `{step.name}`; {where}." + (f" {cited}." if cited else "")
+
+
+def _columns(contract: Contract) -> str:
+    header = ("Column", "Type", "Meaning")
+    rows = {column.name: _column(column, column.name in contract.key) for column in contract.columns}
+    if not (sources := as_declared(contract.name)):
+        return _table(header, rows.values())
+    return _table((*header, "Comes from"), [(*row, _comes_from(name, rows, sources)) for name, row in rows.items()])
+
+
+def _comes_from(column: str, in_order: Iterable[str], sources: Sources) -> str:
+    by_table: dict[str, list[str]] = {}
+    for table, name in sources[column]:
+        by_table.setdefault(table, []).append(f"`{name}`")
+    first = next(name for name in in_order if sources[name] == sources[column])
+    if first != column and len(by_table) > 1:
+        return f"As `{first}`"
+    listed = (f"{_link(_written_name(table))}: {', '.join(names)}" for table, names in by_table.items())
+    return "; ".join(listed) or "No table"
 
 
 def _column(column: Column, in_key: bool) -> tuple[str, str, str]:
