@@ -16,6 +16,7 @@ from gridshare.contracts.sources.settings import Cases, Fetch, Limits, TableOpti
 from gridshare.contracts.standard.settings import Assumptions
 from gridshare.contracts.warnings import CODES
 
+STUDY_VARIABLE = "GRIDSHARE_STUDY"  # the output folder that the UI serves
 BROKER_VARIABLE, STORAGE_VARIABLE = "GRIDSHARE_BROKER", "GRIDSHARE_STORAGE"
 
 

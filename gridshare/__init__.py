@@ -24,6 +24,8 @@ __all__ = ["GridshareError", "Results", "open", "run"]
 
 def __getattr__(name: str) -> Any:
     """Every command loads this package, and most need none of what the API imports."""
+    if name == "dagster":
+        return import_module("gridshare.dagster")
     if name not in __all__:
         raise AttributeError(f"module 'gridshare' has no attribute {name!r}")
     return getattr(import_module("gridshare.pipelines.api"), "open_study" if name == "open" else name)

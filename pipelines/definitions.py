@@ -1,35 +1,22 @@
-"""The Dagster definitions that the UI serves for one study."""
+"""The code location that `gridshare ui` serves. Studies' logs know it by this module's name."""
 
-from collections.abc import Iterator
+import os
+from pathlib import Path
 
 import dagster as dg
 
-from gridshare.assets.graph import GRAPH, new_study
-from gridshare.pipelines.automation import automation, fetch_job, output_folder, period_reset, refresh
-from gridshare.pipelines.dagster_assets import as_failure, dagster_assets
-from gridshare.warehouse.engine.study import Study
+from gridshare.contracts.errors import InputError
+from gridshare.contracts.settings import STUDY_VARIABLE
+from gridshare.pipelines.orchestration.definitions import definitions as of_study
 from gridshare.warehouse.marker import how_it_was_run
-
-
-@dg.resource(description="The study's input and output folders, locked for the run.")
-def _study(_: dg.InitResourceContext) -> Iterator[Study]:
-    with as_failure():
-        folder, overrides = how_it_was_run(output_folder())
-        study = new_study(folder, output_folder(), overrides)
-        study.started_by = "the UI"
-        with study.store.locked():
-            yield study
-            study.save_hashes()
 
 
 @dg.definitions
 def definitions() -> dg.Definitions:
-    schedule, sensor = automation()
-    return dg.Definitions(
-        assets=dagster_assets(GRAPH),
-        jobs=[refresh, period_reset, fetch_job],
-        schedules=[schedule],
-        sensors=[sensor],
-        resources={"study": _study},
-        executor=dg.in_process_executor,  # steps share the study's lock, and what has been hashed so far
-    )
+    if not os.environ.get(STUDY_VARIABLE):
+        raise InputError(
+            f"Set {STUDY_VARIABLE} to a study's output folder, or call gridshare.dagster.definitions(input, out)."
+        )
+    out = Path(os.environ[STUDY_VARIABLE])
+    # Every run here is one op, so a process for each op would only add to the wait.
+    return dg.Definitions.merge(of_study(how_it_was_run(out)[0], out), dg.Definitions(executor=dg.in_process_executor))

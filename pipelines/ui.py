@@ -7,21 +7,23 @@ import socket
 import subprocess
 import sys
 import time
+import webbrowser
 from contextlib import suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from gridshare.contracts.errors import GridshareError, InputError, StoreError
-from gridshare.pipelines.automation import STUDY_VARIABLE
+from gridshare.contracts.settings import STUDY_VARIABLE
 from gridshare.pipelines.cluster import check_servers, join_cluster
-from gridshare.pipelines.instance import close_abandoned_runs, dagster_home, open_instance
+from gridshare.pipelines.orchestration.instance import close_abandoned_runs, dagster_home, open_instance
 from gridshare.warehouse.files import write_atomically, writing
 from gridshare.warehouse.marker import how_it_was_run
 from gridshare.warehouse.settings import load_settings
 from gridshare.warehouse.store import Store
 
 _POLL_SECONDS = 0.25
+_GRAPH = "asset-groups"
 _WORKSPACE = "workspace.yaml"
 # The UI's addresses, and whether the sensor and the schedule are on, are stored under the location's released name.
 _LOCATION = b"""\
@@ -92,6 +94,9 @@ def _run_dagster(out: Path, home: Path, host: str, port: int) -> None:
                 time.sleep(_POLL_SECONDS)
             if dagster.poll() is None:
                 print(f"The UI for {out} is at http://{host}:{port}. Press Ctrl+C to stop it.", flush=True)
+                print(f"The study's graph is on the page {(graph := f'http://{host}:{port}/{_GRAPH}')}", flush=True)
+                if sys.stdout.isatty() and (sys.platform != "linux" or os.environ.get("DISPLAY")):
+                    webbrowser.open(graph)  # not on a server, where it would start a browser in this terminal
             dagster.wait()
             raise GridshareError("Dagster stopped by itself; its messages above say why.")
         except KeyboardInterrupt:

@@ -2,10 +2,13 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from gridshare.contracts.errors import StoreError
+from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.files import write_atomically
 from gridshare.warehouse.manifest import seal, unseal
 from gridshare.warehouse.store import MARKER, OWN_NAMES, mend
@@ -30,6 +33,20 @@ def claim(out: Path, folder: Path, overrides: dict[str, dict[str, Any]]) -> None
         if taken := [name for name in taken if not (out / name).is_dir() or any((out / name).iterdir())]:
             raise StoreError(f"{out} already has {', '.join(taken)}, not made by Gridshare. Choose another --out.")
     write_atomically(out / MARKER, marker_bytes(out, folder, overrides))
+
+
+@contextmanager
+def holding(study: Study, wait: bool = False) -> Iterator[None]:
+    """Have the study's output folder to oneself, and remember its hashes afterwards."""
+    if not (wait and study.folder.is_dir()):  # one that waits looks at its files when its turn comes
+        study.inventory  # noqa: B018 - a missing input folder must stop the run before anything is written
+    with study.store.locked(wait):
+        claim(study.store.root, study.folder, study.overrides)
+        try:
+            yield
+        finally:
+            with suppress(StoreError):
+                study.save_hashes()
 
 
 def how_it_was_run(out: Path) -> tuple[Path, dict[str, dict[str, Any]]]:

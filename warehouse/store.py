@@ -57,13 +57,13 @@ class Store:
         self.hashes = HashCache(root / "cache" / "stored-hashes")
 
     @contextmanager
-    def locked(self) -> Iterator[None]:
+    def locked(self, wait: bool = False) -> Iterator[None]:
         """Hold the folder for one run. The system releases the lock if the process dies."""
         lock = FileLock(self.root / ".lock", thread_local=False)
         with writing(self.root):
             self.root.mkdir(parents=True, exist_ok=True)
             try:
-                lock.acquire(timeout=0)
+                lock.acquire(timeout=-1 if wait else 0)
             except Timeout:
                 raise Busy(f"Another run is using {self.root}. Wait for it to finish.") from None
         try:

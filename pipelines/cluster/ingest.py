@@ -3,6 +3,7 @@
 import json
 import os
 import socket
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +16,16 @@ from gridshare.contracts.errors import GridshareError
 from gridshare.contracts.settings import BROKER_VARIABLE, CLUSTER
 from gridshare.pipelines.cluster.pulse import watching
 from gridshare.pipelines.cluster.worker import celery_app
-from gridshare.pipelines.dagster_assets import as_failure, month_materializations
-from gridshare.pipelines.instance import LOCKED, QUIET
-from gridshare.warehouse.engine.study import Study, Work
+from gridshare.pipelines.orchestration.instance import LOCKED, QUIET
+from gridshare.pipelines.orchestration.outline import DECIDING
+from gridshare.pipelines.orchestration.record import Event, Record
+from gridshare.pipelines.orchestration.served import Served, as_failure
+from gridshare.warehouse.engine.study import Work
 
 _WORKERS_ANSWER_SECONDS = 5
 
 
-def ingest_job(folder: str, out: str, overrides: str, months: list[str]) -> dg.JobDefinition:
+def ingest_job(folder: str, out: str, overrides: str, months: list[str], prefix: list[str]) -> dg.JobDefinition:
     """A step for each month. Workers build this again from the same arguments."""
 
     def month_op(month: str) -> dg.OpDefinition:
@@ -30,10 +33,12 @@ def ingest_job(folder: str, out: str, overrides: str, months: list[str]) -> dg.J
         def ingest_month(context: dg.OpExecutionContext) -> None:
             with as_failure():
                 study = new_study(Path(folder), Path(out), json.loads(overrides))
-                study.take_as_current(GRAPH.before(market_data))  # the run that holds the lock saw to them
+                study.take_as_current(
+                    [*DECIDING, *GRAPH.before(market_data)]
+                )  # the run that holds the lock saw to them
                 study.bring_up_to_date(market_data, [month])
-            worker = f"{os.getpid()}@{socket.gethostname()}"
-            for event in month_materializations(study, market_data, month, worker=worker):
+            record = Record(study, context.instance, Served(Path(folder), Path(out), tuple(prefix)))
+            for event in record.of_work(market_data, worker=f"{os.getpid()}@{socket.gethostname()}"):
                 context.log_event(event)
 
         return ingest_month
@@ -46,15 +51,17 @@ def ingest_job(folder: str, out: str, overrides: str, months: list[str]) -> dg.J
     return ingest
 
 
-def ingest_on_cluster(study: Study, instance: dg.DagsterInstance) -> None:
-    for before in GRAPH.before(market_data):
-        study.bring_up_to_date(before)
+def ingest_on_cluster(record: Record, tell: Callable[[Event], None]) -> None:
+    """Each worker records its own month."""
+    study = record.study
+    for event in record.of_steps(GRAPH.before(market_data)):
+        tell(event)
     wanted = study.plan(market_data).stale
     stale, attempts = list(wanted), study[CLUSTER].attempts
     study.progress.start(f"{market_data.name}, on the cluster", len(stale))
     for _ in range(attempts):
         if stale:
-            _attempt(study, instance, stale)
+            _attempt(record, stale)
             study.reread_manifests(market_data)
             stale = list(study.plan(market_data).stale)
     if stale:
@@ -64,11 +71,15 @@ def ingest_on_cluster(study: Study, instance: dg.DagsterInstance) -> None:
         )
     if wanted:
         study.work[market_data.name] = Work(built=wanted)
+        record.told.add(market_data.name)
+        for event in record.checks(market_data):
+            tell(event)
 
 
-def _attempt(study: Study, instance: dg.DagsterInstance, months: list[str]) -> None:
+def _attempt(record: Record, months: list[str]) -> None:
+    study, instance = record.study, record.instance
     paths = (str(path.resolve()) for path in (study.folder, study.store.root))
-    arguments: Any = (*paths, json.dumps(study.overrides, default=str), months)
+    arguments: Any = (*paths, json.dumps(study.overrides, default=str), months, list(record.served.prefix))
     job = dg.build_reconstructable_job(__name__, ingest_job.__name__, arguments, reconstructor_working_directory=os.sep)
     address = {"env": BROKER_VARIABLE}
     config = QUIET | {"execution": {"config": {"broker": address, "backend": address}}}

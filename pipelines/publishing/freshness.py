@@ -8,12 +8,18 @@ from gridshare.warehouse.tables import Tables
 UP_TO_DATE, RECENT = "up_to_date", "recent_data"
 CHECKS = {
     UP_TO_DATE: "No input has changed since these results, as far as the sensor has seen",
-    RECENT: "A study whose window has no end has data from the last few days",
+    RECENT: "A study with a [schedule], and a window with no end, has data from the last few days",
 }
 
 
 def why_not_recent(tables: Tables, settings: Settings) -> str | None:
-    if settings.window.last or settings.run.period or COVERAGE.name not in tables:
+    """Only a study that is kept up by a schedule is meant to be recent."""
+    if (
+        not settings.schedule.model_fields_set
+        or settings.window.last
+        or settings.run.period
+        or COVERAGE.name not in tables
+    ):
         return None
     last = tables.read(COVERAGE)["last_date"][-1]
     age = (today() - last).days

@@ -6,24 +6,12 @@ from datetime import date
 import dagster as dg
 import pytest
 
-from gridshare.assets.graph import GRAPH
-from gridshare.pipelines.definitions import definitions
 from gridshare.pipelines.examples.synthetic.demo import write_demo_study
-from gridshare.pipelines.instance import open_instance
+from gridshare.pipelines.orchestration.instance import open_instance
 from tests.studies import CUSTOMERS, files_in, gridshare
 
 
-def test_the_definitions_load_with_every_table_described_and_checked():
-    loaded = definitions()
-    dg.Definitions.validate_loadable(loaded)
-    graph = loaded.resolve_asset_graph()
-    for name in GRAPH.contracts:
-        node = graph.get(dg.AssetKey(name))
-        assert node.description and "contract" in {key.name for key in node.check_keys}
-    assert graph.get(dg.AssetKey("arc_flows")).is_partitioned
-
-
-def test_a_run_reports_itself_and_is_mirrored_in_dagster(study):
+def test_a_run_reports_itself_and_is_recorded_in_dagster(study):
     study.add_case()
     study.write("notes.txt", "Remember the milk")
     ran = study.command("--from", "2024-06-01", "--to", "2024-06-02")

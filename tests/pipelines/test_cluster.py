@@ -9,7 +9,7 @@ import pytest
 
 from gridshare.pipelines.cluster import join_cluster
 from gridshare.pipelines.examples.synthetic.archive import DISPATCH
-from gridshare.pipelines.instance import open_instance
+from gridshare.pipelines.orchestration.instance import open_instance
 from gridshare.warehouse.settings import load_settings
 from tests.processes import PATIENCE_SECONDS, start, wait_for
 from tests.studies import edit_members, files_in, run_engine

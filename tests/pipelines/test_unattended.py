@@ -6,11 +6,13 @@ from datetime import timedelta
 
 import dagster as dg
 import pytest
+from dagster._core.test_utils import create_run_for_test
 
 from gridshare.assets.graph import GRAPH
 from gridshare.contracts.errors import InputError
-from gridshare.pipelines import automation
+from gridshare.contracts.settings import STUDY_VARIABLE
 from gridshare.pipelines.definitions import definitions
+from gridshare.pipelines.orchestration import automation
 from gridshare.pipelines.publishing.results import publish
 from gridshare.pipelines.ui import exposure_warning
 from tests.studies import JUNE, files_in, with_steps
@@ -22,7 +24,7 @@ PERIODS = "[periods.second]\ncommissioned_from = 2025-04-01\ndata_from = 2024-06
 def served(study, monkeypatch):
     study.add_case()
     study.run()
-    monkeypatch.setenv(automation.STUDY_VARIABLE, str(study.out))
+    monkeypatch.setenv(STUDY_VARIABLE, str(study.out))
     return study
 
 
@@ -35,13 +37,14 @@ def test_the_schedule_and_sensor_start_off_and_the_jobs_have_names(served):
 
 
 def test_the_sensor_waits_for_a_copy_to_finish_and_launches_once(served, monkeypatch):
-    clock, cursor = [0], [None]
+    served.write("gridshare.toml", "[schedule]\nhour = 7\n")
+    clock, cursor, (sensor,) = [0], [None], definitions().sensors
     monkeypatch.setattr(automation.time, "time", lambda: clock[0])
 
     def tick():
         clock[0] += 61
         with dg.instance_for_test() as instance:
-            result = automation.inputs_changed(dg.build_sensor_context(instance, cursor[0]))
+            result = sensor(dg.build_sensor_context(instance, cursor[0]))
         cursor[0] = result.cursor
         return len(result.run_requests), [event.check_name for event in result.asset_events if not event.passed]
 
@@ -81,7 +84,7 @@ def test_only_loopback_goes_without_a_warning(host, warns):
 def test_the_reset_job_derives_the_named_period_and_publishes_it(served):
     served.write("gridshare.toml", PERIODS)
     config = dg.RunConfig({"reset_the_period": automation.Reset(period="second", publish=True)})
-    assert automation.period_reset.execute_in_process(config).success
+    assert definitions().resolve_job_def("period_reset").execute_in_process(config).success
     assert (served.out / "published/second/results/boundary_tests.csv").is_file()
 
 
@@ -94,18 +97,24 @@ def test_the_fetch_job_asks_for_the_last_days_of_each_dataset_even_if_one_fails(
 
     monkeypatch.setattr(automation, "fetch", fetch)
     served.write("gridshare.toml", '[schedule]\ndatasets = ["cases", "nodal"]\ndays_back = 5\n')
-    assert not automation.fetch_job.execute_in_process(raise_on_error=False).success
+    assert not definitions().resolve_job_def("fetch").execute_in_process(raise_on_error=False).success
     assert asked == [("cases", served.folder, 5), ("nodal", served.folder, 5)]
 
 
-def test_a_backfill_from_the_ui_builds_just_its_months(served):
-    for days in (31, 62):
-        served.add_case(JUNE + timedelta(days))
-    job = definitions().resolve_implicit_global_asset_job_def()
-    tags = {"dagster/asset_partition_range_start": "2024-06", "dagster/asset_partition_range_end": "2024-07"}
-    ingested = [dg.AssetKey(contract.name) for contract in GRAPH.steps["market_data"].outputs]
+def test_the_sensor_waits_only_for_its_own_studys_jobs_and_a_past_window_is_not_stale(served, monkeypatch):
+    loaded = definitions()
+    (sensor,), clock = loaded.sensors, [0]
+    monkeypatch.setattr(automation.time, "time", lambda: clock[0])
     with dg.instance_for_test() as instance:
-        instance.add_dynamic_partitions("month", ["2024-06", "2024-07"])
-        assert job.execute_in_process(instance=instance, asset_selection=ingested, tags=tags).success
-        assert instance.get_materialized_partitions(ingested[0]) == {"2024-06", "2024-07"}
-    assert sorted(path.stem for path in served.out.glob("manifests/market_data/*")) == ["2024-06", "2024-07"]
+        first = sensor(dg.build_sensor_context(instance))
+        assert not first.asset_events
+        clock[0] = 61
+        for tags, launches in (({}, 1), (loaded.resolve_job_def("fetch").tags, 0)):
+            create_run_for_test(instance, status=dg.DagsterRunStatus.STARTED, tags=tags)
+            assert len(sensor(dg.build_sensor_context(instance, first.cursor)).run_requests) == launches
+
+
+def test_the_uis_location_says_which_variable_it_lacks(monkeypatch):
+    monkeypatch.delenv(STUDY_VARIABLE, raising=False)
+    with pytest.raises(InputError, match=STUDY_VARIABLE):
+        definitions()

@@ -6,13 +6,17 @@ from unittest.mock import patch
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.sources.files import INPUT_PREFIX, PLACE, Carried, Source
 from gridshare.contracts.carried import override_of
-from gridshare.contracts.settings import BROKER_VARIABLE, STORAGE_VARIABLE, Settings
+from gridshare.contracts.settings import BROKER_VARIABLE, STORAGE_VARIABLE, STUDY_VARIABLE, Settings
 from gridshare.methods.parameters import parameter_values
-from gridshare.pipelines.automation import STUDY_VARIABLE
-from gridshare.pipelines.definitions import definitions
+from gridshare.pipelines.definitions import definitions as served
 from tests.studies import SmallStudy, files_in, gridshare, run_engine
 
 __all__ = ["Settings", "SmallStudy", "definitions", "files_in", "gridshare", "parameter_values", "run_engine"]
+
+
+def definitions(out):
+    with patch.dict(os.environ, {STUDY_VARIABLE: str(out)}):
+        return served()
 
 
 def _steps(kind):

@@ -74,7 +74,7 @@ def describe(scratch):
         "parameters": internals.parameter_values(),
         "environment variables": internals.environment_variables(),
         "api": dict(_api(out)),
-        "dagster": dict(_dagster()),
+        "dagster": dict(_dagster(out)),
         "input tables": dict(_input_tables()),
         "stored tables": {"warehouse": {"names": internals.stored_table_names()}},
         "result files": dict(_result_files(out)),
@@ -169,8 +169,8 @@ def _signature(function):
     } | {f"default of {p.name}": repr(p.default) for p in given if p.default is not p.empty}
 
 
-def _dagster():
-    definitions = internals.definitions()
+def _dagster(out):
+    definitions = internals.definitions(out)
     yield from ((f"job {job.name}", {}) for job in definitions.jobs)
     yield from ((f"schedule {each.name}", {"job": each.job_name}) for each in definitions.schedules)
     yield from ((f"sensor {each.name}", {"job": each.job_name}) for each in definitions.sensors)

@@ -4,7 +4,6 @@ import json
 import os
 from collections import Counter
 from collections.abc import Collection, Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import attrgetter
@@ -15,7 +14,6 @@ import polars as pl
 from pydantic_core import to_json
 
 from gridshare.contracts.base import Contract
-from gridshare.contracts.errors import GridshareError
 from gridshare.contracts.section import Key
 from gridshare.warehouse.engine.build import Order
 from gridshare.warehouse.engine.plan import Plan, plan_step
@@ -149,7 +147,11 @@ class Study:
         if len(stale) == len(plan.stale):
             self._current.add(step.name)
 
-    def _build(self, step: Step, plan: Plan, parts: list[str]) -> None:
+    def build_again(self, step: Step, parts: list[str], why: str, afresh: bool) -> None:
+        """Of parts that are up to date. With `afresh`, nothing of their last build is reused."""
+        self._build(step, Plan(self.plan(step).recipes, {part: [why] for part in parts}), parts, afresh)
+
+    def _build(self, step: Step, plan: Plan, parts: list[str], afresh: bool = False) -> None:
         work = self.work.setdefault(step.name, Work())
         manifests = self.manifests(step)
         for manifest in plan.surplus:
@@ -157,7 +159,8 @@ class Study:
             work.removed.append(manifest.part)
         self.progress.start(step.name, len(parts))
         order = Order(self, step.name, self.tables_with(step.upstream), self.values(step))
-        for manifest, counts in build_parts(order, [(part, plan.recipes[part], manifests.get(part)) for part in parts]):
+        jobs = [(part, plan.recipes[part], None if afresh else manifests.get(part)) for part in parts]
+        for manifest, counts in build_parts(order, jobs):
             self.store.publish(manifest)
             manifests[manifest.part] = manifest
             work.built[manifest.part] = plan.stale[manifest.part]
@@ -168,23 +171,3 @@ class Study:
         if "inventory" in vars(self):
             self.source_hashes.save()
         self.store.hashes.save()
-
-
-def may_have_work(study: Study) -> list[Step]:
-    """Each asset costs Dagster time, so those known to be up to date, or to be skipped, are left out."""
-    pending: dict[str, Step] = {}
-    for step in study.graph.steps.values():
-        if not study.is_current(step) and (study.manifests(step) or not _will_be_skipped(study, step, set(pending))):
-            pending[step.name] = step
-    return [step for name, step in study.graph.steps.items() if name in pending or name in study.work]
-
-
-def _will_be_skipped(study: Study, step: Step, pending: set[str]) -> bool:
-    makers = [study.graph.maker[contract.name] for contract in step.inputs]
-    if any(maker.name not in pending and not study.manifests(maker) for maker in makers):
-        return True
-    # Its own reason holds only if it does not rest on a table that has yet to be built.
-    study.consulted.clear()
-    with suppress(GridshareError):
-        return bool(step.parts and isinstance(step.parts(study), str) and not study.consulted & pending)
-    return False

@@ -1,7 +1,8 @@
 """Dagster's SQLite event log, with its connections kept open for the length of a run.
 
 The stock class makes a new engine for every query, which is most of the time that a small refresh takes.
-The files are the same, so the UI reads them with the stock class.
+The files are the same, so the UI reads them with the stock class. This is our one private import from Dagster, and
+only the command line's own instance uses it. If Dagster renames `_connect`, runs will be slower but still right.
 """
 
 from collections.abc import Iterator

@@ -64,7 +64,7 @@ def _plainly_named(home: Path) -> Path:
 def open_instance(out: Path, on_cluster: bool = False) -> dg.DagsterInstance:
     home = dagster_home(out, on_cluster)
     pooled = {
-        "module": "gridshare.pipelines.event_log",
+        "module": "gridshare.pipelines.orchestration.event_log",
         "class": "PooledEventLog",
         "config": {"base_dir": str(home / "history/runs")},
     }
