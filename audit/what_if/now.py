@@ -1,6 +1,7 @@
 """The first answer: the study's own steps, done again on the edited tables in a scratch folder."""
 
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -38,6 +39,10 @@ from gridshare.warehouse.tables import Tables
 
 _KEPT = (SMC, IRA_PARTS, ALLOCATIONS, BBI_REGIONS, CUSTOMERS, EVENTS)
 _SETTINGS = "settings"
+_FLAGS = (
+    '\nIn a what-if, --group "BBI=GROUP" stands for a row of adjustment_groups.csv, and --customer-type for the column '
+    "customer_type. For anything else, list the event in changed copies of the tables, and give those with --changes."
+)
 
 
 @dataclass(frozen=True)
@@ -60,9 +65,10 @@ def now(run: Snapshot, question: Question, folder: Path | None) -> Now:
             f"The study's settings are in its input folder, and {folder} is missing. Give it with --input."
         )
     given = _changed_tables(question.changes) if question.changes else {}
+    places: dict[str, list[str]] = {}  # where the rows of each edited table were, before the question's own
     with (
         TemporaryDirectory(prefix="gridshare-") as name,
-        _without_paths(scratch := Path(name), question.changes) as plain,
+        _without_paths(scratch := Path(name), question.changes, places) as plain,
     ):
 
         def edited(files: Mapping[str, Path], *wanted: Contract) -> tuple[Edited, Tables]:
@@ -83,7 +89,11 @@ def now(run: Snapshot, question: Question, folder: Path | None) -> Now:
         asked, tables = Asked(question, own, window, pl.concat(names).unique().sort().to_list()), {}
         for table, rows in asked.rows().items():
             earlier = edited(given, as_stored(table))[1] if given else before
-            tables[table.name] = pl.concat([earlier.read(as_stored(table)).select(rows.columns), rows])
+            own_rows = earlier.read(as_stored(table))
+            if "event" in own_rows:
+                own_rows = own_rows.filter(~pl.col("event").is_in(asked.replaced))
+            tables[table.name] = pl.concat([own_rows.select(rows.columns), rows])
+            places[table.name] = own_rows["place"].to_list()
             # Parquet means the same whatever the study's settings for reading tables.
             tables[table.name].write_parquet(path := scratch / f"{table.name}.parquet")
             given[str(kind_by_name(path.name, tables))] = path
@@ -123,14 +133,22 @@ def _changed_tables(folder: Path) -> dict[str, Path]:
 
 
 @contextmanager
-def _without_paths(scratch: Path, changes: Path | None) -> Iterator[Callable[[str], str]]:
+def _without_paths(
+    scratch: Path, changes: Path | None, places: Mapping[str, list[str]]
+) -> Iterator[Callable[[str], str]]:
     """The steps name the edited tables by their whole paths, which mean nothing to a reader."""
 
+    def place(found: re.Match[str]) -> str:
+        own, row = places.get(found[1], []), int(found[2]) - 1
+        return own[row] if row < len(own) else "the question"
+
     def plain(text: str) -> str:
-        text = text.replace(f"{scratch}{os.sep}", "").replace(".parquet, line", ".csv, line")
+        text = re.sub(re.escape(f"{scratch}{os.sep}") + r"(\w+)\.parquet, line (\d+)", place, text)
+        text = text.replace(f"{scratch}{os.sep}", "")
         return text.replace(f"{changes.resolve()}{os.sep}", "") if changes else text
 
     try:
         yield plain
     except GridshareError as error:
-        raise type(error)(plain(message_of(error))) from None
+        text = plain(message_of(error))
+        raise type(error)(text + _FLAGS * ("the question" in text or "What if" in text)) from None

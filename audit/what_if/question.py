@@ -12,6 +12,7 @@ import polars as pl
 from pydantic import TypeAdapter, ValidationError
 
 from gridshare.assets.charges.bbis import BBIS
+from gridshare.assets.simple.membership import EVENTS
 from gridshare.audit.explain.run import resolve, resolve_year
 from gridshare.audit.what_if.window import Window
 from gridshare.contracts.base import Contract
@@ -27,6 +28,7 @@ from gridshare.methods.sums import total
 from gridshare.warehouse.tables import Tables
 from gridshare.warehouse.user_tables import read_user_table
 
+_KIND = pl.col("kind")
 _NEEDS = {
     "exit": ((), ("date",)),
     "new_plant": (("customer", "node", "mw"), ("date", "technology", "like", "profile", "customer_type", "group")),
@@ -105,6 +107,7 @@ class Asked:
     def __init__(self, question: Question, tables: Tables, window: Window, customers: Sequence[str]) -> None:
         self.question, self._tables, self._window, self._customers = question, tables, window, customers
         self.said: list[str] = []
+        self.replaced: list[str] = []  # the study's own events that the question takes the place of
         self.profiles: dict[str, pl.DataFrame] = {}  # by event
 
     def rows(self) -> dict[Contract, pl.DataFrame]:
@@ -112,7 +115,11 @@ class Asked:
         found: dict[Contract, list[dict[str, object]]] = {events.ADJUSTMENTS: [], events.ADJUSTMENT_GROUPS: []}
         if asked.exit:
             name = resolve(asked.exit, self._customers, "customer")
+            self._refuse_another_time(name, leaves=True)
             self.said.append(f"{name} stops being a customer on {self._date}.")
+            for event, day in self._events_of(name).tail(1).filter(kind=events.EXIT)["event", "date"].rows():
+                self.replaced.append(event)
+                self.said.append(f"That takes the place of its listed exit on {day}.")
             row = {"event": f"What if {name} leaves", "date": self._date, "kind": events.EXIT, "customer": name}
             found[events.ADJUSTMENTS].append(row)
         if asked.new_plant or asked.new_load:
@@ -128,14 +135,51 @@ class Asked:
 
     @cached_property
     def _date(self) -> dt.date:
-        """By default, the start of the first billed pricing year after the data. Until then the IRAs would show it."""
+        """By default, the start of the first billed pricing year after the data. Until then the IRAs would show it.
+
+        It is also after the listed events of the customers that are asked about, which may not exist until then.
+        """
         if self.question.date:
             return self.question.date
         bbis = self._tables.read(BBIS)
-        ended = max(self._tables.read(COVERAGE)["last_date"], default=dt.date.min) + dt.timedelta(1)
+        names = [resolve(self.question.exit, self._customers, "customer")] if self.question.exit else []
+        days = [day for name in names for day in self._events_of(name).filter(_KIND != events.EXIT)["date"]]
+        days += self._beginnings(self._known or "")["date"].to_list()
+        ended = max([*self._tables.read(COVERAGE)["last_date"], *days], default=dt.date.min) + dt.timedelta(1)
         return min(
             (day for day in bbis.select(first_day(bbis)).to_series().drop_nulls() if day >= ended), default=ended
         )
+
+    @cached_property
+    def _known(self) -> str | None:
+        """The customer of new plant or load, if the study has it."""
+        name = " ".join((self.question.customer or "").split()).casefold()
+        return next((each for each in self._customers if each.casefold() == name), None)
+
+    def _events_of(self, name: str) -> pl.DataFrame:
+        rows = self._tables.read(EVENTS).filter((pl.col("customer") == name) | (pl.col("successor") == name))
+        return rows.sort("date", _KIND == events.EXIT, maintain_order=True)
+
+    def _beginnings(self, name: str) -> pl.DataFrame:
+        renamed = (_KIND == events.RENAME) & (pl.col("successor") == name)
+        return self._events_of(name).head(1).filter(renamed | (_KIND == events.NEW_CUSTOMER))
+
+    def _refuse_another_time(self, name: str, leaves: bool) -> None:
+        """An event for a name that is not in use on its day would change nothing, or make two customers of one."""
+        own, other = self._events_of(name), "To change that event, give a changed adjustments.csv with --changes."
+        whole = own.tail(1).filter(pl.col("location").is_null(), customer=name).drop_nulls("successor")
+        for event, day, successor in whole["event", "date", "successor"].rows():
+            if leaves or day <= self._date:
+                raise InputError(
+                    f"{name} becomes {successor} on {day}, by the event {event}. Ask about {successor}, with a later "
+                    f"--date or with none. {other}"
+                )
+        later = own.filter(_KIND != events.EXIT) if leaves else self._beginnings(name)
+        for event, day in later.filter(pl.col("date") > self._date).tail(1)["event", "date"].rows():
+            raise InputError(
+                f"The question is about {name} on {self._date}, but its event {event} comes later, on {day}. Give a "
+                f"--date after that. {other}"
+            )
 
     def _arrival(self) -> dict[str, object]:
         asked, side = self.question, "supply" if self.question.new_plant else "demand"
@@ -145,7 +189,8 @@ class Asked:
                 f"--mw is {mw:,g}, which is over {most:,g} MW. Give the size in MW, and not in kW or in MWh a year. If "
                 f"it is a year's MWh, that is a steady {mw / shapes.HOURS_A_YEAR:,.1f} MW."
             )
-        known = next((each for each in self._customers if each.casefold() == name.casefold()), None)
+        if known := self._known:
+            self._refuse_another_time(known, leaves=False)
         node = self._window.location(str(asked.node))
         what = f"{asked.technology or 'plant'}" if asked.new_plant else "load"
         event = f"What if {known or name} adds {mw:g} MW of {what}"

@@ -6,7 +6,10 @@ import polars as pl
 
 from gridshare.audit.what_if.reset import Reset
 
-UNCHANGED = "No bill changes. With no BBI in bbis.csv, or none in a pricing year that the change reaches, none can."
+UNCHANGED = (
+    "No bill changes. That is so when a change comes after the last pricing year in bbis.csv, touches nobody who pays "
+    "for those BBIs, or would only alter factors that are fixed already."
+)
 HYPOTHETICAL = (
     "These dollars are hypothetical. They are the same BBIs under the new factors, as a guide to what future BBIs like "
     "them would cost. A BBI that is already commissioned keeps its own factors for life."
@@ -20,11 +23,10 @@ def furthest(rows: pl.DataFrame, change: pl.Expr) -> pl.DataFrame:
 
 def overloads(reset: Reset) -> Iterator[str]:
     rows = furthest(reset.overloads, pl.col("share_after") - pl.col("share_before"))
-    for branch, rating, most, before, after in rows.head(_MOST).rows():
+    more = f" {rows.height - _MOST:,} more branches are in reset_overloads.csv." * (rows.height > _MOST)
+    ending = f"{more} The market would run plant differently to stay within ratings, and this estimate does not."
+    for number, (branch, rating, most, before, after) in enumerate(rows.head(_MOST).rows(), 1):
         yield (
             f"{branch} would pass its rating of {rating:,.0f} MW in {max(after, 0.001):.1%} of trading periods, "
             f"against {before:.1%} before, and would reach {most:,.0f} MW."
-        )
-    if rows.height:
-        more = f"{rows.height - _MOST:,} more branches are in reset_overloads.csv. " * (rows.height > _MOST)
-        yield f"{more}The market would run plant differently to stay within ratings, and this estimate does not."
+        ) + ending * (number == min(rows.height, _MOST))

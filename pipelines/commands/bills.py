@@ -23,11 +23,14 @@ _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 def statement(out: Path, customer: str, pricing_year: str | None, as_json: bool, into: Path | None) -> None:
     """Show a customer's charges in the output folder DIR by BBI, month and year, and why they changed."""
     from gridshare.pipelines.api import open_study
+    from gridshare.warehouse.published import FOLDER as FOLDER_OF_PERIODS
 
     found = open_study(out).statement(customer, pricing_year=pricing_year)
     click.echo(json.dumps(found.to_dict(), indent=1) if as_json else found.text())
     if into or not as_json:
-        files = found.write(into or out / "statements")
+        # A published period is frozen, so its statements go beside the study's own.
+        home = out.resolve().parents[1] if out.resolve().parent.name == FOLDER_OF_PERIODS else None
+        files = found.write(into or (home / "statements" / out.resolve().name if home else out / "statements"))
         click.echo(f"To forward: {' and '.join(map(str, files))}", err=as_json)
 
 

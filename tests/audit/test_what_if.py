@@ -207,3 +207,47 @@ def test_plants_are_told_apart_by_how_they_run_and_lend_their_shape_to_other_yea
     profile = shapes.profile_of(rows.filter(node="hydro"), periods)
     elsewhen = shapes.over(profile, trading_periods(date(2021, 4, 4), date(2021, 5, 1)))
     assert elsewhen["share"].null_count() == 0 and elsewhen.filter(trading_period=28)["share"].min() == 1
+
+
+LATER = """event,date,kind,customer,successor,location,side,ira_mwh
+New name,2026-06-01,rename,Town,City,,,
+Farm closes,2027-10-01,exit,Farm,,,,
+Sun connects,2026-09-01,new customer,Sun,,AAA2201,supply,87600
+"""
+
+
+@pytest.fixture(scope="module")
+def eventful(tmp_path_factory):
+    study = SmallStudy(tmp_path_factory.mktemp("eventful"))
+    study.add_case()
+    study.write("bbis.csv", BBIS)
+    study.write("adjustments.csv", LATER)
+    study.run()
+    return api.open(study.out)
+
+
+def test_both_sides_of_the_reset_take_in_the_studys_own_later_events(eventful):
+    found = eventful.what_if(new_load=True, customer="City", node="BBB2201", mw=15).next_reset
+    assert not {"Town", "Farm"} & set(found.allocations["customer"])
+    # Farm's 15 MW goes, so 85 MW passes through B_HV, and Sun makes 10 MW of it. City then adds 15 MW.
+    shares = found.allocations.filter(investment_region="B_HV").rows_by_key("customer", named=True, unique=True)
+    for side, load, own in (("before", 85, 45), ("after", 100, 60)):
+        assert shares["City"][side] == pytest.approx(167 / 267 * own / load)
+        assert shares["Sun"][side] == pytest.approx(100 / 267 * 10 / load, rel=0.005)
+    assert dict(found.volumes["node", "side"].rows()) == {"AAA2201 AAA0": "supply", "BBB2201 NEW3": "demand"}
+
+
+def test_a_question_is_about_a_name_only_while_it_is_in_use(eventful):
+    for asked, message in (
+        ({"exit": "Town"}, "Town becomes City on 2026-06-01"),
+        ({"exit": "Sun", "date": "2026-04-01"}, "Sun connects comes later"),
+        ({"new_load": True, "customer": "City", "node": "BBB2201", "mw": 5, "date": "2026-05-01"}, "comes later"),
+    ):
+        with pytest.raises(api.GridshareError, match=message):
+            eventful.what_if(**asked)
+    for name in ("City", "Sun", "Farm"):  # by default, once they exist; and Farm's exit is brought forward
+        changes = eventful.what_if(exit=name).bill_changes.filter(customer=name, pricing_year="2027/28")
+        assert changes["before_nzd"].item() > 0 == changes["after_nzd"].item()
+    statement = eventful.statement("City", pricing_year=2027)
+    assert statement.charges["charge_nzd"].sum() == statement.months["charge_nzd"].sum() == statement.total_nzd
+    assert "Town is renamed City" in statement.text()

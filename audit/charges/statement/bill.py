@@ -9,13 +9,14 @@ from typing import Any
 
 import polars as pl
 
+from gridshare.assets.simple.membership import EVENTS
 from gridshare.audit.charges.bills import bill_of, in_year, titled
 from gridshare.audit.explain.derivation import NZD, Derivation, derived
 from gridshare.audit.explain.run import Run, resolve, resolve_year
 from gridshare.audit.report.formats import dollars, month
 from gridshare.contracts.calendar import first_year, today
 from gridshare.contracts.charges import bbis as bbi_tables
-from gridshare.contracts.charges.adjustments import ALLOCATION_HISTORY
+from gridshare.contracts.charges.adjustments import ALLOCATION_HISTORY, RENAME
 from gridshare.contracts.charges.bbis import BBI_CHARGES
 from gridshare.contracts.charges.bills import BILL_CHANGES, CAUSES, LEFT_OUT
 from gridshare.contracts.errors import InputError
@@ -29,14 +30,14 @@ from gridshare.warehouse.swap import swap
 
 @dataclass(frozen=True, repr=False)
 class Statement:
-    """`charges` and `months` have every pricing year, and the rest are about `pricing_year`."""
+    """All but `years` and the two `every_` frames are about `pricing_year`."""
 
     customer: str
     pricing_year: str | None
     previous_year: str | None  # if the study bills it
     years: dict[str | None, Decimal]
-    charges: pl.DataFrame
-    months: pl.DataFrame
+    every_charge: pl.DataFrame
+    every_month: pl.DataFrame
     changes: pl.DataFrame  # the rows of bill_changes, from the year before
     data: str
     notes: list[str]
@@ -45,12 +46,17 @@ class Statement:
     def total_nzd(self) -> Decimal:
         return self.years[self.pricing_year]
 
-    def of_year(self, rows: pl.DataFrame) -> pl.DataFrame:
-        return rows.filter(pl.col("pricing_year").eq_missing(self.pricing_year))
+    @property
+    def charges(self) -> pl.DataFrame:
+        return self.every_charge.filter(pl.col("pricing_year").eq_missing(self.pricing_year))
+
+    @property
+    def months(self) -> pl.DataFrame:
+        return self.every_month.filter(pl.col("pricing_year").eq_missing(self.pricing_year))
 
     @property
     def by_month(self) -> pl.DataFrame:
-        return self.of_year(self.months).group_by("month").agg(pl.col("charge_nzd").sum()).sort("month")
+        return self.months.group_by("month").agg(pl.col("charge_nzd").sum()).sort("month")
 
     @property
     def causes(self) -> dict[str, Decimal]:
@@ -87,7 +93,7 @@ class Statement:
         return f"That is {dollars(abs(change))}{share} {'more' if change > 0 else 'less'} than in {self.previous_year}."
 
     def text(self) -> str:
-        own = self.of_year(self.charges)
+        own = self.charges
         parts = {
             "Why it changed": self.listed_causes,
             "By BBI": [
@@ -119,14 +125,14 @@ class Statement:
             "customer": self.customer,
             "pricing_year": self.pricing_year,
             "total_nzd": float(self.total_nzd),
-            "bbis": plain(self.of_year(self.charges)),
+            "bbis": plain(self.charges),
             "months": plain(self.by_month),
             "change": change | {"bbis": plain(self.changes)} if self.previous_year else None,
             "years": [
                 {
                     "pricing_year": year,
                     "total_nzd": float(total),
-                    "bbis": plain(self.charges.filter(pl.col("pricing_year").eq_missing(year))),
+                    "bbis": plain(self.every_charge.filter(pl.col("pricing_year").eq_missing(year))),
                 }
                 for year, total in self.years.items()
             ],
@@ -137,7 +143,7 @@ class Statement:
     def derivation(self) -> Derivation:
         terms = [
             Derivation(bbi, float(charge), NZD, table=BBI_CHARGES.name)
-            for bbi, charge in self.of_year(self.charges)["bbi", "charge_nzd"].rows()
+            for bbi, charge in self.charges["bbi", "charge_nzd"].rows()
         ]
         label, notes = f"Charges to {self.customer} {in_year(self.pricing_year)}", [self.change, *self.notes]
         return derived(
@@ -185,6 +191,13 @@ def statement(snapshot: Snapshot, customer: str, pricing_year: str | int | None 
     notes = in_words([label])
     if isinstance(thin, float) and thin < 1:
         notes.append(f"Some of it rests on only {min(thin, 0.999):.1%} of its window's trading periods.")
+    passed = run.read(EVENTS).drop_nulls("successor").filter(pl.col("date") >= date((_start(year) or 9999) - 1, 4, 1))
+    for kind, day, seller, buyer in (
+        passed["kind", "date", "customer", "successor"].unique().sort("date", "customer").rows()
+    ):
+        if customer in (seller, buyer):
+            what = f"{seller} is renamed {buyer}" if kind == RENAME else f"{seller} sells to {buyer}"
+            notes.append(f"{what} on {day}. Each name is billed for its own days, and has its own statement.")
     return Statement(
         customer,
         year,

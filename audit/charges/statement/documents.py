@@ -42,7 +42,7 @@ def _page(statement: Statement) -> bytes:
     blocks = [
         Text(f"{statement.headline} {statement.change}"),
         Facts(facts),
-        table(statement.of_year(statement.charges), charges, "By benefit-based investment (BBI)"),
+        table(statement.charges, charges, "By benefit-based investment (BBI)"),
         Columns(
             [Table("By month", [Field("Month"), Field("Charge", dollars)], statement.listed_months)],
             [
@@ -63,10 +63,10 @@ def _workbook(statement: Statement) -> bytes:
         {"pricing_year": list(statement.years), "total_nzd": list(map(float, statement.years.values()))}
     )
     frames = {
-        "by_bbi": ("Each charge, in every pricing year.", statement.charges.drop("coverage")),
+        "by_bbi": ("Each charge, in every pricing year.", statement.every_charge.drop("coverage")),
         "by_month": (
             "Each charge in monthly instalments.",
-            statement.months.select("bbi", "pricing_year", "month", "charge_nzd"),
+            statement.every_month.select("bbi", "pricing_year", "month", "charge_nzd"),
         ),
         "by_year": ("The total for each pricing year.", totals),
         "change": (f"The change on {statement.previous_year}, by BBI and cause.", statement.changes),
