@@ -3,6 +3,7 @@
 Usage: python .ci/follow_manual.py, with the Python of the environment that Gridshare is installed in.
 """
 
+import os
 import re
 import shlex
 import shutil
@@ -45,6 +46,13 @@ def follow(language: str, text: str, folder: Path) -> None:
             sys.exit("A Python example that fetches would contact EMI.")
         run([sys.executable, "-c", text], folder, "a Python example")
     for line in lines if language == "sh" else ():
+        if line.startswith("dg "):
+            shutil.copytree(ROOT / "examples/dagster", folder, dirs_exist_ok=True)
+            # `dg dev` serves until it is stopped, and this loads the project as it would.
+            arguments = ["check", "defs"] if line == "dg dev" else shlex.split(line)[1:]
+            run([GRIDSHARE.with_name("dg"), *arguments], folder, line)
+            if not (folder / "yearly_bills.csv").is_file():
+                sys.exit("The example project wrote no yearly_bills.csv.")
         if (found := re.search(r"(?:^|bin/)gridshare (.*)", line)) is None:
             continue
         name, *arguments = shlex.split(found[1], comments=True)
@@ -57,6 +65,7 @@ def follow(language: str, text: str, folder: Path) -> None:
             shutil.copytree(folder / "gridshare-demo", folder / "output", ignore=shutil.ignore_patterns("input"))
 
 
+os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 pages = dict.fromkeys([*(ROOT / name for name in FIRST), *sorted(ROOT.glob("docs/*.md"))])
 texts = [page.read_text(encoding="utf-8") for page in pages]
 if unused := [name for name in example_names() if not any(f"--example {name}\n" in text for text in texts)]:

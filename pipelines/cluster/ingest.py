@@ -18,7 +18,7 @@ from gridshare.pipelines.cluster.pulse import watching
 from gridshare.pipelines.cluster.worker import celery_app
 from gridshare.pipelines.orchestration.instance import LOCKED, QUIET
 from gridshare.pipelines.orchestration.outline import DECIDING
-from gridshare.pipelines.orchestration.record import Event, Record
+from gridshare.pipelines.orchestration.record import Event, Record, log
 from gridshare.pipelines.orchestration.served import Served, as_failure
 from gridshare.warehouse.engine.study import Work
 
@@ -39,7 +39,7 @@ def ingest_job(folder: str, out: str, overrides: str, months: list[str], prefix:
                 study.bring_up_to_date(market_data, [month])
             record = Record(study, context.instance, Served(Path(folder), Path(out), tuple(prefix)))
             for event in record.of_work(market_data, worker=f"{os.getpid()}@{socket.gethostname()}"):
-                context.log_event(event)
+                log(context, event)
 
         return ingest_month
 

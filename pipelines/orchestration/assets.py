@@ -9,7 +9,7 @@ import dagster as dg
 from gridshare.assets.graph import GRAPH
 from gridshare.contracts.errors import InputError, bullets, some_of
 from gridshare.pipelines.orchestration.outline import RESULTS, Outline, files_asset, outline, surveyed
-from gridshare.pipelines.orchestration.record import DATA_VERSION, Asked, Event, Record
+from gridshare.pipelines.orchestration.record import DATA_VERSION, Asked, Event, Record, log
 from gridshare.pipelines.orchestration.served import Served, as_failure
 from gridshare.pipelines.orchestration.specs import IO_MANAGER, asset_specs, check_specs
 from gridshare.warehouse.engine.study import Study
@@ -108,7 +108,7 @@ def _build(context: dg.AssetExecutionContext, record: Record) -> Iterator[_Resul
                 refuse_absent(record.study, [name], asked.months, every=True)
                 rows = record.study.tables_with([GRAPH.contracts[name]]).rows(name)
                 yield dg.MaterializeResult(event.asset_key, {} if asked.months else {"dagster/row_count": rows})
-        context.log_event(event)
+        log(context, event)
 
     for event in record.of_everything() if RESULTS in names else record.of_steps(steps.values()):
         yield from told(event)

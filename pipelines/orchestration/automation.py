@@ -4,6 +4,7 @@ import json
 import time
 from contextlib import suppress
 from datetime import timedelta
+from functools import partial
 from typing import Any
 
 import dagster as dg
@@ -13,7 +14,7 @@ from gridshare.contracts.errors import GridshareError, bullets
 from gridshare.contracts.settings import Schedule, Settings
 from gridshare.pipelines.orchestration.build import ingest_apart, is_on_cluster
 from gridshare.pipelines.orchestration.outline import RESULTS
-from gridshare.pipelines.orchestration.record import Record, evaluation
+from gridshare.pipelines.orchestration.record import Record, evaluation, log
 from gridshare.pipelines.orchestration.served import Served, as_failure
 from gridshare.pipelines.publishing import freshness
 from gridshare.pipelines.reset import publish_period
@@ -47,9 +48,9 @@ def _run(served: Served, context: dg.OpExecutionContext, overrides: dict[str, di
     def build(study: Study) -> None:
         record = Record(study, context.instance, served)
         if is_on_cluster(study):
-            ingest_apart(record, context.log_event)
+            ingest_apart(record, partial(log, context))
         for event in record.of_everything():
-            context.log_event(event)
+            log(context, event)
 
     started_by = "the sensor" if context.run.tags.get("dagster/sensor_name") else "the UI"
     fault: str | None = "The last refresh failed, so these results are behind their inputs."
@@ -58,7 +59,7 @@ def _run(served: Served, context: dg.OpExecutionContext, overrides: dict[str, di
         context.log.info(summary(outcome))
         fault = None
     finally:
-        context.log_event(evaluation(served, RESULTS, freshness.UP_TO_DATE, fault))
+        log(context, evaluation(served, RESULTS, freshness.UP_TO_DATE, fault))
 
 
 def _fetch(served: Served, context: dg.OpExecutionContext) -> None:

@@ -10,7 +10,7 @@ from gridshare.contracts.errors import GridshareError, StoreError
 from gridshare.contracts.settings import CLUSTER
 from gridshare.pipelines.cluster import check_servers, join_cluster
 from gridshare.pipelines.orchestration.instance import LOCKED, QUIET, close_abandoned_runs, open_instance
-from gridshare.pipelines.orchestration.record import Event, Record
+from gridshare.pipelines.orchestration.record import Event, Record, log
 from gridshare.pipelines.orchestration.served import Served, as_failure
 from gridshare.warehouse.engine.study import Study
 
@@ -34,7 +34,7 @@ def build(study: Study) -> None:
     def everything(context: dg.OpExecutionContext) -> None:
         with as_failure():
             for event in record.of_everything():
-                context.log_event(event)
+                log(context, event)
 
     @dg.job(name="build")
     def job() -> None:

@@ -31,7 +31,8 @@ class TableManager(dg.IOManager):
             if name != RESULTS:
                 table, months = GRAPH.contracts[name], _months(context)
                 refuse_absent(study, [name], months)
-                return pl.concat(study.tables_with([table]).read(table, month) for month in months or [None])
+                tables = study.tables_with([table])
+                return pl.concat(tables.read(table, month) for month in months) if months else tables.read(table)
         return Results(self._served.out)
 
 

@@ -218,3 +218,7 @@ def evaluation(
     severity = dg.AssetCheckSeverity.ERROR if blocking else dg.AssetCheckSeverity.WARN
     detail = {"detail": dg.MetadataValue.text(fault)} if fault else {}
     return dg.AssetCheckEvaluation(served.key(asset), check, not fault, detail, severity=severity)
+
+
+def log(context: dg.OpExecutionContext | dg.AssetExecutionContext, event: Event) -> None:
+    context.log_event(event)  # type: ignore[arg-type]  # it takes a check's evaluation too
