@@ -32,7 +32,7 @@ _APPENDIX_A = "input_historical_allocations: allocation bbi customer"
 _DAYS = f"input_bbis: {_YEAR} commissioned"
 _ORDER = "input_adjustments: event date kind"
 _EVENTS = f"{_ORDER} customer successor location"
-_ITS_REGIONS = f"bbi_regions: {_YEAR} investment_region period"
+_ITS_REGIONS = f"bbi_regions: {_YEAR} investment_region period, given_periods: period"
 _ITS_GROUP = (
     "input_adjustments: event place location side, connection_regions: node region last_date, "
     "input_adjustment_groups: event bbi group benefit place, standard_groups: bbi benefit group side"
@@ -140,7 +140,7 @@ LINEAGE = {
             "event": "input_adjustments: =",
             "group": _ITS_GROUP,
             "through": f"bbi_regions: investment_region, standard_groups: benefit, {_COMPARATORS}",
-            "place": "input_adjustments input_adjustment_groups: =",
+            "place": "input_adjustments input_adjustment_groups: =, input_adjustment_groups: group",
             "share": f"bbi_regions: share, {_ITS_REGIONS}, {_COMPARATORS}",
             "regional_npb": f"{_REGIONAL_NPB}, standard_groups: regional_npb, benefit_factors: allocation",
             "ira": "input_adjustments: ira_mwh event place side, input_adjustment_groups: ira place",
@@ -157,8 +157,10 @@ LINEAGE = {
             "customer": "input_adjustments: customer successor",
             "group": "ira_parts input_given_iras: region side, standard_members: group benefit",
             "location": "ira_parts standard_members: node, benefit_factors input_historical_allocations: =",
+            "group location": "ira_parts input_given_iras standard_members benefit_factors: customer",
             "allocation": f"{_STARTING}, ira_parts: ira_mwh customer region side node, {_REGIONAL_NPB}, {_GROUP_IRA}, "
-            f"{_TOTAL_NPB}, {_ITS_REGIONS} share, standard_members: npb bbi benefit group customer node, "
+            f"{_TOTAL_NPB}, {_ITS_REGIONS}, bbi_regions: share, "
+            "standard_members: npb bbi benefit group customer node, "
             "benefit_factors input_historical_allocations: allocation bbi customer location",
         },
         "event_effects": {
@@ -178,14 +180,15 @@ LINEAGE = {
         },
         "adjusted_allocations": {
             f"{_YEAR} customer": "allocation_history: =",
+            "customer": "event_effects: =",
             "allocation": "allocation_history: before after year_share",
             "method covered_cost_nzd coverage data": f"starting_allocations: = {_YEAR}",
         },
     },
     "bbi_charges": {
         "bbi_charges": {
-            f"{_YEAR} customer": f"{_BILLED}: =",
-            "method allocation covered_cost_nzd coverage data": f"{_BILLED}: = {_YEAR}",
+            _YEAR: f"{_BILLED}: =",
+            "customer method allocation covered_cost_nzd coverage data": f"{_BILLED}: = {_YEAR}",
             "allocation": f"{_BILLED}: customer",
             "charge_nzd": "bbi_charges: covered_cost_nzd allocation",
         },
@@ -194,7 +197,7 @@ LINEAGE = {
         "period_revisions": {
             f"period {_YEAR}": "bbi_regions: =",
             "customer data": "bbi_regions: period",
-            "published_nzd revised_nzd": f"{_ITS_REGIONS} share covered_cost_nzd",
+            "published_nzd revised_nzd": f"bbi_regions: {_YEAR} investment_region period share covered_cost_nzd",
             "difference_nzd": "period_revisions: published_nzd revised_nzd",
         },
     },

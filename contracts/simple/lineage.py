@@ -20,10 +20,11 @@ _LAST_REGION = (
     "daily_point_regions input_point_regions: point_of_connection region, daily_point_regions: trading_date"
 )
 _EVENTS = "input_adjustments: event date kind customer successor location"
-_NAMES = "input_customers: customer, input_adjustments: kind customer successor"
+_WINDOW = "coverage: first_date last_date, metered_periods: trading_date"
+_NAMES = f"input_customers: customer from_date to_date, {_EVENTS}, {_WINDOW}"
 _HELD = (
     f"{_DAILY}: trading_date node, input_customers: node customer share from_date to_date, {_EVENTS}, "
-    f"ira_coverage: first_date last_date, {_LAST_REGION}"
+    f"{_WINDOW}, {_LAST_REGION}"
 )
 _MEMBERS = "memberships: customer region held_as status"
 _YEARS = f"{_MEMBERS} periods_used periods_in_year"
@@ -106,7 +107,7 @@ LINEAGE = {
         "memberships": {
             "customer held_as": _NAMES,
             "region": _LAST_REGION,
-            "capacity_year periods_in_year": "ira_coverage: first_date last_date",
+            "capacity_year periods_in_year": _WINDOW,
             "first_date last_date periods_used status": _HELD,
             "periods_used": "period_weights: trading_date weight, metered_periods: trading_date reason",
         },
