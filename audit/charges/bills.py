@@ -51,7 +51,10 @@ def lines(changes: pl.DataFrame, most_years: int = _MOST_YEARS) -> list[str]:
             if side.height
         ]
         found.append(f"{titled(in_year(year))}, {', and '.join(sides) or 'only the split between BBIs changes'}:")
-        found += [f"  {_change(row)}" for side in (more, less) for row in side.head(_MOST_CUSTOMERS).to_dicts()]
+        for side, way in ((more, "rise"), (less, "fall")):
+            found += [f"  {_change(row)}" for row in side.head(_MOST_CUSTOMERS).to_dicts()]
+            if (rest := side.height - _MOST_CUSTOMERS) > 0:
+                found.append(f"  ... and {rest:,} more, whose bill{'s' * (rest > 1)} {way}{'s' * (rest == 1)}")
     if later := [str(year) for year, _ in years[most_years:]]:
         found.append(f"Bills also change in {', '.join(later)}.")
     return found

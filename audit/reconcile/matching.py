@@ -3,11 +3,12 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import polars as pl
 
-from gridshare.audit.explain.run import Row, resolve
+from gridshare.audit.explain.run import Row, resolve, resolve_year
 from gridshare.audit.reconcile.figures import IN_REGION, LABELS_OF, Figures, Key
 from gridshare.audit.reconcile.notice import SHARES
 from gridshare.contracts.charges.notices import FIGURES, LABELS
@@ -28,6 +29,7 @@ class Matching:
         self.told: dict[Key, Told] = {}
         self.unmatched: dict[tuple[str, str], None] = {}
         self.lost: set[str] = set()  # the kinds of figure of which some match nothing
+        self.bare_years: dict[str, str | None] = {}  # each year that is written as one number, and how it was read
         self._ours, self._resolved = ours, dict[Key, str | InputError]()
         # Names by their label alone, and within each BBI or period.
         self._known: dict[Key, set[str | None]] = defaultdict(set, {("side",): {"demand", "supply"}})
@@ -98,6 +100,10 @@ class Matching:
         same = [year for year in years if row["pricing_year"] is None or _digits(year) == _digits(row["pricing_year"])]
         if len(same) == 1:
             return same[0]
+        if bare := re.fullmatch(r"(\d{4})(?:\.0)?", row["pricing_year"] or ""):
+            with suppress(InputError):
+                self.bare_years[bare[1]] = year = resolve_year(bare[1], years)
+                return year
         listed = ", ".join(sorted(year or "a blank one" for year in years))
         raise InputError(f"The study's pricing years for {row['bbi']} are {listed}. Give one as pricing_year.")
 
@@ -127,6 +133,6 @@ def _figures(row: Row) -> Iterator[tuple[str, str]]:
 
 
 def _digits(year: str | None) -> str | None:
-    """The same for 2027/28, 2027-2028 and PY 2027/28. A bare 2028 could be either year, and matches only itself."""
+    """The same for 2027/28, 2027-2028 and PY 2027/28."""
     found = re.fullmatch(r"\D*(\d{4}) ?[-/\u2013] ?(?:\d\d)?(\d\d)", year or "")
     return f"{found[1]}/{found[2]}" if found else year

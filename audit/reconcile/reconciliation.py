@@ -13,6 +13,8 @@ from gridshare.audit.reconcile.grounds import Grounds, grounds
 from gridshare.audit.reconcile.matching import Matching, Told
 from gridshare.audit.reconcile.notice import read_notice
 from gridshare.audit.reconcile.tracing import Tracer
+from gridshare.audit.report.formats import day
+from gridshare.contracts.charges.adjustments import EVENT_EFFECTS, RENAME
 from gridshare.contracts.charges.notices import COST, DIFFERENCES, EVENT, IRA, METHOD, NPB, STEPS, UNMATCHED, WHERE
 from gridshare.methods.parameters import parameter_values
 from gridshare.warehouse.snapshot import Snapshot
@@ -70,8 +72,32 @@ def reconcile(run: Snapshot, notice: Path | pl.DataFrame, customer: str | None =
         UNMATCHED.frame([{"place": place, "reason": reason} for place, reason in matched.unmatched]),
         compared.filter(pl.col("compared") > 0),
         grounds(ours, told),
-        notes + _slips(ours, told, limits["unit_slip_tolerance"]),
+        notes + _years(matched) + _successions(run, frame) + _slips(ours, told, limits["unit_slip_tolerance"]),
     )
+
+
+def _years(matched: Matching) -> list[str]:
+    read = ", and ".join(f"{bare} is read as {year}" for bare, year in sorted(matched.bare_years.items()))
+    return [f"A pricing year that is one number is taken as the year in which it starts, so {read}."] * bool(read)
+
+
+def _successions(run: Snapshot, differences: pl.DataFrame) -> list[str]:
+    """The renames and sales that bear on a difference, since a notice may put a whole year under one name."""
+    differing = set(differences["bbi", "pricing_year", "customer"].rows())
+    notes = []
+    for row in run.tables.read(EVENT_EFFECTS).drop_nulls("successor").sort("step").to_dicts():
+        old, new, when = row["customer"], row["successor"], day(row["date"])
+        if row["change"] and any((row["bbi"], row["pricing_year"], name) in differing for name in (old, new)):
+            event = (
+                f"{old} is renamed {new} on {when}, so they are one customer. The study bills"
+                if row["kind"] == RENAME
+                else f"There is a sale from {old} to {new} on {when}. For what is sold, the study bills"
+            )
+            notes.append(
+                f"{event} each name for its own part of the year: {old} before that day, and {new} from then on. "
+                "A notice that divides it otherwise will differ."
+            )
+    return list(dict.fromkeys(notes))
 
 
 def _difference(ours: Figures, tracer: Tracer, told: dict[Key, Told], key: Key) -> Row:

@@ -113,7 +113,14 @@ class Tracer:
             return told
         if len(expected.unseen) == 1:
             return replace(told, found=expected.found | expected.unseen, suspect=expected.suspect)
+        if expected.unseen & {COST, EVENT} == {EVENT} and self._starts_alike(*key[1:]):
+            # The other steps stay open, since what an event is worth depends on other customers' figures.
+            return replace(told, found=expected.found | {EVENT}, suspect=expected.suspect | expected.unseen)
         return replace(told, found=expected.found, suspect=expected.suspect | expected.unseen)
+
+    def _starts_alike(self, *labels: str) -> bool:
+        key = ("starting_allocation", *labels)
+        return key in self._told and self.study(key) > 0 and not self.differs(key)
 
     def _as_studied(self, key: Key, *steps: str) -> Finding:
         return Finding(self.study(key), self.study(key), unseen=frozenset(steps))
@@ -139,6 +146,9 @@ class Tracer:
         if everyone.found or everyone.suspect:  # the study's events are not applied again to other figures
             return Finding(0.0, 1.0, everyone.found, everyone.suspect | everyone.unseen | {EVENT})
         ours, slack = self.study(("allocation", bbi, year, customer)), everyone.high - everyone.low
+        if self._starts_alike(bbi, year, customer):  # only its own rounding counts, as the events scale it
+            own = self.finding(*(key := ("starting_allocation", bbi, year, customer)))
+            slack = (own.high - own.low) * max(ours / self.study(key), 1.0)
         return Finding(max(ours - slack, 0.0), ours + slack, unseen=everyone.unseen | {EVENT})
 
     def _starting_allocation(self, bbi: str, year: str, customer: str) -> Finding:
@@ -179,8 +189,9 @@ class Tracer:
                 everyone.append(self.finding("regional_npb", period, investment_region, *group))
             if customer in members:
                 own.append(_product(everyone[-1], self.finding("smf", period, *group, customer)))
-        # One that the study has in no such group may be in one by Transpower's IRAs.
-        return _share(_sum(own) if own else Finding(0.0, 0.0, unseen=frozenset({IRA})), _sum(everyone))
+        # One that the study has in no such group may be in one by Transpower's IRAs, unless the notice has them all.
+        outside = Finding(0.0, 0.0, unseen=frozenset(() if self._has_everyone(period) else {IRA}))
+        return _share(_sum(own) if own else outside, _sum(everyone))
 
     def _regional_npb(self, *labels: str) -> Finding:
         return self._as_studied(("regional_npb", *labels), NPB)
@@ -194,8 +205,11 @@ class Tracer:
             [self.finding("ira_mwh", period, *group, name) for (name,) in self._under("ira_mwh", period, *group)]
         )
         # A notice with only some customers' IRAs does not show that the group has no other member.
+        return total if self._has_everyone(period) and not total.found else replace(total, unseen=frozenset({IRA}))
+
+    def _has_everyone(self, period: str) -> bool:
         ours, told = ({key[-1] for key in index("ira_mwh", period)} for index in (self._ours_under, self._told_under))
-        return total if ours <= told and not total.found else replace(total, unseen=frozenset({IRA}))
+        return ours <= told
 
     def _ira_mwh(self, period: str, region: str, side: str, customer: str) -> Finding:
         key = ("ira_mwh", period, region, side, customer)

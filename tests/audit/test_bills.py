@@ -16,6 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gridshare as api
+from gridshare.audit.charges.bills import lines
 from gridshare.contracts.charges.bills import CAUSES
 from gridshare.methods.charges.cents import charges
 from gridshare.methods.charges.changes import bill_changes
@@ -133,3 +134,14 @@ def test_the_causes_add_up_and_only_what_changed_is_a_cause(seed, changed, had_l
     assert {
         name for name in ("bbis", "cost", "factors", "events") if found[f"due_to_{name}_nzd"].abs().sum()
     } == changed
+
+
+def test_a_list_that_is_cut_says_how_many_more_there_are():
+    moves = [60, 50, 40, 30, 20, 10, -1, -2, -3, -4, -200]
+    rows = [
+        {"pricing_year": "2027/28", "customer": f"C{n}", "before_nzd": 500, "after_nzd": 500 + n, "change_nzd": n}
+        for n in moves
+    ]
+    found = lines(pl.DataFrame(rows))
+    assert (found[5], found[10]) == ("  ... and 2 more, whose bills rise", "  ... and 1 more, whose bill falls")
+    assert not any("..." in line for line in lines(pl.DataFrame(rows[2:-1])))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from gridshare.assets.charges.given import given_names
 from gridshare.audit.explain.derivation import SHARE, Derivation, derived
 from gridshare.audit.explain.lineage import provenance
 from gridshare.audit.explain.registry import MethodExplainer, Share, explains_method, explains_table
@@ -19,7 +20,7 @@ from gridshare.contracts.charges.adjustments import (
     PLANT_LEAVES,
     STARTING_ALLOCATIONS,
 )
-from gridshare.contracts.charges.bbis import BBI_CHARGES
+from gridshare.contracts.charges.bbis import BBI_CHARGES, BBI_REGIONS
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.standard.tables import HISTORICAL
 from gridshare.methods.charges.historical import KWH_PER_MWH
@@ -103,9 +104,9 @@ def _change(run: Run, effect: Row) -> Derivation:
     )
     if effect["successor"]:
         parts = run.rows(EVENT_HOLDINGS, **{name: effect[name] for name in ("bbi", "pricing_year", "customer")})
-        listed = "; ".join(
-            f"{p['allocation']:.4%} from {p['location'] or 'an estimate'} in {p['group']}" for p in parts
-        )
+        periods = {row["period"] for row in run.rows(BBI_REGIONS, bbi=effect["bbi"])}
+        unplaced = "an estimate" if periods.difference(given_names(run.tables)) else "a given figure"
+        listed = "; ".join(f"{p['allocation']:.4%} from {p['location'] or unplaced} in {p['group']}" for p in parts)
         return replace(node, notes=[*node.notes, *[f"{effect['customer']} started with {listed}"] * bool(parts)])
     if effect["kind"] == EXIT:
         return node
