@@ -65,7 +65,7 @@ def follow(language: str, text: str, folder: Path) -> None:
             shutil.copytree(folder / "gridshare-demo", folder / "output", ignore=shutil.ignore_patterns("input"))
 
 
-os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+os.environ |= {"DAGSTER_DISABLE_TELEMETRY": "1", "DAGSTER_DG_UPDATE_CHECK_ENABLED": "0"}  # so dg contacts nobody
 pages = dict.fromkeys([*(ROOT / name for name in FIRST), *sorted(ROOT.glob("docs/*.md"))])
 texts = [page.read_text(encoding="utf-8") for page in pages]
 if unused := [name for name in example_names() if not any(f"--example {name}\n" in text for text in texts)]:
