@@ -75,6 +75,7 @@ def _asked(context: dg.AssetExecutionContext, served: Served) -> Asked:
         {served.name_of(key) for key in context.selected_asset_keys},
         context.partition_keys if context.has_partition_key or context.has_partition_key_range else None,
         context.run.tags.get(FORCE, "").lower() == "true",
+        "dagster/backfill" in context.run.tags,
         {served.name_of(outputs[link.output]) for link in links if link.node == own and link.output in outputs},
     )
 

@@ -40,6 +40,7 @@ class Asked:
     assets: Collection[str] = ()
     months: Collection[str] | None = None
     forced: bool = False
+    backfill: bool = False  # which launches an asset only once it has seen those before it materialized
     awaited: Collection[str] = ()  # by other assets of the run, which Dagster skips unless these are materialized
 
 
@@ -77,7 +78,12 @@ class Record:
     def of_everything(self) -> Iterator[Event]:
         yield from self.of_steps(GRAPH.steps.values())
         last, tags = last_run(self.study), self._provenance(self.outline.ends)
-        again = self.asked.forced or RESULTS in self.asked.awaited or not self._has(RESULTS, None, tags)
+        again = (
+            self.asked.forced
+            or self.asked.backfill
+            or RESULTS in self.asked.awaited
+            or not self._has(RESULTS, None, tags)
+        )
         if last is None or not is_published(self.study, last) or (RESULTS in self.asked.assets and again):
             last = publish(self.study)
             version = digest_of({file: export.sha256 for file, export in last.exports.items()})
@@ -116,7 +122,7 @@ class Record:
         kept = {part: manifest for part, manifest in self.study.manifests(step).items() if part not in built}
         if step.monthly and months is not None:
             kept = {month: manifest for month, manifest in kept.items() if month in months}
-        if self.asked.forced or (awaited and step.monthly and months is not None):
+        if self.asked.forced or self.asked.backfill or (awaited and step.monthly and months is not None):
             return list(kept)
         if built and not step.monthly:
             return []

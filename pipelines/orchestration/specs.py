@@ -61,20 +61,33 @@ def asset_specs(served: Served, study: Study | None, shown: Outline) -> Iterator
 
 
 def _metadata(served: Served, shown: Outline, table: Contract) -> dict[str, Any]:
-    columns = [
-        dg.TableColumn(c.name, str(c.dtype), c.description, dg.TableColumnConstraints(c.nullable, other=[*c.rules()]))
-        for c in table.columns
-    ]
-    lineage = {
-        column: [dg.TableColumnDep(served.key(name), source) for name, source in sources if shown.has(name)]
-        for column, sources in sources_of(table.name).items()
+    sources = {
+        column: [(name, source) for name, source in found if shown.has(name)]
+        for column, found in sources_of(table.name).items()
     }
+    lineage = {c: [dg.TableColumnDep(served.key(name), source) for name, source in s] for c, s in sources.items()}
+    columns = [
+        dg.TableColumn(
+            column.name,
+            str(column.dtype),
+            column.description + _in_words(sources.get(column.name, [])),
+            dg.TableColumnConstraints(column.nullable, other=[*column.rules()]),
+        )
+        for column in table.columns
+    ]
     found = {
         "dagster/column_schema": dg.TableSchema(columns),
         "dagster/column_lineage": dg.TableColumnLineage(lineage) if lineage else None,
         "paragraphs": paragraphs_of(table.name),
     }
     return {name: value for name, value in found.items() if value is not None}
+
+
+def _in_words(sources: list[tuple[str, str]]) -> str:
+    """Only Dagster's paid edition draws column lineage, so each column says it too."""
+    tables = {name: [f"`{column}`" for table, column in sources if table == name] for name, _ in sources}
+    listed = "; ".join(f"{name} ({', '.join(columns)})" for name, columns in tables.items())
+    return f". It comes from {listed}." if listed else ""
 
 
 def check_specs(served: Served, shown: Outline) -> Iterator[dg.AssetCheckSpec]:

@@ -17,5 +17,6 @@ def yearly_bills(bbi_charges: pl.DataFrame) -> None:
     bills.sort("pricing_year", "customer").write_csv(PROJECT / "yearly_bills.csv")
 
 
-study = gridshare.dagster.definitions(PROJECT / "study", PROJECT / "output")
-defs = dg.Definitions.merge(study, dg.Definitions([yearly_bills]))
+defs = dg.Definitions.merge(
+    gridshare.dagster.definitions(PROJECT / "study", PROJECT / "output"), dg.Definitions([yearly_bills])
+)
