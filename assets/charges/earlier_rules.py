@@ -43,7 +43,7 @@ def _earlier(root: Path, billed: pl.DataFrame) -> dict[str, Snapshot]:
 
 
 def _parts(study: View) -> Parts:
-    runs = _earlier(study.home, study.read(BBI_REGIONS))
+    runs = _earlier(study.home, study.read(BBI_REGIONS)) if published_periods(study.home) else {}
     hashes = {f"the published period {name}": record_hash(run.root) for name, run in runs.items()}
     return {WHOLE: hashes | {"the rules": digest_of(_VERSIONS)}} if runs else "no period published by earlier rules"
 

@@ -45,6 +45,7 @@ from gridshare.warehouse.sources.kinds import NOT_USED, UNKNOWN, user_kind
 
 USER_WEIGHTS = as_stored(inputs.WEIGHTS)
 # The methods that use market files and no customers: their subjects, and their sections of gridshare.toml.
+_FOR_ANOTHER = "no customers.csv, which the simple method needs; the study asks for another method"
 _OTHER_SUBJECTS = {"ftr", "security", "exemptions"}
 _OTHER_SECTIONS = {"ftr", "hydro", "margins"}
 
@@ -178,15 +179,19 @@ def _asks_for_another_method(study: View) -> bool:
 
 def nothing_to_allocate(study: View) -> str | None:
     """Market files may be there for another method; flows or volumes alone are only ingested."""
+    has_customers = files_of_kind(study, user_kind(inputs.CUSTOMERS.name)).height
+    for_another = not has_customers and _asks_for_another_method(study)
+    if for_another and files_of_kind(study, ARCHIVE).height:  # known from the files alone, so the graph can show it
+        return _FOR_ANOTHER
     tables = study.tables_with([CASES, ARC_FLOWS, ESTIMATE_DAYS])
     if not (estimates := tables.rows(ESTIMATE_DAYS.name)) and CASES.name not in tables:
         return study.why_absent(CASES)
-    if files_of_kind(study, user_kind(inputs.CUSTOMERS.name)).height:
+    if has_customers:
         volumes_serve = cmp_b_dates(study) or _asks_for_another_method(study)
         no_flows = not estimates and not tables.rows(ARC_FLOWS.name)
         return "no arc flows, which the simple method needs" if volumes_serve and no_flows else None
-    if _asks_for_another_method(study):
-        return "no customers.csv, which the simple method needs; the study asks for another method"
+    if for_another:
+        return _FOR_ANOTHER
     lacking = [c.name for c in (ARC_FLOWS, NODAL_VOLUMES) if not estimates and not tables.rows(c.name)]
     return f"no {lacking[0]} and no customers.csv" if lacking else None
 

@@ -18,6 +18,7 @@ from gridshare.warehouse.sources.kinds import user_kind
 
 RESULTS = "results"
 DECIDING = [step for step in GRAPH.steps.values() if step.decides]
+_SETTLED = {each.name for step in DECIDING for each in (step, *GRAPH.before(step))}
 _GATES = {SOURCES.name, *(table.name for step in DECIDING for table in step.outputs)}
 # These are shown beside what needs or feeds them, so that the subjects run one way.
 _SHOWN_WITH = {
@@ -89,7 +90,7 @@ def _may_run(study: Study, step: Step, earlier: dict[str, Step]) -> bool:
     study.consulted.clear()
     with suppress(GridshareError):
         if step.parts and isinstance(step.parts(study), str):
-            return any(name in earlier and not earlier[name].decides for name in study.consulted)
+            return bool(study.consulted & earlier.keys() - _SETTLED)
     return True
 
 

@@ -17,6 +17,7 @@ from gridshare.pipelines.orchestration.outline import Outline, group_of
 from gridshare.warehouse.store import Store
 from gridshare.warehouse.tables import Tables
 from tests.studies import CUSTOMERS, JUNE, SmallStudy
+from tests.studies import gridshare as command
 
 AUGUST = JUNE + timedelta(62)
 BBIS = "bbi,pricing_year,covered_cost_nzd,investment_region\nLine,2026/27,1000,B_HV\n"
@@ -146,6 +147,9 @@ def test_months_exist_from_the_start_and_can_be_backfilled_forced_and_handed_on(
     assert steps_in(forced) == ran_since(study, before) == {"market_data"}
     assert {event.partition for event in materializations(forced)} == {"2024-06"}
 
+    again = launch(study, instance, [key], tags=months("2024-06", "2024-06") | {"dagster/backfill": "any"})
+    assert steps_in(again) == {"market_data"}
+
     launch(study, instance, [by_month], by_month, partition_key="2024-08-01")
     assert seen == [{AUGUST.date()}] and instance.get_materialized_partitions(key) == {"2024-06", "2024-08"}
 
@@ -213,6 +217,13 @@ def test_the_graph_has_the_studys_subjects_with_columns_paragraphs_and_checks(st
     metadata = graph.get(dg.AssetKey("bbi_charges")).metadata
     sources = metadata["dagster/column_lineage"].deps_by_column["charge_nzd"]
     assert "covered_cost_nzd" in {source.column_name for source in sources} and "aragraph" in metadata["paragraphs"]
+
+
+@pytest.mark.parametrize(("example", "subjects"), [("ftr", {"ftr"}), ("exemption", {"security", "exemptions"})])
+def test_a_study_of_another_paper_shows_no_charges(tmp_path, example, subjects):
+    command("init", tmp_path / "input", "--example", example)
+    graph = gridshare.dagster.definitions(tmp_path / "input", tmp_path / "out").resolve_asset_graph()
+    assert graph.all_group_names == {"files", "sources", "results", *subjects}
 
 
 def test_the_subjects_run_one_way():

@@ -9,6 +9,7 @@ from gridshare.contracts.carried import override_of
 from gridshare.contracts.settings import BROKER_VARIABLE, STORAGE_VARIABLE, STUDY_VARIABLE, Settings
 from gridshare.methods.parameters import parameter_values
 from gridshare.pipelines.definitions import definitions as served
+from gridshare.pipelines.orchestration.instance import open_instance
 from tests.studies import SmallStudy, files_in, gridshare, run_engine
 
 __all__ = ["Settings", "SmallStudy", "definitions", "files_in", "gridshare", "parameter_values", "run_engine"]
@@ -53,3 +54,9 @@ def environment_variables():
     variables = {BROKER_VARIABLE: "cluster.broker", STORAGE_VARIABLE: "cluster.storage"}
     with patch.dict(os.environ, variables):
         return cluster.addresses() | {STUDY_VARIABLE: "the output folder that Dagster serves"}
+
+
+def logged_runs(out):
+    """Each run in the study's own Dagster instance, latest first, with the number of its events."""
+    with open_instance(out) as instance:
+        return [(run.run_id, len(instance.all_logs(run.run_id))) for run in instance.get_runs()]

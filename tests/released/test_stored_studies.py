@@ -227,3 +227,12 @@ def test_a_published_period_keeps_its_factors_and_charges(released, refreshed, n
     assert charges.equals(stored_tables(period)["bbi_charges"].select(bill))
     row = charges.sort("charge_nzd").row(-1, named=True)
     assert explain(after, "--customer", row["customer"], "--bbi", row["bbi"])["charge_nzd"] == float(row["charge_nzd"])
+
+
+@with_a_published_period
+def test_the_log_of_runs_still_opens_and_takes_a_new_run(released, name, tmp_path):
+    study = shutil.copytree(released(name), tmp_path / "study")
+    before = internals.logged_runs(study / "output")
+    assert before and all(events for _, events in before)
+    succeed("run", study / "input", "--out", study / "output")
+    assert internals.logged_runs(study / "output")[1:] == before
