@@ -67,12 +67,12 @@ class Record:
             if self._recorded(name := files_asset(kind))[0] != version:
                 yield dg.AssetObservation(self.served.key(name), tags={DATA_VERSION: version} | _OURS)
                 del self._latest[name]
-        wanted, needed = {step.name for step in steps}, set[str]()
+        wanted, needed = {step.name for step in (*DECIDING, *steps)}, set[str]()
         for step in reversed(GRAPH.steps.values()):
             if step.name in wanted | needed:
                 needed |= {before.name for before in GRAPH.before(step)}
         for step in GRAPH.steps.values():
-            if step.decides or step.name in wanted | needed:
+            if step.name in wanted | needed:
                 yield from self._run(step, self.asked.months if step.monthly and step.name not in needed else None)
 
     def of_everything(self) -> Iterator[Event]:

@@ -135,6 +135,8 @@ def test_months_exist_from_the_start_and_can_be_backfilled_forced_and_handed_on(
 
     assert "2024-08" in loaded(study).resolve_asset_graph().get(key).partitions_def.get_partition_keys()
     assert not study.out.exists()
+    study.write("bbis.csv", BBIS)  # which is read before anything else, whatever is selected
+    assert steps_in(launch(study, instance, ["archive_intervals"])) == ran_since(study, {})
     launch(study, instance, [key], tags=months("2024-06", "2024-07"))
     assert instance.get_materialized_partitions(key) == {"2024-06"}
     assert {part for step, part in written(study) if step == "market_data"} == {"2024-06"}
