@@ -1,7 +1,7 @@
 """report.html: one offline page of a run's results.
 
 To add a section, add a module to a subject's `report/`, like `security/report/risk.py`. It needs `section(tables)`,
-and an `ORDER`: the simple method has 10 to 50, and the run's record starts at 90.
+and an `ORDER`: charges and their regions have 10 to 44, and the run's record starts at 90.
 
 `blocks` has text, facts, tables, columns and pickers, `charts` has line, bar and waterfall charts, and `formats` has
 the ways to write a number. For anything else, put a template in `templates/` and give it as a `Custom` block. Give
@@ -14,7 +14,10 @@ from gridshare.audit.report.page import page
 from gridshare.audit.subjects import modules
 from gridshare.warehouse.tables import Tables
 
+_LAST_OF_CHARGES = 44
+
 
 def render(tables: Tables) -> bytes:
-    made = (module.section(tables) for module in sorted(modules("report"), key=lambda module: module.ORDER))
-    return page("Study report", [section for section in made if section])
+    found = sorted(modules("report"), key=lambda module: module.ORDER)
+    made = [(module.ORDER, section) for module in found if (section := module.section(tables))]
+    return page("Study report", [section for _, section in made], made[0][0] <= _LAST_OF_CHARGES)

@@ -50,7 +50,8 @@ def _environment() -> Environment:
     return environment
 
 
-def page(title: str, sections: Sequence[Section]) -> bytes:
+def page(title: str, sections: Sequence[Section], of_charges: bool = True) -> bytes:
+    """A page that is not `of_charges` has no need of the simple method's disclaimer."""
     body = _environment().get_template("sections.html").render(sections=sections)
     scripts = [_inline(*_CHART_JS)] if "<canvas" in body else []
     data = frozenset().union(*(section.data for section in sections))
@@ -59,6 +60,7 @@ def page(title: str, sections: Sequence[Section]) -> bytes:
         .get_template("page.html")
         .render(
             title=title,
+            of_charges=of_charges,
             sections=sections,
             body=Markup(body),
             labels=[kind for kind in ("synthetic", "forecast", "estimated") if kind in data],

@@ -22,6 +22,6 @@ class Document:
 
 
 DOCUMENTS: tuple[Document, ...] = (
-    Document("report.html", "gridshare.audit.report", version=8),
+    Document("report.html", "gridshare.audit.report", version=9),
     Document("results/allocations.xlsx", "gridshare.audit.workbook", version=4, needs=(ALLOCATIONS,)),
 )

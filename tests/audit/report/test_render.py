@@ -102,7 +102,7 @@ def test_a_study_with_no_simple_method_has_only_its_record(tmp_path, name, label
     html = (study.out / "report.html").read_bytes()
     assert anchors(html) == ["checks", "provenance"]
     assert ("Synthetic data." in body(html)) == labelled
-    assert len(html) < 50_000
+    assert len(html) < 50_000 and "reconstruction" not in body(html)
 
 
 def test_one_module_adds_a_section_and_can_label_the_page(tables, tmp_path, monkeypatch):
