@@ -8,6 +8,7 @@ from pydantic import Field, PositiveInt, field_validator
 
 from gridshare.contracts.errors import suggestion
 from gridshare.contracts.ftr.settings import Ftr
+from gridshare.contracts.market.settings import Market
 from gridshare.contracts.regions.settings import Regions
 from gridshare.contracts.section import Key, Section, T
 from gridshare.contracts.security.settings import Hydro, Margins
@@ -77,6 +78,7 @@ class Settings(Section):
     regions: Regions = Regions()
     simple: Simple = Simple()
     assumptions: Assumptions = Assumptions()
+    market: Market = Market()
     hydro: Hydro = Hydro()
     margins: Margins = Margins()
     ftr: Ftr = Ftr()
@@ -122,6 +124,7 @@ TABLE_OPTIONS = _key(lambda s: s.tables)
 REGION_OPTIONS = _key(lambda s: s.regions)
 REGION_METHOD = _key(lambda s: s.regions.method)
 MARGIN_VOLUMES = _key(lambda s: s.margins.volumes)
+MARKET = _key(lambda s: s.market)
 HYDRO = _key(lambda s: s.hydro)
 LEFT_OUT_SITES = _key(lambda s: s.hydro.leave_out)
 FTR_NETWORK_DATE = _key(lambda s: s.ftr.network_date)

@@ -150,6 +150,12 @@ class Code(Enum):
     UNPRICED_FUEL = _RESULT, "A fuel or carbon has no price in the current year."
     WIND_PROFILE_OFF_TARGET = _RESULT, "A wind profile cannot be scaled to its capacity factor."
 
+    # The market model
+    NOT_CONVERGED = _BILL, "A market model's training stopped before its policy had converged."
+    NOT_MODELLED = _RESULT, "A file, column or option of a JADE folder is not modelled."
+    ODD_MARKET_INPUT = _RESULT, "An input of the market model is used as it stands, but may not be what was meant."
+    WATER_SHORTFALL = _RESULT, "In some inflow sequences the market model needed water that a site did not have."
+
     # Security of supply and exemptions
     SIMILAR_LABELS = _RESULT, "Two names of plant, scenarios or constraints are a keystroke apart, and count as two."
     UNMATCHED_INFLOWS = _RESULT, "An inflow series belongs to no site."

@@ -22,6 +22,9 @@ class _Bar(Progress):
     def advance(self, name: str) -> None:
         self._display.advance(self._task)
 
+    def say(self, text: str) -> None:
+        self._display.console.print(text, markup=False, soft_wrap=True)
+
 
 @contextmanager
 def showing_progress() -> Iterator[Progress]:

@@ -30,6 +30,7 @@ _MAIN_RESULTS = (
     "allocations",
     "bbi_charges",
     "boundary_tests",
+    "market_policies",
     "exemption_verdicts",
     "winter_margins",
     "hydro_risk_curves",

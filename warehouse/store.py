@@ -36,6 +36,7 @@ OWN_NAMES = frozenset(
         "warehouse",
     }
 )
+UNFINISHED = "cache/unfinished"
 _TABLE_FILE = re.compile(r".+\.[0-9a-f]{16}\.parquet")
 _ROW_GROUP_ROWS = 131_072
 
@@ -113,6 +114,7 @@ class Store:
         levels = ("", *(f"{name}/" for name in OWN_NAMES), "warehouse/*/", "manifests/*/")
         ours = [path for level in levels for path in self.root.glob(f"{level}.*") if TEMPORARY.fullmatch(path.name)]
         ours += [path for path in self.root.glob("warehouse/*/*") if _TABLE_FILE.fullmatch(path.name)]
+        ours += self.root.glob(f"{UNFINISHED}/*")
         for path in (*ours, *self.root.glob("manifests/*/*.json")):
             if (file := path.relative_to(self.root).as_posix()) in kept:
                 continue

@@ -46,8 +46,8 @@ from gridshare.warehouse.sources.kinds import NOT_USED, UNKNOWN, user_kind
 USER_WEIGHTS = as_stored(inputs.WEIGHTS)
 # The methods that use market files and no customers: their subjects, and their sections of gridshare.toml.
 _FOR_ANOTHER = "no customers.csv, which the simple method needs; the study asks for another method"
-_OTHER_SUBJECTS = {"ftr", "security", "exemptions"}
-_OTHER_SECTIONS = {"ftr", "hydro", "margins"}
+_OTHER_SUBJECTS = {"ftr", "market", "security", "exemptions"}
+_OTHER_SECTIONS = {"ftr", "hydro", "margins", "market"}
 
 
 def sources_step(steps: list[Step]) -> Step:

@@ -8,13 +8,15 @@ import polars as pl
 
 from gridshare.contracts.base import Column, Contract
 from gridshare.contracts.errors import InputError, bullets, some_of
-from gridshare.contracts.settings import COLUMN_NAMES, LIMITS, SIZE_LIMITS, TABLE_OPTIONS
+from gridshare.contracts.market.inputs import JADE_FILE
+from gridshare.contracts.settings import COLUMN_NAMES, LIMITS, MARKET, SIZE_LIMITS, TABLE_OPTIONS
 from gridshare.contracts.sources.market import ARCHIVE, SOURCE_FILES
 from gridshare.contracts.warnings import Code
 from gridshare.methods.simple.parameters import LARGEST_ANNUAL_MWH, SMALLEST_ANNUAL_MWH
 from gridshare.warehouse.engine.step import Context, Graph, Parts, Step, View
 from gridshare.warehouse.files import sha256_of
 from gridshare.warehouse.manifest import WHOLE, digest_of
+from gridshare.warehouse.sources.jade.folder import jade_files
 from gridshare.warehouse.sources.kinds import (
     NEAR_MISS,
     UNKNOWN,
@@ -38,17 +40,22 @@ INPUT_PREFIX = "input_"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Source(Step):
+class Reader(Step):
+    kinds: tuple[str, ...] = ()  # of file that it reads, beyond its layouts or its own tables
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source(Reader):
     """Reads source files, or chooses among them. Any `layouts` are those by which its files are recognised."""
 
     layouts: tuple[Layout, ...] = ()
 
 
-class UserTable(Step):
+class UserTable(Reader):
     """Reads the table that users write under its output's name."""
 
 
-class Carried(Step):
+class Carried(Reader):
     """Publishes a paper's tables. A user's file of the same name overrides an output's rows."""
 
 
@@ -76,7 +83,11 @@ def _layouts(study: View) -> list[Layout]:
 
 
 def _known_kinds(study: View) -> str:
-    return digest_of([sorted(user_tables(study.graph)), list(map(repr, _layouts(study)))])
+    return digest_of([sorted(user_tables(study.graph)), list(map(repr, _layouts(study))), _jade_files(study)])
+
+
+def _jade_files(study: View) -> list[str]:
+    return jade_files(study.inventory["file"], study[MARKET].run_file)
 
 
 def _recognise(context: Context) -> pl.DataFrame:
@@ -87,7 +98,11 @@ def _recognise(context: Context) -> pl.DataFrame:
     misses = dict(context.earlier.memo.get(NEAR_MISS, {})) if context.earlier else {}
     misses = {file: why for file, why in misses.items() if file in known["file"]}
 
+    of_jade = _jade_files(context.study)
+
     def kind(file: str) -> str:
+        if file in of_jade:
+            return JADE_FILE
         if named := kind_by_name(file, names):
             if named == ARCHIVE and (why := zipped_tables(context.folder / file)):
                 misses[file] = why

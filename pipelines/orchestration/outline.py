@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from gridshare.assets.graph import GRAPH, new_study
-from gridshare.assets.sources.files import INPUT_PREFIX, Carried, Source, UserTable, listing_digest
+from gridshare.assets.sources.files import INPUT_PREFIX, Carried, Reader, Source, UserTable, listing_digest
 from gridshare.contracts.errors import GridshareError
 from gridshare.contracts.sources.market import ARCHIVE, ARCHIVE_INTERVALS, SOURCE_FILES, SOURCES
 from gridshare.warehouse.engine.step import Step
@@ -67,10 +67,11 @@ class Outline:
 
 
 def _kinds_read(step: Step) -> list[str]:
+    named = list(step.kinds) if isinstance(step, Reader) else []
     if isinstance(step, UserTable | Carried):
-        return [user_kind(table.name.removeprefix(INPUT_PREFIX)) for table in step.outputs]
+        return named + [user_kind(table.name.removeprefix(INPUT_PREFIX)) for table in step.outputs]
     layouts = step.layouts if isinstance(step, Source) else ()
-    return [layout.kind for layout in layouts] + [ARCHIVE] * (ARCHIVE_INTERVALS in step.outputs)
+    return named + [layout.kind for layout in layouts] + [ARCHIVE] * (ARCHIVE_INTERVALS in step.outputs)
 
 
 def outline(study: Study) -> Outline:

@@ -1,5 +1,6 @@
 """Building one part of a step: run it, hold its tables to their contracts and checks, and write them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import polars as pl
 from gridshare.contracts.base import Contract
 from gridshare.contracts.codes import in_key_order
 from gridshare.contracts.errors import ContractError, bullets
-from gridshare.warehouse.engine.step import Context, Step, View
+from gridshare.warehouse.engine.step import Check, Context, Frames, Step, View
 from gridshare.warehouse.manifest import CheckResult, Manifest, Recipe, Stored
 from gridshare.warehouse.tables import Tables
 
@@ -35,20 +36,21 @@ class Order:
 def build_part(order: Order, part: str, recipe: Recipe, earlier: Manifest | None) -> Built:
     study, step = order.study, order.study.graph.steps[order.step]
     context = Context(step, part, study, order.tables, recipe, order.values, _reusable(study, earlier, recipe))
-    built = step.build(context)
-    frames = {
-        contract.name: _validated(step, contract, frame)
-        for contract, frame in zip(step.outputs, built if isinstance(built, tuple) else (built,), strict=True)
-    }
-    checks = [
-        CheckResult(c.table.name, c.name, list(c.failures(context, frames)), str(c.warns or "")) for c in step.checks
-    ]
-    for check, result in zip(step.checks, checks, strict=True):
-        if check.blocking and result.failures:
-            message = f"The table {result.table} failed the check {check.name} and was not published:"
-            raise FailedCheck(message + bullets(result.failures), result.table, check.name)
-    files = [stored for c in step.outputs for stored in _store(study, step, c, part, frames[c.name])]
+    built, files, checks = step.build(context), list[Stored](), list[CheckResult]()
+    pieces = built if isinstance(built, Iterator) else [(part, built if isinstance(built, tuple) else (built,))]
+    for piece, made in pieces:
+        frames = {c.name: _validated(step, c, frame) for c, frame in zip(step.outputs, made, strict=True)}
+        checks += [_checked(check, context, frames) for check in step.checks]
+        files += [stored for c in step.outputs for stored in _store(study, step, c, piece, frames[c.name])]
     return Manifest(step.name, part, recipe, files, context.notes, checks, context.memo), context.work
+
+
+def _checked(check: Check, context: Context, frames: Frames) -> CheckResult:
+    result = CheckResult(check.table.name, check.name, list(check.failures(context, frames)), str(check.warns or ""))
+    if check.blocking and result.failures:
+        message = f"The table {result.table} failed the check {check.name} and was not published:"
+        raise FailedCheck(message + bullets(result.failures), result.table, check.name)
+    return result
 
 
 def _reusable(study: View, earlier: Manifest | None, recipe: Recipe) -> Manifest | None:

@@ -1,6 +1,6 @@
 """How a step of the graph is declared, and what it is given while it builds."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from inspect import cleandoc
 from pathlib import Path
@@ -12,11 +12,21 @@ import polars as pl
 from gridshare.contracts.base import Contract
 from gridshare.contracts.section import Key
 from gridshare.contracts.warnings import Code
-from gridshare.warehouse.manifest import WHOLE, Manifest, Note, Recipe
-from gridshare.warehouse.store import Store
+from gridshare.warehouse.manifest import WHOLE, Manifest, Note, Recipe, digest_of
+from gridshare.warehouse.store import UNFINISHED, Store
 from gridshare.warehouse.tables import Tables
 
 T = TypeVar("T")
+
+
+class Progress:
+    """Told of each step as it goes. This one says nothing."""
+
+    def start(self, name: str, parts: int) -> None: ...
+
+    def advance(self, name: str) -> None: ...
+
+    def say(self, text: str) -> None: ...
 
 
 class View(Protocol):
@@ -27,6 +37,7 @@ class View(Protocol):
     store: Store
     home: Path  # the output folder whose published periods it bills by
     workers: int
+    progress: Progress
 
     @property
     def inventory(self) -> pl.DataFrame: ...
@@ -37,7 +48,8 @@ class View(Protocol):
 
 
 Frames = Mapping[str, pl.DataFrame]
-Build = Callable[["Context"], pl.DataFrame | tuple[pl.DataFrame, ...]]
+Pieces = Iterator[tuple[str, tuple[pl.DataFrame, ...]]]  # of outputs too large to hold, each stored under its name
+Build = Callable[["Context"], pl.DataFrame | tuple[pl.DataFrame, ...] | Pieces]
 # The parts that a step should have, each with its own inputs' hashes; or why it has none.
 Parts = dict[str, dict[str, str]] | str
 
@@ -72,6 +84,7 @@ class _Declaration:
     split_by_month: tuple[Contract, ...] = ()  # outputs of one build that are stored by month
     parts: Callable[[View], Parts] | None = None  # for a step that reads files, or has its own reason to be skipped
     decides: bool = False  # a quick step that settles which others are skipped, so it is built before they are chosen
+    slow: bool = False  # each part takes long enough to be worth a process, or a worker of the cluster
     export: tuple[Contract, ...] = ()  # outputs that are also written to results/
     presorted: tuple[Contract, ...] = ()  # large outputs that come in key order
 
@@ -140,6 +153,12 @@ class Context:
     def read_earlier(self, contract: Contract) -> pl.DataFrame:
         """What this step wrote for this part last time; empty if that cannot be reused."""
         return self.tables.of([self.earlier] if self.earlier else []).read(contract)
+
+    @property
+    def unfinished(self) -> Path:
+        """Where a long build keeps its work so far, to go on from after a kill. It goes when the run ends well."""
+        recipe = digest_of([self.step.name, self.part, vars(self.recipe)])
+        return self.study.store.root / UNFINISHED / f"{self.step.name}.{self.part}.{recipe[:16]}"
 
     def warn(self, text: str, code: Code, customers: Iterable[str] = (), bbis: Iterable[str] = ()) -> None:
         """Name the `customers` or `bbis` that it is about, and their charges are shown beside it."""

@@ -18,6 +18,7 @@ from gridshare.contracts.section import Key
 from gridshare.warehouse.engine.build import Order
 from gridshare.warehouse.engine.plan import Plan, plan_step
 from gridshare.warehouse.engine.step import Graph, Step, T
+from gridshare.warehouse.engine.step import Progress as Progress
 from gridshare.warehouse.engine.workers import build_parts
 from gridshare.warehouse.hash_cache import HashCache
 from gridshare.warehouse.inventory import take_inventory
@@ -35,14 +36,6 @@ class Work:
     built: dict[str, list[str]] = field(default_factory=dict)  # part, and why
     removed: list[str] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
-
-
-class Progress:
-    """Told of each step as it goes. This one says nothing."""
-
-    def start(self, name: str, parts: int) -> None: ...
-
-    def advance(self, name: str) -> None: ...
 
 
 class Study:

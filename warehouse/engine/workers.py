@@ -19,8 +19,13 @@ _IDLE_SECONDS = 10  # after which a worker exits, even if its parent was killed
 
 def build_parts(order: Order, parts: list[tuple[str, Recipe, Manifest | None]]) -> Iterator[Built]:
     """In order of part. Nothing is published, so a worker that outlives its run changes nothing."""
-    study, ingests = order.study, isinstance(order.study.graph.steps[order.step], Ingest)
-    if study.workers > 1 and study.graph.address and len(parts) >= _PARTS_WORTH_PROCESSES[ingests]:
+    study, step = order.study, order.study.graph.steps[order.step]
+    ingests = isinstance(step, Ingest)
+    if (
+        study.workers > 1
+        and study.graph.address
+        and len(parts) >= (2 if step.slow else _PARTS_WORTH_PROCESSES[ingests])
+    ):
         from loky import get_reusable_executor
 
         # A worker may leave as parts arrive, or when a large one has grown it. loky starts another, which is no news.
@@ -37,6 +42,9 @@ def build_parts(order: Order, parts: list[tuple[str, Recipe, Manifest | None]]) 
         finally:
             for future in futures:
                 future.cancel()
+        return
+    if step.slow:  # not in a thread, which Ctrl+C would have to wait for
+        yield from (build_part(order, *part) for part in parts)
         return
     threads = ThreadPoolExecutor(1 if ingests else study.workers)  # an ingest step spreads its own days
     try:

@@ -23,6 +23,7 @@ _FLOW_NAMES = (
     _SITE + r"(?P<measure>Spill)_(?P<location>.+)",
 )
 _STORAGE_NAME = _SITE + r"Storage_(?P<lake>\w+)"
+JADE_COMMENT = "%"
 _JADE_ROUNDING = 2e-6  # its values have six decimals
 
 FLOWS = Layout(
@@ -150,10 +151,8 @@ def read_jade(path: Path, file: str, layout: Layout) -> pl.DataFrame:
 
 def _jade_table(path: Path, file: str, layout: Layout) -> tuple[dict[str, str], Table]:
     """Each catchment's island, and the rows below the header. Any comments or titles may come before it."""
-    grid = saved.grid_of(path, file, layout)
-    rows = (
-        grid.rows.filter(~pl.col("marked"), ~text(0).str.starts_with("%").fill_null(False)) if grid.width else grid.rows
-    )
+    grid = saved.grid_of(path, file, layout, JADE_COMMENT)
+    rows = grid.rows
     starts = [plain(cell or "") for cell in rows["text_0"].head(SEARCHED_ROWS)] if grid.width else []
     at = starts.index("catchment") if "catchment" in starts else 0
     if starts[at : at + 3] != ["catchment", "inflowregion", "year"] or rows.height == at + 3:
@@ -162,6 +161,9 @@ def _jade_table(path: Path, file: str, layout: Layout) -> tuple[dict[str, str], 
             "line for each week. This file does not. Download it again."
         )
     catchments, regions = (list(line[2:]) for line in grid.texts(rows.slice(at, 2)))
+    regions = [region and region.upper() for region in regions]
+    while catchments and not catchments[-1] and not regions[-1]:  # a comment can be wider than the table
+        del catchments[-1], regions[-1]
     names = ["year", "week", *map(str, catchments)]
     if not catchments or not all(catchments) or len(set(names)) < len(names):
         raise InputError(f"{file}, line {rows['line'][at]}: each catchment needs a name of its own. Correct the line.")

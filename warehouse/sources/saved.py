@@ -44,11 +44,12 @@ def find_header(rows: Sequence[Sequence[str]], layout: Layout) -> Sequence[str] 
     return next((row for row in rows if len(row) >= len(layout.required) and layout.is_complete_in(row)), None)
 
 
-def grid_of(path: Path, file: str, layout: Layout) -> Grid:
+def grid_of(path: Path, file: str, layout: Layout, comment: str | None = None) -> Grid:
     """The separator, or the sheet, is the one that shows the layout's headers."""
     names = dict.fromkeys(name for names in layout.required.values() for name in names)
     contract = Contract(layout.name, "", tuple(Column(name, pl.String, "") for name in names))
-    return read_grid(path, Request(file, contract, {}, **layout.options.model_dump(), limits=layout.limits))
+    request = Request(file, contract, {}, **layout.options.model_dump(), limits=layout.limits, comment=comment)
+    return read_grid(path, request).without_comments(comment) if comment else read_grid(path, request)
 
 
 def read_saved(path: Path, file: str, layout: Layout) -> Table:

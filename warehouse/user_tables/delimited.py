@@ -81,6 +81,8 @@ def _split(text: str, separator: str, request: Request) -> Grid:
                 if "#" in line and _is_marked(line):
                     marked.append(number)
                     line = line.replace('"', "")  # a quote in a comment must not swallow the next lines
+                if request.comment and request.comment in line:
+                    line = line.replace('"', "")
             yield line
 
     try:

@@ -1,7 +1,7 @@
 """A file's cells as tidy text, before anything is known about the table in them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from enum import StrEnum
 
@@ -31,6 +31,14 @@ class Grid:
 
     def texts(self, rows: pl.DataFrame) -> list[tuple[str | None, ...]]:
         return rows.select(text(i) for i in range(self.width)).rows()
+
+    def without_comments(self, mark: str) -> "Grid":
+        """All that follows the mark in a row goes, and so does a row that starts with #."""
+        cells, begun = [], pl.repeat(False, self.rows.height, eager=True)
+        for column in self.rows.select(text(i) for i in range(self.width)):
+            cells.append(column.str.split(mark).list.first().set(begun | self.rows["marked"], None))
+            begun |= column.str.contains(mark, literal=True).fill_null(False)
+        return replace(self, rows=grid_rows(self.rows.select("line", "width", "marked"), cells))
 
 
 def text(position: int) -> pl.Expr:

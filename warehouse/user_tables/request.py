@@ -17,6 +17,7 @@ class Request:
     date_order: Literal["dmy", "mdy"] | None
     decimal_mark: Literal[".", ","] | None
     limits: Limits = field(default_factory=Limits)
+    comment: str | None = None  # a mark that starts a comment anywhere in a line
 
     @property
     def required(self) -> list[str]:
