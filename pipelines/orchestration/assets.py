@@ -11,7 +11,7 @@ from gridshare.contracts.errors import InputError, bullets, some_of
 from gridshare.pipelines.orchestration.outline import RESULTS, Outline, files_asset, outline, surveyed
 from gridshare.pipelines.orchestration.record import DATA_VERSION, Asked, Event, Record, log
 from gridshare.pipelines.orchestration.served import Served, as_failure
-from gridshare.pipelines.orchestration.specs import IO_MANAGER, asset_specs, check_specs
+from gridshare.pipelines.orchestration.specs import IO_MANAGER, asset_specs, check_specs, months_in
 from gridshare.warehouse.engine.study import Study
 from gridshare.warehouse.marker import holding
 
@@ -71,9 +71,11 @@ def _asked(context: dg.AssetExecutionContext, served: Served) -> Asked:
     own, outputs = context.op_execution_context.op.name, context.assets_def.keys_by_output_name
     inputs = (each for node in context.job_def.dependencies.values() for each in node.values())
     links = (link for each in inputs for link in each.get_node_dependencies())
+    # With no monthly table selected, the run's partitions are the user's own.
+    by_month = context.assets_def.partitions_def and (context.has_partition_key or context.has_partition_key_range)
     return Asked(
         {served.name_of(key) for key in context.selected_asset_keys},
-        context.partition_keys if context.has_partition_key or context.has_partition_key_range else None,
+        months_in(context.partition_key_range) if by_month else None,
         context.run.tags.get(FORCE, "").lower() == "true",
         "dagster/backfill" in context.run.tags,
         {served.name_of(outputs[link.output]) for link in links if link.node == own and link.output in outputs},
@@ -113,14 +115,14 @@ def _build(context: dg.AssetExecutionContext, record: Record) -> Iterator[_Resul
 
     for event in record.of_everything() if RESULTS in names else record.of_steps(steps.values()):
         yield from told(event)
-    for step in (step for name, step in steps.items() if name not in record.told):
-        context.log.info(f"{step.name} did not run: {record.study.skipped.get(step.name, 'it is up to date')}.")
-        for check in (check for check in record.checks(step) if check.asset_check_key in checks):
-            yield from told(check)
     for name in set(asked.awaited) - {RESULTS}:
         refuse_absent(record.study, [name], asked.months)
     if RESULTS not in names:
         refuse_absent(record.study, sorted(names), asked.months)
+    for step in (step for name, step in steps.items() if name not in record.told):
+        context.log.info(f"{step.name} did not run: {record.study.skipped.get(step.name, 'it is up to date')}.")
+        for check in (check for check in record.checks(step) if check.asset_check_key in checks):
+            yield from told(check)
 
 
 def refuse_absent(study: Study, names: list[str], months: Collection[str] | None, every: bool = False) -> None:

@@ -7,7 +7,7 @@ from gridshare.assets.graph import GRAPH
 from gridshare.pipelines.api import Results
 from gridshare.pipelines.orchestration.assets import refuse_absent
 from gridshare.pipelines.orchestration.outline import RESULTS
-from gridshare.pipelines.orchestration.record import Record
+from gridshare.pipelines.orchestration.record import Asked, Record
 from gridshare.pipelines.orchestration.served import Served, as_failure
 from gridshare.warehouse.marker import holding
 
@@ -22,14 +22,14 @@ class TableManager(dg.IOManager):
         """Each step has stored its own tables."""
 
     def load_input(self, context: dg.InputContext) -> pl.DataFrame | Results:
-        name = self._served.name_of(context.asset_key)
+        name, months = self._served.name_of(context.asset_key), _months(context)
         with as_failure(), holding(study := self._served.study(), wait=True):
             study.started_by = "a downstream asset"
-            record = Record(study, context.instance, self._served)
+            record = Record(study, context.instance, self._served, Asked(months=months))
             for event in record.of_everything() if name == RESULTS else record.of_steps([GRAPH.maker[name]]):
                 context.instance.report_runless_asset_event(event)
             if name != RESULTS:
-                table, months = GRAPH.contracts[name], _months(context)
+                table = GRAPH.contracts[name]
                 refuse_absent(study, [name], months)
                 tables = study.tables_with([table])
                 return pl.concat(tables.read(table, month) for month in months) if months else tables.read(table)

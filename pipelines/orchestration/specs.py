@@ -34,6 +34,11 @@ def months_of(study: Study | None) -> dg.MonthlyPartitionsDefinition:
     return dg.MonthlyPartitionsDefinition(min(known, default=_MARKET_OPENED), end, fmt=_MONTH, end_offset=1)
 
 
+def months_in(span: dg.PartitionKeyRange) -> list[str]:
+    """A first run narrows a study's months, and the UI offers the old ones until it reloads, so these may go beyond."""
+    return list(dg.MonthlyPartitionsDefinition(span.start, fmt=_MONTH, end_offset=1).get_partition_keys_in_range(span))
+
+
 def asset_specs(served: Served, study: Study | None, shown: Outline) -> Iterator[dg.AssetSpec]:
     months, manager = months_of(study), served.named(IO_MANAGER)
     for step in shown.steps.values():

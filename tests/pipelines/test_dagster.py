@@ -21,6 +21,7 @@ from tests.studies import gridshare as command
 
 AUGUST = JUNE + timedelta(62)
 BBIS = "bbi,pricing_year,covered_cost_nzd,investment_region\nLine,2026/27,1000,B_HV\n"
+MIXED_POLICIES = pytest.mark.filterwarnings("ignore:Asset job mine materializes assets with varying BackfillPolicies")
 
 
 @pytest.fixture
@@ -154,6 +155,54 @@ def test_months_exist_from_the_start_and_can_be_backfilled_forced_and_handed_on(
 
     launch(study, instance, [by_month], by_month, partition_key="2024-08-01")
     assert seen == [{AUGUST.date()}] and instance.get_materialized_partitions(key) == {"2024-06", "2024-08"}
+
+
+def test_a_backfill_may_name_months_from_before_a_first_run_narrowed_them(study, instance):
+    study.add_case()
+    key = dg.AssetKey("arc_flows")
+    offered = loaded(study).resolve_asset_graph().get(key).partitions_def.get_partition_keys()
+    study.run()  # each of Dagster's runs loads the definitions anew, but the UI keeps those that it has
+    result = launch(study, instance, [key], tags=months(offered[0], offered[-1]) | {"dagster/backfill": "any"})
+    assert steps_in(result) == {"market_data"} and instance.get_materialized_partitions(key) == {"2024-06"}
+
+
+def test_an_empty_month_passes_no_checks(study, instance):
+    study.add_case(), study.add_case(AUGUST)
+    study.run()
+    result = launch(study, instance, ["arc_flows"], partition_key="2024-07", raise_on_error=False)
+    assert not result.success and not result.get_asset_check_evaluations()
+
+
+@MIXED_POLICIES
+def test_a_users_month_is_built_alone_and_can_share_a_job_with_its_table(study, instance):
+    study.add_case(), study.add_case(AUGUST)
+    study.write("gridshare.toml", "[window]\nfrom = 2024-06-01\n")
+    shared = next(spec.partitions_def for spec in loaded(study).resolve_all_asset_specs() if spec.partitions_def)
+    seen = []
+
+    @dg.asset(partitions_def=shared)
+    def by_month(arc_flows: pl.DataFrame) -> None:
+        seen.append(set(arc_flows["trading_date"]))
+
+    for selection in ([by_month], dg.AssetSelection.assets(by_month).upstream()):
+        launch(study, instance, selection, by_month, partition_key="2024-08")
+    assert seen == [{AUGUST.date()}] * 2
+    assert {part for step, part in written(study) if step == "market_data"} == {"2024-08"}
+
+
+@MIXED_POLICIES
+def test_a_users_own_partitions_are_not_taken_for_months(study, instance):
+    study.add_case()
+    instance.add_dynamic_partitions("month", ["first", "second"])
+    own, seen = dg.DynamicPartitionsDefinition(name="month"), []
+
+    @dg.asset(partitions_def=own)
+    def mine(allocations: pl.DataFrame) -> None:
+        seen.append(allocations.height)
+
+    launch(study, instance, ["mine", "allocations"], mine, partition_key="first")
+    launch(study, instance, ["mine", "allocations"], mine, tags=months("first", "second"))
+    assert seen[0] == seen[1] > 0
 
 
 def test_two_studies_sit_beside_a_users_jobs_and_one_run_by_hand_is_taken_up(study, instance, tmp_path):
