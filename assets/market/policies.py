@@ -83,7 +83,7 @@ def market_policies(context: Context) -> tuple[pl.DataFrame, ...]:
             "gridshare.toml.",
             Code.NOT_CONVERGED,
         )
-    made = (summary, stored.rounds(policy, rule), stored.cuts_as_rows(policy.cuts, model.system))
+    made = (summary, stored.rounds(policy, rule), stored.cuts_as_rows(policy, model.system))
     return tuple(rows.with_columns(policy=pl.lit(run["policy"]), synthetic=run["synthetic"]) for rows in made)
 
 

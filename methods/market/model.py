@@ -66,8 +66,7 @@ class Model:
         rows, power = self.system[t.TERMINAL].sort("stored_gwh"), self.system.reservoirs["mwh_per_mm3"].to_numpy()
         tops, values = rows["stored_gwh"].to_numpy() * 1000, rows["value_nzd_per_mwh"].to_numpy() / NZD
         bands = np.diff(tops, prepend=0) * values
-        slopes = -np.outer(values, power)
-        return Cuts(bands.sum() - bands.cumsum() + values * tops, slopes, np.zeros_like(slopes))
+        return Cuts(bands.sum() - bands.cumsum() + values * tops, -np.outer(values, power))
 
     def _stage(self, step: int, draws: Floats) -> Stage:
         system, columns, sparse = self.system, self.columns, scipy.sparse

@@ -10,6 +10,7 @@ import polars as pl
 
 from gridshare.contracts.market import system as t
 from gridshare.methods.market.model import NZD
+from gridshare.methods.market.sddp.future import Future
 from gridshare.methods.market.sddp.problem import Cuts
 from gridshare.methods.market.sddp.training import Cost, Policy, Rule, iterations_after
 from gridshare.methods.market.system import System, places
@@ -45,8 +46,9 @@ def rounds(policy: Policy, rule: Rule) -> pl.DataFrame:
     return pl.DataFrame({"round": numbers, "iterations": done, "lower_bound_nzd": np.array(policy.bounds) * NZD})
 
 
-def cuts_as_rows(cuts: list[Cuts], system: System) -> pl.DataFrame:
+def cuts_as_rows(policy: Policy, system: System) -> pl.DataFrame:
     """A system with no reservoir has no use for cuts, but they still hold its later costs: so each has one row."""
+    cuts = [future.cuts for future in policy.futures]
     lakes = system.reservoirs["reservoir"] if system.reservoirs.height else pl.Series([""])
     counts, every = np.array([len(own) for own in cuts]), sum(cuts[1:], cuts[0])
     rows = system.stages[np.repeat(np.arange(len(cuts)), counts)].with_columns(
@@ -62,15 +64,15 @@ def cuts_from_rows(rows: pl.DataFrame, system: System) -> list[Cuts]:
     states = system.reservoirs.height
     slopes = -rows["value_nzd_per_mm3"].to_numpy().reshape(-1, max(1, states))[:, :states] / NZD
     first = rows.gather_every(max(1, states))
-    every = Cuts(first["intercept_nzd"].to_numpy() / NZD, slopes, np.zeros_like(slopes))
+    every = Cuts(first["intercept_nzd"].to_numpy() / NZD, slopes)
     bounds = places(pl.Series(range(system.stages.height + 1)), first["step"])
     return [every[start:stop] for start, stop in pairwise(bounds)]
 
 
 def to_bytes(policy: Policy) -> bytes:
     rest = [policy.bounds, policy.iterations, policy.cost and vars(policy.cost), policy.converged]
-    arrays = vars(sum(policy.cuts[1:], policy.cuts[0])) | {"tried": np.array(policy.tried)}
-    np.savez(file := io.BytesIO(), counts=[len(own) for own in policy.cuts], rest=json.dumps(rest), **arrays)
+    arrays = (array for it in policy.futures for array in (*vars(it.cuts).values(), it.states, it.heights, it.slopes))
+    np.savez(file := io.BytesIO(), *arrays, rest=json.dumps(rest))
     return file.getvalue()
 
 
@@ -78,9 +80,9 @@ def from_bytes(data: bytes) -> Policy | None:
     """None if they are damaged, which the zip file's checksums show."""
     try:
         with np.load(io.BytesIO(data)) as saved:
-            every, ends = Cuts(saved["level"], saved["slope"], saved["at"]), saved["counts"].cumsum()
-            cuts = [every[start:stop] for start, stop in pairwise([0, *ends])]
+            each = [[saved[f"arr_{start + at}"] for at in range(5)] for start in range(0, len(saved) - 1, 5)]
+            futures = [Future(Cuts(*arrays[:2]), *arrays[2:]) for arrays in each]
             bounds, iterations, cost, converged = json.loads(saved["rest"].item())
-            return Policy(cuts, list(saved["tried"]), bounds, iterations, cost and Cost(**cost), converged)
+            return Policy(futures, bounds, iterations, cost and Cost(**cost), converged)
     except (ValueError, KeyError, EOFError, OSError, zipfile.BadZipFile):
         return None

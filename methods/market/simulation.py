@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -12,8 +13,8 @@ from gridshare.contracts.market import system as t
 from gridshare.contracts.market.inputs import SEA
 from gridshare.methods.market.columns import entries
 from gridshare.methods.market.model import NZD, Model
-from gridshare.methods.market.sddp.passes import LANES, Spread
-from gridshare.methods.market.sddp.problem import Cuts, Floats, times
+from gridshare.methods.market.sddp.passes import Spread, in_lanes
+from gridshare.methods.market.sddp.problem import Cuts, Floats, Stage, times
 from gridshare.methods.market.sddp.solver import Solved, Solver
 from gridshare.methods.market.system import distinct, places
 
@@ -93,6 +94,10 @@ def _clean(values: Floats) -> Floats:
     return np.where(np.abs(values) > _NOISE, values, 0.0)
 
 
+def _solve(stage: Stage, cuts: Cuts, states: Floats, inflows: Floats, _: int, own: np.ndarray) -> Solved:
+    return Solver(stage, cuts).solve(states[own], inflows[own], break_ties=True)
+
+
 def simulate(model: Model, cuts: Sequence[Cuts], sequences: pl.Series, spread: Spread = map) -> Iterator[Year]:
     system, problem, count = model.system, model.problem, len(sequences)
     inflows, states = system.history(sequences.to_list()), np.tile(problem.opening, (count, 1))
@@ -104,14 +109,10 @@ def simulate(model: Model, cuts: Sequence[Cuts], sequences: pl.Series, spread: S
         for at, step in enumerate(steps):
             # From dry to wet, so that each solve starts near the last.
             order = np.argsort(inflows[step].sum(axis=1), kind="stable")
-            lanes = [own for own in np.array_split(order, LANES) if len(own)]
-
-            def solve(own: np.ndarray, step: int = step, states: Floats = states) -> Solved:
-                return Solver(problem.stages[step], cuts[step]).solve(states[own], inflows[step, own], break_ties=True)
-
-            for own, solved in zip(lanes, spread(solve, lanes), strict=True):
-                columns[at, own[:, None], model.kept[step]] = solved.columns
-                duals[at, own], future[at, own] = solved.duals * NZD, solved.future * NZD
+            solve = partial(_solve, problem.stages[step], cuts[step], states[order], inflows[step, order])
+            solved = Solved.joined(in_lanes(solve, count, spread))
+            columns[at, order[:, None], model.kept[step]] = solved.columns
+            duals[at, order], future[at, order] = solved.duals * NZD, solved.future * NZD
             states = columns[at, :, width : width + len(problem.opening)]
         in_blocks = _clean(columns[..., :width]).reshape(len(steps), count, len(system.blocks), -1)
         yield Year(model, steps, sequences, in_blocks, _clean(columns[..., width:]), duals, future)

@@ -5,113 +5,123 @@ whether or not it has a core to itself, so the results are the same to the byte 
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import count
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gridshare.methods.market.sddp.problem import Cuts, Floats, Problem, times
-from gridshare.methods.market.sddp.solver import Solver
+from gridshare.methods.market.sddp.future import Future
+from gridshare.methods.market.sddp.problem import Floats, Problem, times
+from gridshare.methods.market.sddp.solver import Solved, Solver
 
 LANES = 2
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, or a thread pool's
 
 
+def in_lanes(work: Callable[[int, np.ndarray], Any], cases: int, spread: Spread) -> list[Any]:
+    """`work` is given a lane and its run of the cases."""
+    runs = [(lane, own) for lane, own in enumerate(np.array_split(np.arange(cases), LANES)) if len(own)]
+    return list((spread if runs[1:] else map)(lambda run: work(*run), runs))
+
+
 class Passes:
-    def __init__(self, problem: Problem, cuts: Sequence[Cuts], random: np.random.Generator, spread: Spread) -> None:
-        self.problem, self.cuts, self._random, self._spread = problem, list(cuts), random, spread
-        self.is_certain = problem.paths == 1 and len(problem.stages[0].draws) ** problem.cyclic == 1
-        self._lanes = range(1 if self.is_certain else LANES)
-        self._solvers = [list(map(Solver, problem.stages, cuts)) for _ in self._lanes]
-        self._starts = [problem.opening for _ in self._lanes]
-        self._onward = float(np.prod([stage.discount for stage in problem.stages]))
+    def __init__(
+        self, problem: Problem, futures: Sequence[Future], random: np.random.Generator, spread: Spread, break_ties: bool
+    ) -> None:
+        self.problem, self.futures = problem, list(futures)
+        self._random, self._spread, self._break_ties = random, spread, break_ties
+        self._solvers: list[dict[int, Solver]] = [{} for _ in problem.stages]  # by lane
+        self._ends = np.zeros((0, len(problem.opening)))  # of the paths that go on into another cycle
 
-    def iterate(self, most_draws: int, break_ties: bool) -> list[Floats]:
-        """One pass each way in each lane. Gives the states that were tried after each stage."""
-        stages, cyclic = self.problem.stages, self.problem.cyclic
-        chances = self._random.random((len(self._lanes), len(stages) + 1))
-        paths = list(self._spread(lambda lane: self._forward(lane, chances[lane], break_ties), self._lanes))
-        for at in reversed(range(len(stages) - 1 + cyclic)):
+    def _solver(self, at: int, lane: int) -> Solver:
+        if lane not in self._solvers[at]:
+            self._solvers[at][lane] = Solver(self.problem.stages[at], self.futures[at].cuts)
+        return self._solvers[at][lane]
 
-            def cut(lane: int, at: int = at) -> Cuts:
-                (states, leanings), after = paths[lane], (at + 1) % len(stages)
-                return _cut(self._solvers[lane][after], states[at], leanings[after], most_draws)
+    def _walk(self, states: Floats, draws: Iterable[tuple[int, Floats]]) -> Iterator[tuple[int, Solved]]:
+        """Each stage's solutions, along a path from each of the states."""
+        for at, drawn in draws:
 
-            first, *others = self._spread(cut, self._lanes)
-            found = sum(others, first)
-            self.cuts[at] += found
-            for solvers in self._solvers:
-                solvers[at].add(found)
+            def solve(lane: int, own: np.ndarray, at: int = at, both: Any = (states, drawn)) -> Solved:
+                return self._solver(at, lane).solve(both[0][own], both[1][own], self._break_ties)
+
+            solved = Solved.joined(in_lanes(solve, len(states), self._spread))
+            states = solved.columns[:, self.problem.stages[at].closing]
+            yield at, solved
+
+    def _dealt(self, draws: Floats, count: int) -> Floats:
+        """At random, but none twice before all have come once."""
+        return draws[self._random.permutation(np.resize(self._random.permutation(len(draws)), count))]
+
+    def sweep(self, paths: int, states: int, most_draws: int) -> None:
+        """Go forward along some paths, and then back, solving each stage from a few of the states that they reached.
+
+        One sweep with many states is worth far more than many with one, since each stage then sees all that has been
+        learnt of the next.
+        """
+        problem, stages, going_on = self.problem, self.problem.stages, self._ends[:paths]
+        starts = np.vstack([going_on, np.tile(problem.opening, (paths - len(going_on), 1))])
+        draws = [self._dealt(stage.draws, paths) for stage in stages]
+        draws[0][len(going_on) :] = self._dealt(problem.first_draws, paths - len(going_on))
+        reached, leanings = [], []
+        for at, solved in self._walk(starts, enumerate(draws)):
+            reached.append(solved.columns[:, stages[at].closing])
+            leanings.append(times(solved.duals[:, stages[at].driven].mean(axis=0), stages[at].from_draw))
         # Going on as often as the discount says tries each state as often as it matters.
-        for lane in self._lanes if cyclic else ():
-            self._starts[lane] = paths[lane][0][-1] if chances[lane, -1] < self._onward else self.problem.opening
-        return list(np.stack([states for states, _ in paths], axis=1))
+        self._ends = reached[-1][self._random.random(paths) < problem.cyclic * problem.onward]
 
-    def _forward(self, lane: int, chances: Floats, break_ties: bool) -> tuple[Floats, Floats]:
-        """The state after each stage, and how its cost leans with each part of the draw."""
-        state, states, leanings = self._starts[lane], [], []
-        for at, solver in enumerate(self._solvers[lane]):
-            stage = solver.stage
-            draws = self.problem.first_draws if state is self.problem.opening else stage.draws
-            solved = solver.solve(state[None], draws[None, int(chances[at] * len(draws))], break_ties)
-            states.append(state := solved.columns[0, stage.closing])
-            leanings.append(times(solved.duals[0, stage.driven], stage.from_draw))
-        return np.array(states), np.array(leanings)
+        for at in reversed(range(len(stages) - 1 + problem.cyclic)):
+            after, chosen = (at + 1) % len(stages), self._far_apart(reached[at], states)
+            tried = _in_order(stages[after].draws, leanings[after], most_draws)
+            found = in_lanes(partial(self._planes, after, chosen, tried), len(chosen), self._spread)
+            heights, slopes = map(np.vstack, zip(*found, strict=True))
+            self.futures[at], new = self.futures[at].learn(heights, slopes, reached[at])
+            for solver in self._solvers[at].values():
+                solver.add(new)
+
+    def _far_apart(self, states: Floats, count: int) -> Floats:
+        """Each is picked with a chance that goes as the square of its distance from those before it."""
+        picked, distance = list[int](), np.full(len(states), np.inf)
+        while len(picked) < count and distance.any():
+            chances = (distance if picked else np.ones(len(states))).cumsum()
+            picked.append(int(np.searchsorted(chances, self._random.random() * chances[-1], "right")))
+            distance = np.minimum(distance, ((states - states[picked[-1]]) ** 2).sum(axis=1))
+        return states[picked]
+
+    def _planes(self, at: int, states: Floats, draws: Floats, lane: int, own: np.ndarray) -> tuple[Floats, Floats]:
+        stage = self.problem.stages[at]
+        there_and_back = np.vstack([draws[:: (-1) ** turn] for turn in range(len(own))])
+        states = np.repeat(states[own], len(draws), axis=0)
+        totals, duals = self._solver(at, lane).planes(states, there_and_back)
+        slopes, leanings = times(duals, stage.from_state), times(duals, stage.from_draw)
+        level = totals - (slopes * states).sum(axis=1) - (leanings * there_and_back).sum(axis=1)
+        return level[:, None] + times(leanings, stage.draws.T), slopes
 
     def lower_bound(self) -> float:
-        return float(self._solvers[0][0].planes(self.problem.opening, self.problem.first_draws)[0].mean())
+        draws = self.problem.first_draws
+        return float(self._solver(0, 0).planes(np.tile(self.problem.opening, (len(draws), 1)), draws)[0].mean())
 
-    def costs(self, paths: int, least_weight: float, break_ties: bool) -> Floats:
-        """The discounted cost of following the policy along random paths, or along every one if there are so few.
-
-        A cycle is followed until the discount falls to `least_weight`, and the cuts stand for the rest.
-        """
-        problem, order = self.problem, list(self._order(least_weight))
-        sizes = [len(problem.first_draws), *(len(problem.stages[at].draws) for at in order[1:])]
-        if self.is_certain or (not problem.cyclic and problem.paths <= paths):
-            varied = np.flatnonzero(np.array(sizes) > 1)
-            picks = np.zeros((len(sizes), problem.paths), np.intp)
-            picks[varied] = np.indices(np.take(sizes, varied)).reshape(len(varied), problem.paths)
-        else:
-            picks = self._random.integers(np.array(sizes)[:, None], size=(len(sizes), paths))
-
-        def follow(lane: int) -> Floats:
-            own = picks[:, lane :: len(self._lanes)]
-            states, costs, weight = np.tile(problem.opening, (own.shape[1], 1)), np.zeros(own.shape[1]), 1.0
-            for step, at in enumerate(order):
-                stage = problem.stages[at]
-                draws = (stage.draws if step else problem.first_draws)[own[step]]
-                solved = self._solvers[lane][at].solve(states, draws, break_ties)
-                is_last = step == len(order) - 1
-                costs += weight * (solved.total - (not is_last) * stage.discount * solved.future)
-                states, weight = solved.columns[:, stage.closing], weight * stage.discount
-            return costs
-
-        return np.concatenate(list(self._spread(follow, self._lanes)))
-
-    def _order(self, least_weight: float) -> Iterator[int]:
-        for cycle in count(1):
-            yield from range(len(self.problem.stages))
-            if not self.problem.cyclic or self._onward**cycle <= least_weight:
-                return
+    def costs(self, paths: int | None, cycles: int) -> Floats:
+        """The discounted cost along random paths, or along every one. The cuts stand for what follows the cycles."""
+        problem, order = self.problem, list(range(len(self.problem.stages))) * cycles
+        choices = [problem.first_draws, *(problem.stages[at].draws for at in order[1:])]
+        count, run, draws = paths or problem.paths, 1, []
+        for own in choices:
+            picks = self._random.integers(len(own), size=count) if paths else np.arange(count) // run % len(own)
+            run *= 1 if paths else len(own)
+            draws.append(own[picks])
+        costs, weight, rest = np.zeros(count), 1.0, np.zeros(count)
+        for at, solved in self._walk(np.tile(problem.opening, (count, 1)), zip(order, draws, strict=True)):
+            costs += weight * solved.total - rest
+            weight *= problem.stages[at].discount
+            rest = weight * solved.future
+        return costs
 
 
-def _cut(solver: Solver, state: Floats, leaning: Floats, most_draws: int) -> Cuts:
-    """The expected cost of a stage and all that follows it, as a plane through one state.
-
-    The draws are ordered by cost, so that each solve starts near the last. With more than `most_draws`, only the
-    means of neighbouring draws are solved. Each solve's duals give a plane that lies under the cost of every draw,
-    so the highest plane at each draw still makes a true cut.
-    """
-    stage = solver.stage
-    draws = stage.draws[np.argsort(times(stage.draws, leaning[:, None])[:, 0], kind="stable")]
-    tried = draws
-    if len(draws) > most_draws:
-        bounds = np.arange(most_draws + 1) * len(draws) // most_draws
-        tried = np.add.reduceat(draws, bounds[:-1]) / np.diff(bounds)[:, None]
-    totals, duals = solver.planes(state, tried)
-    if tried is not draws:
-        leanings = times(duals, stage.from_draw)
-        heights = totals - (leanings * tried).sum(axis=1) + times(draws, leanings.T)
-        totals, duals = heights.max(axis=1), duals[heights.argmax(axis=1)]
-    return Cuts(totals.mean(keepdims=True), times(duals.mean(axis=0), stage.from_state)[None], state[None])
+def _in_order(draws: Floats, leaning: Floats, most: int) -> Floats:
+    """By their cost, so that each solve starts near the last. With more than `most`, the means of neighbours."""
+    draws = draws[np.argsort(times(draws, leaning[:, None])[:, 0], kind="stable")]
+    if len(draws) <= most:
+        return draws
+    bounds = np.arange(most + 1) * len(draws) // most
+    return np.asarray(np.add.reduceat(draws, bounds[:-1]) / np.diff(bounds)[:, None])

@@ -39,35 +39,19 @@ class Stage(Programme):
 
 @dataclass(frozen=True)
 class Cuts:
-    """What follows a stage costs at least `level + slope @ (state - at)`, for each row."""
+    """What follows a stage costs at least `intercept + slope @ state`, for each row."""
 
-    level: Floats
+    intercept: Floats
     slope: Floats
-    at: Floats
-
-    @classmethod
-    def none(cls, states: int) -> "Cuts":
-        return cls(np.zeros(0), np.zeros((0, states)), np.zeros((0, states)))
 
     def __len__(self) -> int:
-        return len(self.level)
+        return len(self.intercept)
 
     def __add__(self, more: "Cuts") -> "Cuts":
-        return Cuts(*(np.concatenate(pair) for pair in zip(vars(self).values(), vars(more).values(), strict=True)))
+        return Cuts(np.concatenate([self.intercept, more.intercept]), np.vstack([self.slope, more.slope]))
 
     def __getitem__(self, rows: Any) -> "Cuts":
-        return Cuts(self.level[rows], self.slope[rows], self.at[rows])
-
-    @property
-    def intercept(self) -> Floats:
-        return np.asarray(self.level - (self.slope * self.at).sum(axis=1))
-
-    def highest_at(self, states: Floats) -> "Cuts":
-        """Those that are the highest at one of these states. Of equals, the newest stays."""
-        if not len(self):
-            return self
-        heights = self.intercept + times(states, self.slope.T)
-        return self[np.unique(len(self) - 1 - heights[:, ::-1].argmax(axis=1))]
+        return Cuts(self.intercept[rows], self.slope[rows])
 
 
 @dataclass(frozen=True)
@@ -83,9 +67,14 @@ class Problem:
         """Through one pass of the stages."""
         return len(self.first_draws) * math.prod(len(stage.draws) for stage in self.stages[1:])
 
-    def no_cuts(self) -> list[Cuts]:
-        none = Cuts.none(len(self.opening))
-        return [*[none] * (len(self.stages) - 1), none if self.cyclic else self.terminal]
+    @property
+    def onward(self) -> float:
+        """The discount over one pass of the stages."""
+        return math.prod(stage.discount for stage in self.stages)
+
+    @property
+    def is_certain(self) -> bool:
+        return self.paths == 1 and not (self.cyclic and len(self.stages[0].draws) > 1)
 
 
 def times(left: Floats, right: Floats) -> Floats:

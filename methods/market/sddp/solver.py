@@ -49,6 +49,10 @@ class Solved:
     columns: Floats
     duals: Floats
 
+    @classmethod
+    def joined(cls, parts: list["Solved"]) -> "Solved":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
 
 class Solver:
     def __init__(self, stage: Stage, cuts: Cuts) -> None:
@@ -64,10 +68,10 @@ class Solver:
         starts, columns = np.arange(count, dtype=np.int32) * width, np.tile(self._in_cuts, count)
         self._highs.addRows(count, cuts.intercept, np.full(count, np.inf), len(values), starts, columns, values)
 
-    def planes(self, state: Floats, draws: Floats) -> tuple[Floats, Floats]:
-        """The total for each draw, and the duals of the driven rows. This is where training spends its time."""
+    def planes(self, states: Floats, draws: Floats) -> tuple[Floats, Floats]:
+        """The total for each case, and the duals of the driven rows. This is where training spends its time."""
         highs, rows, totals, duals = self._highs, len(self.stage.row_lower), [], []
-        for sides, draw in zip(self._sides(state, draws), draws, strict=True):
+        for sides, state, draw in zip(self._sides(states, draws), states, draws, strict=True):
             self._run(sides, state, draw)
             totals.append(highs.getObjectiveValue())
             duals.append(highs.getSolution().row_dual[:rows])

@@ -4,18 +4,22 @@ Each round starts its solvers afresh from the cuts, and draws from the seed and 
 was stopped between rounds goes on exactly as if it never had been.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridshare.methods.market.sddp.future import Future
 from gridshare.methods.market.sddp.passes import Passes, Spread
-from gridshare.methods.market.sddp.problem import Cuts, Floats, Problem
+from gridshare.methods.market.sddp.problem import Problem
 
-ROUND = 10  # iterations
-# The first cuts are poor whatever they cost, so they come from the mean draw, and then from ever more draws.
-_WARM_UP_ROUNDS, _WARM_UP_PASSES, _FIRST_DRAWS = 2, 2, 4
-_CERTAIN_PASSES = 4  # to an iteration, when there is one path and so a pass costs next to nothing
+ROUND = 10  # iterations, each of which solves every stage from one more state
+# The first cuts are poor whatever they cost, so two rounds of warm-up make them from the means of groups of draws.
+# Each has its number of sweeps, and their paths, states and draws.
+_WARM_UP = ((5, (4, 4, 1)), (3, (16, 6, 4)))
+_PATHS_TO_A_STATE = 4
+_EXACT_SWEEPS = 2  # to an iteration, where paths are so few that a sweep costs next to nothing
 _NORMAL_95 = 1.96
 _FEWEST_PATHS = 20
 
@@ -37,7 +41,7 @@ class Rule:
     gap: float
     paths: int  # to simulate; fewer where each is over several cycles
     tail: float  # the discount at which a simulated cycle ends
-    most_draws: int | None = None  # to solve for a cut
+    most_draws: int | None = None  # to solve from each state
 
 
 @dataclass(frozen=True)
@@ -49,8 +53,7 @@ class Cost:
 
 @dataclass(frozen=True)
 class Policy:
-    cuts: list[Cuts]
-    tried: list[Floats]  # the states after each stage, at which a cut must be the highest to be kept
+    futures: list[Future]  # after each stage
     bounds: list[float]  # after each round
     iterations: int = 0
     cost: Cost | None = None
@@ -58,11 +61,13 @@ class Policy:
 
     @classmethod
     def untrained(cls, problem: Problem) -> "Policy":
-        return cls(problem.no_cuts(), [np.zeros((0, len(problem.opening)))] * len(problem.stages), [])
+        stages, last = problem.stages, problem.terminal[: 0 if problem.cyclic else None]
+        futures = [Future.of(last[:0], len(stage.draws)) for stage in stages[1:]]
+        return cls([*futures, Future.of(last, len(stages[0].draws))], [])
 
 
 def iterations_after(rounds: int, most_iterations: int) -> int:
-    return min(max(0, rounds - _WARM_UP_ROUNDS) * ROUND, most_iterations)
+    return min(max(0, rounds - len(_WARM_UP)) * ROUND, most_iterations)
 
 
 def train(problem: Problem, rule: Rule, policy: Policy, spread: Spread = map) -> Iterator[Policy]:
@@ -72,33 +77,39 @@ def train(problem: Problem, rule: Rule, policy: Policy, spread: Spread = map) ->
         yield policy
 
 
-def _round(problem: Problem, rule: Rule, policy: Policy, spread: Spread) -> Policy:
-    number, every = len(policy.bounds), max(len(stage.draws) for stage in problem.stages)
-    passes = Passes(problem, policy.cuts, np.random.default_rng([rule.seed, number]), spread)
-    done, every = iterations_after(number + 1, rule.most_iterations), min(every, rule.most_draws or every)
-    if number < _WARM_UP_ROUNDS:
-        draws, count = 1, min(ROUND, rule.most_iterations) * _WARM_UP_PASSES
-    else:
-        draws = min(every, _FIRST_DRAWS * 2 ** (number - _WARM_UP_ROUNDS))
-        count = (done - policy.iterations) * (_CERTAIN_PASSES if passes.is_certain else 1)
-    # Cuts can be flat where the true cost is not. To close the gap, training must break ties as simulation will.
-    is_exact = passes.is_certain or (not problem.cyclic and problem.paths <= rule.paths)
-    more = (passes.iterate(draws, is_exact) for _ in range(count))
-    tried = list(map(np.concatenate, zip(policy.tried, *more, strict=True)))
-    cuts = [own.highest_at(states) for own, states in zip(passes.cuts, tried, strict=True)]
-    if not problem.cyclic:
-        cuts[-1] = problem.terminal
-    # The policy is the cuts that are kept, so those are what the bound and the cost are of.
-    passes = Passes(problem, cuts, np.random.default_rng([rule.seed, number, 1]), spread)
-    bound, earlier = passes.lower_bound(), policy.bounds[-1] if policy.bounds else 0.0
-    policy = Policy(cuts, tried, [*policy.bounds, bound], done)
+def _sweeps(problem: Problem, rule: Rule, number: int, iterations: int, is_exact: bool) -> list[tuple[int, int, int]]:
+    """The paths, states and draws of each sweep of a round."""
+    draws = rule.most_draws or max(len(stage.draws) for stage in problem.stages)
+    if is_exact:
+        sweeps = _EXACT_SWEEPS * (iterations or min(ROUND, rule.most_iterations))
+        return [(min(problem.paths, 8), 4, draws if iterations else 1)] * sweeps
+    # Each sweep carries what is known just once more round a cycle, so a cycle needs many small ones.
+    if number < len(_WARM_UP):
+        sweeps, size = _WARM_UP[number]
+        cycles = min(rule.most_iterations, round(1 / (1 - problem.onward))) if problem.cyclic else 0
+        return [(4, 2, size[2])] * 2 * cycles + [size] * sweeps
+    states = min(2, iterations) if problem.cyclic else iterations
+    return [(states * _PATHS_TO_A_STATE, states, draws)] * math.ceil(iterations / states)
 
-    stalled = number > _WARM_UP_ROUNDS and draws == every and bound - earlier <= rule.stall * bound
+
+def _round(problem: Problem, rule: Rule, policy: Policy, spread: Spread) -> Policy:
+    number, done = len(policy.bounds), iterations_after(len(policy.bounds) + 1, rule.most_iterations)
+    # Cuts can be flat where the true cost is not. To close an exact gap, training must break ties as simulation will.
+    is_exact = problem.is_certain or (not problem.cyclic and problem.paths <= rule.paths)
+    random = np.random.default_rng([rule.seed, number])
+    passes = Passes(problem, policy.futures, random, spread, is_exact)
+    for sweep in _sweeps(problem, rule, number, done - policy.iterations, is_exact):
+        passes.sweep(*sweep)
+    passes = Passes(problem, passes.futures, random, spread, is_exact)  # with only the cuts that are kept
+    bound, earlier = passes.lower_bound(), policy.bounds[-1] if policy.bounds else 0.0
+    policy = Policy(passes.futures, [*policy.bounds, bound], done)
+
+    stalled = number > len(_WARM_UP) and bound - earlier <= rule.stall * bound
     if not (is_exact or (stalled and done >= rule.least_iterations) or done == rule.most_iterations):
         return policy
-    cycles = np.log(rule.tail) / np.log([stage.discount for stage in problem.stages]).sum() if problem.cyclic else 1
-    paths = max(_FEWEST_PATHS, int(rule.paths / max(1, cycles)))
-    costs = passes.costs(paths, rule.exact_gap if is_exact else rule.tail, is_exact)
+    tail = rule.exact_gap if is_exact else rule.tail
+    cycles = math.ceil(math.log(tail, problem.onward)) if problem.cyclic else 1
+    costs = passes.costs(None if is_exact else max(_FEWEST_PATHS, rule.paths // cycles), cycles)
     margin = 0.0 if is_exact else float(_NORMAL_95 * costs.std(ddof=1) / len(costs) ** 0.5)
     cost = Cost(float(costs.mean()), margin, len(costs))
     near = cost.mean - margin - bound <= (rule.exact_gap if is_exact else rule.gap) * cost.mean
