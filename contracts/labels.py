@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-ESTIMATED = "estimated"
+ESTIMATED, UNCONVERGED = "estimated", "unconverged"
 NOT_THE_BOOKS = (
     "Flows are ESTIMATED from volumes by a power flow. "
     "That is not the book's method, which uses the market's own flows."
@@ -11,6 +11,7 @@ _SENTENCES = {
     "synthetic": "The data is SYNTHETIC. These are nobody's charges.",
     "forecast": "Some trading periods rest on FORECAST schedules, not on final prices or dispatch.",
     ESTIMATED: NOT_THE_BOOKS,
+    UNCONVERGED: "A policy of the market model has NOT CONVERGED, so what rests on it may change with more training.",
 }
 
 
@@ -19,10 +20,10 @@ def kinds_in(labels: Iterable[str | None]) -> set[str]:
 
 
 def data_label(labels: Iterable[str | None]) -> str:
-    """For a result that rests on all of these: the least firm kind of data, and whether any flows are estimated."""
+    """For a result that rests on all of these: the least firm kind of data, and what else is in doubt."""
     kinds = kinds_in(labels)
     least_firm = [kind for kind in ("synthetic", "forecast") if kind in kinds][:1]
-    return ", ".join(least_firm + [ESTIMATED] * (ESTIMATED in kinds)) or "market"
+    return ", ".join(least_firm + [kind for kind in (ESTIMATED, UNCONVERGED) if kind in kinds]) or "market"
 
 
 def in_words(labels: Iterable[str | None]) -> list[str]:

@@ -24,7 +24,8 @@ from gridshare.contracts.sources.market import SOURCE_FILES
 from gridshare.contracts.warnings import Code
 from gridshare.methods.market.parameters import MOST_ITERATIONS, OVER_FLOW_PENALTY, UNDER_FLOW_PENALTY
 from gridshare.methods.market.resolve import horizon
-from gridshare.methods.names import code, refuse_rows
+from gridshare.methods.market.system import as_name
+from gridshare.methods.names import refuse_rows
 from gridshare.warehouse.engine.step import Context, Parts, View, step
 from gridshare.warehouse.manifest import WHOLE
 from gridshare.warehouse.sources.hydrology import JADE
@@ -169,7 +170,7 @@ def market_inputs(context: Context) -> tuple[pl.DataFrame, ...]:
             found[table] = read_with_places(context, own[0], table)
         names = [c.name for c in table.columns if c.dtype == pl.String and not c.isin]
         rows = found.get(table, STORED[table].empty())
-        found[table] = rows = rows.with_columns(code(name).str.replace_all(" ", "_") for name in names)
+        found[table] = rows = rows.with_columns(map(as_name, names))
         twice = rows.filter(pl.struct(table.key).is_duplicated()) if table.key else rows.clear()
         if twice.height:
             places = twice.sort(table.key, maintain_order=True)["place"].unique(maintain_order=True).head(10)

@@ -14,12 +14,12 @@ from gridshare.contracts.warnings import Code, Doubt
 from gridshare.methods.market import inflows
 from gridshare.methods.market.parameters import SHORTFALL_FACTOR
 from gridshare.methods.market.resolve import Resolver, finished
-from gridshare.methods.names import code
+from gridshare.methods.market.system import as_name
 from gridshare.methods.parameters import cited_table
 from gridshare.methods.security.inflows.series import SYNTHETIC, WEEKS, terms_of
 from gridshare.warehouse.engine.step import Context, step
 
-_SITE = code("site").str.replace_all(" ", "_")
+_SITE = as_name("site")
 
 
 def _from_series(context: Context) -> pl.DataFrame:

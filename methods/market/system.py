@@ -10,9 +10,15 @@ from gridshare.contracts.base import Contract
 from gridshare.contracts.market import system as t
 from gridshare.contracts.market.inputs import SEA
 from gridshare.methods.market.sddp.problem import Floats, Places
+from gridshare.methods.names import code
 
 Frames = Mapping[str, pl.DataFrame]
 COST = pl.sum_horizontal("fuel_nzd_per_mwh", "carbon_nzd_per_mwh", "other_nzd_per_mwh")
+
+
+def as_name(column: str) -> pl.Expr:
+    """Letter case and spaces do not matter in the names of a system's own tables, as they do not in JADE's."""
+    return code(column).str.replace_all(" ", "_")
 
 
 def distinct(*columns: pl.Series) -> pl.Series:

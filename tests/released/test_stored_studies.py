@@ -152,6 +152,7 @@ def test_history_lists_every_run_and_gives_its_results_before_and_after_a_refres
             rows = {}
             for table, _, _, count in map(str.split, entry["results"]):
                 rows[table] = rows.get(table, 0) + int(count)
+            (into / "bill_changes.csv").unlink(missing_ok=True)  # worked out from two runs, and no table of either
             assert {path.stem: pl.read_csv(path, infer_schema=False).height for path in into.iterdir()} == rows
         last = files_in(into)
         assert [file for file in last if last[file] != (out / "results" / file).read_bytes()] == []

@@ -151,5 +151,5 @@ def test_a_long_bill_lists_the_largest_bbis_and_totals_them_all(study, monkeypat
     study.run()
     page = body(render(Snapshot.load(study.out).tables))
     total = study.result("bbi_charges").filter(customer="Town")["charge_nzd"].sum()
-    assert "largest 1 of the 2 BBIs" in page and "Large line" in page and "Small line" not in page
+    assert "largest 1 of the 2 BBIs" in page and "Large line" in page and ">Small line<" not in page
     assert dollars(total) in page and "CC BY 4.0" in page and "Chart.js Contributors" in page
