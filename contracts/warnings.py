@@ -181,6 +181,8 @@ class Code(Enum):
     MONTH_BEYOND_OUTAGE_LIST = _RESULT, "The list of outages may not cover a month."
     BRANCHES_OUT_IN_CASE = _RESULT, "Branches that are out of service in the case archive stay out of the FTR grid."
     OUTAGE_WITHIN_HVDC = _RESULT, "An outage is within the HVDC link, which only its flag limits."
+    HVDC_FLAG_ABOVE_OUTAGES = _RESULT, "A given HVDC flag allows more than the month's outages do."
+    EXCLUDED_OUTAGE_BINDS = _RESULT, "An outage is excluded as the lesser, yet by itself it lowers a capacity."
     HUBS_CUT_APART = _RESULT, "There is no capacity between two hubs in a month."
     NO_HUB_PRICES = _RESULT, "The back-tests have no prices for the hubs."
     OUTAGES_PARTLY_PRICED = _RESULT, "The price impacts leave out outages with prices for only some periods."

@@ -1,7 +1,9 @@
 """The FTR grid's HVDC limits, capacity scaling factor and indicative inter-hub capacity."""
 
 from calendar import monthrange
+from collections.abc import Callable
 from datetime import date
+from functools import partial
 
 import polars as pl
 
@@ -10,18 +12,19 @@ from gridshare.assets.sources.carried import carried_tables
 from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.contracts.calendar import periods_in_day
 from gridshare.contracts.ftr import capacity as c
-from gridshare.contracts.ftr.outages import BIPOLE, NO_FILE, OUTAGE_FILES, POLE_2, POLE_3, RELEVANT_OUTAGES
+from gridshare.contracts.ftr import outages as t
 from gridshare.contracts.settings import FTR_AUCTION_MONTH, FTR_HUBS, FTR_HVDC_FLAGS, FTR_MONTHS, IS_SYNTHETIC
 from gridshare.contracts.warnings import Code
 from gridshare.methods.ftr import grid, hvdc, scaling
 from gridshare.methods.ftr.capacity import transfer_limits
-from gridshare.methods.ftr.parameters import FTR_CONTINGENCY_KV, FTR_STATCOM_DATE
+from gridshare.methods.ftr.parameters import FTR_CONTINGENCY_KV, FTR_MOST_TURN_CASES, FTR_STATCOM_DATE
+from gridshare.methods.ftr.turns import worst_limits
 from gridshare.methods.names import likely_slips
 from gridshare.methods.regions.grid import STAR_KV
 from gridshare.methods.simple.parameters import HVDC_BUS_KV
 from gridshare.warehouse.engine.step import Context, one_part_if, step
 
-CONSTRAINTS = as_stored(c.FTR_CONSTRAINTS)
+CONSTRAINTS, _EXCLUSIONS = as_stored(c.FTR_CONSTRAINTS), as_stored(t.OUTAGE_EXCLUSIONS)
 
 ftr_inputs = carried_tables(
     "ftr_inputs",
@@ -46,51 +49,74 @@ def ftr_hvdc_limits(context: Context) -> tuple[pl.DataFrame, ...]:
 
 @step(
     outputs=(c.FTR_SCALING,),
-    optional=(OUTAGE_FILES,),
+    optional=(t.OUTAGE_FILES,),
     parts=one_part_if(no_ftr_months),
     reads=(*scaling.PARAMETERS, FTR_MONTHS, FTR_AUCTION_MONTH),
     export=(c.FTR_SCALING,),
 )
 def ftr_scaling(context: Context) -> pl.DataFrame:
     """Multiply the components of each month's capacity scaling factor (Rule 12)."""
-    filed = set(context.read(OUTAGE_FILES).filter(pl.col("outage_file") != NO_FILE)["month"])
+    filed = set(context.read(t.OUTAGE_FILES).filter(pl.col("outage_file") != t.NO_FILE)["month"])
     return scaling.scaling_factors(context[FTR_MONTHS], filed, context[FTR_AUCTION_MONTH], context.values.__getitem__)
 
 
 @step(
     outputs=(c.INTER_HUB_CAPACITY, c.INTER_HUB_LIMITS),
     inputs=(c.FTR_SCALING, c.FTR_HVDC_LIMITS, c.FTR_CASE, c.FTR_NETWORK, c.FTR_NODES),
-    optional=(RELEVANT_OUTAGES, CONSTRAINTS),
-    reads=(HVDC_BUS_KV, FTR_CONTINGENCY_KV, FTR_STATCOM_DATE, FTR_HUBS, FTR_HVDC_FLAGS, IS_SYNTHETIC),
+    optional=(t.RELEVANT_OUTAGES, t.OUTAGE_TURNS, t.OUTAGE_MATCHES, _EXCLUSIONS, CONSTRAINTS),
+    reads=(
+        HVDC_BUS_KV,
+        FTR_CONTINGENCY_KV,
+        FTR_MOST_TURN_CASES,
+        FTR_STATCOM_DATE,
+        FTR_HUBS,
+        FTR_HVDC_FLAGS,
+        IS_SYNTHETIC,
+    ),
     export=(c.INTER_HUB_CAPACITY, c.INTER_HUB_LIMITS),
-    version=2,
+    version=3,
 )
 def inter_hub_capacity(context: Context) -> tuple[pl.DataFrame, ...]:
     """Find the largest secure transfer each way between the hubs, less each month's outages, and scale it."""
-    network, constraints, outages = map(context.read, (c.FTR_NETWORK, CONSTRAINTS, RELEVANT_OUTAGES))
+    network, constraints, outages = map(context.read, (c.FTR_NETWORK, CONSTRAINTS, t.RELEVANT_OUTAGES))
     grid.refuse_unknown_branches(constraints, network, context[HVDC_BUS_KV])
     whole, nodes = grid.ftr_grid(network, context.read(c.FTR_NODES), context[HVDC_BUS_KV])
     hubs = grid.hub_buses(nodes, context[FTR_HUBS], whole)
     _warn_of_the_network(context, network, outages)
     _note_what_is_given(context, constraints)
     hvdc_limits, contingency_kv = context.read(c.FTR_HVDC_LIMITS), context[FTR_CONTINGENCY_KV]
+    matches = context.read(t.OUTAGE_MATCHES).select("outage_block", "branch")
+    turns, excluded = (context.read(each).join(matches, on="outage_block") for each in (t.OUTAGE_TURNS, _EXCLUSIONS))
 
-    months, found = [], []
+    found = []
     for month, factor in context.read(c.FTR_SCALING)["month", "scaling_factor"].rows():
-        out = outages.filter(month=month)
-        branches = whole.filter(~pl.col("branch").is_in(out["branch"].drop_nulls().implode()))
-        flag, era = _flag(context, month, out), hvdc.era_of(month, context[FTR_STATCOM_DATE])
-        hvdc_mw = dict(hvdc_limits.filter(flag=flag, era=era)["direction", "limit_mw"].rows())
-        limits = transfer_limits(branches, hubs, hvdc_mw, constraints, contingency_kv)
-        found.append(limits.with_columns(month=pl.lit(month)))
-        counts = {
-            "branches_removed": whole.height - branches.height,
-            "contingencies": branches.filter(grid.is_contingency(contingency_kv)).height,
-        }
-        months.append({"month": month, "scaling_factor": factor, "hvdc_flag": flag, "era": era, **counts})
+        out, era = outages.filter(month=month), hvdc.era_of(month, context[FTR_STATCOM_DATE])
+        link = _link(context, month, out, hvdc_limits.filter(era=era))
+        hvdc_mw, (north, south) = dict(link["direction", "limit_mw"].rows()), link["flag"]
+        southwards = ((pl.col("limited_by") == c.HVDC_LIMIT) & (pl.col("flow_per_mw") < 0)).any()
+        limits_of = partial(
+            transfer_limits, hubs=hubs, hvdc_mw=hvdc_mw, constraints=constraints, contingency_kv=contingency_kv
+        )
+        standing, most = grid.without(whole, out.filter(in_turn=False)), context[FTR_MOST_TURN_CASES]
+        cases = [
+            limits.with_columns(
+                month=pl.lit(month),
+                scaling_factor=factor,
+                hvdc_flag=pl.when(southwards).then(south).otherwise(north).over("from_hub", "to_hub"),
+                era=pl.lit(era),
+                branches_removed=whole.height - left.height,
+                contingencies=left.filter(grid.is_contingency(contingency_kv)).height,
+                out_in_turn=pl.lit(", ".join(blocks) or None, pl.String),
+            )
+            for blocks, left, limits in worst_limits(
+                standing, hubs, constraints, turns.filter(month=month), limits_of, most
+            )
+        ]
+        found.append(pl.concat(cases))
+        _warn_of_exclusions(context, excluded.filter(month=month), whole, limits_of, found[-1])
 
-    limits = pl.concat(found)
-    binding = limits.filter(rank=1).join(pl.DataFrame(months), on="month", maintain_order="left")
+    limits = pl.concat(found).sort(c.INTER_HUB_LIMITS.key)
+    binding = limits.filter(rank=1)
     _warn_of_separation(context, binding)
     return binding.with_columns(
         unscaled_mw="transfer_mw",
@@ -99,21 +125,52 @@ def inter_hub_capacity(context: Context) -> tuple[pl.DataFrame, ...]:
     ), limits
 
 
-def _flag(context: Context, month: str, outages: pl.DataFrame) -> int:
-    if given := context[FTR_HVDC_FLAGS].get(month):
-        context.decide(month, f"The HVDC flag of {month} is {given}, by ftr.hvdc_flags.")
-        return int(given)
+def _link(context: Context, month: str, outages: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
+    """The month's flag and limit, northwards and then southwards."""
     out, first = set(outages["hvdc"].drop_nulls()), date.fromisoformat(f"{month}-01")
     days = pl.date_range(first, first.replace(day=monthrange(first.year, first.month)[1]))
     periods = pl.select(periods_in_day(days).sum()).item()
-    flag = hvdc.flag_of(out, (outages.filter(hvdc=BIPOLE)["counted_half_hours"] >= periods).any())
-    if {POLE_2, POLE_3} <= out:
+    flags = hvdc.flags_of(out, (outages.filter(hvdc=t.BIPOLE)["counted_half_hours"] >= periods).any())
+    listed = hvdc.weakest(limits, flags)
+    if given := context[FTR_HVDC_FLAGS].get(month):
+        context.decide(month, f"The HVDC flag of {month} is {given}, by ftr.hvdc_flags.")
+        if ((link := hvdc.weakest(limits, [given]))["limit_mw"] > listed["limit_mw"]).any():
+            context.warn(
+                f"gridshare.toml: ftr.hvdc_flags gives {month} flag {given}, which allows more than the flag "
+                f"{flags[0]} of its relevant outages. Remove the setting, unless the outage list is wrong.",
+                Code.HVDC_FLAG_ABOVE_OUTAGES,
+            )
+        return link
+    if flags[1:]:
         context.decide(
             month,
-            f"In {month} each pole is out at a different time. That counts as one pole out, so the HVDC flag is "
-            f"{flag}. ftr.hvdc_flags can set another.",
+            f"In {month} each pole is out at a different time. That counts as one pole out, so the HVDC flag is the "
+            f"worse of {flags[0]} and {flags[1]}. ftr.hvdc_flags can set another.",
         )
-    return flag
+    return listed
+
+
+def _warn_of_exclusions(
+    context: Context,
+    excluded: pl.DataFrame,
+    whole: pl.DataFrame,
+    limits_of: Callable[[pl.DataFrame], pl.DataFrame],
+    limits: pl.DataFrame,
+) -> None:
+    """Rule 4 leaves the lesser outage to judgement, but one that lowers a capacity by itself is not the lesser."""
+    for (block,), rows in (
+        excluded.drop_nulls("outweighed_by").sort("outage_block").group_by("outage_block", maintain_order=True)
+    ):
+        alone = limits_of(grid.without(whole, rows)).filter(rank=1).select("from_hub", "to_hub", alone_mw="transfer_mw")
+        lower = limits.filter(rank=1).join(alone, on=["from_hub", "to_hub"])
+        if (lower := lower.filter((pl.col("alone_mw") - pl.col("transfer_mw")).round(6) < 0)).height:
+            row = lower.sort("alone_mw", "from_hub", "to_hub").row(0, named=True)
+            context.warn(
+                f"{rows['place'][0]}: {block} is excluded as less than {rows['outweighed_by'][0]}, yet by itself it "
+                f"holds {row['from_hub']} to {row['to_hub']} to {row['alone_mw']:,.1f} MW, where {row['month']} has "
+                f"{row['transfer_mw']:,.1f} MW before scaling. Exclude the other outage, or neither.",
+                Code.EXCLUDED_OUTAGE_BINDS,
+            )
 
 
 def _note_what_is_given(context: Context, constraints: pl.DataFrame) -> None:
@@ -121,7 +178,7 @@ def _note_what_is_given(context: Context, constraints: pl.DataFrame) -> None:
         context.warn(slip, Code.SIMILAR_LABELS)
     if constraints.is_empty():
         context.decide("FTR grid", "No constraint is given in ftr_constraints.csv, so the FTR grid has none.")
-    if not context.has(RELEVANT_OUTAGES):
+    if not context.has(t.RELEVANT_OUTAGES):
         context.decide("FTR grid", "There is no list of planned outages, so none is taken out of the FTR grid.")
 
 

@@ -48,6 +48,7 @@ def _parts(study: View) -> Parts:
         t.UNMATCHED_OUTAGE_BLOCKS,
         t.OUTAGE_SPELLS,
         t.LATEST_OUTAGES,
+        t.OUTAGE_TURNS,
     ),
     inputs=(t.OUTAGE_LISTS,),
     optional=(FTR_NETWORK, _BRANCHES, _EXCLUSIONS),
@@ -61,8 +62,15 @@ def _parts(study: View) -> Parts:
         FTR_MONTHS,
         IS_SYNTHETIC,
     ),
-    export=(t.RELEVANT_OUTAGES, t.OUTAGE_FILES, t.OUTAGE_VERDICTS, t.OUTAGE_MATCHES, t.UNMATCHED_OUTAGE_BLOCKS),
-    version=2,
+    export=(
+        t.RELEVANT_OUTAGES,
+        t.OUTAGE_FILES,
+        t.OUTAGE_VERDICTS,
+        t.OUTAGE_MATCHES,
+        t.UNMATCHED_OUTAGE_BLOCKS,
+        t.OUTAGE_TURNS,
+    ),
+    version=3,
 )
 def relevant_outages(context: Context) -> tuple[pl.DataFrame, ...]:
     """Find each FTR period's relevant outages, and the branches that they take out (Rules 3, 4 and 9)."""
@@ -91,9 +99,9 @@ def relevant_outages(context: Context) -> tuple[pl.DataFrame, ...]:
     for row in exclusions.to_dicts():
         text = "{outage_block} is left out of the Outage File for {month} under Rule 4 ({place}): {reason}"
         context.decide("outages", text.format(**row))
-    if spared := judged.filter(verdict=t.IN_TURN).height:
-        text = "Parallel circuits that are out in turn count as one, so only the one out longest is removed"
-        context.decide("outages", f"{text}. outage_verdicts.csv marks the others, {spared:,} in all, as in turn.")
+    if (turns := outages.turns(judged.filter(verdict=t.IN_TURN), out)).height:
+        text = "Parallel circuits that are out in turn count as one outage, so each capacity takes the worst of them"
+        context.decide("outages", f"{text}. outage_turns.csv lists them.")
     for row in given.to_dicts():
         taken = row["branch"] or row["hvdc"] or "nothing"
         context.decide(
@@ -101,7 +109,8 @@ def relevant_outages(context: Context) -> tuple[pl.DataFrame, ...]:
         )
     for doubt in (*_doubts_of_grid(context, unmatched), *_doubts_of_list(latest, months)):
         context.warn(*doubt)
-    return relevant, outages.outage_files(months, informed, relevant), judged, matches, unmatched, stretches, latest
+    states = outages.outage_files(months, informed, relevant)
+    return relevant, states, judged, matches, unmatched, stretches, latest, turns
 
 
 def _refuse_skipped_lists(context: Context) -> None:

@@ -144,6 +144,7 @@ INTER_HUB_CAPACITY = Contract(
         Column("branches_removed", pl.Int32, "Branches in service in the case that the Outage File removes", ge=0),
         Column("contingencies", pl.Int32, "Circuits whose loss was tested (Rule 13)", ge=0),
         Column("synthetic", pl.Boolean, "Whether it rests on synthetic data"),
+        Column("out_in_turn", pl.String, "Of the blocks that are out in turn, those whose loss is the worst", True),
     ),
     key=("month", "from_hub", "to_hub"),
 )

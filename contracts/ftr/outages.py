@@ -127,9 +127,7 @@ OUTAGE_VERDICTS = Contract(
         _GROUP,
         HALF_HOURS,
         _COUNTED,
-        Column(
-            "verdict", pl.String, "Only relevant is in the file; in turn is left to a parallel circuit", isin=VERDICTS
-        ),
+        Column("verdict", pl.String, "In turn is relevant too, but is removed only in its worst case", isin=VERDICTS),
         Column("reason", pl.String, "Why it is excluded", nullable=True),
     ),
     key=("month", "outage_block", "hvdc"),
@@ -144,8 +142,15 @@ RELEVANT_OUTAGES = Contract(
         _COUNTED_PART,
         HALF_HOURS,
         _COUNTED,
+        Column("in_turn", pl.Boolean, "If so, it is removed only where inter_hub_capacity.out_in_turn has it", True),
     ),
     key=("month", "outage_block", "branch", "hvdc"),
+)
+OUTAGE_TURNS = Contract(
+    "outage_turns",
+    "Parallel circuits that are out in turn. Each capacity takes the worst turn of each group (Rule 3).",
+    (MONTH, _GROUP, Column("turn", pl.Int32, "Shared by the blocks that are out together", ge=1), OUTAGE_BLOCK),
+    key=("month", "counted_with", "turn", "outage_block"),
 )
 
 OUTAGE_FILES = Contract(

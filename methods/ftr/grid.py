@@ -24,6 +24,10 @@ def is_contingency(least_kv: float) -> pl.Expr:
     return (pl.col("kind") == "line") & (pl.min_horizontal("from_kv", "to_kv") >= least_kv)
 
 
+def without(branches: pl.DataFrame, outages: pl.DataFrame) -> pl.DataFrame:
+    return branches.filter(~pl.col("branch").is_in(outages["branch"].drop_nulls().implode()))
+
+
 def ftr_grid(network: pl.DataFrame, nodes: pl.DataFrame, hvdc_bus_kv: float) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The branches in service, by name, and the nodes. The link is there whatever state the case had it in."""
     link, ac = network.filter(in_link(hvdc_bus_kv)), network.filter(~in_link(hvdc_bus_kv), "connected")

@@ -37,14 +37,17 @@ def era_of(month: str, statcom_date: date) -> str:
     return c.POST_STATCOM if date.fromisoformat(f"{month}-01") >= statcom_date else c.PRE_STATCOM
 
 
-def flag_of(out: Collection[str], out_all_month: bool) -> int:
-    """The flag for a month's relevant HVDC outages (Rules 15 and 19).
+def flags_of(out: Collection[str], out_all_month: bool) -> list[int]:
+    """The flag for a month's relevant HVDC outages (Rules 15 and 19). Poles that are out in turn give one each."""
+    left = [rest for pole, rest in ((POLE_3, c.P2_ONLY), (POLE_2, c.P3_ONLY)) if pole in out] or [c.BOTH_POLES]
+    states = [(c.NO_POLES, False)] if out_all_month else [(each, BIPOLE in out) for each in left]
+    return [flag for flag, meaning in FLAGS.items() if meaning in states]
 
-    Poles that are out at different times are one single-circuit outage (Rule 3), which leaves the weaker, Pole 2.
-    """
-    configuration = c.P2_ONLY if POLE_3 in out else c.P3_ONLY if POLE_2 in out else c.BOTH_POLES
-    state = (c.NO_POLES, False) if out_all_month else (configuration, BIPOLE in out)
-    return next(flag for flag, meaning in FLAGS.items() if meaning == state)
+
+def weakest(limits: pl.DataFrame, flags: Collection[int]) -> pl.DataFrame:
+    """Of one era's limits, the row of the worst flag in each direction (Rule 3)."""
+    rows = limits.filter(pl.col("flag").is_in(flags)).sort("direction", "limit_mw", "flag")
+    return rows.unique("direction", keep="first", maintain_order=True)
 
 
 def _cases(inputs: pl.DataFrame, statcom_date: date) -> Iterator[Row]:

@@ -9,7 +9,9 @@ from gridshare.methods.ftr.spells import half_hours, month_bounds
 from gridshare.methods.names import refuse_rows
 
 _BLOCK = ["month", "outage_block"]
+_GROUP = ["month", "counted_with"]
 _PERIODS = pl.col("start_utc").n_unique()
+_IN_FILE = pl.col("verdict").is_in([t.RELEVANT, t.IN_TURN])
 
 
 def tidy_months(rows: pl.DataFrame) -> pl.DataFrame:
@@ -60,20 +62,30 @@ def verdicts(out: pl.DataFrame, exclusions: pl.DataFrame, least: int, in_turn_as
         .otherwise(pl.lit(t.TOO_SHORT))
     )
     judged = blocks.join(exclusions.select(*_BLOCK, "reason"), on=_BLOCK, how="left").with_columns(verdict=verdict)
-    judged = _as_single_circuits(judged, out) if in_turn_as_one else judged
+    if in_turn_as_one:
+        in_turn = turns(judged.filter(verdict=t.RELEVANT, equipment=t.CIRCUIT), out).select(_BLOCK).unique()
+        judged = judged.update(in_turn.with_columns(verdict=pl.lit(t.IN_TURN)), on=_BLOCK)
     _check_exclusions(exclusions, judged.filter(long_enough), out)
     return judged
 
 
-def _as_single_circuits(judged: pl.DataFrame, out: pl.DataFrame) -> pl.DataFrame:
-    """Circuits that are out in turn are "a single-circuit outage" (Rule 3), for which the one out longest stands."""
-    group = ["month", "counted_with"]
-    circuits = judged.filter(verdict=t.RELEVANT, equipment=t.CIRCUIT)
-    together = out.join(circuits, on=_BLOCK, how="semi").group_by(*group, "start_utc").len()
-    ranked = circuits.join(together.group_by(group).agg(at_once=pl.col("len").max()), on=group)
-    ranked = ranked.sort("half_hours", "outage_block", descending=[True, False])
-    spared = ranked.filter(pl.int_range(pl.len()).over(group) >= pl.col("at_once"))
-    return judged.update(spared.select(*_BLOCK, verdict=pl.lit(t.IN_TURN)), on=_BLOCK)
+def turns(circuits: pl.DataFrame, out: pl.DataFrame) -> pl.DataFrame:
+    """Rule 3's "separate outages": the sets of parallel circuits that are out together, and are within no larger one.
+
+    The longest comes first. A circuit that is in all of its group's sets takes no turns, and is left out.
+    """
+    block, turn = pl.col("outage_block"), pl.col("turn")
+    periods = out.join(circuits, on=_BLOCK, how="semi").group_by(*_GROUP, "start_utc").agg(block.sort())
+    sets = periods.group_by(*_GROUP, block).len()
+    pairs = sets.join(sets, on=_GROUP).filter(block != pl.col("outage_block_right"))
+    within = pairs.filter(block.list.set_difference("outage_block_right").list.len() == 0)
+    return t.OUTAGE_TURNS.conform(
+        sets.join(within, on=[*_GROUP, "outage_block"], how="anti")
+        .sort("len", block, descending=[True, False])
+        .with_columns(turn=pl.int_range(1, pl.len() + 1).over(_GROUP))
+        .explode("outage_block")
+        .filter(pl.len().over(_BLOCK) < turn.max().over(_GROUP))
+    )
 
 
 def _check_exclusions(exclusions: pl.DataFrame, relevant: pl.DataFrame, out: pl.DataFrame) -> None:
@@ -86,7 +98,7 @@ def _check_exclusions(exclusions: pl.DataFrame, relevant: pl.DataFrame, out: pl.
         "outage_block",
     )
     lesser, greater = exclusions.drop_nulls("outweighed_by"), ["month", "outweighed_by"]
-    kept = relevant.filter(verdict=t.RELEVANT)
+    kept = relevant.filter(_IN_FILE)
     refuse(
         lesser.join(kept, left_on=greater, right_on=_BLOCK, how="anti"),
         "Under Rule 4, outweighed_by is a relevant outage that stays in the Outage File. Correct these rows:",
@@ -103,12 +115,13 @@ def _check_exclusions(exclusions: pl.DataFrame, relevant: pl.DataFrame, out: pl.
 
 
 def relevant_outages(judged: pl.DataFrame, matches: pl.DataFrame) -> pl.DataFrame:
-    return judged.filter(verdict=t.RELEVANT).join(matches.select("outage_block", "branch"), on="outage_block")
+    relevant = judged.filter(_IN_FILE).with_columns(in_turn=pl.col("verdict") == t.IN_TURN)
+    return relevant.join(matches.select("outage_block", "branch"), on="outage_block")
 
 
 def unmatched_blocks(judged: pl.DataFrame, matches: pl.DataFrame) -> pl.DataFrame:
     months = pl.col("month").unique().sort().str.join(" ")
-    relevant = judged.filter(verdict=t.RELEVANT).group_by("outage_block").agg(relevant_months=months)
+    relevant = judged.filter(_IN_FILE).group_by("outage_block").agg(relevant_months=months)
     return matches.filter(pl.col("matched_by").is_null()).join(relevant, on="outage_block", how="left")
 
 

@@ -19,7 +19,7 @@ _VERDICTS = {
     t.RELEVANT: "The outage is relevant.",
     t.TOO_SHORT: "The outage is too short to be relevant.",
     t.EXCLUDED: "The outage is long enough, but is excluded.",
-    t.IN_TURN: "It is out in turn with a parallel circuit, which is removed in its place.",
+    t.IN_TURN: "It is out in turn with a parallel circuit, so a capacity has only one of them out.",
 }
 _FILES = {
     t.NO_FILE: "No Confirmed or Tentative outage is planned, so there is no Outage File and Rule 7 applies.",

@@ -3,6 +3,7 @@
 from gridshare.audit.verify.audit import Audit
 
 _A_CENT = 0.01
+_BY_TURNS = 3  # earlier versions removed the circuits that were out longest
 
 
 def recompute(audit: Audit) -> None:
@@ -22,22 +23,43 @@ def recompute(audit: Audit) -> None:
 
 
 def _outages(audit: Audit) -> None:
-    sql = f"""WITH periods AS (
-                SELECT DISTINCT month, outage_block, counted_with, equipment,
-                  unnest(range(epoch(start_utc)::BIGINT, epoch(end_utc)::BIGINT, 1800)) AS p
-                FROM outage_spells JOIN outage_matches USING (outage_block) WHERE hvdc IS NULL),
-              counted AS (SELECT month, counted_with, count(DISTINCT p) AS n FROM periods GROUP BY ALL),
-              kept AS (SELECT *, count(*) OVER (PARTITION BY month, counted_with, p) AS together
-                       FROM periods ANTI JOIN input_outage_exclusions USING (month, outage_block)),
-              blocks AS (SELECT month, outage_block, counted_with, equipment, count(*) AS own, max(together) AS most
-                         FROM kept GROUP BY ALL),
+    in_turn = f"equipment = 'circuit' AND {bool(audit.values['ftr_in_turn_as_one_circuit'])}"
+    audit.db.execute(
+        f"""CREATE TEMP TABLE kept AS WITH periods AS (
+              SELECT DISTINCT month, outage_block, counted_with, {in_turn} AS can_turn,
+                unnest(range(epoch(start_utc)::BIGINT, epoch(end_utc)::BIGINT, 1800)) AS p
+              FROM outage_spells JOIN outage_matches USING (outage_block) WHERE hvdc IS NULL),
+            counted AS (SELECT month, counted_with, count(DISTINCT p) AS n FROM periods GROUP BY ALL)
+            SELECT *, count(*) OVER (PARTITION BY month, counted_with, p) AS together
+            FROM periods JOIN counted USING (month, counted_with)
+              ANTI JOIN input_outage_exclusions USING (month, outage_block)
+            WHERE n >= {int(audit.values["ftr_relevant_half_hours"])}"""
+    )
+    by_turns = audit.version("relevant_outages") >= _BY_TURNS
+    sql = f"""WITH blocks AS (SELECT month, outage_block, counted_with, can_turn, n, count(*) AS own,
+                                     max(together) AS most FROM kept GROUP BY ALL),
               removed AS (SELECT * FROM blocks WINDOW twins AS (PARTITION BY month, counted_with)
-                          QUALIFY equipment <> 'circuit' OR NOT {bool(audit.values["ftr_in_turn_as_one_circuit"])}
+                          QUALIFY {by_turns} OR NOT can_turn
                             OR row_number() OVER (twins ORDER BY own DESC, outage_block) <= max(most) OVER twins)
               SELECT month, outage_block, branch, n AS counted_half_hours
-              FROM removed JOIN counted USING (month, counted_with) JOIN outage_matches USING (outage_block)
-              WHERE n >= {int(audit.values["ftr_relevant_half_hours"])}"""
+              FROM removed JOIN outage_matches USING (outage_block)"""
     audit.compare("relevant_outages", "counted_half_hours", sql, where="hvdc IS NULL")
+    if by_turns:
+        sql = """WITH sets AS (
+                   SELECT month, counted_with, blocks, count(*) AS periods
+                   FROM (SELECT month, counted_with, p, list_sort(list(outage_block)) AS blocks
+                         FROM kept WHERE can_turn GROUP BY ALL) GROUP BY ALL),
+                 largest AS (
+                   SELECT *, row_number() OVER (twins ORDER BY periods DESC, blocks) AS turn,
+                          count(*) OVER twins AS turns
+                   FROM sets a WHERE NOT EXISTS (
+                     FROM sets b WHERE (a.month, a.counted_with) = (b.month, b.counted_with)
+                       AND a.blocks <> b.blocks AND list_has_all(b.blocks, a.blocks))
+                   WINDOW twins AS (PARTITION BY month, counted_with))
+                 SELECT month, counted_with, outage_block, turn
+                 FROM (SELECT *, unnest(blocks) AS outage_block FROM largest)
+                 QUALIFY count(*) OVER (PARTITION BY month, outage_block) < turns"""
+        audit.compare("outage_turns", "turn", sql)
 
 
 def _adequacy(audit: Audit) -> None:

@@ -3,8 +3,8 @@
 import polars as pl
 
 from gridshare.audit.report import charts
-from gridshare.audit.report.blocks import Block, Choice, Field, Picker, Section, Table, Text, table
-from gridshare.audit.report.formats import day, number, percent, whole
+from gridshare.audit.report.blocks import Block, Choice, Facts, Field, Picker, Section, Table, Text, table
+from gridshare.audit.report.formats import Format, day, number, percent, whole
 from gridshare.contracts.ftr import capacity as c
 from gridshare.methods.ftr.capacity import in_plain_words
 from gridshare.methods.ftr.hvdc import FLAGS
@@ -46,8 +46,8 @@ def section(tables: Tables) -> Section | None:
         return None
     capacity, scaling = tables.read(c.INTER_HUB_CAPACITY), tables.read(c.FTR_SCALING)
     blocks: list[Block] = [
-        Text("This follows the FTR Manager's grid policy of November 2014, which may not be today's."),
-        *(_capacity(tables, _labelled(capacity)) if capacity.height else []),
+        *(_capacity(tables, _labelled(capacity)) if capacity.height else _without_a_grid(scaling)),
+        Text("This follows the FTR Manager's grid policy of November 2014, which may not be today's.", "note"),
         table(
             scaling.with_columns(filed=pl.when("has_outage_file").then(pl.lit("yes")).otherwise(pl.lit("no"))),
             _SCALING,
@@ -61,6 +61,17 @@ def section(tables: Tables) -> Section | None:
     return Section("ftr-capacity", "FTR grid capacity", blocks, data)
 
 
+def _span(values: pl.Series, write: Format) -> str:
+    return " to ".join(dict.fromkeys(map(write, (values.min(), values.max()))))
+
+
+def _without_a_grid(scaling: pl.DataFrame) -> list[Block]:
+    return [
+        Facts({"Capacity scaling factor": _span(scaling["scaling_factor"], percent)}),
+        Text("There is no case archive, so there is no capacity between the hubs. Add one to the study."),
+    ]
+
+
 def _labelled(rows: pl.DataFrame) -> pl.DataFrame:
     causes = pl.Series([in_plain_words(row) for row in rows.iter_rows(named=True)])
     return rows.with_columns(cause=causes, way=pl.format("{} to {}", "from_hub", "to_hub"))
@@ -72,10 +83,16 @@ def _capacity(tables: Tables, capacity: pl.DataFrame) -> list[Block]:
     series = {str(way): rows["capacity_mw"].to_list() for (way,), rows in ways.items()}
     limits = _labelled(tables.read(c.INTER_HUB_LIMITS)).with_columns(flow=pl.col("flow_per_mw").abs())
     choices = [
-        Choice(f"{month}, {way}", [table(rows, _LIMITS, "The tightest limits, before scaling")], str(way))
+        Choice(f"{month}, {way}", _limits(rows, capacity.filter(month=month, way=way)["out_in_turn"][0]), str(way))
         for (month, way), rows in limits.sort("way", "month", "rank").partition_by("month", "way", as_dict=True).items()
     ]
+    least = capacity.sort(pl.col("capacity_mw").round(6), *c.INTER_HUB_CAPACITY.key).row(0, named=True)
     return [
+        Facts({str(way): f"{_span(rows['capacity_mw'], whole)} MW" for (way,), rows in ways.items()}),
+        Text(
+            f"That is the capacity for FTRs {'from ' if months[1:] else 'in '}{_span(capacity['month'], str)}. The "
+            f"lowest is {least['way']} in {least['month']}. What limits it: {least['cause']}."
+        ),
         Text(
             "Each capacity is the largest lossless transfer that is secure against the loss of any one circuit, times "
             f"the capacity scaling factor. The grid is that of {day(case['trading_date'])}, period "
@@ -85,6 +102,11 @@ def _capacity(tables: Tables, capacity: pl.DataFrame) -> list[Block]:
         table(capacity, _CAPACITY, "Capacity, and what limits it", folded=capacity.height > _MOST_ROWS),
         Picker("Month and transfer", choices),
     ]
+
+
+def _limits(rows: pl.DataFrame, out_in_turn: str | None) -> list[Block]:
+    worst = f"Of the parallel circuits that are out in turn, the worst case has these out: {out_in_turn}."
+    return [table(rows, _LIMITS, "The tightest limits, before scaling"), *[Text(worst, "note")] * bool(out_in_turn)]
 
 
 def _hvdc(limits: pl.DataFrame, title: str) -> Table:

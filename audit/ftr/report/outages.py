@@ -10,6 +10,7 @@ from gridshare.warehouse.tables import Tables
 ORDER = 80
 _BLOCK = {"outage_block": Field("Outage block")}
 _TIME = {"half_hours": Field("Half hours out", whole), "counted_half_hours": Field("With parallel circuits", whole)}
+_REMOVED = _BLOCK | {"removes": Field("Removes")} | _TIME
 _FILES = {
     t.NO_FILE: "No Confirmed or Tentative outage is planned, so there is no Outage File and Rule 7 scales the grid.",
     t.EMPTY_FILE: "There is outage information but no outage to remove, so the Outage File is empty (Rule 9).",
@@ -41,21 +42,23 @@ def section(tables: Tables) -> Section | None:
 
 
 def _month(judged: pl.DataFrame, state: str, mark: str) -> list[Block]:
-    relevant, other = judged.filter(verdict=t.RELEVANT), pl.col("equipment") == t.OTHER
-    removed = relevant.filter("matched").with_columns(removes=pl.coalesce("HVDC " + pl.col("hvdc"), "branch"))
+    relevant, other = judged.filter(pl.col("verdict").is_in([t.RELEVANT, t.IN_TURN])), pl.col("equipment") == t.OTHER
+    matched = relevant.filter("matched").with_columns(removes=pl.coalesce("HVDC " + pl.col("hvdc"), "branch"))
+    removed, in_turn = matched.filter(verdict=t.RELEVANT), matched.filter(verdict=t.IN_TURN)
     unmatched, excluded = relevant.filter(~pl.col("matched")), judged.filter(verdict=t.EXCLUDED)
     counts = {
         "Blocks removed": removed,
+        "Out in turn": in_turn,
         "Relevant but unmatched": unmatched,
         "Excluded": excluded,
-        "Left to a parallel circuit": judged.filter(verdict=t.IN_TURN),
         "Too short": judged.filter(verdict=t.TOO_SHORT),
     }
     facts = Facts({label: whole(rows["outage_block"].n_unique()) for label, rows in counts.items()})
     return [
         *([Text(_FILES[state], "note")] if state in _FILES else []),
         *([facts] if judged.height else []),
-        table(removed, _BLOCK | {"removes": Field("Removes")} | _TIME, f"Removed{mark}", folded=removed.height > 20),
+        table(removed, _REMOVED, f"Removed{mark}", folded=removed.height > 20),
+        table(in_turn, _REMOVED, f"Out in turn, of which each capacity takes the worst{mark}", in_turn.height > 20),
         table(excluded, _BLOCK | {"reason": Field("Reason")}, f"Excluded under Rule 4{mark}"),
         table(unmatched.filter(~other), _BLOCK | _TIME, f"Circuits and transformers that match no branch{mark}"),
         table(unmatched.filter(other), _BLOCK | _TIME, f"Other equipment that matches no branch{mark}", folded=True),

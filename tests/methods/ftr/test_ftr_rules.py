@@ -59,6 +59,6 @@ def test_the_statcom_counts_from_december_2013():
 
 def test_flags():
     poles = [[], ["pole 3"], ["pole 2"], ["pole 2", "pole 3"]]
-    assert [hvdc.flag_of(out, False) for out in poles] == [1, 2, 3, 2]
-    assert [hvdc.flag_of([*out, "bipole"], False) for out in poles] == [5, 6, 7, 6]
-    assert hvdc.flag_of(["bipole"], True) == 4
+    assert [hvdc.flags_of(out, False) for out in poles] == [[1], [2], [3], [2, 3]]
+    assert [hvdc.flags_of([*out, "bipole"], False) for out in poles] == [[5], [6], [7], [6, 7]]
+    assert hvdc.flags_of(["bipole"], True) == [4]

@@ -1,5 +1,8 @@
 """Inter-hub capacity, against a fresh solution of the grid after every contingency."""
 
+from functools import partial
+from itertools import permutations, product
+
 import numpy as np
 import polars as pl
 import pytest
@@ -7,10 +10,12 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
+from gridshare.audit.ftr.recompute._power_flow import grid_of
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.ftr.capacity import FTR_CONSTRAINTS
 from gridshare.methods.ftr import grid
 from gridshare.methods.ftr.capacity import transfer_limits
+from gridshare.methods.ftr.turns import worst_limits
 from tests.real import real_network
 
 AMPLE = {"northwards": 1e6, "southwards": 1e6}
@@ -117,6 +122,61 @@ def test_a_hub_on_several_buses_shares_its_power_among_the_live_ones():
     nodes = pl.DataFrame({"node": ["A", "B", "B", "B"], "bus": [0, 1, 2, 9], "factor": [1.0, 3, 1, 4]})
     branches = lines(*TWINS[:2], ("SPUR", 1, 2, -1, 5, 66))
     assert binding(branches, grid.hub_buses(nodes, ["A", "B"], branches))[0] == (20, "rating", "SPUR", None)
+
+
+def worst(branches, ends, groups, constraints=NONE, most=99):
+    """Each transfer's MW and blocks. A group is a list of turns, and a turn a list of branches."""
+    rows = [(str(g), n, name, name) for g, turns in enumerate(groups) for n, turn in enumerate(turns) for name in turn]
+    turns = pl.DataFrame(rows, ["counted_with", "turn", "outage_block", "branch"], orient="row")
+    limits_of = partial(transfer_limits, hubs=ends, hvdc_mw=AMPLE, constraints=constraints, contingency_kv=110)
+    found = worst_limits(branches, ends, constraints, turns.with_columns(month=pl.lit("2021-03")), limits_of, most)
+    return {
+        a + b: (mw, blocks)
+        for blocks, _, limits in found
+        for a, b, mw in limits.filter(rank=1)["from_hub", "to_hub", "transfer_mw"].rows()
+    }
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_worst_turns_equal_a_re_solve_of_every_combination(seed):
+    """Two meshes that meet at bus 2, and a spur that no transfer uses. The audit's solution is held to the same."""
+    rng = np.random.default_rng(seed)
+    corridors = [(0, 1, 3), (1, 2, 2), (0, 2, 1), (2, 3, 2), (3, 4, 2), (2, 4, 1 + seed % 2), (4, 5, 2)]
+    branches = lines(
+        *(
+            (f"{a}_{b}_{n}", a, b, -rng.uniform(1, 9), rng.uniform(50, 500), int(rng.choice([66, 220])))
+            for a, b, count in corridors
+            for n in range(count)
+        )
+    )
+    groups = [[["0_1_0"], ["0_1_1", "0_1_2"]] if seed % 3 else [["0_1_0"], ["0_1_1"], ["0_1_2"]]]
+    groups += [[[f"{name}_0"], [f"{name}_1"]] for name in ("1_2", "2_3", "3_4", "4_5")]
+    buses = {"A": 0, "B": 2, "C": 4}
+    found, names = worst(branches, hubs(**buses), groups), branches["branch"]
+    again = grid_of(branches.with_columns(contingent=pl.col("from_kv") >= 110), NONE, AMPLE)
+    masks = [[names.is_in(turn).to_numpy() for turn in turns] for turns in groups]
+    for a, b in [("A", "C"), list(permutations(buses, 2))[seed % 6]]:
+        sent = np.eye(6)[buses[a]] - np.eye(6)[buses[b]]
+        cases = [tuple(name for turn in turns for name in turn) for turns in product(*groups[:-1])]
+        allowed = {out: min(brute_force(branches.filter(~names.is_in(out)), sent).values()) for out in cases}
+        mw, blocks = found[a + b]
+        assert mw == pytest.approx(min(allowed.values())) == allowed[blocks[:-1]]
+        assert again.worst_mw(np.ones(len(names), bool), sent, masks) == pytest.approx(mw)
+
+
+def test_a_constraint_ties_groups_together_and_gives_each_direction_its_own_worst():
+    ends = {"A_B": (0, 1), "B_C": (1, 2)}
+    branches = lines(*((f"{name}{n}", *ends[name], -1, 900 - 100 * n, 66) for name in ends for n in (1, 2)))
+    terms = [{"constraint": "K", "branch": name, "coefficient": 1.0, "limit_mw": 500.0} for name in ("A_B1", "B_C2")]
+    groups, ends = [[[f"{name}1"], [f"{name}2"]] for name in ends], hubs(A=0, C=2)
+    # Only with both of its branches left does the constraint count each MW twice.
+    assert worst(branches, ends, groups, FTR_CONSTRAINTS.frame(terms)) == {
+        "AC": (250, ("A_B2", "B_C1")),
+        "CA": (700, ("A_B1", "B_C1")),
+    }
+    assert worst(branches, ends, groups, most=2)["AC"][0] == 700
+    with pytest.raises(InputError, match=r"In 2021-03.* 4 cases to solve, and the limit is 2.*ftr_most_turn_cases"):
+        worst(branches, ends, groups, FTR_CONSTRAINTS.frame(terms), most=2)
 
 
 def test_a_loaded_branch_with_no_rating_stops_the_run():

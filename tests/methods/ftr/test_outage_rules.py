@@ -97,14 +97,33 @@ def test_only_the_latest_revision_counts_and_only_if_planned_and_out():
 def test_parallel_circuits_count_as_one_and_a_period_counts_once():
     monday, tuesday = ("03-01 08:00", "03-01 12:00"), ("03-02 08:00", "03-02 12:00")
     in_turn = outage("ABC_DEF_1", *monday), outage("DEF_ABC_2", *tuesday)
-    assert relevant(*in_turn) == {"ABC_DEF_1"}
-    assert relevant(*in_turn, outage("DEF_ABC_2", "03-03 08:00", "03-03 09:00")) == {"DEF_ABC_2"}
+    assert judged(*in_turn)["verdict", "counted_half_hours"].rows() == [(t.IN_TURN, 16)] * 2
     assert relevant(*in_turn, exclusions=[{"outage_block": "ABC_DEF_1", "outweighed_by": "DEF_ABC_2"}]) == {"DEF_ABC_2"}
     assert relevant(*in_turn, as_one=False) == {"ABC_DEF_1", "DEF_ABC_2"}
     assert relevant(*in_turn, outage("DEF_ABC_2", *monday)) == {"ABC_DEF_1", "DEF_ABC_2"}
     assert not relevant(outage("ABC_DEF_1", *monday), outage("ABC_DEF_2", *monday))
     for one, other in (("ABC_DEF_1", "ABC_GHI_1"), ("ABC_T1", "ABC_T2"), ("ABC_DEF_GXP_TIE_1", "ABC_DEF_GXP_TIE_2")):
         assert not relevant(outage(one, *monday), outage(other, *tuesday))
+
+
+@pytest.mark.parametrize(
+    ("days", "always", "expected"),
+    [
+        (["1", "2", "2", "3"], "", ["2", "1", "3"]),
+        (["1", "23"], "", ["1", "23"]),
+        (["1", "12", "2", "23", "3"], "2", ["1", "3"]),
+        (["12", "23", "13"], "", ["12", "13", "23"]),
+        (["1", "12", "123"], "123", []),
+    ],
+)
+def test_a_turn_is_a_largest_set_of_circuits_that_are_out_together(days, always, expected):
+    rows = [outage(f"ABC_DEF_{n}", f"03-0{d} 00:00", f"03-0{d} 20:00") for d, out in enumerate(days, 1) for n in out]
+    matches = match_blocks([row["outage_block"] for row in rows], NETWORK.empty(), NONE_GIVEN)
+    out = outages.periods_out(spells.spells_by_month(listed(*rows), ["2021-03"], 15), matches, 16)
+    turns = outages.turns(judged(*rows).filter(verdict=t.IN_TURN), out)
+    numbers = turns.group_by("turn").agg(pl.col("outage_block").sort().str.tail(1).str.join("")).sort("turn")
+    assert numbers["outage_block"].to_list() == expected
+    assert relevant(*rows) == {f"ABC_DEF_{n}" for n in always}
 
 
 def test_poles_out_together_are_the_bipole():
