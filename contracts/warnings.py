@@ -172,6 +172,10 @@ class Code(Enum):
     NO_CURVE_FITS = _RESULT, "The dispatch guideline lies above or below every risk curve."
     LOAD_FACTOR_AS_FRACTION = _RESULT, "A load factor is below 1%, and may have been meant as a fraction."
     REPLACED_PLANT_IN_SERVICE = _RESULT, "Replaced plant has no residual emissions, yet is in service in the margins."
+    EMISSIONS_UNDERSTATED = _RESULT, "A new plant's own figures give more emissions than it declares, so they are used."
+    PROJECTION_NOT_SIMULATED = _RESULT, "An emissions cut passes on past emissions, where the paper wants a simulation."
+    MARGINS_END_EARLY = _RESULT, "The study's winter margins end before the renewable preference does."
+    GENERATION_AFTER_TEST = _RESULT, "A plant has generation after its measured_to, which its load factor leaves out."
 
     # The FTR grid
     GENERATOR_OUTAGES = _RESULT, "Generators' outages are left out of the Outage File."

@@ -7,10 +7,12 @@ from gridshare.audit.explain.registry import explains_table
 from gridshare.audit.explain.run import Row, Run
 from gridshare.audit.security.explain import margins as winter_margins
 from gridshare.contracts.exemptions import tables as e
-from gridshare.contracts.security.margins import NZ_WEM, SI_WEM, WINTER_MARGINS
+from gridshare.contracts.security.margins import NZ_WEM, SI_WEM, WINTER_MARGINS, WINTER_PLANT
 from gridshare.methods.exemptions import load_factor, replacement
-from gridshare.methods.exemptions.criteria import CRITERIA, GJ_PER_MWH, MJ_PER_PJ
+from gridshare.methods.exemptions.criteria import CRITERIA
+from gridshare.methods.exemptions.figures import GJ_PER_MWH, MJ_PER_PJ
 
+_PREFERENCE = "exemption_preference_last_winter"
 _PER_CENT = Derivation("Per cent", 100)
 
 
@@ -64,6 +66,7 @@ def projected(run: Run, row: Row) -> Derivation:
         row["projected_kt"],
         unit="kt",
         paragraph="Table 3",
+        notes=[f"A verdict needs: {row['missing']}."] if row["missing"] and not row["chosen"] else [],
         table=e.EXEMPTION_PROJECTIONS.name,
         parameters=run.settings("exemption_last_year_weight") if row["method"] == e.WEIGHTED else (),
     )
@@ -90,6 +93,33 @@ def _at(label: str, full_load: Derivation, percent: Derivation) -> Derivation:
     return derived(label, "product", [full_load, derived("As a share", "ratio", [percent, _PER_CENT])])
 
 
+def _new_emissions(run: Run, plant: Row, projection: Row) -> Derivation:
+    declared = _fact(plant, "new_emissions_kt")
+    if projection["technical_kt"] is None:
+        return declared
+    capacity = _fact(plant, "capacity_mw")
+    if capacity.value is None:
+        capacity = Derivation(
+            "Capacity in the margins", replacement.capacity(plant, run.read(WINTER_PLANT)).value, "MW"
+        )
+    terms = [capacity, _at("For each MW", _own_full_load(run, plant), _load_factor(run, plant))]
+    own = derived("By its own figures", "product", terms, projection["technical_kt"], unit="kt", paragraph="80")
+    return derived("The new plant's emissions", "max", [declared, own], unit="kt")
+
+
+def _lowest_margin(run: Run, plant: Row, name: str) -> Derivation:
+    if _PREFERENCE in run.values:
+        years = replacement.winters(plant, run.read(WINTER_MARGINS)["year"], run.values)
+        cited = run.settings(_PREFERENCE, "exemption_least_winters")
+    else:  # an earlier version stopped at last_winter
+        years, cited = list(range(plant["commissioned_year"], plant["last_winter"] + 1)), []
+    winters = (
+        row for row in run.rows(WINTER_MARGINS, scenario=plant["margin_scenario"], margin=name) if row["year"] in years
+    )
+    margins = [replace(winter_margins.margin(run, row), folded=True, notes=(), parameters=()) for row in winters]
+    return derived("Lowest margin", "min", margins, unit="%", parameters=cited)
+
+
 def _value(run: Run, plant: Row, name: str) -> Derivation:
     def electricity() -> Derivation:
         terms = [_fact(plant, "electricity_mwh"), Derivation("GJ in a MWh", GJ_PER_MWH)]
@@ -102,14 +132,14 @@ def _value(run: Run, plant: Row, name: str) -> Derivation:
     if name == "start-up time":
         return _fact(plant, "start_up_minutes")
     if name == "emissions cut":
-        before = projected(run, run.rows(e.EXEMPTION_PROJECTIONS, plant=plant["plant"], chosen=True)[0])
-        after = [_fact(plant, "new_emissions_kt"), _fact(plant, "residual_emissions_kt")]
+        chosen = run.rows(e.EXEMPTION_PROJECTIONS, plant=plant["plant"], chosen=True)[0]
+        before, after = (
+            projected(run, chosen),
+            [_new_emissions(run, plant, chosen), _fact(plant, "residual_emissions_kt")],
+        )
         return _percent("Cut", derived("Emissions saved", "difference", [before, *after], unit="kt"), before)
     if name in (NZ_WEM, SI_WEM):
-        rows = run.rows(WINTER_MARGINS, scenario=plant["margin_scenario"], margin=name)
-        winters = (row for row in rows if plant["commissioned_year"] <= row["year"] <= plant["last_winter"])
-        margins = [replace(winter_margins.margin(run, row), folded=True, notes=(), parameters=()) for row in winters]
-        return derived("Lowest margin", "min", margins, unit="%")
+        return _lowest_margin(run, plant, name)
     if name == "overall efficiency":
         part = derived("Useful energy", "sum", [electricity(), _fact(plant, "useful_heat_gj")], unit="GJ")
     elif column := {"thermal efficiency": "useful_heat_gj", "fossil share": "fossil_fuel_gj"}.get(name):
@@ -128,7 +158,7 @@ def _limit(run: Run, plant: Row, row: Row) -> list[Derivation]:
     if row["criterion"] == "emissions per MW":
         names = ("exemption_reference_heat_rate", "exemption_reference_emissions_factor")
         reference = _full_load(run, "Reference plant at full load", *(Derivation(n, run.values[n]) for n in names))
-        return [heading("The limit", [_at("Before rounding", reference, usage)])]
+        return [heading("The limit", [_at("Before any rounding up", reference, usage)])]
     terms, full_load = [usage], _own_full_load(run, plant)
     if full_load.value:
         allowed = Derivation("Emissions limit", limits["emissions per MW"], full_load.unit)

@@ -2,13 +2,19 @@
 
 import polars as pl
 
-from gridshare.audit.report.blocks import Block, Choice, Field, Picker, Section, Text, table
+from gridshare.audit.report.blocks import Block, Choice, Facts, Field, Picker, Section, Text, table
 from gridshare.audit.report.formats import day, number, percent, whole
 from gridshare.contracts.exemptions import tables as e
 from gridshare.warehouse.tables import Tables
 
 ORDER = 84
 _VERDICT = {"verdict": Field("Verdict"), "missing": Field("Still needs")}
+_OUTCOMES = {  # the best first
+    e.NOT_NEEDED: "Plant that needs no exemption",
+    e.PASS: "Plant that passes a ground",
+    e.UNKNOWN: "Plant that passes none on the facts given",
+    e.FAIL: "Plant that fails every ground",
+}
 _TESTS = {
     "ground": Field("Ground"),
     "criterion": Field("Criterion"),
@@ -40,8 +46,13 @@ def section(tables: Tables) -> Section | None:
     if e.EXEMPTION_TESTS.name not in tables:
         return None
     details = [tables.read(each) for each in (e.EXEMPTION_TESTS, e.EXEMPTION_LOAD_FACTORS, e.EXEMPTION_PROJECTIONS)]
-    grounds = tables.read(e.EXEMPTION_VERDICTS).pivot("ground", index="plant", values="verdict").sort("plant")
+    verdicts = tables.read(e.EXEMPTION_VERDICTS)
+    grounds = verdicts.pivot("ground", index="plant", values="verdict").sort("plant")
+    best = verdicts.group_by("plant").agg(pl.col("verdict").cast(pl.Enum(list(_OUTCOMES))).min())["verdict"]
     blocks = [
+        Facts(
+            {label: f"{n} of {best.len()}" for verdict, label in _OUTCOMES.items() if (n := (best == verdict).sum())}
+        ),
         Text(
             "These are the limits that a paper of 2008 proposed for exempting thermal plant under section 62G, with "
             "any overrides. They are historical. A plant needs one ground, and passes it by meeting all its criteria."

@@ -63,10 +63,12 @@ EXEMPTION_PLANT = Contract(
         _year("projection_year", "The year that emissions are compared in; the history is the years just before"),
         replace(_METHOD, name="projection_method", description="The projection that decides", nullable=True),
         _fact("projected_emissions_kt", "Your own projection for the existing plant, such as a simulation's"),
-        _fact("new_emissions_kt", "Proposed yearly emissions of the new plant (75)"),
+        _fact(
+            "new_emissions_kt", "Proposed yearly emissions of the new plant (75); never less than its own figures give"
+        ),
         _fact("residual_emissions_kt", "The same for what remains of the existing plant; 0 if nothing does"),
         Column("margin_scenario", pl.String, "The winter margins' scenario that has the replacement", nullable=True),
-        _year("last_winter", "The last winter whose margins are assessed (113)"),
+        _year("last_winter", "Margins are needed up to this winter. Later ones of the preference count too (113)"),
     ),
     key=("plant",),
 )
@@ -115,6 +117,9 @@ EXEMPTION_PROJECTIONS = Contract(
         _VERDICT,
         _MISSING,
         SYNTHETIC,
+        _number(
+            "technical_kt", "The new plant's emissions by its own figures, which count if above those declared (80)"
+        ),
     ),
     key=("plant", "method"),
 )

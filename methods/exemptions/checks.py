@@ -6,9 +6,12 @@ from datetime import date
 import polars as pl
 
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.exemptions import tables as e
+from gridshare.contracts.security.margins import NZ_WEM, SI_WEM
 from gridshare.contracts.warnings import Code, Doubt
-from gridshare.methods.exemptions.criteria import GJ_PER_MWH
-from gridshare.methods.exemptions.replacement import serves
+from gridshare.methods.exemptions.criteria import Evidence
+from gridshare.methods.exemptions.figures import GJ_PER_MWH, Plant, Values
+from gridshare.methods.exemptions.replacement import outlives, winters
 from gridshare.methods.names import likely_slips, refuse_near_twins, refuse_rows
 
 _FUEL = pl.col("fuel_gj")
@@ -58,7 +61,18 @@ def check_names(plants: pl.DataFrame, emissions: pl.DataFrame, winter_plant: pl.
     return list(likely_slips(replaced, "plant"))
 
 
-def doubts(plants: pl.DataFrame, winter_plant: pl.DataFrame) -> Iterator[Doubt]:
+def check_parameters(values: Values) -> None:
+    if unknown := [str(name) for name in values["exemption_rejected_projections"] if name not in e.METHODS]:
+        raise InputError(
+            f"gridshare.toml: parameters.exemption_rejected_projections has {', '.join(unknown)}. "
+            f"Choose from {', '.join(e.METHODS)}."
+        )
+
+
+def doubts(
+    plants: pl.DataFrame, tests: pl.DataFrame, generation: pl.DataFrame, evidence: Evidence, values: Values
+) -> Iterator[Doubt]:
+    last_days = dict(generation.group_by(pl.col("plant").str.to_lowercase()).agg(pl.max("trading_date")).rows())
     for plant in plants.iter_rows(named=True):
         if 0 < (given := plant["load_factor_pct"] or 0) < 1:
             yield Doubt(
@@ -66,10 +80,43 @@ def doubts(plants: pl.DataFrame, winter_plant: pl.DataFrame) -> Iterator[Doubt]:
                 f"If {given * 100:g}% is meant, write {given * 100:g}.",
                 Code.LOAD_FACTOR_AS_FRACTION,
             )
-        retired = plant["residual_emissions_kt"] == 0 and plant["replaces"]
-        if retired and plant["margin_scenario"] and plant["last_winter"] and serves(retired, winter_plant, plant):
+        if plant["measured_to"] and (last := last_days.get(plant["gen_code"], date.min)) > plant["measured_to"]:
             yield Doubt(
-                f"{plant['place']}: {retired} has no residual emissions, yet is in service in {plant['last_winter']} "
-                f"in scenario {plant['margin_scenario']}. The margins of {plant['plant']} may be too high.",
-                Code.REPLACED_PLANT_IN_SERVICE,
+                f"{plant['place']}: {plant['plant']} is measured to {plant['measured_to']}, but has generation to "
+                f"{last}. The test is of the latest years (59), so move measured_to unless an earlier date is meant.",
+                Code.GENERATION_AFTER_TEST,
             )
+        yield from _of_replacement(plant, tests.filter(plant=plant["plant"], verdict=e.PASS), evidence, values)
+
+
+def _of_replacement(plant: Plant, passed: pl.DataFrame, evidence: Evidence, values: Values) -> Iterator[Doubt]:
+    name, place, scenario = plant["plant"], plant["place"], plant["margin_scenario"]
+    declared, own = plant["new_emissions_kt"], evidence.technical(plant, values).value
+    if declared is not None and own is not None and round(own) > round(declared):
+        yield Doubt(
+            f"{place}: {name} declares {declared:,.0f} kt, but its capacity, load factor, heat rate and emissions "
+            f"factor give {own:,.0f} kt, which is used (80). Correct whichever is wrong.",
+            Code.EMISSIONS_UNDERSTATED,
+        )
+    if "emissions cut" in passed["criterion"] and plant["projection_method"] != e.SUPPLIED:
+        yield Doubt(
+            f"{place}: the emissions cut of {name} passes on the {plant['projection_method']}, but the paper proposes "
+            "a simulation (108). Give its result as projected_emissions_kt, and choose supplied.",
+            Code.PROJECTION_NOT_SIMULATED,
+        )
+    if not (scenario and plant["commissioned_year"]):
+        return
+    years, end = winters(plant, evidence.margins["year"], values), values["exemption_preference_last_winter"]
+    if year := outlives(plant, evidence.winter_plant, years):
+        yield Doubt(
+            f"{place}: {plant['replaces']} has no residual emissions, yet is in service in {year} in scenario "
+            f"{scenario}. The margins of {name} cannot pass until you correct one.",
+            Code.REPLACED_PLANT_IN_SERVICE,
+        )
+    unseen = ", ".join(str(year) for year in range(years[0], end + 1) if year not in years)
+    if unseen and all(margin in passed["criterion"] for margin in (NZ_WEM, SI_WEM)):
+        yield Doubt(
+            f"{place}: the margins of {name} pass in the winters that the study has, but the preference runs to {end} "
+            f"(113). Add {unseen} to margin_demand.csv.",
+            Code.MARGINS_END_EARLY,
+        )

@@ -9,9 +9,19 @@ import polars as pl
 from gridshare.contracts.exemptions import tables as e
 from gridshare.contracts.security.margins import NZ_WEM, SI_WEM
 from gridshare.methods.exemptions import load_factor, replacement
-from gridshare.methods.exemptions.figures import DIGITS, Figure, Plant, Values, fact, judged, worked
+from gridshare.methods.exemptions.figures import (
+    DIGITS,
+    GJ_PER_MWH,
+    Figure,
+    Plant,
+    Values,
+    fact,
+    full_load_emissions,
+    judged,
+    own_full_load,
+    worked,
+)
 
-GJ_PER_MWH, MJ_PER_PJ = 3.6, 1e9
 LOAD_FACTOR_LIMITS = ("exemption_load_factor_pct", "exemption_early_load_factor_pct", "exemption_early_before_year")
 EMISSIONS_LIMITS = (
     *LOAD_FACTOR_LIMITS,
@@ -41,7 +51,7 @@ CRITERIA = {
     "thermal efficiency": Criterion(e.COGENERATION, e.AT_LEAST, "61, 65", ("exemption_thermal_efficiency_pct",)),
     "generation efficiency": Criterion(e.MIXED, e.MORE_THAN, "69", ("exemption_mixed_efficiency_pct",)),
     "fossil share": Criterion(e.MIXED, e.AT_MOST, "68, 69", ("exemption_fossil_share_pct",)),
-    "emissions cut": Criterion(e.REPLACEMENT, e.AT_LEAST, "72, 77", ("exemption_emissions_cut_pct",)),
+    "emissions cut": Criterion(e.REPLACEMENT, e.AT_LEAST, "72, 77, 80", ("exemption_emissions_cut_pct",)),
     NZ_WEM: Criterion(e.REPLACEMENT, e.MORE_THAN, "112, 113", ("exemption_nz_margin_pct",)),
     SI_WEM: Criterion(e.REPLACEMENT, e.MORE_THAN, "112, 113", ("exemption_si_margin_pct",)),
 }
@@ -63,17 +73,19 @@ class Evidence:
     margins: pl.DataFrame
     winter_plant: pl.DataFrame
 
+    def usage(self, plant: Plant, values: Values) -> Figure:
+        return load_factor.load_factor(plant, self.load_factors, self.gen_codes, values)
 
-def full_load_emissions(heat_rate: float, factor: float, values: Values) -> float:
-    """In kt a year for each MW (36)."""
-    return float(heat_rate * factor / MJ_PER_PJ * values["exemption_hours_per_year"])
+    def technical(self, plant: Plant, values: Values) -> Figure:
+        return replacement.technical(plant, self.usage(plant, values), self.winter_plant, values)
 
 
 def emissions_limit(load_factor_limit: float, values: Values) -> float:
-    """The reference gas peaker's emissions at the load factor limit, rounded as the paper prescribes them (37)."""
+    """The reference gas peaker's emissions at the load factor limit (37). Rounding must not fail that plant (40)."""
     reference = values["exemption_reference_heat_rate"], values["exemption_reference_emissions_factor"]
     decimals: int = values["exemption_limit_decimals"]
-    return round(full_load_emissions(*reference, values) * load_factor_limit / 100, decimals)
+    exact = full_load_emissions(*reference, values) * load_factor_limit / 100
+    return max(exact, round(exact, decimals))
 
 
 def _limits(plant: Plant, full_load: Figure, values: Values) -> dict[str, Figure]:
@@ -90,7 +102,7 @@ def _figures(plant: Plant, full_load: Figure, evidence: Evidence, values: Values
     def of_fuel(energy: Figure) -> Figure:
         return worked(lambda gj, fuel: 100 * gj / fuel, energy, fact(plant, "fuel_gj"))
 
-    usage = load_factor.load_factor(plant, evidence.load_factors, evidence.gen_codes, values)
+    usage, own = evidence.usage(plant, values), evidence.technical(plant, values)
     electrical = of_fuel(worked(lambda mwh: mwh * GJ_PER_MWH, fact(plant, "electricity_mwh")))
     thermal = of_fuel(fact(plant, "useful_heat_gj"))
     return {
@@ -103,7 +115,7 @@ def _figures(plant: Plant, full_load: Figure, evidence: Evidence, values: Values
         "thermal efficiency": thermal,
         "generation efficiency": electrical,
         "fossil share": of_fuel(fact(plant, "fossil_fuel_gj")),
-        "emissions cut": replacement.chosen_cut(plant, evidence.emissions, values),
+        "emissions cut": replacement.chosen_cut(plant, plant["projection_method"], own, evidence.emissions, values),
     } | {
         margin: replacement.lowest_margin(plant, evidence.margins.filter(margin=margin), evidence.winter_plant, values)
         for margin in (NZ_WEM, SI_WEM)
@@ -111,8 +123,7 @@ def _figures(plant: Plant, full_load: Figure, evidence: Evidence, values: Values
 
 
 def _rows(plant: Plant, evidence: Evidence, values: Values) -> Iterator[dict[str, object]]:
-    fuel = fact(plant, "heat_rate_mj_per_mwh"), fact(plant, "emissions_factor_kt_per_pj")
-    full_load = worked(lambda rate, factor: full_load_emissions(rate, factor, values), *fuel)
+    full_load = own_full_load(plant, values)
     figures, limits = _figures(plant, full_load, evidence, values), _limits(plant, full_load, values)
     for position, (name, criterion) in enumerate(CRITERIA.items(), 1):
         figure, limit = figures[name], limits.get(name) or Figure(values[criterion.parameters[0]])
@@ -134,6 +145,13 @@ def _rows(plant: Plant, evidence: Evidence, values: Values) -> Iterator[dict[str
 
 def assess(plants: pl.DataFrame, evidence: Evidence, values: Values) -> pl.DataFrame:
     return e.EXEMPTION_TESTS.frame([row for plant in plants.to_dicts() for row in _rows(plant, evidence, values)])
+
+
+def projections(plants: pl.DataFrame, evidence: Evidence, values: Values) -> pl.DataFrame:
+    tables = (
+        replacement.projections(p, evidence.technical(p, values), evidence.emissions, values) for p in plants.to_dicts()
+    )
+    return e.EXEMPTION_PROJECTIONS.frame([row for table in tables for row in table])
 
 
 def verdicts(tests: pl.DataFrame, values: Values) -> pl.DataFrame:

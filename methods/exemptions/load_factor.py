@@ -10,7 +10,7 @@ from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import PERIOD_HOURS, periods_between, periods_in_day
 from gridshare.contracts.errors import InputError, suggestion
 from gridshare.contracts.exemptions import tables as e
-from gridshare.methods.exemptions.figures import Figure, Plant, Values, lacking
+from gridshare.methods.exemptions.figures import Figure, Plant, Values, at_least, fact, lacking, worked
 from gridshare.methods.sums import exact_sum, total
 
 PARAMETERS = ("exemption_load_factor_years", "exemption_least_coverage")
@@ -72,7 +72,10 @@ def _measured(plant: Plant, generation: pl.DataFrame, first: date, last: date) -
 def load_factor(plant: Plant, measured: pl.DataFrame, gen_codes: Sequence[str], values: Values) -> Figure:
     """The plant's own figure, or that of its test period in `measured`."""
     if plant["load_factor_pct"] is not None:
-        return Figure(plant["load_factor_pct"], basis="The load factor is as given")
+        given = Figure(plant["load_factor_pct"], basis="The load factor is as given")
+        year = fact(plant, "electricity_mwh"), fact(plant, "capacity_mw")
+        made = worked(lambda mwh, mw: 100 * mwh / mw / values["exemption_hours_per_year"], *year)
+        return at_least(given, made, "load_factor_pct", "electricity_mwh and capacity_mw")
     if plant["gen_code"] is None:
         return Figure(missing=("load_factor_pct or gen_code",))
     missing = lacking(plant, "capacity_mw", "measured_to")
@@ -87,4 +90,7 @@ def load_factor(plant: Plant, measured: pl.DataFrame, gen_codes: Sequence[str], 
         f"from {row['first_date']} to {row['last_date']}"
     )
     bounds = () if row["load_factor_pct"] is None else (row["least_pct"], row["most_pct"])
-    return Figure(row["load_factor_pct"], missing, bounds, basis, row["synthetic"])
+    # Zeros from before it was built would dilute the average.
+    young = row["first_date"].year < (plant["commissioned_year"] or 0)
+    unproven = ("a test period that starts no earlier than commissioned_year",) * young
+    return Figure(row["load_factor_pct"], missing, bounds, basis, row["synthetic"], unproven)

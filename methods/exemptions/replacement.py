@@ -2,15 +2,35 @@
 
 import math
 import operator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import polars as pl
 
 from gridshare.contracts.errors import suggestion
 from gridshare.contracts.exemptions import tables as e
-from gridshare.methods.exemptions.figures import DIGITS, Figure, Plant, Values, fact, judged, lacking, worked
+from gridshare.methods.exemptions.figures import (
+    DIGITS,
+    GAPS,
+    GJ_PER_PJ,
+    Figure,
+    Plant,
+    Values,
+    at_least,
+    fact,
+    judged,
+    lacking,
+    own_full_load,
+    worked,
+)
 
-PARAMETERS = ("exemption_last_year_weight", "exemption_emissions_cut_pct", "exemption_least_winters")
+PARAMETERS = (
+    "exemption_last_year_weight",
+    "exemption_emissions_cut_pct",
+    "exemption_least_winters",
+    "exemption_rejected_projections",
+    "exemption_preference_last_winter",
+)
 
 
 def weights(method: str, year: int, values: Values) -> dict[int, float]:
@@ -39,7 +59,13 @@ def projection(plant: Plant, method: str, emissions: pl.DataFrame, values: Value
     if absent := [str(each) for each in weight if each not in history]:
         return Figure(missing=(f"emissions of {_named(existing, emissions['plant'])} in {', '.join(absent)}",))
     projected = math.fsum(history[each] * weight[each] for each in weight)
-    return Figure(projected, basis=f"Against {existing} in {year}, projected by {method}")
+    figure = Figure(projected, basis=f"Against {existing} in {year}, projected by {method}")
+    if method in values["exemption_rejected_projections"]:
+        figure = figure.needing(f"a projection that the paper accepts, since it rejects the {method} (87, 96, 108)")
+    # The comparison is at the new plant's commencement (80), so no later year before that may be passed over.
+    if (latest := min(max(history) + 1, plant["commissioned_year"] or math.inf)) > year:
+        figure = figure.needing(f"a projection_year of {latest} or later, since there are later emissions")
+    return figure
 
 
 def _named(name: str, known: pl.Series) -> str:
@@ -47,65 +73,113 @@ def _named(name: str, known: pl.Series) -> str:
     return f"{name} ({hint})" if hint else name
 
 
-def proposed(plant: Plant) -> Figure:
-    return worked(operator.add, fact(plant, "new_emissions_kt"), fact(plant, "residual_emissions_kt"))
+def capacity(plant: Plant, in_service: pl.DataFrame) -> Figure:
+    """If it is blank, the most that the plant has in its margins."""
+    mw = plant["capacity_mw"] or serving(plant["plant"], in_service, plant).select(pl.max("capacity_mw")).item()
+    return Figure(mw) if mw else fact(plant, "capacity_mw")
 
 
-def cut(plant: Plant, projected: Figure) -> Figure:
+def technical(plant: Plant, usage: Figure, in_service: pl.DataFrame, values: Values) -> Figure:
+    """The new plant's "assessed technical emissions", at the load factor that its applicant proposes (80, 84, 88)."""
+    if usage.missing:  # part of a test period proves nothing either way
+        usage = replace(usage, value=None)
+    elif usage.bounds:
+        usage = replace(usage, implied=max(usage.bounds), conflicts=(GAPS,))
+    terms = usage, capacity(plant, in_service), own_full_load(plant, values)
+    return worked(lambda pct, mw, full_load: pct / 100 * mw * full_load, *terms)
+
+
+def proposed(plant: Plant, own: Figure) -> Figure:
+    """The new plant counts at the greater of its declared emissions (75) and its `own` figures."""
+    fuel = plant["fuel_gj"] if plant["fossil_fuel_gj"] is None else plant["fossil_fuel_gj"]
+    burnt = worked(lambda gj, factor: gj * factor / GJ_PER_PJ, Figure(fuel), fact(plant, "emissions_factor_kt_per_pj"))
+    new = at_least(fact(plant, "new_emissions_kt"), burnt, "new_emissions_kt", "its fuel")
+    if own.value is not None:
+        new = worked(max, new, own)
+    return worked(operator.add, new, fact(plant, "residual_emissions_kt")).needing(*own.missing, *own.unproven)
+
+
+def cut(projected: Figure, after: Figure) -> Figure:
     """Paragraph 77. A falling trend can end below zero, where its formula would call any emissions a cut."""
     if projected.value is not None and round(projected.value, DIGITS) <= 0:
         projected = replace(projected, value=None, missing=("a projection above 0",))
-    return worked(lambda x, y: 100 * (x - y) / x, projected, proposed(plant))
+    return worked(lambda x, y: 100 * (x - y) / x, projected, after)
 
 
-def chosen_cut(plant: Plant, emissions: pl.DataFrame, values: Values) -> Figure:
-    if (method := plant["projection_method"]) is None:
-        return cut(plant, fact(plant, "projection_method"))
-    return cut(plant, projection(plant, method, emissions, values))
+def chosen_cut(plant: Plant, method: str | None, own: Figure, emissions: pl.DataFrame, values: Values) -> Figure:
+    after = proposed(plant, own)
+    saved = cut(projection(plant, method, emissions, values) if method else fact(plant, "projection_method"), after)
+    if saved.value is None or after.at_worst is None:
+        return saved
+    if own.value is not None and own.value > plant["new_emissions_kt"]:
+        basis = f"{saved.basis}. The new plant's own figures give {own.value:,.1f} kt"
+        saved = replace(saved, basis=basis, synthetic=own.synthetic)
+    supplied, share = plant["projected_emissions_kt"], 1 - values["exemption_emissions_cut_pct"] / 100
+    if method != e.SUPPLIED and supplied is not None and round(after.at_worst - supplied * share, DIGITS) > 0:
+        return saved.needing("a pass against projected_emissions_kt too, since the paper prefers a simulation (108)")
+    return saved
 
 
-def projections(plants: pl.DataFrame, emissions: pl.DataFrame, values: Values) -> pl.DataFrame:
-    """Table 3, for each plant that replaces another."""
-    least, rows = values["exemption_emissions_cut_pct"], []
-    replacing = pl.any_horizontal(pl.col("replaces", "projected_emissions_kt").is_not_null())
-    for plant in plants.filter(replacing).iter_rows(named=True):
-        for method in e.METHODS:
-            projected = projection(plant, method, emissions, values)
-            saved = cut(plant, projected)
-            row = {
-                "plant": plant["plant"],
-                "method": method,
-                "chosen": method == plant["projection_method"],
-                "projected_kt": projected.value,
-                "allowed_kt": worked(lambda kt: kt * (1 - least / 100), projected).value,
-                "proposed_kt": proposed(plant).value,
-                "cut_pct": saved.value,
-                "synthetic": False,
-            }
-            rows.append(row | judged(saved, e.AT_LEAST, Figure(least)))
-    return e.EXEMPTION_PROJECTIONS.frame(rows)
+def projections(plant: Plant, own: Figure, emissions: pl.DataFrame, values: Values) -> Iterator[dict[str, object]]:
+    """Table 3, if the plant replaces another."""
+    if len(lacking(plant, "replaces", "projected_emissions_kt")) == 2:
+        return
+    least = values["exemption_emissions_cut_pct"]
+    for method in e.METHODS:
+        projected, saved = (
+            projection(plant, method, emissions, values),
+            chosen_cut(plant, method, own, emissions, values),
+        )
+        yield {
+            "plant": plant["plant"],
+            "method": method,
+            "chosen": method == plant["projection_method"],
+            "projected_kt": projected.value,
+            "allowed_kt": worked(lambda kt: kt * (1 - least / 100), projected).value,
+            "proposed_kt": proposed(plant, own).value,
+            "cut_pct": saved.value,
+            "synthetic": own.synthetic,
+            "technical_kt": own.value,
+            **judged(saved, e.AT_LEAST, Figure(least)),
+        }
+
+
+def winters(plant: Plant, studied: pl.Series, values: Values) -> list[int]:
+    """Paragraph 113: the first three, any up to last_winter, and the rest of the preference that the study has."""
+    first, end = plant["commissioned_year"], values["exemption_preference_last_winter"]
+    needed = range(first, max(first + values["exemption_least_winters"], (plant["last_winter"] or 0) + 1))
+    return sorted({*needed, *(year for year in studied.unique() if first <= year and (year <= end or end < first))})
 
 
 def lowest_margin(plant: Plant, margins: pl.DataFrame, in_service: pl.DataFrame, values: Values) -> Figure:
-    """The lowest of one margin's rows of winter_margins, from the plant's commissioning to its last winter (113)."""
-    if missing := lacking(plant, "margin_scenario", "commissioned_year", "last_winter"):
+    """The lowest of one margin's rows of winter_margins. One low winter fails it, whichever others are absent."""
+    if missing := lacking(plant, "margin_scenario", "commissioned_year"):
         return Figure(missing=missing)
-    scenario, first, last = plant["margin_scenario"], plant["commissioned_year"], plant["last_winter"]
-    own = margins.filter(pl.col("year").is_between(first, last), scenario=scenario).sort("value", "year")
-    if absent := [str(year) for year in range(first, last + 1) if year not in own["year"]]:
-        missing += (f"winter margins of scenario {_named(scenario, margins['scenario'])} in {', '.join(absent)}",)
+    name, scenario, years = plant["plant"], plant["margin_scenario"], winters(plant, margins["year"], values)
+    own = margins.filter(pl.col("year").is_in(years), scenario=scenario).sort("value", "year")
+    absent = ", ".join(str(year) for year in years if year not in own["year"])
+    unproven = (f"winter margins of scenario {_named(scenario, margins['scenario'])} in {absent}",) * bool(absent)
     if own.is_empty():
-        return Figure(missing=missing)
-    if last - first + 1 < (fewest := values["exemption_least_winters"]):
-        missing += (f"a last_winter of {first + fewest - 1} or later",)
+        return Figure(missing=unproven)
     # Margins that leave the new plant out say nothing of the replacement.
-    if not absent and not serves(plant["plant"], in_service, plant):
-        missing += (f"{plant['plant']} in margin_plant.csv, in scenario {scenario}",)
-    basis = f"Winter {own['year'][0]}, the lowest from {first} to {last} in scenario {scenario}"
-    return Figure(own["value"][0], missing, basis=basis, synthetic=own["synthetic"].any())
+    if (new := serving(name, in_service, plant).filter(pl.col("year").is_in(years))).is_empty():
+        missing += (f"{name} in margin_plant.csv, in scenario {scenario}",)
+    elif plant["capacity_mw"] and (new["capacity_mw"] > plant["capacity_mw"]).any():
+        unproven += (f"{name} at no more than its {plant['capacity_mw']:g} MW in margin_plant.csv",)
+    if year := outlives(plant, in_service, years):
+        unproven += (f"{plant['replaces']} retired by {year} in scenario {scenario}, or its residual_emissions_kt",)
+    basis = f"Winter {own['year'][0]}, the lowest from {years[0]} to {years[-1]} in scenario {scenario}"
+    return Figure(own["value"][0], missing, basis=basis, synthetic=own["synthetic"].any(), unproven=unproven)
 
 
-def serves(name: str, in_service: pl.DataFrame, plant: Plant) -> bool:
-    """Whether winter_plant has `name` in the last winter of the plant's scenario."""
-    rows = in_service.filter(pl.col("capacity_mw") > 0, scenario=plant["margin_scenario"], year=plant["last_winter"])
-    return name.lower() in rows["plant"].str.to_lowercase()
+def serving(name: str, in_service: pl.DataFrame, plant: Plant) -> pl.DataFrame:
+    """The rows of winter_plant for `name` in the plant's scenario."""
+    named, scenario = pl.col("plant").str.to_lowercase() == name.lower(), pl.col("scenario")
+    return in_service.filter(named, pl.col("capacity_mw") > 0, scenario.eq_missing(plant["margin_scenario"]))
+
+
+def outlives(plant: Plant, in_service: pl.DataFrame, years: Sequence[int]) -> int | None:
+    """The first of `years` in which the margins count on a replaced plant that is said to emit nothing."""
+    if plant["residual_emissions_kt"] != 0 or not plant["replaces"]:
+        return None
+    return min(set(serving(plant["replaces"], in_service, plant)["year"]) & set(years), default=None)

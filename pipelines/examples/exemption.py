@@ -39,9 +39,9 @@ _PLANT: dict[str, dict[str, Any]] = {
     "Example wood and gas": {"fuel_gj": 2_000_000, "fossil_fuel_gj": 900_000, "electricity_mwh": 155_000},
     "Example combined cycle": _GAS
     | {"commissioned_year": 2025, "load_factor_pct": 75, "heat_rate_mj_per_mwh": 7000, "start_up_minutes": 720}
-    | {"replaces": "Example coal", "projection_year": 2025, "projection_method": "exponential weighting"}
-    | {"projected_emissions_kt": 3900, "new_emissions_kt": 1320, "residual_emissions_kt": 1750}
-    | {"margin_scenario": "replaced", "last_winter": 2027},
+    | {"replaces": "Example coal", "projection_year": 2025, "projection_method": "supplied"}
+    | {"projected_emissions_kt": 3900, "new_emissions_kt": 1325, "residual_emissions_kt": 1750}
+    | {"capacity_mw": 500, "margin_scenario": "replaced", "last_winter": 2027},
 }
 _COAL_KT = dict(enumerate((3600, 3900, 3500, 4100, 4400, 3800, 4300, 4700, 4200, 3700), 2015))
 _MARGIN_PLANT = """\

@@ -3,12 +3,14 @@
 import shutil
 
 import numpy as np
+import polars as pl
 import pytest
 
 from gridshare.audit.explain import explain_row
 from gridshare.audit.verify.verification import verify
 from gridshare.contracts.exemptions import tables as e
 from gridshare.warehouse.snapshot import Snapshot
+from tests.audit.verify.test_verify_steps import forge
 from tests.explanations import follows, labelled
 from tests.real import real
 from tests.studies import gridshare, result, run_engine
@@ -58,6 +60,34 @@ def test_each_kind_of_row_is_explained(example):
     ).T
     trend = follows(explain_row(snapshot, "exemption_projections", method="10-year trend"))
     assert trend["value"] == pytest.approx(np.polyval(np.polyfit(years - 2025, emitted, 1), 0))
+
+
+def test_no_false_pass_is_given_explained_or_verified(example, tmp_path):
+    folder, out = shutil.copytree(example.parent / "in", tmp_path / "in"), tmp_path / "out"
+    (folder / "generation_synthetic.csv").unlink()
+    (folder / "gridshare.toml").write_text("[parameters]\nexemption_preference_last_winter = 2028\n")
+    (folder / "exemption_plant.csv").write_text(
+        "plant,commissioned_year,load_factor_pct,heat_rate_mj_per_mwh,emissions_factor_kt_per_pj,replaces,"
+        "projection_year,projection_method,new_emissions_kt,residual_emissions_kt,margin_scenario,last_winter\n"
+        "Example combined cycle,2025,50,8000,50,Example coal,2025,last year,1,1000,replaced,2025\n"
+    )
+    run_engine(folder, out)
+    # Its 500 MW in the margins burn 17.52 PJ, which is 876 kt. Last year's emissions were 3,700 kt.
+    cut = follows(explain_row(Snapshot.load(out), "exemption_tests", criterion="emissions cut"))
+    assert (cut["value"], cut["verdict"]) == (pytest.approx(100 * (3700 - 1876) / 3700), e.UNKNOWN)
+    assert labelled(cut, "By its own figures")["value"] == pytest.approx(876)
+    margin = follows(explain_row(Snapshot.load(out), "exemption_tests", criterion="NZ-WEM"))
+    assert len(labelled(margin, "Lowest margin")["children"]) == 3
+    assert "Add 2028 to margin_demand.csv" in result(out, "warnings").filter(code="margins-end-early")["warning"][0]
+    assert verify(out).faults == []
+
+    passed = {"verdict": pl.lit(e.PASS), "missing": pl.lit(None, pl.String)}
+    forge(
+        out,
+        "exemption_tests",
+        lambda rows: rows.update(rows.filter(position=10).with_columns(**passed), on="position", include_nulls=True),
+    )
+    assert any("emissions cut: its facts, value and limit do not give 'pass'" in each for each in verify(out).faults)
 
 
 def test_real_generation_gives_table_1_for_the_taranaki_combined_cycle(tmp_path):

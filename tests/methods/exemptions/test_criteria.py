@@ -9,7 +9,7 @@ import pytest
 from gridshare.contracts.calendar import trading_periods
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.exemptions import tables as e
-from gridshare.methods.exemptions import checks, criteria, load_factor, replacement
+from gridshare.methods.exemptions import checks, criteria, load_factor
 from gridshare.methods.parameters import parameter_values
 
 VALUES = parameter_values({"exemption_load_factor_years": 1})
@@ -23,7 +23,10 @@ MARGINS = pl.DataFrame(
 IN_SERVICE = MARGINS.select("scenario", "year", plant=pl.lit("P"), capacity_mw=100).unique(maintain_order=True)
 YEAR = trading_periods(date(2020, 1, 1), date(2020, 12, 31))
 METERED = {"gen_code": "p", "capacity_mw": 100, "measured_to": date(2020, 12, 31), "commissioned_year": 2011}
+# 100 MW at 50% is 438,000 MWh. At 8 GJ each that is 3.504 PJ, and at 50 kt each 175.2 kt.
+OWN = {"capacity_mw": 100, "load_factor_pct": 50, "heat_rate_mj_per_mwh": 8000, "emissions_factor_kt_per_pj": 50}
 REPLACING = {"replaces": "Huntly", "projection_year": 2008, "new_emissions_kt": 3000, "residual_emissions_kt": 900}
+SUPPLIED = OWN | {"projection_method": "supplied", "projected_emissions_kt": 1000, "residual_emissions_kt": 600}
 
 
 def generating(mw, point="AAA"):
@@ -45,13 +48,20 @@ def assess(facts, generation=NO_GENERATION, emissions=TABLE_2, margins=MARGINS, 
     return {row.get("criterion", row["ground"]): row for row in tests.to_dicts() + grounds.to_dicts()}
 
 
+def doubts(**facts):
+    evidence = criteria.Evidence(e.EXEMPTION_LOAD_FACTORS.empty(), [], TABLE_2, MARGINS, IN_SERVICE)
+    tests = criteria.assess(plant(**facts), evidence, VALUES)
+    return {str(d.code): d.text for d in checks.doubts(plant(**facts), tests, generating(1), evidence, VALUES)}
+
+
 def test_table_3_follows_from_table_2():
-    found = replacement.projections(plant(**REPLACING, projected_emissions_kt=4980), TABLE_2, VALUES)
+    evidence = criteria.Evidence(e.EXEMPTION_LOAD_FACTORS.empty(), [], TABLE_2, MARGINS, IN_SERVICE)
+    found = criteria.projections(plant(**REPLACING, **OWN, projected_emissions_kt=4980), evidence, VALUES)
     rows = {row["method"]: row for row in found.to_dicts()}
     printed = {
         "last year": (4153, 3322, "fail"),
         "3-year mean": (5276, 4221, "pass"),
-        "7-year trend": (5311, 4249, "pass"),
+        "7-year trend": (5311, 4249, e.UNKNOWN),
         "4-year trend": (4783, 3827, "fail"),
         "exponential weighting": (4827, 3861, "fail"),
         "supplied": (4980, 3984, "pass"),
@@ -67,7 +77,7 @@ def test_table_3_follows_from_table_2():
     [
         (2011, 10_500, 57.5, 2.12, [40, 2.12, 40], "pass"),
         (2011, 11_000, 73.4, 2.83, [40, 2.12, 29.97], "fail"),
-        (2010, 11_000, 73.4, 2.83, [50, 2.64, 37.33], "fail"),
+        (2010, 11_000, 73.4, 2.83, [50, 2.64, 37.39], "fail"),
         (2010, 11_000, 0, 0, [50, 2.64, 50], "pass"),
     ],
 )
@@ -104,21 +114,125 @@ def test_efficiency_and_fuel_at_their_limits(mwh, heat, fossil, cogeneration, mi
 
 
 def test_a_cut_of_exactly_20_percent_passes_and_a_trend_below_zero_does_not():
-    exact = REPLACING | {"projection_method": "supplied", "projected_emissions_kt": 4875}
+    exact = REPLACING | OWN | {"projection_method": "supplied", "projected_emissions_kt": 4875}
     assert assess(exact)["emissions cut"]["verdict"] == "pass"
     closing = TABLE_2.with_columns(emissions_kt=(2007 - pl.col("year")) * 1000.0)
     row = assess(REPLACING | {"projection_method": "4-year trend"}, emissions=closing)["emissions cut"]
-    assert (row["value"], row["missing"]) == (None, "a projection above 0")
+    assert (row["value"], row["missing"].split("; ")[0]) == (None, "a projection above 0")
 
 
-def test_margins_must_stay_above_their_limits_in_every_winter_of_a_scenario_with_the_plant():
-    facts = {"margin_scenario": "new", "commissioned_year": 2009, "last_winter": 2012}
-    rows = assess(facts)
+@pytest.mark.parametrize("limit", [40, 41, 45, 47.5, 50])
+def test_the_reference_peaker_passes_at_any_load_factor_limit_and_a_dirtier_one_fails(limit):
+    values = VALUES | {"exemption_early_load_factor_pct": limit}
+    facts = {"commissioned_year": 2010, "load_factor_pct": limit, "emissions_factor_kt_per_pj": 57.5}
+    for rate, verdict in ((10_500, "pass"), (10_530, "fail")):
+        rows = assess(facts | {"heat_rate_mj_per_mwh": rate, "start_up_minutes": 15}, values=values)
+        assert [rows[name]["verdict"] for name in ("emissions per MW", "effective load factor")] == [verdict] * 2
+
+
+@pytest.mark.parametrize(
+    ("facts", "cut", "verdict"),
+    [
+        ({"new_emissions_kt": 10}, 22.48, "pass"),
+        ({"new_emissions_kt": 10, "residual_emissions_kt": 700}, 12.48, "fail"),
+        ({"new_emissions_kt": 210}, 19, "fail"),
+        ({"new_emissions_kt": 10, "capacity_mw": None, "margin_scenario": "new"}, 22.48, "pass"),
+        ({"new_emissions_kt": 10, "heat_rate_mj_per_mwh": None}, 39, "heat_rate_mj_per_mwh"),
+        ({"new_emissions_kt": 210, "heat_rate_mj_per_mwh": None}, 19, "fail"),
+        ({"new_emissions_kt": 10, "fuel_gj": 5e6}, 22.48, "new_emissions_kt to agree with its fuel (250.0)"),
+        (
+            {"new_emissions_kt": 10, "electricity_mwh": 700_800},
+            22.48,
+            "load_factor_pct to agree with electricity_mwh and capacity_mw (80.0)",
+        ),
+    ],
+)
+def test_declared_emissions_count_only_if_the_plants_own_figures_are_no_higher(facts, cut, verdict):
+    row = assess(SUPPLIED | facts)["emissions cut"]
+    assert (row["value"], row["missing"] or row["verdict"]) == (pytest.approx(cut), verdict)
+
+
+@pytest.mark.parametrize(
+    ("days_lost", "cut", "verdict"), [(0, 20.0272, "pass"), (3, 20.0272, e.UNKNOWN), (9, 39, e.UNKNOWN)]
+)
+def test_a_measured_load_factor_checks_emissions_as_far_as_its_gaps_allow(days_lost, cut, verdict):
+    facts = SUPPLIED | METERED | {"load_factor_pct": None, "new_emissions_kt": 10}
+    row = assess(facts, generating(57).slice(48 * days_lost))["emissions cut"]
+    assert (row["value"], row["verdict"]) == (pytest.approx(cut), verdict)
+
+
+@pytest.mark.parametrize(
+    ("mwh", "fuel", "heat", "unsettled"),
+    [
+        (350_400, 3_679_200, None, []),  # 40% at 10,500 MJ/MWh is worse than declared, and still passes
+        (359_160, None, None, ["load factor", "effective load factor"]),
+        (262_800, 3_942_000, None, ["emissions per MW", "effective load factor"]),  # 30% at 15,000 MJ/MWh
+        (262_800, 3_942_000, 1_314_000, []),
+    ],
+)
+def test_a_years_fuel_and_electricity_check_the_load_factor_and_the_heat_rate(mwh, fuel, heat, unsettled):
+    facts = OWN | {"load_factor_pct": 30, "emissions_factor_kt_per_pj": 57.5, "commissioned_year": 2011}
+    rows = assess(facts | {"electricity_mwh": mwh, "fuel_gj": fuel, "useful_heat_gj": heat})
+    for name in ("load factor", "emissions per MW", "effective load factor"):
+        assert rows[name]["verdict"] == (e.UNKNOWN if name in unsettled else e.PASS), name
+
+
+@pytest.mark.parametrize("method", e.METHODS[:-1])
+def test_past_emissions_pass_only_by_a_method_that_the_paper_accepts(method):
+    history = pl.DataFrame({"year": range(1997, 2008), "emissions_kt": 5000.0, "plant": "Huntly"})
+
+    def cut(**more):
+        row = assess(REPLACING | OWN | {"projection_method": method} | more, emissions=history)["emissions cut"]
+        return row["missing"] or row["verdict"]
+
+    assert cut(residual_emissions_kt=1001) == "fail"
+    if method in ("last year", "4-year trend", "7-year trend"):
+        assert cut() == f"a projection that the paper accepts, since it rejects the {method} (87, 96, 108)"
+    else:
+        assert cut() == cut(projected_emissions_kt=4875) == cut(projection_year=2007, commissioned_year=2007) == "pass"
+        assert "against projected_emissions_kt too" in cut(projected_emissions_kt=4874)
+        assert "a projection_year of 2008" in cut(projection_year=2007, commissioned_year=2010)
+
+
+@pytest.mark.parametrize(
+    ("facts", "end", "lowest", "verdict"),
+    [
+        ({"last_winter": 2011}, 2018, 15.5, "fail"),  # in 2014
+        ({"last_winter": 2030}, 2018, 15.5, "fail"),
+        ({"last_winter": 2009}, 2012, 17.5, "pass"),
+        ({}, 2009, 18.5, "pass"),  # three winters at least
+        ({"last_winter": 2013}, 2012, 16.5, "fail"),
+        ({}, 2008, 15.5, "fail"),  # commissioned after the preference
+    ],
+)
+def test_margins_cover_every_winter_of_the_preference_that_the_study_has(facts, end, lowest, verdict):
+    values = VALUES | {"exemption_preference_last_winter": end}
+    row = assess({"margin_scenario": "new", "commissioned_year": 2009} | facts, values=values)["NZ-WEM"]
+    assert (row["value"], row["verdict"]) == (lowest, verdict)
+
+
+def test_margins_pass_only_in_a_scenario_that_has_every_winter_and_agrees_with_the_plant():
+    facts, to_2012 = {"margin_scenario": "new", "commissioned_year": 2009}, MARGINS.filter(pl.col("year") <= 2012)
+
+    def needs(margins=to_2012, in_service=IN_SERVICE, **more):
+        return assess(facts | more, margins=margins, in_service=in_service)["NZ-WEM"]["missing"]
+
+    rows = assess(facts, margins=to_2012)
     assert [(rows[m]["value"], rows[m]["verdict"]) for m in ("NZ-WEM", "SI-WEM")] == [(17.5, "pass"), (30, "fail")]
-    assert assess(facts | {"last_winter": 2010})["NZ-WEM"]["missing"] == "a last_winter of 2011 or later"
-    assert assess(facts | {"last_winter": 2015})["NZ-WEM"]["missing"] == "winter margins of scenario new in 2015"
-    assert "Did you mean new?" in assess(facts | {"margin_scenario": "New"})["NZ-WEM"]["missing"]
-    assert "P in margin_plant.csv" in assess(facts, in_service=IN_SERVICE.clear())["NZ-WEM"]["missing"]
+    assert needs(last_winter=2013) == needs(commissioned_year=2011) == "winter margins of scenario new in 2013"
+    elsewhere = pl.concat([to_2012, MARGINS.filter(year=2014).with_columns(scenario=pl.lit("base"))])
+    assert needs(elsewhere) == "winter margins of scenario new in 2014"
+    assert "Did you mean new?" in needs(margin_scenario="New")
+    assert "P in margin_plant.csv" in needs(in_service=IN_SERVICE.clear())
+    assert needs(capacity_mw=60) == "P at no more than its 60 MW in margin_plant.csv"
+    lingering = pl.concat([IN_SERVICE, IN_SERVICE.filter(year=2010).with_columns(plant=pl.lit("Old"))])
+    assert "Old retired by 2010" in needs(in_service=lingering, replaces="Old", residual_emissions_kt=0)
+    assert needs(in_service=lingering, replaces="Old", residual_emissions_kt=5) is None
+
+
+def test_readings_from_before_commissioning_cannot_give_a_pass():
+    row = assess(METERED | {"commissioned_year": 2021}, generating(0))["load factor"]
+    assert row["missing"] == "a test period that starts no earlier than commissioned_year"
 
 
 @pytest.mark.parametrize(
@@ -183,7 +297,9 @@ def test_removing_any_fact_never_turns_a_verdict_into_a_pass(seed):
             before = whole[name]["verdict"]
             if before == e.NOT_NEEDED:  # which is better than a pass
                 continue
-            assert row["verdict"] in (before, e.UNKNOWN), name
+            # Of two facts that contradict each other, removing one settles it.
+            settled = "to agree with" in str(whole[name].get("missing")) or "_kt too" in str(whole[name].get("missing"))
+            assert row["verdict"] in (before, e.UNKNOWN, e.PASS if settled else before), name
             if "missing" in row:
                 assert bool(row["missing"]) == (row["verdict"] == e.UNKNOWN)
             lost |= {name} if row["verdict"] == e.UNKNOWN else set()
@@ -211,8 +327,19 @@ def test_facts_that_cannot_be_right_are_refused(facts, message):
         checks.check_plant(plant(**facts))
 
 
-def test_a_fraction_and_a_retired_plant_still_in_service_draw_warnings():
-    retired = {"replaces": "p", "residual_emissions_kt": 0, "margin_scenario": "new", "last_winter": 2012}
-    fraction, serving = checks.doubts(plant(load_factor_pct=0.45, **retired), IN_SERVICE)
-    assert "write 45" in fraction.text
-    assert "is in service in 2012" in serving.text
+def test_doubtful_facts_draw_warnings():
+    retired = {"replaces": "p", "residual_emissions_kt": 0, "margin_scenario": "new", "commissioned_year": 2012}
+    found = doubts(load_factor_pct=0.45, **retired)
+    assert "write 45" in found["load-factor-as-fraction"]
+    assert "is in service in 2012" in found["replaced-plant-in-service"]
+    assert "give 175 kt" in doubts(**SUPPLIED, new_emissions_kt=10)["emissions-understated"]
+    assert doubts(**SUPPLIED, new_emissions_kt=175) == {}
+    assert list(doubts(**REPLACING, **OWN, projection_method="3-year mean")) == ["projection-not-simulated"]
+    assert (
+        "has generation to 2020-12-31" in doubts(gen_code="p", measured_to=date(2020, 6, 30))["generation-after-test"]
+    )
+
+
+def test_a_rejected_projection_must_be_one():
+    with pytest.raises(InputError, match="exemption_rejected_projections has last yr. Choose from last year"):
+        checks.check_parameters({"exemption_rejected_projections": ["last yr"]})
