@@ -7,7 +7,7 @@ from gridshare.audit.report.formats import day, number, percent, whole
 from gridshare.contracts.exemptions import tables as e
 from gridshare.warehouse.tables import Tables
 
-ORDER = 84
+ORDER = 61  # before the winter margins, which are only its evidence
 _VERDICT = {"verdict": Field("Verdict"), "missing": Field("Still needs")}
 _OUTCOMES = {  # the best first
     e.NOT_NEEDED: "Plant that needs no exemption",
@@ -16,12 +16,13 @@ _OUTCOMES = {  # the best first
     e.FAIL: "Plant that fails every ground",
 }
 _TESTS = {
-    "ground": Field("Ground"),
     "criterion": Field("Criterion"),
+    "verdict": _VERDICT["verdict"],  # early, so that a phone shows it
     "value": Field("Value", number(2)),
     "rule": Field("Must be"),
     "limit": Field("Limit", number(2)),
     "unit": Field("Unit"),
+    "ground": Field("Ground"),
     **_VERDICT,
 }
 _LOAD_FACTORS = {

@@ -123,17 +123,17 @@ def capacity(run: Run, row: Row) -> Derivation:
     stored = run.rows(c.INTER_HUB_LIMITS, **{name: row[name] for name in c.INTER_HUB_CAPACITY.key})
     limits = [replace(transfer_limit(run, each), folded=each["rank"] > 1) for each in stored]
     tested = f"The loss of each of {row['contingencies']:,} circuits was tested."
-    worst = (row["out_in_turn"] or "").split(", ")
+    worst = row.get("out_in_turn") or ""  # an earlier version has no such column
     turn = {True: " (out in turn, and the worst case)", False: " (out in turn, and left in service)"}
     outages = [
         heading(
             f"{each['outage_block']}: {each['branch'] or each['hvdc'] or 'matches no branch, so nothing is out'}"
-            + turn[each["outage_block"] in worst] * bool(each["in_turn"])
+            + turn[each["outage_block"] in worst.split(", ")] * bool(each["in_turn"])
         )
         for each in run.rows(RELEVANT_OUTAGES, month=row["month"])
     ]
-    if row["out_in_turn"]:
-        tested += f" Of the parallel circuits that are out in turn, the worst case has {row['out_in_turn']} out."
+    if worst:
+        tested += f" Of the parallel circuits that are out in turn, the worst case has {worst} out."
     return derived(
         f"Capacity from {row['from_hub']} to {row['to_hub']} in {row['month']}",
         "product",
