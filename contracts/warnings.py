@@ -178,6 +178,10 @@ class Code(Enum):
     NO_CURVE_FITS = _RESULT, "The dispatch guideline lies above or below every risk curve."
     LOAD_FACTOR_AS_FRACTION = _RESULT, "A load factor is below 1%, and may have been meant as a fraction."
     REPLACED_PLANT_IN_SERVICE = _RESULT, "Replaced plant has no residual emissions, yet is in service in the margins."
+    EMISSIONS_UNDERSTATED = _RESULT, "A new plant's own figures give more emissions than it declares, so they are used."
+    PROJECTION_NOT_SIMULATED = _RESULT, "An emissions cut passes on past emissions, where the paper wants a simulation."
+    MARGINS_END_EARLY = _RESULT, "The study's winter margins end before the renewable preference does."
+    GENERATION_AFTER_TEST = _RESULT, "A plant has generation after its measured_to, which its load factor leaves out."
 
     # The FTR grid
     GENERATOR_OUTAGES = _RESULT, "Generators' outages are left out of the Outage File."
@@ -187,6 +191,8 @@ class Code(Enum):
     MONTH_BEYOND_OUTAGE_LIST = _RESULT, "The list of outages may not cover a month."
     BRANCHES_OUT_IN_CASE = _RESULT, "Branches that are out of service in the case archive stay out of the FTR grid."
     OUTAGE_WITHIN_HVDC = _RESULT, "An outage is within the HVDC link, which only its flag limits."
+    HVDC_FLAG_ABOVE_OUTAGES = _RESULT, "A given HVDC flag allows more than the month's outages do."
+    EXCLUDED_OUTAGE_BINDS = _RESULT, "An outage is excluded as the lesser, yet by itself it lowers a capacity."
     HUBS_CUT_APART = _RESULT, "There is no capacity between two hubs in a month."
     NO_HUB_PRICES = _RESULT, "The back-tests have no prices for the hubs."
     OUTAGES_PARTLY_PRICED = _RESULT, "The price impacts leave out outages with prices for only some periods."
