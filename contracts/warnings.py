@@ -163,6 +163,7 @@ class Code(Enum):
     INFLOWS_EXCEED_PLANT = _RESULT, "Winter inflows are more than the hydro plant listed can generate."
     SURPLUS_BELOW_CURVE = _RESULT, "The South Island's surplus is below the start of the contribution curve."
     SHORT_WITH_FULL_LAKES = _RESULT, "Even full lakes do not avoid shortage in some inflow sequences."
+    CURVES_BELOW_PAPER = _RESULT, "The risk curves lie below those of the paper's own Table 1, so they show less risk."
     FEW_INFLOW_SEQUENCES = _RESULT, "Some risk curves lie beyond the driest inflow sequence."
     OUTAGES_IN_OTHER_YEARS = _RESULT, "Planned outages are left out of the risk curves, since they are in other years."
     NO_CURRENT_STORAGE = _RESULT, "No date has the storage of both islands, so there is no current hydro risk."

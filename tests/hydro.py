@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from gridshare.assets.graph import GRAPH, new_study
+from gridshare.contracts.security.risk import RISK_INFLOWS
 from gridshare.contracts.security.tables import INFLOW_ENERGY, STORAGE_ENERGY
 from tests.real import real
 
@@ -31,23 +32,41 @@ def synthetic_inflows(years=20, seed=0, scale=1.0, spread=0.35, first_year=1981)
     return INFLOW_ENERGY.conform(pl.concat(frames).with_columns(synthetic=True))
 
 
+def by_day(weekly):
+    """An inflow_energy frame as risk_inflows, with one reservoir an island and no least release."""
+    days = pl.DataFrame({"day": range(1, 366)}).with_columns(week=((pl.col("day") + 6) // 7).clip(upper_bound=52))
+    return weekly.join(days.cast(pl.Int16), on="week").with_columns(
+        pl.col("storable_gwh", "uncontrolled_gwh") / pl.col("days"),
+        reservoir=pl.lit("Other"),
+        storage_share=1.0,
+        bypassed_gwh=0.0,
+        least_release_gwh=0.0,
+    )
+
+
 @cache
-def _real():
+def _real(last_year):
     with TemporaryDirectory() as scratch:
         folder = Path(scratch, "input")
         shutil.copytree(real("emi/hmd/storage"), folder, copy_function=shutil.copyfile)
         folder.chmod(0o755)
         shutil.copyfile(real("emi/hmd/jade_inflows_2025w52.csv"), folder / "jade_inflows_2025w52.csv")
-        study = new_study(folder, Path(scratch, "out"), {"hydro": {"leave_out": LEAVE_OUT}}, workers=1)
-        for table in (INFLOW_ENERGY, STORAGE_ENERGY):
+        study = new_study(
+            folder, Path(scratch, "out"), {"hydro": {"leave_out": LEAVE_OUT, "last_year": last_year}}, workers=1
+        )
+        for table in (INFLOW_ENERGY, STORAGE_ENERGY, RISK_INFLOWS):
             study.bring_up_to_date(GRAPH.maker[table.name])
-        return study.read(INFLOW_ENERGY), study.read(STORAGE_ENERGY)
+        return study.read(INFLOW_ENERGY), study.read(STORAGE_ENERGY), study.read(RISK_INFLOWS)
 
 
 def real_inflows(last_year=2022):
     """JADE's, from 1932, without the six small schemes that it lacks."""
-    return _real()[0].filter(pl.col("year") <= last_year)
+    return _real(last_year)[0]
+
+
+def real_risk_inflows(last_year):
+    return _real(last_year)[2]
 
 
 def real_storage():
-    return _real()[1]
+    return _real(2022)[1]

@@ -6,8 +6,9 @@ import polars as pl
 
 from gridshare.assets.sources.carried import carried_tables
 from gridshare.contracts.base import Contract
-from gridshare.contracts.errors import InputError
+from gridshare.contracts.errors import InputError, suggestion
 from gridshare.contracts.security import inflows as t
+from gridshare.contracts.security.risk import RISK_INFLOWS
 from gridshare.contracts.security.settings import Hydro
 from gridshare.contracts.security.tables import INFLOW_ENERGY, ISLANDS, STORAGE_ENERGY
 from gridshare.contracts.settings import GIVEN_SECTIONS, HYDRO, LEFT_OUT_SITES
@@ -15,14 +16,17 @@ from gridshare.contracts.sources.hydrology import HYDRO_FLOWS, HYDRO_STORAGE, JA
 from gridshare.contracts.standard import assumptions as a
 from gridshare.contracts.warnings import Code
 from gridshare.methods.names import refuse_unknown
-from gridshare.methods.parameters import cited_table
+from gridshare.methods.parameters import cited_parameters, cited_table
 from gridshare.methods.security.inflows import rivers, series
+from gridshare.methods.security.parameters import RISK_MANAGED_SCHEMES
+from gridshare.methods.security.risk import reservoirs
 from gridshare.warehouse.engine.step import Context, Parts, View, step
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.tables import Tables
 
 _SERIES = (HYDRO_FLOWS, JADE_INFLOWS, HYDRO_STORAGE)
 _RIVERS = (a.HYDRO_SITES, a.HYDRO_PLANT, a.HYDRO_LAKES)
+_RESERVOIRS = (a.HYDRO_INFLOW_SERIES, a.HYDRO_LAKES, a.HYDRO_MINIMUM_FLOWS)
 _SOURCE_NAMES = {
     t.BOOK: "the assumptions book's series",
     t.DERIVED: "the derived tributary series, with the book's for the other sites",
@@ -195,6 +199,45 @@ def _record(context: Context, chosen: Chosen) -> None:
             )
 
 
+def _reservoir_parts(study: View) -> dict[str, dict[str, str]]:
+    return _book_digest(study.tables_with(risk_inflows.upstream), *_RESERVOIRS)
+
+
+@step(
+    outputs=(RISK_INFLOWS,),
+    inputs=(t.SITE_INFLOWS, t.INFLOW_TERMS, t.RIVER_COEFFICIENTS, t.SITE_SERIES),
+    optional=(HYDRO_FLOWS, *_RESERVOIRS),
+    reads=(RISK_MANAGED_SCHEMES, LEFT_OUT_SITES),
+    parts=_reservoir_parts,
+)
+def risk_inflows(context: Context) -> pl.DataFrame:
+    """Work out each reservoir's daily inflows for the risk curves, and the least that it must release."""
+    weekly, terms, coefficients = map(context.read, (t.SITE_INFLOWS, t.INFLOW_TERMS, t.RIVER_COEFFICIENTS))
+    book, lakes, minimums = (_book(context.tables, table) for table in _RESERVOIRS)
+    synthetic, managed, schemes = weekly["synthetic"][0], context[RISK_MANAGED_SCHEMES], coefficients["scheme"]
+    # The paper's own schemes may outlive a river that the user has removed.
+    if unknown := [name for name in managed if name not in [*schemes, *cited_parameters()[RISK_MANAGED_SCHEMES].value]]:
+        raise InputError(
+            f"gridshare.toml: parameters.risk_managed_schemes has {unknown[0]!r}, which is no scheme of hydro_sites. "
+            f"Correct it or remove it.{suggestion(str(unknown[0]), sorted(set(schemes)))}"
+        )
+    if terms["dataset"][0] == t.JADE:  # its weeks take their days from any daily series that the study also has
+        terms = series.terms_of(t.DERIVED, book, context.read(t.SITE_SERIES))
+    daily = series.of_one_kind(context.scan(HYDRO_FLOWS), synthetic).filter(
+        pl.col("series").is_in(set(terms["series"]))
+    )
+    flows, by_day = reservoirs.daily_flows(weekly, terms, daily.select("series", "date", "flow_cumecs").collect())
+    if level := len(flows) - len(by_day):
+        context.decide(
+            RISK_INFLOWS.name,
+            f"For want of daily series, the risk curves take each week's inflow as level at {level} of the "
+            f"{len(flows)} sites. That hides short dry spells and floods.",
+        )
+    first_year, left_out = weekly["year"].sort()[0], context[LEFT_OUT_SITES]
+    rows = reservoirs.reservoir_inflows(flows, first_year, coefficients, lakes, minimums, managed, left_out)
+    return rows.with_columns(synthetic=synthetic)
+
+
 def _lakes(tables: Tables, settings: Hydro) -> pl.DataFrame:
     return tables.read(t.SITE_SERIES).filter(~pl.col("site").is_in(list(settings.leave_out)), dataset=t.LAKES)
 
@@ -233,4 +276,4 @@ def storage_energy(context: Context) -> tuple[pl.DataFrame, ...]:
     return tuple(rows.with_columns(synthetic=held.synthetic) for rows in (stored, lakes))
 
 
-STEPS = (site_series, river_coefficients, inflow_energy, storage_energy)
+STEPS = (site_series, river_coefficients, inflow_energy, risk_inflows, storage_energy)

@@ -8,16 +8,17 @@ from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import risk as r
 from gridshare.contracts.security.tables import HYDRO_RISK_CURVES, INFLOW_ENERGY, STORAGE_ENERGY
 from gridshare.contracts.settings import GIVEN_PARAMETERS
+from gridshare.contracts.sources.metered import METERED_VOLUMES
 from gridshare.contracts.warnings import Code
 from gridshare.methods.parameters import parameter_values
-from gridshare.methods.security.parameters import RISK_TAIL_SEQUENCES, RISK_YEAR
+from gridshare.methods.security.parameters import RISK_NORTH_START_SHARE, RISK_TAIL_SEQUENCES, RISK_YEAR
 from gridshare.methods.security.risk import curves as risk_curves
-from gridshare.methods.security.risk import requirements, system
+from gridshare.methods.security.risk import load_shape, requirements, system
 from gridshare.methods.security.risk.system_checks import check_core_assumptions
 from gridshare.warehouse.engine.step import Context, View, one_part_if, step
 from gridshare.warehouse.sources.kinds import user_kind
 
-_PARAMETERS = (*system.PARAMETERS, "risk_tail_sequences")
+_PARAMETERS = (*system.PARAMETERS, RISK_NORTH_START_SHARE, RISK_TAIL_SEQUENCES)
 _CURVES = (HYDRO_RISK_CURVES, r.RISK_CURVE_FITS, r.STORAGE_REQUIREMENTS, r.RISK_ENERGY_BALANCE)
 
 risk_assumptions = carried_tables(
@@ -28,6 +29,30 @@ risk_assumptions = carried_tables(
     description="The core assumptions of the risk curves paper's Appendix 1, with the user's overrides.",
     lookups=(INFLOW_ENERGY,),  # it decides only whether they are built
 )
+
+
+@step(
+    outputs=(r.METERED_LOAD_SHAPE,),
+    export=(r.METERED_LOAD_SHAPE,),
+    inputs=(r.RISK_LOAD_SHAPE, METERED_VOLUMES),
+    reads=load_shape.PARAMETERS,
+)
+def metered_load_shape(context: Context) -> pl.DataFrame:
+    """Find how Wellington's load varies within each month that the meters cover."""
+    shape = load_shape.metered_shape(context.scan(METERED_VOLUMES), context.values)
+    context.decide(
+        r.METERED_LOAD_SHAPE.name,
+        f"The risk curves take Wellington's load shape from the meters in {shape['month'].n_unique()} of the 12 "
+        "months, and from risk_load_shape in any others.",
+    )
+    return shape
+
+
+def core_system(context: Context) -> tuple[system.System, pl.Expr]:
+    """The system that the risk curves and water values share, and an inflow's `synthetic` label once it is used."""
+    tables = {table.name: context.read(table) for table in (*r.CARRIED, r.METERED_LOAD_SHAPE)}
+    synthetic = pl.col("synthetic") | tables[r.METERED_LOAD_SHAPE.name]["synthetic"].any()
+    return system.core_system(tables, context.values.__getitem__), synthetic
 
 
 def _too_few_years(study: View) -> str | None:
@@ -44,17 +69,23 @@ def _too_few_years(study: View) -> str | None:
 @step(
     outputs=_CURVES,
     export=_CURVES,
-    inputs=(INFLOW_ENERGY, *r.CARRIED),
+    version=2,
+    inputs=(INFLOW_ENERGY, r.RISK_INFLOWS, *r.CARRIED),
+    optional=(r.METERED_LOAD_SHAPE,),
     reads=_PARAMETERS,
     parts=one_part_if(_too_few_years),
 )
 def hydro_risk_curves(context: Context) -> tuple[pl.DataFrame, ...]:
     """Find the storage that each inflow sequence needs from each month, and fit the tail."""
-    core = system.core_system({table.name: context.read(table) for table in r.CARRIED}, context.values.__getitem__)
-    needed = requirements.storage_requirements(core, context.read(INFLOW_ENERGY))
+    core, synthetic = core_system(context)
+    inflows = context.read(r.RISK_INFLOWS).with_columns(synthetic)
+    needed = requirements.storage_requirements(core, inflows, context[RISK_NORTH_START_SHARE])
     fits = risk_curves.tail_fits(needed, context[RISK_TAIL_SEQUENCES])
+    curves = risk_curves.risk_curves(fits)
+    if gap := risk_curves.widest_gap(risk_curves.against_paper(curves, context.read(r.RISK_DEMAND))):
+        context.warn(f"{gap} The report gives the gap in every month.", Code.CURVES_BELOW_PAPER)
     _warn_of_doubts(context, needed)
-    return risk_curves.risk_curves(fits), fits, needed, requirements.energy_balance(core)
+    return curves, fits, needed, requirements.energy_balance(core)
 
 
 def _warn_of_doubts(context: Context, needed: pl.DataFrame) -> None:
@@ -104,4 +135,4 @@ def storage_risk(context: Context) -> tuple[pl.DataFrame, ...]:
     return risks, now
 
 
-STEPS = (risk_assumptions, hydro_risk_curves, storage_risk)
+STEPS = (risk_assumptions, metered_load_shape, hydro_risk_curves, storage_risk)

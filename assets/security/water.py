@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from gridshare.assets.security.risk import core_system
 from gridshare.contracts.errors import InputError, suggestion
 from gridshare.contracts.security import water as w
-from gridshare.contracts.security.risk import CARRIED
+from gridshare.contracts.security.risk import CARRIED, METERED_LOAD_SHAPE
 from gridshare.contracts.security.tables import HYDRO_RISK_CURVES, INFLOW_ENERGY
 from gridshare.contracts.warnings import Code
 from gridshare.methods.parameters import cited_parameters
@@ -34,15 +35,17 @@ def _rises(_: Context, frames: Frames) -> Iterator[str]:
 @step(
     outputs=_TABLES,
     export=_TABLES,
+    version=2,
     inputs=(HYDRO_RISK_CURVES, INFLOW_ENERGY, *CARRIED),
+    optional=(METERED_LOAD_SHAPE,),
     reads=(*system.PARAMETERS, *PARAMETERS),
     checks=(Check(w.WATER_VALUES, "never_rises", "A water value never rises with storage", _rises),),
 )
 def water_values(context: Context) -> tuple[pl.DataFrame, ...]:
     """Value South Island storage, and find the reserve plant's dispatch guidelines and the risk curves nearest them."""
-    core = system.core_system({table.name: context.read(table) for table in CARRIED}, context.values.__getitem__)
+    core, synthetic = core_system(context)
     _check_reserve_plant(context, core)
-    inflows = context.read(INFLOW_ENERGY)
+    inflows = context.read(INFLOW_ENERGY).with_columns(synthetic)
     found = value_water(core, inflows, context.values.__getitem__)
     risks = nearest_risks(found.guidelines, context.read(HYDRO_RISK_CURVES), context.values.__getitem__)
     _note_spread(context, found.spreads)

@@ -1,4 +1,4 @@
-"""Hydro risk curves, from weekly inflow energy to the fitted curves."""
+"""Hydro risk curves, from daily inflow energy to the fitted curves."""
 
 from collections.abc import Iterator
 
@@ -6,26 +6,36 @@ import numpy as np
 import polars as pl
 
 from benchmarks.harness import Bench, Figure, best_of
-from gridshare.contracts.security.tables import ISLANDS
 from gridshare.methods.parameters import parameter_values
 from gridshare.methods.security.risk.curves import risk_curves, tail_fits
 from gridshare.methods.security.risk.requirements import storage_requirements
 from gridshare.methods.security.risk.system import appendix_tables, core_system
 
 _YEARS = 90
+_RESERVOIRS = pl.DataFrame(
+    {"island": ["NI", "SI", "SI", "SI"], "reservoir": list("ABCD"), "storage_share": [1, 0.7, 0.1, 0.2]}
+)
 
 
 def measure(bench: Bench) -> Iterator[Figure]:
-    island, year, week = np.indices((2, _YEARS, 52)).reshape(3, -1)
-    gwh = np.random.default_rng(0).gamma(4, np.where(island, 50, 16), (2, island.size))
-    inflows = pl.DataFrame(
-        {"island": np.array(ISLANDS)[island], "year": 1932 + year, "week": week + 1, "days": 7 + (week == 51)}
-    ).with_columns(storable_gwh=gwh[0], uncontrolled_gwh=gwh[1], synthetic=True)
+    reservoir, year, day = np.indices((_RESERVOIRS.height, _YEARS, 365)).reshape(3, -1)
+    storable, uncontrolled, least = np.random.default_rng(0).gamma(4, [[3.0], [1.5], [0.5]], (3, day.size))
+    inflows = _RESERVOIRS[reservoir].with_columns(
+        year=year,
+        day=day + 1,
+        storable_gwh=storable,
+        uncontrolled_gwh=uncontrolled,
+        least_release_gwh=least,
+        bypassed_gwh=0.0,
+        synthetic=True,
+    )
     values = parameter_values()
 
     def curves() -> pl.DataFrame:
-        needed = storage_requirements(core_system(appendix_tables(), values.__getitem__), inflows)
+        needed = storage_requirements(
+            core_system(appendix_tables(), values.__getitem__), inflows, values["risk_north_start_share"]
+        )
         return risk_curves(tail_fits(needed, values["risk_tail_sequences"]))
 
-    detail = f"{_YEARS} synthetic years, 12 starting months, by day and night"
+    detail = f"{_YEARS} synthetic years, {_RESERVOIRS.height} reservoirs, 12 starting months, by day and night"
     yield Figure("Hydro risk curves", best_of(3, curves), "s", detail, at_most=2)

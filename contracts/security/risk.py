@@ -8,6 +8,7 @@ from gridshare.contracts.security.tables import AREA, INFLOW_YEAR, ISLAND, MONTH
 
 THERMAL, HYDRO, PROFILED = KINDS = ("thermal", "hydro", "profiled")
 ZONE = "Wellington"
+BLOCKS, SLICES = ("day", "night"), 10
 SOUTHWARD, NORTHWARD, WELLINGTON = LIMITS = ("HAY_BEN", "BEN_HAY", "Bunnythorpe_Haywards")
 
 
@@ -61,9 +62,48 @@ RISK_TRANSMISSION = carried(
     _amount("night_mw", "Sent, by night"),
 )
 RISK_RESERVOIRS = carried(
-    "risk_reservoirs", "Each island's lakes, as one reservoir.", (ISLAND,), _amount("capacity_gwh", "Energy when full")
+    "risk_reservoirs", "What each island's lakes hold.", (ISLAND,), _amount("capacity_gwh", "Energy when full")
 )
-CARRIED = (RISK_DEMAND, RISK_SUPPLY, RISK_OUTAGES, RISK_PLANT_LIMITS, RISK_TRANSMISSION, RISK_RESERVOIRS)
+_SLICE = (
+    Column("block", pl.String, "Day or night", isin=BLOCKS),
+    Column("tenth", pl.Int16, "A tenth of the block's half hours, from those of least load", ge=1, le=SLICES),
+)
+_LOAD = Column("load_pct", pl.Float64, "Their mean load, against the mean of all hours", gt=0)
+RISK_LOAD_SHAPE = carried(
+    "risk_load_shape", "How Wellington's half-hourly load varies, in months that have no meters.", _SLICE, _LOAD
+)
+CARRIED = (
+    RISK_DEMAND,
+    RISK_SUPPLY,
+    RISK_OUTAGES,
+    RISK_PLANT_LIMITS,
+    RISK_TRANSMISSION,
+    RISK_RESERVOIRS,
+    RISK_LOAD_SHAPE,
+)
+METERED_LOAD_SHAPE = Contract(
+    "metered_load_shape",
+    "How Wellington's half-hourly load varies, in each month of the year that the study's meters cover.",
+    (MONTH, *_SLICE, _LOAD, SYNTHETIC),
+    key=("month", "block", "tenth"),
+)
+RISK_INFLOWS = Contract(
+    "risk_inflows",
+    "The reservoirs that the risk curves simulate, with each day's inflows and the least that must be released.",
+    (
+        ISLAND,
+        Column("reservoir", pl.String, "A South Island scheme with a minimum flow, or the rest of an island"),
+        INFLOW_YEAR,
+        Column("day", pl.Int16, "Day of the year; a leap year's last is left out", ge=1, le=365),
+        Column("storage_share", pl.Float64, "Its part of the island's storage in risk_reservoirs", ge=0, le=1),
+        Column("storable_gwh", pl.Float64, "Energy that flows into its lakes"),
+        Column("uncontrolled_gwh", pl.Float64, "Energy that must be used as it comes, or spilt"),
+        Column("bypassed_gwh", pl.Float64, "The part of that which minimum flows take past a station", ge=0),
+        Column("least_release_gwh", pl.Float64, "For minimum flows and managed profiles", ge=0),
+        SYNTHETIC,
+    ),
+    key=("island", "reservoir", "year", "day"),
+)
 
 RISK = Column("risk", pl.Float64, "Of shortage, as a fraction", ge=0, le=1)
 _READING = Column("date", pl.Date, "Date of the storage reading")
@@ -101,6 +141,12 @@ STORAGE_REQUIREMENTS = Contract(
         SYNTHETIC,
     ),
     key=("area", "month", "year"),
+)
+PAPER_REQUIREMENTS = Contract(
+    "paper_requirements",
+    "The paper's own highest South Island requirements (Table 1).",
+    (MONTH_OF_YEAR, Column("rank", pl.Int32, "1 for the highest"), Column("sequences", pl.Int32, "Of"), STORAGE),
+    key=("month", "rank"),
 )
 RISK_CURVE_FITS = Contract(
     "risk_curve_fits",

@@ -11,6 +11,9 @@ from tests.released.surface import broken_promises, describe, records
 RECORDS = records()
 SECTIONS = [(release, name) for release, record in RECORDS.items() for name in record if not name.startswith("study ")]
 
+# Defaults that gave a wrong result, each with its correction. docs/upgrading.md tells users of them.
+CORRECTED = {("f1d13bb", "parameters"): {"risk_south_island_losses": 0.045, "risk_hvdc_losses": 0.049}}
+
 
 @pytest.fixture(scope="module")
 def now(tmp_path_factory):
@@ -19,7 +22,7 @@ def now(tmp_path_factory):
 
 @pytest.mark.parametrize(("release", "section"), SECTIONS)
 def test_what_was_released_is_kept(now, release, section):
-    broken = list(broken_promises(RECORDS[release][section], now[section]))
+    broken = list(broken_promises(RECORDS[release][section] | CORRECTED.get((release, section), {}), now[section]))
     assert not broken, f"Users of {release} rely on these {section}. Restore them:\n" + "\n".join(broken)
 
 

@@ -26,10 +26,11 @@ function lineChart(spec) {
     borderWidth: 2,
     pointRadius: values.length > 24 ? 0 : 2,
   }));
-  const x = { type: toScale ? "linear" : "category", bounds: "data", grid: { display: false } };
+  const x = { type: toScale ? "linear" : "category", grid: { display: false } };
   x.title = { display: true, text: spec.xTitle };
-  // A year has no thousands separator.
-  x.ticks = toScale ? { format: { useGrouping: false } } : { maxRotation: 0, autoSkipPadding: 16 };
+  // A year has no thousands separator. An end is labelled only if it is round, or 52 would run into 51.
+  x.ticks = toScale ? { format: { useGrouping: false }, includeBounds: false } : { maxRotation: 0, autoSkipPadding: 16 };
+  if (toScale) Object.assign(x, { min: Math.min(...spec.labels), max: Math.max(...spec.labels) });
   return { type: "line", datasets, indexAxis: "x", scales: { x, y: valueAxis(spec) } };
 }
 

@@ -9,6 +9,7 @@ from gridshare.audit.explain.registry import explains_table
 from gridshare.audit.explain.run import Row, Run
 from gridshare.contracts.security import risk as r
 from gridshare.contracts.security.tables import HYDRO_RISK_CURVES
+from gridshare.methods.security.risk.curves import against_paper
 
 _GWH = "GWh"
 
@@ -52,7 +53,10 @@ def curve_level(run: Run, row: Row) -> Derivation:
     )
     terms = [derived("The fitted tail", "sum", [intercept, rise], unit=_GWH), Derivation("Empty lakes", 0, _GWH)]
     label = f"{row['area']} {row['risk']:.0%} risk curve on 1 {month_name[row['month']]}"
-    return derived(label, "max", terms, row["storage_gwh"], unit=_GWH, paragraph="3.1.10", notes=_synthetic(row))
+    compared = against_paper(run.read(HYDRO_RISK_CURVES), run.read(r.RISK_DEMAND))
+    paper = compared.filter(area=row["area"], month=row["month"], risk=row["risk"])["paper_gwh"]
+    notes = [*(f"The same fit to the paper's Table 1 gives {gwh:,.0f} GWh." for gwh in paper), *_synthetic(row)]
+    return derived(label, "max", terms, row["storage_gwh"], unit=_GWH, paragraph="3.1.10", notes=notes)
 
 
 @explains_table(r.STORAGE_REQUIREMENTS.name)

@@ -1,4 +1,4 @@
-"""The risk curves again, from the stored requirements. The simulation behind those is only re-hashed."""
+"""The risk curves again, from the stored requirements."""
 
 from gridshare.audit.verify.audit import Audit
 

@@ -30,10 +30,11 @@ def section(tables: Tables) -> Section | None:
     if m.WINTER_MARGINS.name not in tables:
         return None
     margins, components, demand = map(tables.read, (m.WINTER_MARGINS, m.WINTER_MARGIN_COMPONENTS, m.WINTER_FORECAST))
+    below = f"{margins.filter(verdict='below').height:,} of the {margins.height:,}"
     blocks: list[Block] = [
         Text(
             "These follow the Electricity Authority's security standards of 2012, which may not be today's. "
-            f"{margins.filter(verdict='below').height:,} of the {margins.height:,} margins are below their standard. "
+            f"{below} margins are below their standard. "
             "The shortfall and the benefit-cost ratio of further generation are read from the paper's Tables 2 and 3, "
             "and are blank beyond their ends."
         )
@@ -49,7 +50,8 @@ def section(tables: Tables) -> Section | None:
         for scenario, year in margins.select(m.CASE).unique(maintain_order=True).rows()
     ]
     data = frozenset({"synthetic"} if margins["synthetic"].any() else ())
-    return Section("winter-margins", "Winter margins", [*blocks, Picker("Winter and scenario", choices)], data)
+    blocks.append(Picker("Winter and scenario", choices))
+    return Section("winter-margins", "Winter margins", blocks, data, [f"Winter margins below standard: {below}"])
 
 
 def _by_year(rows: pl.DataFrame, title: str) -> list[Block]:
@@ -82,13 +84,16 @@ def _by_year(rows: pl.DataFrame, title: str) -> list[Block]:
 def _winter(margins: pl.DataFrame, components: pl.DataFrame, demand: pl.DataFrame) -> list[Block]:
     found = {row["margin"]: row for row in margins.iter_rows(named=True)}
     written = {m.WCM: number(0, " MW"), m.NZ_WEM: number(1, "%"), m.SI_WEM: number(1, "%")}
-    facts = {f"{_NAMES[k]}, {found[k]['verdict']} standard": write(found[k]["value"]) for k, write in written.items()}
+    facts = {_NAMES[k]: write(found[k]["value"]) for k, write in written.items()}
+    verdict = "The {} is {verdict} its standard of {standard_low:g} to {standard_high:g}{}."
+    verdicts = (verdict.format(_NAMES[k], " MW" if k == m.WCM else "%", **found[k]) for k in m.MARGINS)
     south, counted = components.filter(side=m.SOUTH), components.filter(pl.col("side") != m.SOUTH)
     wcm, national, southern = (
         _waterfall(_NAMES[k], counted.filter(margin=k), "Margin" if k == m.WCM else "Surplus") for k in m.MARGINS
     )
     return [
         Facts(facts),
+        Text(" ".join(verdicts)),
         Columns([wcm], [_waterfall("South Island surplus, for the contribution curve", south, "Surplus less offset")]),
         Columns([national], [southern]),
         table(demand, _DEMAND, "Demand, before losses"),

@@ -5,16 +5,18 @@ from datetime import date, timedelta
 import polars as pl
 
 from gridshare.audit.report import charts
-from gridshare.audit.report.blocks import Block, Chart, Choice, Facts, Field, Picker, Section, Text, table
+from gridshare.audit.report.blocks import Block, Chart, Choice, Facts, Field, Picker, Section, Table, Text, table
 from gridshare.audit.report.formats import day, month, number, whole
 from gridshare.contracts.security import risk as r
-from gridshare.contracts.security.tables import HYDRO_RISK_CURVES
-from gridshare.methods.security.risk.curves import level
+from gridshare.contracts.security.tables import HYDRO_RISK_CURVES, STORAGE_ENERGY
+from gridshare.methods.security.risk.curves import GUIDELINE, against_paper, level, paper_fits, storage_risk, widest_gap
 from gridshare.warehouse.tables import Tables
 
 ORDER = 62
 _AREAS = {"SI": "South Island", "NZ": "New Zealand"}
 _MONTHS = {at: month(date(2001, at, 1))[:3] for at in range(1, 13)}
+_NOT_COMPARED = "This study has its own demand, so its curves are not compared with the paper's Table 1."
+_MANUAL = "The manual's page on hydro gives the method's gap on real inflows and the paper's own assumptions."
 
 
 def section(tables: Tables) -> Section | None:
@@ -24,28 +26,52 @@ def section(tables: Tables) -> Section | None:
     risks = curves["risk"].unique().sort().to_list()
     carried = {contract.name for contract in r.CARRIED}
     changed = sorted({note.subject for note in tables.notes("decision") if note.subject in carried})
-    blocks: list[Block] = [
-        Text(
-            "Storage on a curve has that risk of running out within a year, with all thermal plant running. The curves "
-            f"are fitted to the driest {fit['fitted'][0]} of {fit['sequences'][0]} inflow sequences. The method, the "
-            "responses and the tables of demand and plant are those of the Electricity Commission's paper of 2009"
-            + (f", with this study's changes to {', '.join(changed)}." if changed else ".")
-            + " They are not the system operator's curves of today."
-        )
-    ]
+    compared = against_paper(curves, tables.read(r.RISK_DEMAND))
+    blocks: list[Block] = []
+    facts = []
     if now.height:
         worst = now.filter("governs").row(-1, named=True)
-        held = {f"{_AREAS[area]} storage": f"{whole(gwh)} GWh" for area, gwh in now["area", "storage_gwh"].rows()}
-        risk = {f"{_AREAS[area]} risk": _risk(value, risks) for area, value in now["area", "risk"].rows()}
-        blocks += [
-            Facts({f"Risk on {day(worst['date'])}": _risk(worst["risk"], risks)} | held | risk),
-            Text(f"Response. {worst['response']}", "warning" if worst["below_curve"] else "note"),
-        ]
+        answer = {f"Risk on {day(worst['date'])}": _risk(worst["risk"], risks)}
+        facts = [f"Risk of hydro shortage on {day(worst['date'])}: {_risk(worst['risk'], risks)}"]
+        for area, gwh, risk in now["area", "storage_gwh", "risk"].rows():
+            answer |= {f"{_AREAS[area]} storage": f"{whole(gwh)} GWh", f"{_AREAS[area]} risk": _risk(risk, risks)}
+        if compared.height:
+            on_paper = _risk(storage_risk(paper_fits(), tables.read(STORAGE_ENERGY))["risk"][-1], risks)
+            answer["South Island risk by the paper's Table 1"] = on_paper
+            facts[0] += f" (the South Island's by the paper's Table 1: {on_paper})"
+        blocks += [Facts(answer), Text(f"Response. {worst['response']}", "warning" if worst["below_curve"] else "note")]
     else:
         blocks.append(Text("There is no current risk, since the study has no lake storage for both islands.", "note"))
-    blocks.append(Picker("Area", [Choice(name, _area(tables, area, risks)) for area, name in _AREAS.items()]))
+    method = (
+        "Storage on a curve has that risk of running out within a year, with all thermal plant running. The curves "
+        f"are fitted to the driest {fit['fitted'][0]} of {fit['sequences'][0]} inflow sequences. The method, the "
+        "responses and the tables of demand and plant are those of the Electricity Commission's paper of 2009"
+        + (f", with this study's changes to {', '.join(changed)}." if changed else ".")
+        + " They are not the system operator's curves of today."
+    )
+    areas = Picker("Area", [Choice(name, _area(tables, area, risks)) for area, name in _AREAS.items()])
+    blocks += [*_gaps(compared), Text(method), areas]
     synthetic = curves["synthetic"].any() or now["synthetic"].any()
-    return Section("hydro-risk", "Hydro risk curves", blocks, frozenset(["synthetic"] * synthetic))
+    return Section("hydro-risk", "Hydro risk curves", blocks, frozenset(["synthetic"] * synthetic), facts)
+
+
+def _gaps(compared: pl.DataFrame) -> list[Block]:
+    if compared.is_empty():
+        return [Text(f"{_NOT_COMPARED} {_MANUAL}", "note")]
+    shown = compared.filter(risk=GUIDELINE)
+    lines = {"This study": "storage_gwh", "The paper's Table 1": "paper_gwh", "Gap": "gap_gwh"}
+    rows = [[name, *shown[column].round()] for name, column in lines.items()]
+    months = {str(at): Field(name, whole) for at, name in _MONTHS.items()}
+    gaps = compared.with_columns(pl.col("gap_gwh").round()).pivot("month", index="risk", values="gap_gwh")
+    widest = widest_gap(compared)
+    return [
+        *([Text(widest, "warning")] if widest else []),
+        Table(
+            f"The South Island's {GUIDELINE:.0%} curve against the paper's, GWh", [Field(""), *months.values()], rows
+        ),
+        table(gaps, {"risk": Field("Curve", "{:.0%}".format)} | months, "The gap on every curve, GWh", folded=True),
+        *[Text(_MANUAL, "note")] * shown["synthetic"][0],
+    ]
 
 
 def _risk(risk: float, risks: list[float]) -> str:

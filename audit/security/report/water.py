@@ -73,8 +73,9 @@ def section(tables: Tables) -> Section | None:
     blocks = [
         Text(_MEANING),
         Facts(facts),
+        # The curves come first in every chart, so that each keeps its colour.
         monthly(
-            "The guideline and the South Island risk curves", {"Guideline": base["storage_gwh"].to_list()} | curves
+            "The guideline and the South Island risk curves", curves | {"Guideline": base["storage_gwh"].to_list()}
         ),
         table(nearest, fields, "The risk curve nearest each guideline"),
         Text(_CAUTION, "note"),

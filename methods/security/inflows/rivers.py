@@ -19,7 +19,7 @@ def river_coefficients(sites: pl.DataFrame, plant: pl.DataFrame, lakes: pl.DataF
     below, controlled = dict(sites["site", "flows_into"].rows()), set(lakes["site"])
     rows = []
     for site in sites.sort("site").iter_rows(named=True):
-        river = _river_from(site["site"], below)
+        river = river_from(site["site"], below)
         rows.append(
             site
             | {
@@ -31,7 +31,7 @@ def river_coefficients(sites: pl.DataFrame, plant: pl.DataFrame, lakes: pl.DataF
     return RIVER_COEFFICIENTS.frame(rows)
 
 
-def _river_from(site: str, below: dict[str, str | None]) -> list[str]:
+def river_from(site: str, below: dict[str, str | None]) -> list[str]:
     river = [site]
     while (site_below := below[river[-1]]) is not None:
         river.append(site_below)

@@ -1,15 +1,24 @@
 """From storage requirements to risk curves (3.1.6 to 3.1.11), and from actual storage to a risk and a response."""
 
+from calendar import month_name
+
 import numpy as np
 import polars as pl
 
 from gridshare.contracts.security import risk as r
 from gridshare.contracts.security.tables import AREAS, HYDRO_RISK_CURVES
 from gridshare.methods.parameters import cited_table
-from gridshare.methods.security.risk.system import Array
+from gridshare.methods.security.risk.system import Array, appendix_tables
 from gridshare.methods.sums import exact_sum
 
 NO_RESPONSE = "None: storage is not below any curve."
+GUIDELINE = 0.04  # the curve that the paper works through (footnote 7) and dispatches Whirinaki by (4.2.26)
+_HELD, _SLOPE, _INTERCEPT = (pl.col(name) for name in ("storage_gwh", "slope_gwh", "intercept_gwh"))
+_RISK = (
+    pl.when(_SLOPE < 0)
+    .then(pl.lit(10.0).pow(((_HELD - _INTERCEPT) / _SLOPE).clip(upper_bound=0)))
+    .otherwise((_HELD < _INTERCEPT).cast(pl.Float64))
+)
 
 
 def responses() -> pl.DataFrame:
@@ -46,9 +55,39 @@ def tail_fits(requirements: pl.DataFrame, fitted: int) -> pl.DataFrame:
     )
 
 
+def paper_fits() -> pl.DataFrame:
+    """The same fit to the paper's own requirements for the South Island (Table 1)."""
+    rows = cited_table("risk-table-1.csv", r.PAPER_REQUIREMENTS).sort(r.PAPER_REQUIREMENTS.key)
+    intercept, slope = fit_tail(rows["storage_gwh"].to_numpy().reshape(12, -1), rows["sequences"][0])
+    line = {"intercept_gwh": intercept, "slope_gwh": slope}
+    return rows.filter(rank=1).select("month", area=pl.lit("SI"), synthetic=False, **line)
+
+
+def against_paper(curves: pl.DataFrame, demand: pl.DataFrame) -> pl.DataFrame:
+    """The South Island's curves beside the paper's. It is empty once `demand` has none of Table 2's figures left."""
+    printed = demand.join(appendix_tables()[r.RISK_DEMAND.name], on=(*r.RISK_DEMAND.key, "demand_gwh")).height
+    paper = level(pl.col("risk"))
+    rows = curves.join(paper_fits(), on=("area", "month")).filter(printed > 0).sort("month", "risk")
+    return rows.with_columns(paper_gwh=paper, gap_gwh=pl.col("storage_gwh") - paper, paper_risk=_RISK)
+
+
+def widest_gap(compared: pl.DataFrame) -> str | None:
+    """A sentence on where the curve of the paper's guideline is furthest below the paper's own, if it is below."""
+    short = compared.filter(pl.col("gap_gwh") <= -1, risk=GUIDELINE).sort("gap_gwh", "month")
+    if short.is_empty():
+        return None
+    row = short.row(0, named=True)
+    return (
+        f"The South Island's {GUIDELINE:.0%} curve is below the one from the paper's own Table 1 in {short.height} of "
+        f"the 12 months, so it shows less risk for the same storage. The gap is widest on 1 {month_name[row['month']]}"
+        f": {row['storage_gwh']:,.0f} GWh against {row['paper_gwh']:,.0f}, and the paper's fit gives our level a risk "
+        f"of {row['paper_risk']:.0%}."
+    ) + " These curves rest on synthetic data, so their gap says nothing of the method." * bool(row["synthetic"])
+
+
 def level(risk: pl.Expr) -> pl.Expr:
     """The storage at a risk, from a row with a fit."""
-    return (pl.col("intercept_gwh") + pl.col("slope_gwh") * risk.log10()).clip(lower_bound=0)
+    return (_INTERCEPT + _SLOPE * risk.log10()).clip(lower_bound=0)
 
 
 def risk_curves(fits: pl.DataFrame) -> pl.DataFrame:
@@ -58,24 +97,22 @@ def risk_curves(fits: pl.DataFrame) -> pl.DataFrame:
 
 def storage_risk(fits: pl.DataFrame, storage: pl.DataFrame) -> pl.DataFrame:
     """`storage` is by island. Only the dates that both islands have are used."""
-    day, held, slope, intercept = (pl.col(name) for name in ("date", "storage_gwh", "slope_gwh", "intercept_gwh"))
-    storage = storage.filter(pl.len().over("date") == 2)
+    day, storage = pl.col("date"), storage.filter(pl.len().over("date") == 2)
     whole = storage.group_by("date").agg(exact_sum("storage_gwh"), pl.col("synthetic").any())
     areas = pl.concat(
         rows.select("date", "storage_gwh", "synthetic", area=pl.lit(area))
         for area, rows in zip(AREAS, (whole, storage.filter(island="SI")), strict=True)
     )
-    lines, way = fits.select("area", "month", intercept, slope), (day.dt.day() - 1) / day.dt.days_in_month()
+    lines, way = fits.select("area", "month", _INTERCEPT, _SLOPE), (day.dt.day() - 1) / day.dt.days_in_month()
     rows = (
         areas.with_columns(month=day.dt.month().cast(pl.Int16), synthetic=pl.col("synthetic") | fits["synthetic"].any())
         .join(lines, on=("area", "month"))
         .join(lines.with_columns((pl.col("month") + 10) % 12 + 1), on=("area", "month"), suffix="_next")
         .with_columns(pl.col(c) * (1 - way) + pl.col(f"{c}_next") * way for c in ("intercept_gwh", "slope_gwh"))
     )
-    on_the_fit = pl.lit(10.0).pow(((held - intercept) / slope).clip(upper_bound=0))
     rows = rows.with_columns(
-        risk=pl.when(slope < 0).then(on_the_fit).otherwise((held < intercept).cast(pl.Float64)),
-        below_curve=pl.max_horizontal(pl.when(held < level(pl.lit(z))).then(z) for z in responses()["risk"]),
+        risk=_RISK,
+        below_curve=pl.max_horizontal(pl.when(level(pl.lit(z)) > _HELD).then(z) for z in responses()["risk"]),
     )
     return r.STORAGE_RISK.conform(rows).sort(r.STORAGE_RISK.key)
 

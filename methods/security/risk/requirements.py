@@ -1,28 +1,59 @@
 """The least starting storage that avoids shortage, for every inflow sequence and starting month (3.1.3).
 
-Each island is one reservoir. The pairs of storages from which the rest of a sequence can be met are always those
-with enough in the North, enough in the South and enough in all, so three numbers are carried back from the end of
-the year. That is exact: it gives what a linear programme with foresight of the inflows gives.
+The storages from which the rest of a sequence can be met are always those with enough in every set of reservoirs, so
+one number for each set is carried back from the end of the year. That is exact: it gives what a linear programme with
+foresight of the inflows gives. A set's index has bit i for reservoir i, so the first is empty and the last has all.
 """
 
 from calendar import month_name
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security.risk import RISK_ENERGY_BALANCE, STORAGE_REQUIREMENTS
 from gridshare.contracts.security.tables import AREAS, ISLANDS
-from gridshare.methods.security.risk.system import MONTH_OF_DAY, MONTH_STARTS, NORTH, SOUTH, WEEK_OF_DAY, Array, System
+from gridshare.methods.security.risk.system import MONTH_OF_DAY, MONTH_STARTS, NORTH, SOUTH, Array, System
 
-_ROUNDING_MW = 1e-6
+_ROUNDING = 1e-6
 
 
-def storage_requirements(system: System, inflows: pl.DataFrame) -> pl.DataFrame:
+@dataclass(frozen=True)
+class Lakes:
+    """By reservoir, and then by sequence and step for the GWh."""
+
+    island: NDArray[np.int64]
+    share: Array  # of its island's storage
+    storable: Array
+    uncontrolled: Array
+    least_release: Array
+
+    @classmethod
+    def of(cls, inflows: pl.DataFrame) -> "Lakes":
+        rows = inflows.sort("island", "reservoir", "year", "day")
+        rows = rows.with_columns(pl.col("uncontrolled_gwh") - pl.col("bypassed_gwh"))
+        first = rows.unique(["island", "reservoir"], keep="first", maintain_order=True)
+        names = ("storable_gwh", "uncontrolled_gwh", "least_release_gwh")
+        daily = (rows[name].to_numpy().reshape(first.height, -1, 365) for name in names)
+        return cls(np.searchsorted(ISLANDS, first["island"].to_list()), first["storage_share"].to_numpy(), *daily)
+
+    @property
+    def stored(self) -> Array:
+        """A negative inflow is a loss from the lakes."""
+        return self.storable + np.minimum(self.uncontrolled, 0)
+
+    def all_of(self, island: int) -> int:
+        return int((1 << np.flatnonzero(self.island == island)).sum())
+
+
+def storage_requirements(system: System, inflows: pl.DataFrame, north_start: float) -> pl.DataFrame:
     """`system` is by day. A sequence runs on into the next year on record, and the last year's into the first."""
-    years, storable, uncontrolled = daily_inflows(inflows)
+    years = inflows["year"].unique().sort().to_numpy()
     lacking = capacity_shortfall_mw(system)
-    if lacking.max() > _ROUNDING_MW:
+    if lacking.max() > _ROUNDING:
         day, block = np.unravel_index(lacking.argmax(), lacking.shape)
         month = MONTH_OF_DAY[day]
         raise InputError(
@@ -30,10 +61,9 @@ def storage_requirements(system: System, inflows: pl.DataFrame) -> pl.DataFrame:
             f"{day - MONTH_STARTS[month] + 1} {month_name[month + 1]}, whatever the lakes hold, so there are no risk "
             "curves. Check risk_demand.csv against risk_supply.csv, risk_outages.csv and risk_transmission.csv."
         )
-    drawn = least_drawdown(system, storable, uncontrolled).reshape(3, -1)
     starts = MONTH_STARTS[:, None] + 365 * np.arange(years.size)
-    days = (np.arange(365)[:, None, None] + starts) % drawn.shape[1]
-    needed, beyond = least_storage(drawn[:, days], system.reservoir_gwh)
+    days = (np.arange(365)[:, None, None] + starts) % (365 * years.size)
+    needed, beyond = least_storage(system, Lakes.of(inflows), days, north_start)
 
     area, month, year = np.indices(needed.shape).reshape(3, -1)
     rows = pl.DataFrame(
@@ -49,19 +79,6 @@ def storage_requirements(system: System, inflows: pl.DataFrame) -> pl.DataFrame:
     return STORAGE_REQUIREMENTS.conform(
         rows.with_columns(rank=rank, risk=rank / years.size, synthetic=inflows["synthetic"].any())
     )
-
-
-def daily_inflows(inflows: pl.DataFrame) -> tuple[Array, Array, Array]:
-    """The years, and storable and uncontrolled GWh by island, year and day."""
-    years = inflows["year"].unique().sort().to_numpy()
-    if inflows.height != len(ISLANDS) * years.size * 52:
-        raise InputError("The risk curves need 52 weeks of inflows for both islands in every year of inflow_energy.")
-    weeks = inflows.sort("island", "year", "week")
-    storable, uncontrolled = (
-        (weeks[name].to_numpy() / weeks["days"].to_numpy()).reshape(2, years.size, 52)[..., WEEK_OF_DAY]
-        for name in ("storable_gwh", "uncontrolled_gwh")
-    )
-    return years, storable, uncontrolled
 
 
 def _left_for_hydro(system: System) -> tuple[Array, Array]:
@@ -82,40 +99,64 @@ def capacity_shortfall_mw(system: System) -> Array:
     return np.asarray(np.max([*(short - imports), short.sum(axis=0), -imports.sum(axis=0)], axis=0))
 
 
-def least_drawdown(system: System, storable: Array, uncontrolled: Array) -> Array:
-    """The least that the North's lakes, the South's and both together must fall in each step, in GWh.
+def least_drawdown(system: System, lakes: Lakes) -> Array:
+    """The least that each set of reservoirs must fall in GWh, by set and then by step of all the sequences in a row.
 
-    Inflows are by island, sequence and step. Uncontrolled water comes evenly through the step, and what the
-    turbines, the demand or the link cannot take is spilt. A negative inflow is a loss from the lakes.
+    Uncontrolled water and least releases come evenly through the step, and what the turbines, the demand or the link
+    cannot take is spilt. An island's turbines serve all its reservoirs.
     """
     left, imports = (each[:, None] for each in _left_for_hydro(system))
-    turbines = system.hydro_mw[:, None]
-    running = np.clip((uncontrolled * 1000 / system.hours.sum(axis=1))[..., None], 0, turbines)
+    turbines, to_mw = system.hydro_mw[:, None], 1000 / system.hours.sum(axis=1, keepdims=True)
+    islands = [lakes.all_of(island) for island in (NORTH, SOUTH)]
+    running = np.minimum(_by_set(np.maximum(lakes.uncontrolled, 0))[islands, ..., None] * to_mw, turbines)
     left, spare = left - running, turbines - running
     both = left.sum(axis=0)
-    own = np.maximum(np.maximum(left - imports, both - spare[::-1]), 0)
-    release = np.stack([*own, np.maximum(both, own.sum(axis=0))])
-    stored = storable + np.minimum(uncontrolled, 0)
-    return np.asarray((release * system.hours).sum(axis=-1) / 1000 - np.stack([*stored, stored.sum(axis=0)]))
+    own = np.maximum(left - imports, both - spare[::-1])
+    release = _by_set(lakes.least_release)[..., None] * to_mw + np.zeros(2)
+    # Demand falls on a set only if it has all of an island, since another lake could meet it otherwise.
+    for island, mw in zip(islands, own, strict=True):
+        release[np.arange(len(release)) & island == island] += np.maximum(mw - release[island], 0)
+    release[-1] = np.maximum(release[-1], both)
+    return np.asarray((release * system.hours).sum(axis=-1) / 1000 - _by_set(lakes.stored)).reshape(len(release), -1)
 
 
-def least_storage(drawdown: Array, full: Array) -> tuple[Array, Array]:
-    """The least starting storage of each of AREAS, and what full lakes lack. `drawdown` has the step second.
+def _by_set(values: Array) -> Array:
+    sums = np.zeros((1, *values.shape[1:]))
+    for each in values:
+        sums = np.concatenate([sums, sums + each])
+    return sums
 
-    The South Island's supposes that the North's lakes start full. Water above a full lake is spilt, so a later
-    need beyond that cannot be met from any start: the requirement is then given as full lakes plus what they lack.
+
+def least_storage(system: System, lakes: Lakes, steps: NDArray[np.int64], north_start: float) -> tuple[Array, Array]:
+    """The least starting storage of each of AREAS, and what full lakes lack. `steps` has each start's steps in turn.
+
+    The South Island's supposes that the North's lakes are `north_start` full, or as full as they themselves need.
+    If no start would do, the requirement is given as full lakes plus what they lack.
     """
-    north, south, both, beyond = np.zeros((4, *drawdown.shape[2:]))
-    for step in reversed(range(drawdown.shape[1])):
-        north = np.maximum(north + drawdown[NORTH, step], 0)
-        south = np.maximum(south + drawdown[SOUTH, step], 0)
-        both = np.maximum(both + drawdown[2, step], north + south)
-        # What full lakes could not hold goes unserved here. Carried back, each island would count the other's too.
-        lack = np.maximum(np.maximum(north - full[NORTH], 0) + np.maximum(south - full[SOUTH], 0), both - full.sum())
-        beyond, both = beyond + lack, both - lack
-        north, south = np.minimum(north, full[NORTH]), np.minimum(south, full[SOUTH])
-        north, south = np.maximum(north, both - full[SOUTH]), np.maximum(south, both - full[NORTH])
+    full, drawn = system.reservoir_gwh, least_drawdown(system, lakes)
+    sizes = full[lakes.island] * lakes.share
+    needs = carry_back((drawn[:, step] for step in steps[::-1]), sizes)
+    # A minimum flow that even a full lake cannot keep up is no shortage of electricity.
+    alone = (lakes.least_release - lakes.stored).reshape(len(sizes), 1, -1) * [[0], [1]]
+    dry = sum(
+        carry_back((own[:, step] for step in steps[::-1]), [size])[0] for own, size in zip(alone, sizes, strict=True)
+    )
+    beyond = np.where(needs[0] - dry > _ROUNDING, needs[0] - dry, 0)
+    north, south, both = needs[[lakes.all_of(NORTH), lakes.all_of(SOUTH), -1]] - needs[0]
+    south = np.maximum(south, both - np.maximum(north, north_start * full[NORTH]))
     return np.where(beyond > 0, np.stack([full.sum() + beyond, full[SOUTH] + beyond]), np.stack([both, south])), beyond
+
+
+def carry_back(drawdowns: Iterable[Array], sizes: Iterable[float]) -> Array:
+    """What each set needs before `drawdowns`, the last first. Each includes the empty set's: what full lakes lack."""
+    needs = np.zeros(1)
+    for drawdown in drawdowns:
+        needs = np.ascontiguousarray(needs + drawdown)
+        for bit, size in enumerate(sizes):
+            without, within = needs.reshape(-1, 2, needs[0].size << bit).swapaxes(0, 1)
+            np.maximum(within, without, out=within)  # no lake is below empty
+            np.maximum(without, within - size, out=without)  # nor above full
+    return needs
 
 
 def energy_balance(system: System) -> pl.DataFrame:

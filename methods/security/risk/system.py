@@ -25,6 +25,7 @@ FOLDER = "risk_assumptions"
 PARAMETERS = (
     "risk_year",
     "risk_demand_response",
+    "risk_demand_is_net",
     "risk_day_hours",
     "risk_north_island_losses",
     "risk_south_island_losses",
@@ -36,6 +37,7 @@ _MONTH_DAYS = np.array([monthrange(2001, month)[1] for month in range(1, 13)])
 MONTH_OF_DAY = np.repeat(np.arange(12), _MONTH_DAYS)
 MONTH_STARTS = np.cumsum(_MONTH_DAYS) - _MONTH_DAYS
 WEEK_OF_DAY = np.minimum(np.arange(365) // 7, 51)
+WEEK_STARTS = np.arange(52) * 7
 
 
 @dataclass(frozen=True)
@@ -51,17 +53,17 @@ class System:
     thermal_island: tuple[int, ...]
     hydro_mw: Array  # by island: what the turbines can give
     hvdc_south_mw: Array  # sent
-    wellington_limit_mw: Array  # the Bunnythorpe-Haywards limit, plus the plant south of it
-    wellington_share: float  # of North Island demand
+    wellington_limit_mw: Array  # what arrives within the Bunnythorpe-Haywards limit, plus the plant south of it
+    wellington_share: Array  # by equal slice of the block: its load, against the North's mean demand in the step
     hvdc_losses: float  # share of what is sent south
     north_mw: Array
     reservoir_gwh: Array  # by island, with no other axis
 
     @property
     def south_mw(self) -> Array:
-        """The most that can be sent south: Wellington takes its own demand first (4.2.13(a))."""
-        spare = self.wellington_limit_mw - self.wellington_share * self.demand_mw[NORTH]
-        return np.asarray(np.minimum(self.hvdc_south_mw, spare))
+        """The most that can be sent south: Wellington takes its own load first, in every half hour (4.2.13(a))."""
+        spare = self.wellington_limit_mw - self.wellington_share * _mean(self.demand_mw[NORTH], self.hours)
+        return np.asarray(np.minimum(self.hvdc_south_mw, spare).mean(axis=0))
 
     @property
     def island_thermal_mw(self) -> Array:
@@ -70,12 +72,11 @@ class System:
 
     def weekly(self) -> "System":
         """A system of days as 52 weeks, each with its mean MW."""
-        starts = np.searchsorted(WEEK_OF_DAY, np.arange(52))
-        hours = np.add.reduceat(self.hours, starts, axis=0)
+        hours = np.add.reduceat(self.hours, WEEK_STARTS, axis=0)
         means: dict[str, Any] = {
-            name: np.add.reduceat(value * self.hours, starts, axis=-2) / hours
+            name: np.add.reduceat(value * self.hours, WEEK_STARTS, axis=-2) / hours
             for name, value in vars(self).items()
-            if name.endswith("_mw")
+            if name.endswith(("_mw", "_share"))
         }
         return replace(self, hours=hours, **means)
 
@@ -86,13 +87,14 @@ def appendix_tables() -> dict[str, pl.DataFrame]:
 
 
 def core_system(tables: Tables, parameter: Callable[[str], Any]) -> System:
-    """The system day by day, from the tables of `contracts.security_risk.CARRIED` and the values of PARAMETERS."""
+    """The system day by day, from the CARRIED tables, any metered load shape and the values of PARAMETERS."""
     year, day_hours, response = parameter("risk_year"), parameter("risk_day_hours"), parameter("risk_demand_response")
     dates = pl.date_range(date(year, 1, 1), date(year, 12, 31), eager=True)
     days = dates.filter((dates.dt.month() != 2) | (dates.dt.day() != 29)).to_numpy()
     hours = np.tile([float(day_hours), 24.0 - day_hours], (days.size, 1))
     losses = np.array([parameter("risk_north_island_losses"), parameter("risk_south_island_losses")])
-    demand = _demand_mw(tables[r.RISK_DEMAND.name], year, hours) * ((1 - response) * (1 + losses))[:, None, None]
+    kept = 1 if parameter("risk_demand_is_net") else 1 - response
+    demand = _demand_mw(tables[r.RISK_DEMAND.name], year, hours) * (kept * (1 + losses))[:, None, None]
 
     plant = tables[r.RISK_SUPPLY.name].sort("plant")
     output = np.array([_available_mw(row, tables, days) for row in plant.iter_rows(named=True)]).reshape(-1, 365, 2)
@@ -108,6 +110,7 @@ def core_system(tables: Tables, parameter: Callable[[str], Any]) -> System:
         for name, day, night in tables[r.RISK_TRANSMISSION.name].select("limit", "day_mw", "night_mw").rows()
     }
     thermal = plant.filter(kind=r.THERMAL)
+    arrives = 1 / (1 + losses[NORTH])  # the limits are MW sent (Table 6), and `demand` is with its losses
     return System(
         hours=hours,
         demand_mw=demand,
@@ -118,12 +121,24 @@ def core_system(tables: Tables, parameter: Callable[[str], Any]) -> System:
         thermal_island=tuple(ISLANDS.index(name) for name in thermal["island"]),
         hydro_mw=by_island(r.HYDRO),
         hvdc_south_mw=limits[r.SOUTHWARD],
-        wellington_limit_mw=limits[r.WELLINGTON] + of(pl.col("zone") == r.ZONE).sum(axis=0),
-        wellington_share=parameter("risk_wellington_share"),
+        wellington_limit_mw=limits[r.WELLINGTON] * arrives + of(pl.col("zone") == r.ZONE).sum(axis=0),
+        wellington_share=parameter("risk_wellington_share") * arrives * _load_shape(tables, hours),
         hvdc_losses=parameter("risk_hvdc_losses"),
         north_mw=limits[r.NORTHWARD],
         reservoir_gwh=tables[r.RISK_RESERVOIRS.name].sort("island")["capacity_gwh"].to_numpy(),
     )
+
+
+def _mean(by_block: Array, hours: Array) -> Array:
+    return np.asarray((by_block * hours).sum(axis=-1, keepdims=True) / hours.sum(axis=-1, keepdims=True))
+
+
+def _load_shape(tables: Tables, hours: Array) -> Array:
+    """By slice, day and block, with a mean of 1 each day. A month that has meters takes their shape."""
+    months = tables[r.RISK_LOAD_SHAPE.name].join(pl.DataFrame({"month": range(1, 13)}).cast(pl.Int16), how="cross")
+    metered, key = tables.get(r.METERED_LOAD_SHAPE.name, r.METERED_LOAD_SHAPE.empty()), ("tenth", "month", "block")
+    shape = months.update(metered, on=key).sort(key)["load_pct"].to_numpy().reshape(-1, 12, 2)[:, MONTH_OF_DAY]
+    return np.asarray(shape / _mean(shape.mean(axis=0), hours))
 
 
 def _demand_mw(demand: pl.DataFrame, year: int, hours: Array) -> Array:

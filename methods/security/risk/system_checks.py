@@ -17,6 +17,7 @@ def check_core_assumptions(tables: Tables) -> None:
         r.RISK_DEMAND: list(product(ISLANDS, range(1, 13))),
         r.RISK_TRANSMISSION: list(product(r.LIMITS)),
         r.RISK_RESERVOIRS: list(product(ISLANDS)),
+        r.RISK_LOAD_SHAPE: list(product(r.BLOCKS, range(1, r.SLICES + 1))),
     }
     for table, keys in needed.items():
         held = set(tables[table.name].select(table.key).rows())

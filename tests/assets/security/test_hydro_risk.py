@@ -1,5 +1,8 @@
+import json
+import re
 import shutil
 from datetime import date
+from itertools import pairwise
 
 import polars as pl
 import pytest
@@ -12,6 +15,8 @@ from gridshare.methods.security.risk.system import appendix_tables
 from gridshare.methods.security.risk.system_checks import check_core_assumptions
 from gridshare.pipelines.examples.security import inflows
 from gridshare.warehouse.snapshot import Snapshot
+from tests.audit.verify.test_verify_steps import forge, scaled
+from tests.browser import chromium, overflows, visit  # noqa: F401
 from tests.studies import gridshare, result, run_engine
 
 
@@ -36,7 +41,57 @@ def test_the_curves_are_exported_explained_and_verified(study):
     verified = gridshare("verify", out)
     assert verified.exit_code == 0
     assert "hydro_risk_curves.storage_gwh" in verified.output
+    assert f"{2 * 12 * 60:,} values of storage_requirements.storage_gwh" in verified.output
     assert "South Island storage against the curves" in (out / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_report_opens_with_the_risk_and_its_gap_to_the_paper(study):
+    page = (study / "out/report.html").read_text(encoding="utf-8")
+    header = page[page.index("<header>") : page.index("</header>")]
+    assert "Risk of hydro shortage on 31 Dec 2007" in header
+    assert "simple method" not in header
+    assert re.search(r"Table 1<td>131<td>477<td>866<td>1,039<td>1,231<td>1,201<td>", page)
+    assert page.index("curve against the paper") < page.index("<canvas")
+    curve = explain_row(Snapshot.load(study / "out"), "hydro_risk_curves", area="SI", month=6, risk=0.04)
+    assert "Table 1 gives 1,201 GWh" in curve.text()
+    # A line's colour follows its place among its chart's series.
+    charts = [[line["name"] for line in json.loads(spec)["series"]] for spec in re.findall("data-chart='(.*?)'", page)]
+    assert [at for names in charts for at, name in enumerate(names) if name.startswith("1%")] == [0] * 5
+
+
+@pytest.mark.parametrize("width", [1366, 390])
+def test_the_labels_of_a_week_axis_stand_apart(study, visit, width):  # noqa: F811
+    page = visit(study / "out/report.html", width)
+    axis = "c => Chart.getChart(c).scales.x.ticks.map(tick => tick.value)"
+    weeks = page.get_by_role("img", name="Water value contours").evaluate(axis)
+    assert len(weeks) > 2
+    assert len({later - week for week, later in pairwise(weeks)}) == 1
+    assert not overflows(page)
+
+
+@pytest.mark.parametrize(
+    ("table", "column"), [("storage_requirements", "storage_gwh"), ("risk_inflows", "storable_gwh")]
+)
+def test_verify_finds_a_forged_table(study, tmp_path, table, column):
+    out = shutil.copytree(study, tmp_path / "copy") / "out"
+    forge(out, table, scaled(column))
+    verified = gridshare("verify", out)
+    assert verified.exit_code == 1
+    assert re.search(f"{table}: [0-9,]+ values of {column} do not follow", verified.output)
+
+
+def test_meters_and_the_other_readings_reach_the_curves_and_verify(study, tmp_path):
+    root = shutil.copytree(study, tmp_path / "copy")
+    columns = "POC,Nwk_Code,Generation_Type,Trader,Unit_Measure,Flow_Direction,Status,Trading_Date"
+    days = (f"CPK0331,CKHK,GN,TPNZ,kWh,X,F,2024-06-{day:02},{'50000,' * 48}," for day in range(1, 31))
+    lines = [",".join([columns, *(f"TP{n}" for n in range(1, 51))]), *days]
+    (root / "input/202406_Grid_export.csv").write_text("\n".join(lines))
+    other = {"risk_demand_is_net": True, "risk_managed_schemes": [], "risk_north_start_share": 0}
+    run_engine(root / "input", root / "out", parameters=other | {"water_value_bands": 20, "inflow_spread_to": 1})
+    received = result(root / "out", "risk_energy_balance").filter(island="SI", month=6)["import_gwh"].item()
+    assert received == pytest.approx((868 / 1.0285 * 0.72 - 0.12 * 2315) * 0.951)  # a level load
+    assert "curves-below-paper" in result(study / "out", "warnings")["code"]
+    assert gridshare("verify", root / "out").exit_code == 0
 
 
 def test_a_users_rows_replace_the_papers(study, tmp_path):
@@ -47,6 +102,9 @@ def test_a_users_rows_replace_the_papers(study, tmp_path):
     before, after = (result(each / "out", "storage_requirements").filter(area="SI") for each in (study, root))
     assert (after["storage_gwh"] - before["storage_gwh"]).mean() > 50
     assert "Even full lakes" in (root / "out/results/warnings.csv").read_text(encoding="utf-8")
+    assert gridshare("verify", root / "out").exit_code == 0
+    with pytest.raises(InputError, match=r"risk_managed_schemes.*Did you mean Manapouri"):
+        run_engine(root / "input", root / "out", parameters={"risk_managed_schemes": ["Manapuori"]})
     with pytest.raises(InputError, match="fitted to 15 inflow sequences"):
         run_engine(root / "input", root / "out", hydro={"first_year": 2000})
 

@@ -1,5 +1,6 @@
 from dataclasses import replace
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -13,7 +14,7 @@ from gridshare.methods.parameters import parameter_values
 from gridshare.methods.security.risk import curves as c
 from gridshare.methods.security.risk import requirements as q
 from gridshare.methods.security.risk.system import MONTH_STARTS, System, appendix_tables, core_system
-from tests.hydro import synthetic_inflows
+from tests.hydro import by_day, real_risk_inflows, synthetic_inflows
 
 JUNE = np.array([1527, 1348, 1321, 1014, 981, 976, 951, 923, 915, 907, 873, 867, 861, 857, 816.0])  # Table 1
 
@@ -29,7 +30,7 @@ def system():
 
 @pytest.fixture(scope="module")
 def inflows():
-    return synthetic_inflows(20, scale=0.9)
+    return by_day(synthetic_inflows(20, scale=0.9))
 
 
 def test_the_fit_to_table_1s_june():
@@ -40,7 +41,7 @@ def test_the_fit_to_table_1s_june():
 
 
 def test_demand_adds_up_to_table_2(system):
-    gwh = (system.demand_mw * system.hours).sum(axis=(1, 2)) / 1000 / 0.98 / [1.0285, 1.0385]
+    gwh = (system.demand_mw * system.hours).sum(axis=(1, 2)) / 1000 / 0.98 / [1.0285, 1.045]
     assert gwh == pytest.approx([25471, 15082], abs=1.01)  # its totals are rounded apart from its months
     weekly = system.weekly()
     assert (weekly.demand_mw * weekly.hours).sum() == pytest.approx((system.demand_mw * system.hours).sum())
@@ -78,78 +79,147 @@ def small_case(rng, steps=6):
         hydro_mw=mw(75, 130, 2),
         hvdc_south_mw=mw(0, 40),
         wellington_limit_mw=mw(10, 50),
-        wellington_share=0.2,
+        wellington_share=mw(0.1, 0.3, 3),
         hvdc_losses=0.05,
         north_mw=mw(20, 50),
-        reservoir_gwh=rng.uniform(20, 130, 2),
+        reservoir_gwh=rng.uniform(40, 200, 2),
     )
 
 
-def by_linear_programme(s, storable, uncontrolled, area):
-    """Dispatch, transfer, spill and storage, each a variable. None if no starting storage will do."""
+def by_linear_programme(s, lakes, area, north_gwh=None):
+    """Dispatch, transfer, spill and each lake's storage, each a variable. None if no starting storage will do."""
     bounds, equal, most = [], [], []
 
     def variable(low=0.0, high=None):
         bounds.append((low, high))
         return len(bounds) - 1
 
-    start = lakes = [variable(0, full) for full in s.reservoir_gwh]
+    sizes = [s.reservoir_gwh[i] * share for i, share in zip(lakes.island, lakes.share, strict=True)]
+    start = held = [variable(0, full) for full in [north_gwh or sizes[0], *sizes[1:]]]
     for t, hours in enumerate(s.hours):
-        after = [variable(0, full) for full in s.reservoir_gwh]
-        water = [{after[i]: 1, lakes[i]: -1, variable(): 1} for i in (0, 1)]
+        after = [variable(0, full) for full in sizes]
+        water = [{now: 1, before: -1} for now, before in zip(after, held, strict=True)]
         for b in (0, 1):
-            sent = min(s.hvdc_south_mw[t, b], s.wellington_limit_mw[t, b] - s.wellington_share * s.demand_mw[0, t, b])
+            loads = s.wellington_share[:, t, b] * (s.demand_mw[0, t] @ hours) / hours.sum()
+            sent = np.mean([min(s.hvdc_south_mw[t, b], s.wellington_limit_mw[t, b] - load) for load in loads])
             lost = s.hvdc_losses * max(sent, 0)
             south = variable(-s.north_mw[t, b], sent - lost)
             for i in (0, 1):
-                release, running = variable(), variable(0, uncontrolled[i, t] * 1000 / hours.sum())
+                turbines = {}
+                for lake in np.flatnonzero(lakes.island == i):  # a GWh in the step is a MW
+                    release, spill, running = variable(), variable(), variable(0, lakes.uncontrolled[lake, 0, t])
+                    water[lake] |= dict.fromkeys((release, spill), hours[b] / 1000)
+                    most.append(({release: -1, spill: -1}, -lakes.least_release[lake, 0, t]))
+                    turbines |= {release: 1, running: 1}
                 other = variable(0, s.must_run_mw[i, t, b] + (s.thermal_mw[0, t, b] if i == 0 else 0))
-                water[i][release] = hours[b] / 1000
-                most.append(({release: 1, running: 1}, s.hydro_mw[i, t, b]))
-                supply = {release: 1, running: 1, other: 1, south: 1 if i else -1}
-                equal.append((supply, s.demand_mw[i, t, b] + (0 if i else lost)))
-        equal += zip(water, storable[:, t], strict=True)
-        lakes = after
+                most.append((turbines, s.hydro_mw[i, t, b]))
+                equal.append((turbines | {other: 1, south: 1 if i else -1}, s.demand_mw[i, t, b] + (0 if i else lost)))
+        equal += zip(water, lakes.storable[:, 0, t], strict=True)
+        held = after
 
     def dense(rows):
         return [[terms.get(v, 0) for v in range(len(bounds))] for terms, _ in rows], [value for _, value in rows]
 
-    cost = [v in (start if area == "NZ" else start[1:]) for v in range(len(bounds))]
+    cost = [v in {"NZ": start, "NI": start[:1], "SI": start[1:]}[area] for v in range(len(bounds))]
     return linprog(np.array(cost, dtype=float), *dense(most), *dense(equal), bounds=bounds).fun
 
 
 def test_requirements_agree_with_a_linear_programme():
-    rng, seen = np.random.default_rng(7), set()
-    for _ in range(80):
-        case, (storable, uncontrolled) = small_case(rng), rng.gamma(1.0, 22, (2, 2, 6))
-        drawdown = q.least_drawdown(case, storable[:, None], uncontrolled[:, None])
-        needed, beyond = q.least_storage(drawdown[:, 0, :, None], case.reservoir_gwh)
-        solved = [by_linear_programme(case, storable, uncontrolled, area) for area in ("NZ", "SI")]
+    rng, seen, steps = np.random.default_rng(7), set(), np.arange(6)[:, None]
+    for _ in range(60):
+        case, water = (
+            small_case(rng),
+            rng.gamma(1.0, np.multiply.outer([1, 1, 0.2], [22, 8, 8, 8])[..., None, None], (3, 4, 1, 6)),
+        )
+        lakes = q.Lakes(np.array([0, 1, 1, 1]), np.array([1, 0.5, 0.3, 0.2]), *water)
+        needed, beyond = q.least_storage(case, lakes, steps, 0.3)
+        whole = by_linear_programme(case, lakes, "NZ")
         if q.capacity_shortfall_mw(case).max() > 0 or beyond[0] > 0:
-            assert solved == [None, None]
+            assert whole is None
             seen.add("lakes too small" if beyond[0] > 0 else "plant too small")
-        else:
-            assert needed[:, 0] == pytest.approx(solved, abs=1e-6)
-            seen.add("the North needs water" if solved[0] > solved[1] + 1 else "the South alone")
-    assert seen >= {"lakes too small", "the North needs water", "the South alone"}
+            continue
+        north = max(0.3 * case.reservoir_gwh[0], by_linear_programme(case, lakes, "NI"))
+        assert needed[:, 0] == pytest.approx([whole, by_linear_programme(case, lakes, "SI", north)], abs=1e-6)
+        free = q.least_storage(case, replace(lakes, least_release=0 * water[2]), steps, 0.3)[0]
+        seen |= {"least releases bind"} if whole > free[0, 0] + 1 else set()
+        seen |= {"the North's start binds"} if needed[1] > q.least_storage(case, lakes, steps, 1)[0][1] + 1 else set()
+    assert seen >= {"lakes too small", "least releases bind", "the North's start binds"}
+
+
+@pytest.mark.parametrize(("full_gwh", "needed_gwh"), [(1000, 365), (200, 100)])
+def test_a_minimum_flow_needs_water_in_its_own_lake_and_is_no_shortage(system, full_gwh, needed_gwh):
+    """One river is always in flood. The other has half of the storage and no inflow, and must release 1 GWh a day."""
+    wet = by_day(synthetic_inflows(2)).with_columns(storable_gwh=500.0, storage_share=0.5)
+    dry = wet.filter(island="SI").with_columns(reservoir=pl.lit("Dry"), storable_gwh=0.0, least_release_gwh=1.0)
+    small = replace(system, reservoir_gwh=np.array([684.0, full_gwh]))
+    needed = q.storage_requirements(small, pl.concat([wet, dry]), 1)
+    assert needed["storage_gwh"].to_numpy() == pytest.approx(needed_gwh)
+    assert needed["beyond_full_gwh"].max() == 0
+
+
+def test_wellingtons_peaks_and_the_losses_come_off_southward_transfer():
+    """On 1 June, Wellington's load is 170% of its mean for a tenth of the day block, and 130% for the rest."""
+    by_tenth = pl.when(block="night").then(32).when(tenth=10).then(170).otherwise(130)  # whose mean is 100
+    shape = appendix_tables()["risk_load_shape"].with_columns(load_pct=by_tenth.cast(pl.Float64))
+    system = paper_system({"risk_load_shape": shape})
+    wellington, arrives = 0.12 * 0.98 * 2315e3 / 720, 868 / 1.0285
+    by_day = arrives - wellington * (0.9 * 1.3 + 0.1 * 1.7)
+    assert system.south_mw[151] == pytest.approx([by_day, 489])
+    received = q.energy_balance(system).filter(island="SI", month=6)["import_gwh"].item()
+    assert received == pytest.approx((16 * by_day + 8 * 489) * 30 / 1000 * 465 / 489, rel=1e-4)
+    # In January only the peak is cut, though the day's mean would leave the link its whole 489 MW.
+    metered = shape.with_columns(
+        month=pl.lit(1, pl.Int16), load_pct=by_tenth.replace({130: 90, 32: 104}).cast(pl.Float64)
+    )
+    system = paper_system({"risk_load_shape": shape, "metered_load_shape": metered})
+    peak = arrives - 0.12 * 0.98 * 1942e3 / 744 * 1.7
+    assert system.south_mw[[0, 151], 0] == pytest.approx([0.9 * 489 + 0.1 * peak, by_day])
+
+
+def test_demand_that_is_already_net_is_not_cut_again():
+    system = paper_system(risk_demand_is_net=True)
+    assert q.energy_balance(system).filter(island="SI", month=6)["demand_gwh"].item() == pytest.approx(1331 * 1.045)
+    assert system.demand_response == 0.02  # which the water values put back at low prices
+
+
+def test_the_gap_is_to_the_papers_own_fit_while_its_demand_is_in_force():
+    demand, fits = appendix_tables()["risk_demand"], c.paper_fits()
+    june = pl.col("month") == 6
+    lower = c.risk_curves(fits.with_columns(pl.col("intercept_gwh") - 240 * june))
+    row = c.against_paper(lower, demand).filter(june, risk=0.04).row(0, named=True)
+    assert (row["paper_gwh"], row["gap_gwh"]) == pytest.approx((1201.3, -240), abs=0.05)
+    assert row["paper_risk"] == pytest.approx(0.04 * 10 ** (240 / 602.1), rel=1e-3)
+    said = c.widest_gap(c.against_paper(lower, demand))
+    assert "in 1 of the 12 months" in said
+    assert said.endswith("1 June: 961 GWh against 1,201, and the paper's fit gives our level a risk of 10%.")
+    assert c.widest_gap(c.against_paper(c.risk_curves(fits), demand)) is None
+    assert c.against_paper(lower, demand.with_columns(pl.col("demand_gwh") + 0.5)).is_empty()
+
+
+def test_the_manual_gives_the_gap_on_the_real_inflows(system):
+    needed = q.storage_requirements(system, real_risk_inflows(2007), parameter_values()["risk_north_start_share"])
+    compared = c.against_paper(c.risk_curves(c.tail_fits(needed, 15)), appendix_tables()["risk_demand"])
+    manual = (Path(__file__).parents[3] / "docs/hydro.md").read_text(encoding="utf-8")
+    for column in ("storage_gwh", "paper_gwh", "gap_gwh"):
+        assert " | ".join(f"{round(gwh):,}" for gwh in compared.filter(risk=0.04)[column]) in manual
 
 
 def test_a_sequence_starts_on_the_first_and_runs_into_the_next_year(system):
     """Ample water but for the first week of the first year, when there is none."""
     dry = (pl.col("year") == 1981) & (pl.col("week") == 1)
     rows = synthetic_inflows(3).with_columns(storable_gwh=0.0, uncontrolled_gwh=pl.when(dry).then(0).otherwise(9e3))
-    needed = q.storage_requirements(system, rows).filter(pl.col("storage_gwh") > 0, area="SI")
+    needed = q.storage_requirements(system, by_day(rows), 1).filter(pl.col("storage_gwh") > 0, area="SI")
     assert needed["month", "year"].rows() == [(1, 1981), *((month, 1983) for month in range(2, 13))]
-    lacking = system.demand_mw[1] - system.must_run_mw[1] - system.south_mw * (1 - 0.041)
+    lacking = system.demand_mw[1] - system.must_run_mw[1] - system.south_mw * (1 - 0.049)
     assert needed["storage_gwh"].to_numpy() == pytest.approx((lacking * system.hours)[:7].sum() / 1000)
     assert MONTH_STARTS[5] == date(2009, 6, 1).timetuple().tm_yday - 1
 
 
 def test_more_demand_never_lowers_a_requirement(system, inflows):
-    rng, before = np.random.default_rng(1), q.storage_requirements(system, inflows)
+    rng, before = np.random.default_rng(1), q.storage_requirements(system, inflows, 1)
     for _ in range(8):
         system = replace(system, demand_mw=system.demand_mw * (1 + 0.06 * rng.random(system.demand_mw.shape) ** 2))
-        after = q.storage_requirements(system, inflows)
+        after = q.storage_requirements(system, inflows, 1)
         rise = after["storage_gwh"] - before["storage_gwh"]
         assert rise.min() >= -1e-9
         assert rise.max() > 1
@@ -158,7 +228,7 @@ def test_more_demand_never_lowers_a_requirement(system, inflows):
 
 def test_demand_growth_raises_the_curves(system, inflows):
     grown = (replace(system, demand_mw=system.demand_mw * scale) for scale in (0.95, 1, 1.02, 1.05, 1.1))
-    curves = [c.risk_curves(c.tail_fits(q.storage_requirements(each, inflows), 15)) for each in grown]
+    curves = [c.risk_curves(c.tail_fits(q.storage_requirements(each, inflows, 1), 15)) for each in grown]
     levels = np.array([each["storage_gwh"] for each in curves])
     assert (np.diff(levels, axis=0) >= 0).all()
     assert levels[-1].sum() > levels[0].sum()
@@ -172,13 +242,13 @@ def test_the_papers_fit_can_fall_when_only_the_foot_of_the_tail_rises():
 
 def test_row_order_does_not_matter(system, inflows):
     shuffled = {name: rows.sample(fraction=1, shuffle=True, seed=1) for name, rows in appendix_tables().items()}
-    again = q.storage_requirements(paper_system(shuffled), inflows.reverse())
-    assert again.equals(q.storage_requirements(system, inflows))
+    again = q.storage_requirements(paper_system(shuffled), inflows.reverse(), 1)
+    assert again.equals(q.storage_requirements(system, inflows, 1))
 
 
 def test_too_little_plant_stops(system, inflows):
     with pytest.raises(InputError, match="MW short of mean day demand"):
-        q.storage_requirements(replace(system, demand_mw=system.demand_mw * 2), inflows)
+        q.storage_requirements(replace(system, demand_mw=system.demand_mw * 2), inflows, 1)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from gridshare.methods.security.risk.requirements import storage_requirements
 from gridshare.methods.security.risk.system import System, appendix_tables, core_system
 from gridshare.methods.security.water import release
 from gridshare.methods.security.water.values import nearest_risks, value_water
-from tests.hydro import real_inflows, synthetic_inflows
+from tests.hydro import real_inflows, real_risk_inflows, synthetic_inflows
 
 
 def given(**changes):
@@ -65,7 +65,7 @@ def test_the_north_helps_only_as_far_as_the_link_allows(link_mw, expected):
         hydro_mw=mw(1000, 3000),
         hvdc_south_mw=mw(link_mw)[0],
         wellington_limit_mw=mw(900)[0],
-        wellington_share=0.1,
+        wellington_share=mw(0.1),
         hvdc_losses=0.1,
         north_mw=mw(1000)[0],
         reservoir_gwh=np.ones(2),
@@ -164,7 +164,8 @@ def test_a_gap_in_the_years_is_refused(core):
 def test_the_real_result_is_the_one_in_the_manual(core):
     inflows, parameter = real_inflows(2007), parameter_values().__getitem__
     found = value_water(core, inflows, parameter)
-    curves = risk_curves(tail_fits(storage_requirements(core, inflows), parameter("risk_tail_sequences")))
+    needed = storage_requirements(core, real_risk_inflows(2007), parameter("risk_north_start_share"))
+    curves = risk_curves(tail_fits(needed, parameter("risk_tail_sequences")))
     nearest = nearest_risks(found.guidelines, curves, parameter).filter("nearest", case=BASE)
     assert found.spreads.filter("chosen")["spread"].item() == 1.4
     assert nearest["risk"].to_list() == [0.1]  # the paper finds 4%
