@@ -59,7 +59,7 @@ def _real(last_year):
         return study.read(INFLOW_ENERGY), study.read(STORAGE_ENERGY), study.read(RISK_INFLOWS)
 
 
-def real_inflows(last_year=2022):
+def real_inflows(last_year=None):
     """JADE's, from 1932, without the six small schemes that it lacks."""
     return _real(last_year)[0]
 
@@ -69,4 +69,4 @@ def real_risk_inflows(last_year):
 
 
 def real_storage():
-    return _real(2022)[1]
+    return _real(None)[1]

@@ -13,7 +13,7 @@ from gridshare.methods.security.risk.system import appendix_tables, core_system
 
 _YEARS = 90
 _RESERVOIRS = pl.DataFrame(
-    {"island": ["NI", "SI", "SI", "SI"], "reservoir": list("ABCD"), "storage_share": [1, 0.7, 0.1, 0.2]}
+    {"island": ["NI", "SI", "SI", "SI"], "reservoir": list("ABCD"), "storage_share": [1.0, 0.7, 0.1, 0.2]}
 )
 
 

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from gridshare.audit.report import charts
-from gridshare.audit.report.blocks import Block, Chart, Choice, Facts, Field, Picker, Section, Table, Text, table
+from gridshare.audit.report.blocks import Block, Chart, Choice, Columns, Facts, Field, Picker, Section, Text, table
 from gridshare.audit.report.formats import day, month, number, whole
 from gridshare.contracts.security import risk as r
 from gridshare.contracts.security.tables import HYDRO_RISK_CURVES, STORAGE_ENERGY
@@ -58,19 +58,20 @@ def section(tables: Tables) -> Section | None:
 def _gaps(compared: pl.DataFrame) -> list[Block]:
     if compared.is_empty():
         return [Text(f"{_NOT_COMPARED} {_MANUAL}", "note")]
-    shown = compared.filter(risk=GUIDELINE)
-    lines = {"This study": "storage_gwh", "The paper's Table 1": "paper_gwh", "Gap": "gap_gwh"}
-    rows = [[name, *shown[column].round()] for name, column in lines.items()]
-    months = {str(at): Field(name, whole) for at, name in _MONTHS.items()}
-    gaps = compared.with_columns(pl.col("gap_gwh").round()).pivot("month", index="risk", values="gap_gwh")
     widest = widest_gap(compared)
+    compared = compared.with_columns(pl.col("storage_gwh", "paper_gwh", "gap_gwh").round())
+    first = {"month": Field("First of", _MONTHS.__getitem__)}
+    levels = {"storage_gwh": "This study", "paper_gwh": "Table 1", "gap_gwh": "Gap"}
+    fields = first | {name: Field(heading, whole) for name, heading in levels.items()}
+    gaps = compared.pivot("risk", index="month", values="gap_gwh")
+    curves = first | {risk: Field(f"{float(risk):.0%}", whole) for risk in gaps.columns[1:]}
+    title = f"The South Island's {GUIDELINE:.0%} curve against the paper's, GWh"
     return [
         *([Text(widest, "warning")] if widest else []),
-        Table(
-            f"The South Island's {GUIDELINE:.0%} curve against the paper's, GWh", [Field(""), *months.values()], rows
+        Columns(
+            [table(compared.filter(risk=GUIDELINE), fields, title)], [table(gaps, curves, "The gap on each curve, GWh")]
         ),
-        table(gaps, {"risk": Field("Curve", "{:.0%}".format)} | months, "The gap on every curve, GWh", folded=True),
-        *[Text(_MANUAL, "note")] * shown["synthetic"][0],
+        *[Text(_MANUAL, "note")] * compared["synthetic"][0],
     ]
 
 

@@ -50,7 +50,7 @@ def test_the_report_opens_with_the_risk_and_its_gap_to_the_paper(study):
     header = page[page.index("<header>") : page.index("</header>")]
     assert "Risk of hydro shortage on 31 Dec 2007" in header
     assert "simple method" not in header
-    assert re.search(r"Table 1<td>131<td>477<td>866<td>1,039<td>1,231<td>1,201<td>", page)
+    assert re.search("<td>Jun<td>[0-9,]+<td>1,201<td>", page)
     assert page.index("curve against the paper") < page.index("<canvas")
     curve = explain_row(Snapshot.load(study / "out"), "hydro_risk_curves", area="SI", month=6, risk=0.04)
     assert "Table 1 gives 1,201 GWh" in curve.text()
@@ -98,10 +98,13 @@ def test_a_users_rows_replace_the_papers(study, tmp_path):
     root = shutil.copytree(study, tmp_path / "copy")
     (root / "input/risk_transmission.csv").write_text("limit,night_mw\nHAY_BEN,300\n")
     (root / "input/risk_reservoirs.csv").write_text("island,capacity_gwh\nSI,900\n")
+    demand = appendix_tables()["risk_demand"].select("island", "month", pl.col("demand_gwh") + 1)
+    demand.write_csv(root / "input/risk_demand.csv")
     run_engine(root / "input", root / "out")
     before, after = (result(each / "out", "storage_requirements").filter(area="SI") for each in (study, root))
     assert (after["storage_gwh"] - before["storage_gwh"]).mean() > 50
     assert "Even full lakes" in (root / "out/results/warnings.csv").read_text(encoding="utf-8")
+    assert "are not compared with the paper" in (root / "out/report.html").read_text(encoding="utf-8")
     assert gridshare("verify", root / "out").exit_code == 0
     with pytest.raises(InputError, match=r"risk_managed_schemes.*Did you mean Manapouri"):
         run_engine(root / "input", root / "out", parameters={"risk_managed_schemes": ["Manapuori"]})

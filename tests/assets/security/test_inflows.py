@@ -175,7 +175,7 @@ def test_results_explain_and_verify(book, made_up):
 
 
 def test_the_real_series_give_history_only():
-    inflows = real_inflows(last_year=9999)
+    inflows = real_inflows()
     assert (inflows["year"].min(), inflows["year"].max(), inflows.height) == (1932, 2022, 91 * 52 * 2)
     assert not inflows["synthetic"].any()
     assert real_storage()["date"].max() == date(2024, 12, 31)

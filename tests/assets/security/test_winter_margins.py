@@ -111,7 +111,9 @@ def test_explanations_add_up_and_reach_the_files(alone, margin):
 
 
 def test_waterfalls_end_at_the_surplus(alone):
-    _, first, second, _ = report.section(Snapshot.load(alone).tables).blocks[-1].choices[0].blocks
+    facts, verdicts, first, second, _ = report.section(Snapshot.load(alone).tables).blocks[-1].choices[0].blocks
+    assert next(iter(facts.facts)) == "North Island capacity margin"  # the figure is the margin, not its excess
+    assert "its standard of 630 to 780 MW." in verdicts.text
     ends = [chart.figures.rows[-1][1] for chart in (*first.left, *first.right, *second.left)]
     assert ends == pytest.approx([WCM, SOUTH, NZ_SUPPLY - 22000 * 1.035 * 0.98])
 
