@@ -113,14 +113,12 @@ class Period:
         ways = pl.concat(self[table].select("from_site", "to_site") for table in (t.ARCS, t.TURBINES))
         above = reached(ways).filter(reaches=row["from_site"]).select(reservoir="site")
         lakes = self[r.STORAGE].join(above, on="reservoir").join(self[t.RESERVOIRS], on="reservoir").sort("reservoir")
-        stored = [
-            heading(
-                f"The reservoir {lake['reservoir']} ends the stage with {lake['storage_mm3']:,.1f} million cubic metres, "
-                f"each worth ${lake['value_nzd_per_mm3']:,.0f}, or ${lake['value_nzd_per_mm3'] / lake['mwh_per_mm3']:,.2f}/MWh",
-                table=r.STORAGE.name,
-            )
-            for lake in lakes.to_dicts()
-        ]
+        words = (
+            "The reservoir {reservoir} ends the stage with {storage_mm3:,.1f} million cubic metres. Each is worth "
+            "${value_nzd_per_mm3:,.0f}, or ${worth:,.2f} for each MWh that it can make"
+        )
+        lakes = lakes.with_columns(worth=pl.col("value_nzd_per_mm3") / pl.col("mwh_per_mm3"))
+        stored = [heading(words.format(**lake), table=r.STORAGE.name) for lake in lakes.to_dicts()]
         why = "Stored water is worth what it is expected to save later, as the policy's cuts give it."
         sides = [
             Derivation(

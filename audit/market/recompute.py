@@ -32,7 +32,8 @@ _WORKING = {
                 FROM market_dispatch JOIN system_turbines USING (offer)
                 UNION ALL SELECT {_PERIOD}, from_site, to_site, flow_cumecs
                 FROM market_river_flows JOIN system_arcs USING (stage, arc)""",
-    "water": f"""SELECT {_PERIOD}, site, sum(cumecs) * any_value(hours) * 0.0036 AS mm3, any_value(hours) AS hours FROM (
+    "water": f"""SELECT {_PERIOD}, site, sum(cumecs) * any_value(hours) * 0.0036 AS mm3, any_value(hours) AS hours
+        FROM (
         SELECT {_PERIOD}, from_site AS site, -cumecs AS cumecs FROM ways
         UNION ALL SELECT {_PERIOD}, to_site, cumecs FROM ways WHERE to_site != 'SEA'
         UNION ALL SELECT {_PERIOD}, site, flow_cumecs FROM inflows JOIN system_periods USING (stage))
@@ -51,8 +52,10 @@ UNION ALL SELECT stage, sequence, 'penalty_nzd', hours * 0.0036 * (
     + over_nzd_per_mm3 * greatest(0, flow_cumecs - most_cumecs))
   FROM periods JOIN (FROM system_arcs WHERE least_cumecs > 0 OR most_cumecs IS NOT NULL) USING (stage)
   LEFT JOIN market_river_flows USING ({_PERIOD}, arc)
-UNION ALL SELECT stage, sequence, 'penalty_nzd', shortfall_mm3 * shortfall_nzd_per_mm3 FROM market_shortfalls, system_runs
-UNION ALL SELECT stage, sequence, 'penalty_nzd', penalty_nzd_per_mm3 * greatest(0, top - greatest(storage_mm3, level_mm3))
+UNION ALL SELECT stage, sequence, 'penalty_nzd', shortfall_mm3 * shortfall_nzd_per_mm3
+  FROM market_shortfalls, system_runs
+UNION ALL SELECT stage, sequence, 'penalty_nzd',
+  penalty_nzd_per_mm3 * greatest(0, top - greatest(storage_mm3, level_mm3))
   FROM market_storage JOIN (SELECT *, lag(level_mm3, 1, 0) OVER (PARTITION BY stage, reservoir ORDER BY tranche) AS top
                             FROM system_levels WHERE tranche > 0) USING (stage, reservoir)
 UNION ALL SELECT stage, sequence, 'future_nzd', greatest(0, max(height)) FROM (
@@ -71,7 +74,8 @@ _CHECKS = {
           sum(output_mw * hours * if(output_mw < 0, efficiency, 1)) * max(efficiency)) / sum(hours) AS excess
         FROM made WHERE most_mwh IS NOT NULL OR kind = 'battery' GROUP BY ALL""",
     (results.DISPATCH, "balances of power, with none to spare unless its price is 0"): f"""
-        SELECT {_PERIOD}, name, greatest(-mw, least(mw, abs(coalesce(price_nzd_per_mwh, 1))), -price_nzd_per_mwh) AS excess
+        SELECT {_PERIOD}, name,
+          greatest(-mw, least(mw, abs(coalesce(price_nzd_per_mwh, 1))), -price_nzd_per_mwh) AS excess
         FROM balances LEFT JOIN (SELECT *, node AS name FROM market_prices) USING ({_PERIOD}, name) WHERE is_pool""",
     (results.LINE_FLOWS, "lines' limits and losses"): f"""
         SELECT {_PERIOD}, line, greatest(-any_value(flow_mw), any_value(flow_mw) - coalesce(sum(capacity_mw), 0),

@@ -108,7 +108,7 @@ def _policy(tables: Tables, policy: Row, rows: dict[Contract, pl.DataFrame]) -> 
 
     def fan(title: str, ranges: pl.DataFrame, of: str, unit: str) -> Block:
         ranks = {f"{rank}%": ranges[f"p{rank}_{of}"].to_list() for rank in r.PERCENTILES}
-        return charts.fan(title, x, ranks, ranges[f"mean_{of}"].to_list(), x_title, unit, 0)
+        return charts.fan(title, x, ranks, ranges[f"mean_{of}"].to_list(), x_title, unit)
 
     prices = rows[r.PRICE_RANGES].partition_by("node", as_dict=True, maintain_order=True)
     fans = [fan(f"Price at {node}", own, "nzd_per_mwh", "$/MWh") for (node,), own in list(prices.items())[:_MOST_FANS]]

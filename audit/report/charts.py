@@ -1,6 +1,7 @@
 """Charts, as plain descriptions that templates/page.js hands to Chart.js. A value of None leaves a gap."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -20,6 +21,14 @@ def line(
     rows = [[x[at], *(values[at] for values in series.values())] for at in shown]
     figures = _figures("Some of the figures" if every > 1 else "The figures", x_title, series, rows, unit, decimals)
     return Chart(title, _spec("line", x, series, unit, decimals) | {"xTitle": x_title}, figures)
+
+
+def fan(
+    title: str, x: Sequence[float] | Sequence[str], ranks: Series, mean: Sequence[float | None], x_title: str, unit: str
+) -> Chart:
+    """Percentiles in rising order, with the median in the middle. Each pair about it is drawn as a band."""
+    chart = line(title, x, {**ranks, "Mean": mean}, x_title, unit, 0)
+    return replace(chart, spec={**chart.spec, "bands": len(ranks) // 2})
 
 
 def bar(title: str, names: Sequence[str], series: Series, unit: str, decimals: int = 1) -> Chart:

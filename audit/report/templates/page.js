@@ -26,10 +26,19 @@ function lineChart(spec) {
     borderWidth: 2,
     pointRadius: values.length > 24 ? 0 : 2,
   }));
-  const x = { type: toScale ? "linear" : "category", bounds: "data", grid: { display: false } };
+  for (let low = 0; low < spec.bands; low++) {
+    const high = 2 * spec.bands - low;
+    const band = { borderWidth: 0, pointRadius: 0, backgroundColor: LEVEL + (low ? "55" : "26"), order: 1 };
+    Object.assign(datasets[low], band, { legend: `${datasets[low].label} to ${datasets[high].label}`, fill: high });
+    Object.assign(datasets[high], band, { legend: "" });
+    Object.assign(datasets[spec.bands], { legend: "Median", borderColor: LEVEL, backgroundColor: LEVEL });
+    Object.assign(datasets.at(-1), { borderColor: FALL, backgroundColor: FALL, borderWidth: 1.5 });
+  }
+  const x = { type: toScale ? "linear" : "category", grid: { display: false } };
   x.title = { display: true, text: spec.xTitle };
-  // A year has no thousands separator.
-  x.ticks = toScale ? { format: { useGrouping: false } } : { maxRotation: 0, autoSkipPadding: 16 };
+  // A year has no thousands separator. An end is labelled only if it is round, or 52 would run into 51.
+  x.ticks = toScale ? { format: { useGrouping: false }, includeBounds: false } : { maxRotation: 0, autoSkipPadding: 16 };
+  if (toScale) Object.assign(x, { min: Math.min(...spec.labels), max: Math.max(...spec.labels) });
   return { type: "line", datasets, indexAxis: "x", scales: { x, y: valueAxis(spec) } };
 }
 
@@ -63,6 +72,13 @@ function draw(canvas) {
     label: (item) => `${item.dataset.label}: ${amount(spec, spec.series[item.datasetIndex].values[item.dataIndex])}`,
   };
   const filter = (item) => spec.series[item.datasetIndex].values[item.dataIndex] !== null;
+  // A band has two edges, and one entry in the legend.
+  const generateLabels = (chart) =>
+    Chart.defaults.plugins.legend.labels
+      .generateLabels(chart)
+      .map((entry) => ({ ...entry, text: datasets[entry.datasetIndex].legend ?? entry.text }))
+      .filter((entry) => entry.text);
+  const labels = { boxWidth: 12, generateLabels };
   const options = {
     indexAxis,
     scales,
@@ -71,7 +87,7 @@ function draw(canvas) {
     maintainAspectRatio: false,
     devicePixelRatio: Math.max(2, window.devicePixelRatio), // sharp on paper
     interaction: { mode: "index", axis: indexAxis, intersect: false },
-    plugins: { legend: { display: legend, align: "end", labels: { boxWidth: 12 } }, tooltip: { callbacks, filter } },
+    plugins: { legend: { display: legend, align: "end", labels }, tooltip: { callbacks, filter } },
   };
   charts.push(new Chart(canvas, { type, data: { labels: spec.labels, datasets }, options }));
 }

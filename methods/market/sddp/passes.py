@@ -15,6 +15,7 @@ from gridshare.methods.market.sddp.problem import Floats, Problem, times
 from gridshare.methods.market.sddp.solver import Solved, Solver
 
 LANES = 2
+_IDLE_CUTS = 30
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, or a thread pool's
 
 
@@ -78,6 +79,9 @@ class Passes:
             self.futures[at], new = self.futures[at].learn(heights, slopes, reached[at])
             for solver in self._solvers[at].values():
                 solver.add(new)
+            # Cuts that are no longer the highest anywhere slow every solve, so it pays to start afresh without them.
+            most = 2 * len(self.futures[at].cuts) + _IDLE_CUTS
+            self._solvers[at] = {lane: solver for lane, solver in self._solvers[at].items() if solver.cuts <= most}
 
     def _far_apart(self, states: Floats, count: int) -> Floats:
         """Each is picked with a chance that goes as the square of its distance from those before it."""

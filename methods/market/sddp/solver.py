@@ -60,10 +60,12 @@ class Solver:
         self._highs.addCol(stage.discount, 0.0, np.inf, 0, [], [])
         self._driven = stage.driven.astype(np.int32)
         self._in_cuts = np.append(stage.closing, len(stage.cost)).astype(np.int32)
+        self.cuts = 0
         self.add(cuts)
 
     def add(self, cuts: Cuts) -> None:
         count, width = len(cuts), len(self._in_cuts)
+        self.cuts += count
         values = np.column_stack([-cuts.slope, np.ones(count)]).ravel()
         starts, columns = np.arange(count, dtype=np.int32) * width, np.tile(self._in_cuts, count)
         self._highs.addRows(count, cuts.intercept, np.full(count, np.inf), len(values), starts, columns, values)
