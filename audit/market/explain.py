@@ -36,7 +36,8 @@ class Period:
 
     def __getitem__(self, table: Contract) -> pl.DataFrame:
         rows = self.run.read(table, f"{self.part}-{self.key['year']}" if table in r.SIMULATED else self.part)
-        return matching(rows, {name: value for name, value in self.key.items() if name in rows})
+        key = {name: value for name, value in self.key.items() if name in rows}
+        return matching(rows, key).drop(*key, "policy", "converged", "synthetic", strict=False)
 
     def congestion(self, node: str) -> list[Derivation]:
         """What binding constraints take off its pool's price."""

@@ -20,7 +20,7 @@ from gridshare.warehouse.exports import to_csv
 from gridshare.warehouse.files import sha256_of, sha256_of_file
 from gridshare.warehouse.hash_cache import HashCache
 from gridshare.warehouse.inventory import file_changes, take_inventory
-from gridshare.warehouse.manifest import BrokenSeal, Manifest, seal, unseal
+from gridshare.warehouse.manifest import BrokenSeal, Manifest, unseal
 from gridshare.warehouse.marker import how_it_was_run
 from gridshare.warehouse.published import published_periods, record_hash
 from gridshare.warehouse.snapshot import Snapshot
@@ -105,12 +105,11 @@ def _manifests(run: Snapshot, verdict: Verdict) -> list[str]:
     expected = {manifest.file: manifest for manifest in run.manifests}
     found, faults = {path.relative_to(run.root).as_posix() for path in run.root.glob("manifests/*/*.json")}, []
     for file in sorted(found):
-        if file not in expected or (run.root / file).read_bytes() != seal(expected[file].to_dict()):
-            try:
-                unseal(run.root / file)
-                verdict.unfinished = True
-            except BrokenSeal:
-                faults.append(f"altered: {file}")
+        try:
+            # Not by their bytes, since an earlier version wrote fewer fields.
+            verdict.unfinished |= Manifest.from_dict(unseal(run.root / file)) != expected.get(file)
+        except BrokenSeal:
+            faults.append(f"altered: {file}")
     return faults + [f"missing: {file}" for file in sorted(expected.keys() - found) if not verdict.unfinished]
 
 

@@ -184,7 +184,7 @@ def test_it_compares_with_its_published_period_and_its_refresh(released, refresh
 def test_it_verifies_before_and_after_a_refresh(released, refreshed, name):
     for out in (released(name) / "output", refreshed(name) / "output"):
         said = succeed("verify", out)
-        assert "Recomputed" in said and f"{out} verifies" in said
+        assert "Recomputed" in said and f"{out} verifies" in said and "did not finish" not in said
 
 
 @every_study

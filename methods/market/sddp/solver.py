@@ -10,6 +10,7 @@ from gridshare.methods.market.sddp.problem import Cuts, Floats, Programme, Stage
 _OPTIONS = {"output_flag": False, "threads": 1}
 # A re-solve takes a few pivots, for which presolve and steepest-edge weights cost more than they save.
 _WARM = {"presolve": "off", "simplex_dual_edge_weight_strategy": 0, "dual_feasibility_tolerance": 1e-9}
+_WARM["no_unnecessary_rebuild_refactor"] = False  # or the balances drift by up to 1e-4 over many solves
 _LAST_RESORTS = ({}, {"presolve": "on"}, {"solver": "ipm"})
 
 

@@ -341,5 +341,5 @@ def test_doubtful_facts_draw_warnings():
 
 
 def test_a_rejected_projection_must_be_one():
-    with pytest.raises(InputError, match="exemption_rejected_projections has last yr. Choose from last year"):
+    with pytest.raises(InputError, match=r"exemption_rejected_projections has last yr\. Choose from last year"):
         checks.check_parameters({"exemption_rejected_projections": ["last yr"]})
