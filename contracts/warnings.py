@@ -163,6 +163,7 @@ class Code(Enum):
     FEW_WINTERS = _RESULT, "Expected inflows rest on few winters."
     WINTER_DEMAND_GAPS = _RESULT, "A winter's demand rests on only some of its trading periods."
     WINTER_LEFT_OUT = _RESULT, "A winter has too little data for margins."
+    SCENARIO_LACKS_WINTERS = _RESULT, "A scenario has no demand, and so no margins, in winters that another has."
     UNUSED_DERATING = _RESULT, "No plant in service matches a scheme's derating."
     NO_CONTROLLED_HYDRO = _RESULT, "The South Island has no controlled hydro, yet its storage counts."
     INFLOWS_COUNTED_TWICE = _RESULT, "A station's winter energy is added to inflows that may cover it already."

@@ -54,7 +54,7 @@ def _unbalanced(_: Context, frames: Frames) -> Iterator[str]:
 @step(
     outputs=(*_RESULTS, m.WINTER_PLANT, m.WINTER_INFLOWS),
     export=_RESULTS,
-    version=2,
+    version=3,
     inputs=(PLANT, *m.CARRIED),
     optional=(DEMAND, m.WINTER_DEMAND, INFLOW_ENERGY),
     reads=(

@@ -21,7 +21,20 @@ def _cases(rows: pl.DataFrame) -> str:
     return some_of(names, _MOST_CASES)
 
 
+def _lacking_winters(cases: pl.DataFrame) -> Iterator[Doubt]:
+    every = cases.select("scenario").unique().join(cases.select("year").unique(), how="cross")
+    absent = every.join(cases, on=m.CASE, how="anti").sort(m.CASE)
+    for scenario, years in absent.group_by("scenario", maintain_order=True).agg("year").rows():
+        yield Doubt(
+            f"Scenario {scenario} has no margins in {', '.join(map(str, years))}, though another scenario has. To "
+            "compare them over the same winters, add both islands' demand to margin_demand.csv. A row with a blank "
+            "scenario serves every scenario that lacks its own.",
+            Code.SCENARIO_LACKS_WINTERS,
+        )
+
+
 def doubts(balance: Balance, components: pl.DataFrame, curve: pl.DataFrame) -> Iterator[Doubt]:
+    yield from _lacking_winters(balance.cases)
     plant = balance.plant
     if unused := sorted(balance.deratings.join(plant, on="scheme", how="anti")["scheme"]):
         yield Doubt(

@@ -208,6 +208,20 @@ def test_a_derating_that_matches_nothing_is_named():
     assert "matches Patea" in doubt.text
 
 
+def test_a_scenario_with_fewer_winters_than_another_is_named():
+    def winters(scenario, *years):
+        return "".join(f"{scenario},{y},NI,4350,14000,,\n{scenario},{y},SI,2100,8000,,\n" for y in years)
+
+    def warned(demand):
+        case = balance(demand=demand)
+        found = doubts(case, standards.components(terms.capacity_terms(case, CURVE)), CURVE)
+        return [each.text.split(", though")[0] for each in found if str(each.code) == "scenario-lacks-winters"]
+
+    uneven = DEMAND + winters("high", 2031, 2032) + winters("low", 2032)
+    assert warned(uneven) == ["Scenario base has no margins in 2031, 2032", "Scenario low has no margins in 2031"]
+    assert warned(uneven + winters("", 2031, 2032)) == []
+
+
 def test_winter_inflows_count_183_days_in_any_year():
     steady = synthetic_inflows(4).with_columns(storable_gwh=pl.col("days") * 2.0, uncontrolled_gwh=pl.col("days") * 1.0)
     assert cases.winter_inflows(steady, VALUES)["winter_gwh"].to_list() == pytest.approx([549, 549])
