@@ -69,7 +69,7 @@ def _too_few_years(study: View) -> str | None:
 @step(
     outputs=_CURVES,
     export=_CURVES,
-    version=2,
+    version=3,
     inputs=(INFLOW_ENERGY, r.RISK_INFLOWS, *r.CARRIED),
     optional=(r.METERED_LOAD_SHAPE,),
     reads=_PARAMETERS,

@@ -76,12 +76,14 @@ def widest_gap(compared: pl.DataFrame) -> str | None:
     short = compared.filter(pl.col("gap_gwh") <= -1, risk=GUIDELINE).sort("gap_gwh", "month")
     if short.is_empty():
         return None
-    row = short.row(0, named=True)
+    row, last = short.row(0, named=True), max(responses()["risk"])
+    # Beyond the curves, a figure would only extrapolate the fit.
+    risk = f"over {last:.0%}" if round(row["paper_risk"], 2) > last else f"{row['paper_risk']:.0%}"
     return (
         f"The South Island's {GUIDELINE:.0%} curve is below the one from the paper's own Table 1 in {short.height} of "
         f"the 12 months, so it shows less risk for the same storage. The gap is widest on 1 {month_name[row['month']]}"
         f": {row['storage_gwh']:,.0f} GWh against {row['paper_gwh']:,.0f}, and the paper's fit gives our level a risk "
-        f"of {row['paper_risk']:.0%}."
+        f"of {risk}."
     ) + " These curves rest on synthetic data, so their gap says nothing of the method." * bool(row["synthetic"])
 
 
