@@ -47,7 +47,7 @@ def exemption_tests(context: Context) -> tuple[pl.DataFrame, ...]:
 
 
 STEPS = (
-    user_table(e.EXEMPTION_PLANT, lambda _, rows: checks.check_plant(rows)),
+    user_table(e.EXEMPTION_PLANT, lambda _, rows: checks.check_plant(rows), version=2),
     user_table(e.EXEMPTION_EMISSIONS, lambda _, rows: checks.check_emissions(rows)),
     exemption_tests,
 )

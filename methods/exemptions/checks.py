@@ -15,6 +15,7 @@ from gridshare.methods.exemptions.replacement import outlives, winters
 from gridshare.methods.names import likely_slips, refuse_near_twins, refuse_rows
 
 _FUEL = pl.col("fuel_gj")
+_MOST_HOURS = 366 * 24
 
 
 def check_plant(plants: pl.DataFrame) -> pl.DataFrame:
@@ -37,6 +38,9 @@ def check_plant(plants: pl.DataFrame) -> pl.DataFrame:
         ),
         "These rows have more fossil_fuel_gj than fuel_gj. Correct one:": pl.col("fossil_fuel_gj") > _FUEL,
         "These rows give more electricity and useful heat than their fuel holds. Check the units:": output > _FUEL,
+        "These rows give more electricity_mwh than their capacity_mw can generate in a year. Correct one:": (
+            pl.col("electricity_mwh") > pl.col("capacity_mw") * _MOST_HOURS
+        ),
         "These rows' last_winter is before their commissioned_year. Correct one:": (
             pl.col("last_winter") < pl.col("commissioned_year")
         ),

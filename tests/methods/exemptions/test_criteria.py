@@ -319,12 +319,17 @@ def test_a_plant_with_no_facts_passes_nothing():
         ({"emissions_factor_kt_per_pj": 0.0575}, "Give kt/PJ"),
         ({"fuel_gj": 1, "fossil_fuel_gj": 2}, "more fossil_fuel_gj"),
         ({"fuel_gj": 100, "electricity_mwh": 30}, "than their fuel holds"),
+        ({"capacity_mw": 10, "electricity_mwh": 87_841}, "can generate in a year"),
         ({"commissioned_year": 2012, "last_winter": 2011}, "before their commissioned_year"),
     ],
 )
 def test_facts_that_cannot_be_right_are_refused(facts, message):
     with pytest.raises(InputError, match=f"(?s){message}.*line 2: P"):
         checks.check_plant(plant(**facts))
+
+
+def test_a_leap_year_at_full_output_is_allowed():
+    assert checks.check_plant(plant(capacity_mw=10, electricity_mwh=87_840)).height == 1
 
 
 def test_doubtful_facts_draw_warnings():
@@ -341,5 +346,5 @@ def test_doubtful_facts_draw_warnings():
 
 
 def test_a_rejected_projection_must_be_one():
-    with pytest.raises(InputError, match="exemption_rejected_projections has last yr. Choose from last year"):
+    with pytest.raises(InputError, match=r"exemption_rejected_projections has last yr\. Choose from last year"):
         checks.check_parameters({"exemption_rejected_projections": ["last yr"]})
