@@ -78,7 +78,8 @@ def _criteria(audit: Audit, plants: str) -> str:
                             WHEN commissioned_year IS NOT NULL THEN {early} END::DOUBLE AS most_usage,
                        most_usage * {v["reference_heat_rate"]} * {v["reference_emissions_factor"]} * {hours} / 1e11
                          AS reference,
-                       greatest(round(reference, {v["limit_decimals"]}), if({checked}, reference, NULL)) AS most_emitted,
+                       greatest(round(reference, {v["limit_decimals"]}), if({checked}, reference, NULL))
+                         AS most_emitted,
                        heat_rate_mj_per_mwh * emissions_factor_kt_per_pj * {hours} / 1e9 AS full_load,
                        360 * electricity_mwh / fuel_gj AS electrical, 100 * useful_heat_gj / fuel_gj AS thermal,
                        if(round(projected_kt, 9) > 0, projected_kt, NULL) AS projected,
@@ -136,7 +137,8 @@ def _verdicts(audit: Audit) -> None:
     if audit.version("exemption_tests") >= _CHECKED:
         implied = _criteria(audit, _IMPLIED.format(hours=audit.values["exemption_hours_per_year"]))
         sql += f""" UNION SELECT plant, criterion, verdict
-                    FROM (SELECT plant, criterion, proven, round(value, 9) - round("limit", 9) AS excess FROM ({implied}))
+                    FROM (SELECT plant, criterion, proven, round(value, 9) - round("limit", 9) AS excess
+                          FROM ({implied}))
                       JOIN exemption_tests USING (plant, criterion)
                     WHERE verdict = 'pass' AND (proven AND {_MEETS}) IS NOT true"""
     wrong = sorted(audit.db.sql(sql).fetchall())

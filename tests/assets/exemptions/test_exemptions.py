@@ -1,5 +1,6 @@
 """The exemption tests through the pipeline: the example, its audit, and real generation."""
 
+import re
 import shutil
 
 import numpy as np
@@ -88,6 +89,20 @@ def test_no_false_pass_is_given_explained_or_verified(example, tmp_path):
         lambda rows: rows.update(rows.filter(position=10).with_columns(**passed), on="position", include_nulls=True),
     )
     assert any("emissions cut: its facts, value and limit do not give 'pass'" in each for each in verify(out).faults)
+
+
+def test_the_report_opens_with_its_answer_and_shows_a_narrow_failure(tmp_path):
+    (folder := tmp_path / "in").mkdir()
+    (folder / "exemption_plant.csv").write_text(
+        "plant,commissioned_year,load_factor_pct,heat_rate_mj_per_mwh,emissions_factor_kt_per_pj,start_up_minutes\n"
+        "Diesel,2012,30,11000,73.4,11\nGas,2010,50,10500,57.5,15\n"
+    )
+    run_engine(folder, tmp_path / "out")
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "Plant that passes a ground: 1 of 2" in page.split("<h2")[0]
+    words = " ".join(re.sub("<[^>]+>", " ", page).split())
+    assert "emissions per MW fail 2.122 at most 2.120" in words  # 11,000 x 73.4 x 8,760 x 30% is 2.1218e9
+    assert "emissions per MW pass 2.64 at most 2.64" in words  # the reference plant is on its limit
 
 
 def test_real_generation_gives_table_1_for_the_taranaki_combined_cycle(tmp_path):
