@@ -24,7 +24,8 @@ BLOCK = re.compile(r"^ *```(sh|python|toml)\n(.*?)^ *```", re.DOTALL | re.MULTIL
 # These serve until stopped or contact EMI, so only their arguments are checked. They have tests of their own.
 PARSED_ONLY = ("fetch", "ui", "worker")
 # Later pages go on from what these leave behind.
-FIRST = ("README.md", "docs/refresh.md", "docs/audit.md", "docs/reset.md", "docs/standard-methods.md")
+FIRST = ("README.md", *(f"docs/guides/{name}.md" for name in ("refresh", "audit", "reset")))
+FIRST += ("docs/methods/standard-methods.md",)
 
 
 def run(command: list[str | Path], folder: Path, shown: str) -> None:
@@ -66,7 +67,7 @@ def follow(language: str, text: str, folder: Path) -> None:
 
 
 os.environ |= {"DAGSTER_DISABLE_TELEMETRY": "1", "DAGSTER_DG_UPDATE_CHECK_ENABLED": "0"}  # so dg contacts nobody
-pages = dict.fromkeys([*(ROOT / name for name in FIRST), *sorted(ROOT.glob("docs/*.md"))])
+pages = dict.fromkeys([*(ROOT / name for name in FIRST), *sorted(ROOT.glob("docs/**/*.md"))])
 texts = [page.read_text(encoding="utf-8") for page in pages]
 if unused := [name for name in example_names() if not any(f"--example {name}\n" in text for text in texts)]:
     sys.exit(f"No page runs the example {', '.join(unused)}.")

@@ -57,7 +57,7 @@ class Accept(Section):
     @classmethod
     def _is_known(cls, code: str) -> str:
         if code not in CODES:
-            raise ValueError(f"no warning has the code {code}.{suggestion(code, CODES)} docs/warnings.md lists them")
+            raise ValueError(f"no warning has the code {code}.{suggestion(code, CODES)} See docs/reference/warnings.md")
         return code
 
     @field_validator("reason")

@@ -54,7 +54,9 @@ def parameter_values(overrides: dict[str, Any] | None = None) -> dict[str, Any]:
     for name, value in (overrides or {}).items():
         place = f"gridshare.toml: parameters.{name}"
         if name not in cited:
-            raise InputError(f"{place} is not a parameter.{suggestion(name, cited) or ' See docs/parameters.md.'}")
+            raise InputError(
+                f"{place} is not a parameter.{suggestion(name, cited) or ' See docs/reference/parameters.md.'}"
+            )
         if fault := cited[name].fault_in(value):
             raise InputError(f"{place} is {value!r}. Make it {fault}.")
     return {name: parameter.value for name, parameter in cited.items()} | (overrides or {})

@@ -18,7 +18,7 @@ from gridshare.methods.parameters import Parameter, cited_parameters
 from gridshare.warehouse.engine.step import Step
 
 COMMAND = "python -m gridshare.pipelines.dictionary"
-DOCS = Path(__file__).resolve().parents[1] / "docs"
+DOCS = Path(__file__).resolve().parents[1] / "docs" / "reference"
 
 _RECORDS = (records.DECISIONS, records.WARNINGS, records.CHECKS, records.PARAMETERS)
 _COMPARISONS = (periods.REGION_CHANGES, periods.NODE_MOVES, periods.ALLOCATION_CHANGES, periods.CHARGE_CHANGES)

@@ -15,7 +15,7 @@ from gridshare.warehouse.settings import FILE
 _READY = (inputs.CUSTOMERS, bbi_tables.BBIS, inputs.WEIGHTS, inputs.EQUIVALENT_NODES, inputs.IRA_ESTIMATES)
 _SETTINGS = """\
 # Settings for this study. All are optional; remove the # from a line to use it.
-# The manual's docs/inputs.md lists the rest.
+# The manual's docs/reference/inputs.md lists the rest.
 
 [window]
 # from = 2016-09-01
@@ -30,7 +30,7 @@ _SETTINGS = """\
 """
 _ESTIMATE = """\
 # Work each half hour's flows out from the volumes, by a power flow on the nearest case archive's network. This is
-# not the assumptions book's method, which is "market". The manual's docs/estimated-flows.md says how close it comes.
+# not the assumptions book's method, which is "market". The manual's docs/trust.md says how close it comes.
 flows = "estimate"
 """
 _ABOUT = """\
@@ -48,7 +48,7 @@ A Gridshare study
 4. Run: gridshare run THIS_FOLDER --out OUTPUT_FOLDER
 5. Check the run: gridshare verify OUTPUT_FOLDER
 
-The manual's docs/inputs.md lists the tables of the other methods.
+The manual's docs/reference/inputs.md lists the tables of the other methods.
 """
 
 

@@ -77,7 +77,7 @@ def period_revisions(context: Context) -> pl.DataFrame:
             f"{opening} This version would change {moves.height:,} of its allocations, and most of all that of "
             f"{customer} in {region}, from {before:.2%} to {after:.2%}. Before any adjustment events, the bill of "
             f"{payer}{f' for {year}' if year else ''} would move most: ${abs(nzd):,} {'less' if nzd < 0 else 'more'}. "
-            "Every difference is in results/period_revisions.csv, and docs/upgrading.md says how to publish again.",
+            "results/period_revisions.csv has every difference. docs/guides/upgrading.md says how to publish again.",
             Code.EARLIER_RULES,
             bbis=bills["bbi"].unique().sort(),
         )

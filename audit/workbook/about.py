@@ -38,7 +38,7 @@ _NOTES = [
         "Not for an exit",
         "This is not the way to model a customer that leaves or arrives. Changing an IRA here leaves the flows as they "
         "were and ignores the rules for such events, so its figure can be several times the true one. Use gridshare "
-        "what-if, which docs/questions.md describes.",
+        "what-if, which docs/guides/questions.md describes.",
     ),
     (
         "Do not sort",

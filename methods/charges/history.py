@@ -144,7 +144,7 @@ class _Ledger:
         if heir and not (shown or self._basis.given) and first and last and first < event.date <= last:
             doubt = Doubt(
                 "the period was published without this event, so its IRAs do not carry the history over, and only the "
-                f"allocation that {name} was given passes. To correct that, publish it again (docs/upgrading.md)",
+                f"allocation that {name} was given passes. To correct it, publish again (docs/guides/upgrading.md)",
                 Code.SALE_WITHIN_DATA,
                 (name, heir),
             )

@@ -15,7 +15,7 @@ def prose(page):
 
 
 def test_every_link_leads_to_a_page_and_a_heading():
-    pages = {page: prose(page) for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+    pages = {page: prose(page) for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]}
     anchors = {
         page: {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", text)}
         for page, text in pages.items()
@@ -30,7 +30,7 @@ def test_every_link_leads_to_a_page_and_a_heading():
 
 
 def test_the_inputs_page_names_every_table_and_setting():
-    named = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", prose(ROOT / "docs/inputs.md")))))
+    named = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", prose(ROOT / "docs/reference/inputs.md")))))
     wanted = {name.removeprefix(INPUT_PREFIX) for name in GRAPH.steps if name.startswith(INPUT_PREFIX)}
     wanted |= {table.name for step in GRAPH.steps.values() if isinstance(step, Carried) for table in step.outputs}
     for section, values in Settings().model_dump(by_alias=True).items():

@@ -11,7 +11,7 @@ from tests.released.surface import broken_promises, describe, records
 RECORDS = records()
 SECTIONS = [(release, name) for release, record in RECORDS.items() for name in record if not name.startswith("study ")]
 
-# Defaults that gave a wrong result, each with its correction. docs/upgrading.md tells users of them.
+# Defaults that gave a wrong result, each with its correction. docs/guides/upgrading.md tells users of them.
 CORRECTED = {("f1d13bb", "parameters"): {"risk_south_island_losses": 0.045, "risk_hvdc_losses": 0.049}}
 
 

@@ -1,4 +1,4 @@
-"""Who holds each node on each day, before and after the events in the window. See docs/membership.md."""
+"""Who holds each node on each day, before and after the events in the window. See docs/methods/membership.md."""
 
 from datetime import date
 

@@ -1,4 +1,4 @@
-"""IRAs again, over each customer's own years as a member of a region. See docs/membership.md."""
+"""IRAs again, over each customer's own years as a member of a region. See docs/methods/membership.md."""
 
 from gridshare.audit.simple.recompute._holdings import apply_events, list_holdings
 from gridshare.audit.verify.audit import Audit

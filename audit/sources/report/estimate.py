@@ -46,7 +46,7 @@ def _errors(tables: Tables, usual_days: float) -> list[Block]:
         return [
             Text(
                 "No trading period in the window has the market's flows as well, so this study cannot measure the "
-                "estimate's error. The manual's docs/estimated-flows.md gives the errors found on real days.",
+                "estimate's error. The manual's docs/methods/estimated-flows.md gives the errors found on real days.",
                 "warning",
             )
         ]

@@ -26,7 +26,7 @@ def loopback_only(monkeypatch):
 @pytest.fixture
 def emi():
     if not (azurite := os.environ.get("GRIDSHARE_TEST_AZURITE")):
-        pytest.skip("needs Azurite, at the address in GRIDSHARE_TEST_AZURITE; see docs/fetch.md")
+        pytest.skip("needs Azurite, at the address in GRIDSHARE_TEST_AZURITE; see docs/reference/fetch.md")
     assert urlsplit(azurite).hostname in LOOPBACK
     with closing(Emi(azurite.rstrip("/"))) as server:
         yield server

@@ -135,7 +135,7 @@ def test_no_series_takes_a_users_table_or_the_settings():
 
 
 def test_every_series_has_a_documented_folder():
-    manual = (Path(__file__).parents[3] / "docs" / "fetch.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs/reference/fetch.md").read_text(encoding="utf-8")
     assert SERIES.keys() == Folders.model_fields.keys()
     for name, folder in Folders().model_dump().items():
         assert f"`{name}` | `{folder}`" in manual
