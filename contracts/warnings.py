@@ -152,6 +152,12 @@ class Code(Enum):
 
     # The market model
     NOT_CONVERGED = _BILL, "A market model's training stopped before its policy had converged."
+    WIDE_SAMPLING_RANGE = _BILL, "An allocation could move by over a point with another sample of inflow years."
+    CONSTRAINTS_NOT_MODELLED = _BILL, "A BBI relieves constraints that the market model was not given."
+    PLACEHOLDER_COSTS = _BILL, "Cost declines or battery costs are placeholders, since our copy of the book lacks them."
+    YEARS_HELD = _BILL, "A modelled year has no demand or price of its own, and takes the nearest year's."
+    UNPLACED_PROJECTS = _BILL, "Some projects cannot be built, since the case archive lacks their stations."
+    FIRM_CAPACITY_SHORT = _BILL, "Too little can be built to meet the firm capacity constraint."
     NOT_MODELLED = _RESULT, "A file, column or option of a JADE folder is not modelled."
     ODD_MARKET_INPUT = _RESULT, "An input of the market model is used as it stands, but may not be what was meant."
     WATER_SHORTFALL = _RESULT, "In some inflow sequences the market model needed water that a site did not have."

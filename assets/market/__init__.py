@@ -1,4 +1,4 @@
 """The market model, a module a stage."""
 
 ORDER = 35
-STAGES = ("inputs", "systems", "policies")
+STAGES = ("inputs", "outlook", "grid", "systems", "builds", "policies")

@@ -6,10 +6,13 @@ from contextlib import contextmanager
 
 import polars as pl
 
+from gridshare.assets.market.systems import hashes_of
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.market import outlook as o
 from gridshare.contracts.market import results as r
 from gridshare.contracts.market import system as t
+from gridshare.contracts.standard.market import CASES
 from gridshare.contracts.warnings import Code
 from gridshare.methods.market import policy as stored
 from gridshare.methods.market import simulation
@@ -20,22 +23,16 @@ from gridshare.methods.market.sddp.solver import Unsolved
 from gridshare.methods.market.sddp.training import Policy, Rule, train
 from gridshare.methods.market.summaries import summaries
 from gridshare.methods.market.system import System, stage_in_words
-from gridshare.warehouse.engine.step import Context, Parts, Pieces, View, step
+from gridshare.warehouse.engine.step import Check, Context, Frames, Parts, Pieces, View, step
 from gridshare.warehouse.files import write_atomically
 
-_RULE = (LEAST_ITERATIONS, EXACT_GAP, STALL, GAP, PATHS, TAIL)  # in the order of Rule
+_RULE = (LEAST_ITERATIONS, EXACT_GAP, STALL, GAP, PATHS, TAIL)
 _TRAINED = (*t.SYSTEM, t.SEQUENCES, r.POLICIES, r.CUTS)
 _LEAST_SHORTFALL_MM3 = 1e-4  # less is the solver's rounding
 
 
 def _each_policy(*read: Contract) -> Callable[[View], Parts]:
-    def parts(study: View) -> Parts:
-        tables = study.tables_with(read)
-        held = {table.name: tables.parts(table.name) for table in read}
-        found = {part: {name: held[name][part].sha256 for name in held} for part in held[read[-1].name]}
-        return found or study.why_absent(t.RUNS)
-
-    return parts
+    return lambda study: hashes_of(study, read) or study.why_absent(t.RUNS)
 
 
 @contextmanager
@@ -46,6 +43,15 @@ def _solving(context: Context) -> Iterator[tuple[Model, Spread]]:
             yield model, threads.map if context.study.workers > 1 else map
         except Unsolved as error:
             raise InputError(f"{model.system.run['policy']}: {model.why_unsolved(error)}") from None
+
+
+def _rule(context: Context, system: System) -> Rule:
+    """A horizon of many years averages over its inflows, so it needs fewer paths."""
+    run, years = system.run, max(1, system.stages.height // system.run["stages_a_year"])
+    gaps = context[EXACT_GAP], context[STALL], context[GAP]
+    return Rule(
+        run["most_iterations"], run["seed"], context[LEAST_ITERATIONS], *gaps, context[PATHS] // years, context[TAIL]
+    )
 
 
 @step(
@@ -60,7 +66,7 @@ def market_policies(context: Context) -> tuple[pl.DataFrame, ...]:
     """Find how to run each system at the least expected cost, by stochastic dual dynamic programming."""
     with _solving(context) as (model, spread):
         run, saved, say = model.system.run, context.unfinished, context.study.progress.say
-        rule = Rule(run["most_iterations"], run["seed"], *map(context.values.__getitem__, _RULE), run["most_draws"])
+        rule = _rule(context, model.system)
         policy = (saved.is_file() and stored.from_bytes(saved.read_bytes())) or Policy.untrained(model.problem)
         if policy.bounds:
             say(f"{run['policy']}: resuming the training that stopped after {policy.iterations:,} iterations")
@@ -87,11 +93,19 @@ def market_policies(context: Context) -> tuple[pl.DataFrame, ...]:
     return tuple(rows.with_columns(policy=pl.lit(run["policy"]), synthetic=run["synthetic"]) for rows in made)
 
 
+def _unbalanced(_: Context, frames: Frames) -> Iterator[str]:
+    row = frames[r.ACCOUNTS.name].row(0, named=True)
+    gap = row["consumers_nzd"] - row["profit_nzd"] - row["rent_nzd"] - row["cost_nzd"]
+    if abs(gap) > 1 + 1e-6 * abs(row["consumers_nzd"]):
+        yield f"{row['policy']} is out by ${gap:,.0f} in {row['year']}"
+
+
 @step(
     outputs=(*r.SIMULATED, *r.SUMMARIES),
     export=r.SUMMARIES,
     lookups=_TRAINED,
     parts=_each_policy(*_TRAINED),
+    checks=(Check(r.ACCOUNTS, "adds_up", "What consumers pay, less profit and rent, is the cost", _unbalanced),),
     presorted=tuple(table for table in r.SIMULATED if table != r.SHORTFALLS),
     slow=True,
 )
@@ -120,7 +134,7 @@ def _judge_shortfalls(context: Context, system: System, rows: pl.DataFrame, sequ
     policy, stages = system.run["policy"], system.run["stages_a_year"]
     for year, stage, site, most, _ in found.filter(count=sequences).head(1).rows():
         raise InputError(
-            f"{policy}: The market model is infeasible in {stage_in_words(year, stage, stages)}: {site} lacks up to "
+            f"{policy}: The market model is infeasible in {stage_in_words(stage, stages, year)}: {site} lacks up to "
             f"{most:,.4g} million cubic metres of water, in every inflow sequence. Check its inflows then and, if it "
             "is a reservoir, its opening storage and its limits."
         )
@@ -128,10 +142,30 @@ def _judge_shortfalls(context: Context, system: System, rows: pl.DataFrame, sequ
         context.warn(
             f"{policy}: in {rows['sequence'].n_unique():,} of {sequences:,} inflow sequences, a site needed water that "
             f"it did not have, as after a negative inflow. The most was {most:,.4g} million cubic metres at {site} in "
-            f"{stage_in_words(year, stage, stages)}. The model made it up at a high penalty, which distorts the costs "
+            f"{stage_in_words(stage, stages, year)}. The model made it up at a high penalty, which distorts the costs "
             "and water values of those stages. The table market_shortfalls lists them.",
             Code.WATER_SHORTFALL,
         )
 
 
-STEPS = (market_policies, market_simulation)
+@step(outputs=(o.SURPLUS_CHANGES,), export=(o.SURPLUS_CHANGES,), inputs=(o.CASES, r.ACCOUNTS))
+def market_surplus_changes(context: Context) -> pl.DataFrame:
+    """Set each BBI's two cases side by side, to show who gains and what is saved."""
+    rows = context.read(r.ACCOUNTS).join(context.read(o.CASES), on="policy")
+    before, after = (rows.filter(case=case) for case in CASES)
+
+    def fall(column: str) -> pl.Expr:
+        return pl.col(column) - pl.col(f"{column}_right")
+
+    return before.join(after, on=o.SURPLUS_CHANGES.key).with_columns(
+        consumers_nzd=fall("consumers_nzd"),
+        producers_nzd=0 - fall("profit_nzd"),
+        rent_nzd=0 - fall("rent_nzd"),
+        saving_nzd=fall("cost_nzd"),
+        penalty_saving_nzd=fall("penalty_nzd"),
+        stored_gwh=0 - fall("stored_gwh"),
+        converged=pl.col("converged") & pl.col("converged_right"),
+    )
+
+
+STEPS = (market_policies, market_simulation, market_surplus_changes)

@@ -6,6 +6,8 @@ from gridshare.assets.checks import sums_to_one
 from gridshare.assets.standard.benefits import BENEFIT_GROUPS
 from gridshare.assets.standard.volumes import standard_bbis
 from gridshare.contracts.errors import InputError, bullets
+from gridshare.contracts.labels import UNCONVERGED, data_label
+from gridshare.contracts.market.outlook import SURPLUS_CHANGES
 from gridshare.contracts.standard import tables as standard
 from gridshare.contracts.standard.benefits import NONMARKET_GROUPS, NONMARKET_MEMBERS, STANDARD_GROUPS, STANDARD_MEMBERS
 from gridshare.contracts.standard.iras import CMP_B_COVERAGE
@@ -14,7 +16,7 @@ from gridshare.methods.standard import individual_npb, membership
 from gridshare.warehouse.engine.step import Context, step
 
 _REMEDIES = {
-    "market": "Add the market model's results, or its benefits by node and year.",
+    "market": "Say what it changes in market_changes.csv, or add another market model's results or benefits.",
     "reliability": "List its reliability groups in benefit_groups.csv, with their outage_scenarios.csv.",
     "ancillary": "List its ancillary service groups in benefit_groups.csv, with their group_benefits.csv.",
     "other": "List its groups of other benefits in benefit_groups.csv, with their group_benefits.csv.",
@@ -24,7 +26,13 @@ _REMEDIES = {
 @step(
     outputs=(standard.STANDARD_ALLOCATIONS, STANDARD_GROUPS, STANDARD_MEMBERS),
     inputs=(standard.BBI_METHODS, CMP_B_COVERAGE, NONMARKET_GROUPS, NONMARKET_MEMBERS),
-    optional=(standard.MARKET_BENEFITS, standard.MARKET_GROUPS, standard.MARKET_MEMBERS, BENEFIT_GROUPS),
+    optional=(
+        standard.MARKET_BENEFITS,
+        standard.MARKET_GROUPS,
+        standard.MARKET_MEMBERS,
+        BENEFIT_GROUPS,
+        SURPLUS_CHANGES,
+    ),
     reads=(SUM_TOLERANCE,),
     checks=(sums_to_one(standard.STANDARD_ALLOCATIONS, "allocation", ["bbi"]),),
     export=(standard.STANDARD_ALLOCATIONS, STANDARD_GROUPS, STANDARD_MEMBERS),
@@ -44,7 +52,18 @@ def standard_allocations(context: Context) -> tuple[pl.DataFrame, ...]:
             "(paragraph 359), so nobody can be charged. Check the signs of their benefits, and that the factual "
             f"and the counterfactual are not swapped:{bullets(unpaid['bbi'].sort())}"
         )
-    return shares.join(context.read(CMP_B_COVERAGE), on="bbi"), groups, members
+    return shares.join(_basis(context), on="bbi"), groups, members
+
+
+def _basis(context: Context) -> pl.DataFrame:
+    """An allocation from our own market model rests on its policies too."""
+    rows, modelled = context.read(CMP_B_COVERAGE), context.read(SURPLUS_CHANGES)
+    labels = []
+    for bbi, data in rows["bbi", "data"].rows():
+        own = modelled.filter(bbi=bbi)
+        more = ["synthetic"] * own["synthetic"].any() + [UNCONVERGED] * (not own["converged"].all())
+        labels.append(data_label([data, *more]))
+    return rows.with_columns(data=pl.Series(labels, dtype=pl.String))
 
 
 def _refuse_missing_benefits(context: Context, bbis: pl.DataFrame) -> None:

@@ -10,10 +10,11 @@ import polars as pl
 from gridshare.assets.simple.membership import CUSTOMERS
 from gridshare.assets.sources.files import as_stored, user_table
 from gridshare.assets.standard import cmp_b
-from gridshare.assets.standard.model_plant import MODEL_PLANT
+from gridshare.assets.standard.model_plant import MODEL_PLANT, plant_of
 from gridshare.assets.standard.scenarios import SCENARIOS, checked_scenarios, equal_weights
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError, bullets, some_of
+from gridshare.contracts.market.outlook import MODELLED_PLANT
 from gridshare.contracts.standard import groups as standard_groups
 from gridshare.contracts.standard import tables as standard
 from gridshare.contracts.standard.groups import MARKET_CLAUSES, MARKET_SHARES, POTENTIAL_GROUPS, PVEMBD
@@ -38,6 +39,7 @@ _MOST_LISTED = 10
         standard.MODELLED_REGIONS,
         standard.MODELLED_LINKS,
         MODEL_PLANT,
+        MODELLED_PLANT,
         SCENARIOS,
         FUTURE_CONNECTIONS,
         MARKET_TERMS,
@@ -66,7 +68,7 @@ def market_groups(context: Context) -> tuple[pl.DataFrame, ...]:
         try:
             result = method.market_groups(given)
         except InputError as error:
-            raise InputError(f"{bbi}: {error}") from error
+            raise InputError(_told(context, bbi, str(error))) from error
         _check_beneficiaries(context, terms, result)
         for text in _assumptions(context, given, result):
             context.decide(bbi, f"{bbi}: {text}")
@@ -79,10 +81,16 @@ def market_groups(context: Context) -> tuple[pl.DataFrame, ...]:
                 bbis=[bbi],
             )
         for doubt in result.warnings:
-            context.warn(f"{bbi}: {doubt.text}", doubt.code, bbis=[bbi])
+            context.warn(_told(context, bbi, doubt.text), doubt.code, bbis=[bbi])
         tables = (result.groups, result.members, result.clause, result.pvembd, result.potential, result.shares)
         found.append([c.conform(t.with_columns(bbi=pl.lit(bbi))) for c, t in zip(_OUTPUTS, tables, strict=True)])
     return tuple(pl.concat(parts) for parts in zip(*found, strict=True))
+
+
+def _told(context: Context, bbi: str, text: str) -> str:
+    """Our own market model's plant are described in another table."""
+    is_ours = bbi in context.read(MODELLED_PLANT)["bbi"]
+    return f"{bbi}: {text.replace('model_plant.csv', 'plant_points.csv') if is_ours else text}"
 
 
 def _inputs(
@@ -99,7 +107,7 @@ def _inputs(
         years=years,
         weights=weights,
         iras=own(STANDARD_IRAS),
-        plant=cmp_b.as_at_decision(context, context.read(MODEL_PLANT), bbi),
+        plant=cmp_b.as_at_decision(context, plant_of(context, bbi), bbi),
         future=own(FUTURE_CONNECTIONS),
         regions=own(standard.MODELLED_REGIONS),
         region_links=own(standard.MODELLED_LINKS),

@@ -7,6 +7,8 @@ from gridshare.assets.sources.files import Source, as_set, as_stored, files_of_k
 from gridshare.assets.standard.model_plant import MODEL_PLANT
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.market import outlook
+from gridshare.contracts.market.assumptions import CHANGES
 from gridshare.contracts.settings import COLUMN_NAMES, TABLE_OPTIONS
 from gridshare.contracts.sources.market import SOURCE_FILES, SOURCES
 from gridshare.contracts.standard import market as tables
@@ -30,6 +32,7 @@ BLOCKS = as_stored(tables.MODEL_BLOCKS)
 NODE_BENEFITS = as_stored(tables.NODE_BENEFITS)
 MODEL_LAYOUTS = (NODE_RESULTS, PLANT_RESULTS, CONSTRAINT_RESULTS)
 MODEL_KINDS = [layout.kind for layout in MODEL_LAYOUTS]
+_OF_OUR_MODEL = (outlook.REGIONS, outlook.LINKS, outlook.SIDES)
 _KINDS = [*MODEL_KINDS, SURPLUS_CHANGES.kind]
 
 
@@ -112,13 +115,26 @@ def given_benefits(context: Context) -> pl.DataFrame:
 
 def _no_regions(study: View) -> str | None:
     stated = (tables.MODEL_REGIONS, tables.MODEL_CONSTRAINTS, tables.MODEL_LINKS)
-    return None if has_files(study, *(user_kind(table.name) for table in stated)) else "no model_constraints.csv"
+    return (
+        None
+        if has_files(study, *(user_kind(table.name) for table in (*stated, CHANGES)))
+        else "no model_constraints.csv"
+    )
 
 
 @step(
     outputs=(MODELLED_REGIONS, MODELLED_LINKS, CONSTRAINT_SIDES),
     inputs=(BBI_METHODS,),
-    optional=(CONSTRAINTS, BRANCHES, STATED_REGIONS, STATED_LINKS, MODEL_PLANT, MARKET_FILES, GIVEN_BENEFITS),
+    optional=(
+        CONSTRAINTS,
+        BRANCHES,
+        STATED_REGIONS,
+        STATED_LINKS,
+        MODEL_PLANT,
+        MARKET_FILES,
+        GIVEN_BENEFITS,
+        *_OF_OUR_MODEL,
+    ),
     parts=one_part_if(_no_regions),
     export=(MODELLED_REGIONS, MODELLED_LINKS),
 )
@@ -126,7 +142,22 @@ def modelled_regions(context: Context) -> tuple[pl.DataFrame, ...]:
     """Find each market BBI's potential modelled regions from its constraints, or take those that are stated."""
     constraints, stated, links = (_for_bbis(context, table) for table in (CONSTRAINTS, STATED_REGIONS, STATED_LINKS))
     constraints = constraints.with_columns(hvdc=pl.col("kind") == "hvdc")
-    found = [[contract.empty()] for contract in context.step.outputs]
+    found = [[context.read(table)] for table in _OF_OUR_MODEL]
+    outside = [
+        constraints,
+        stated,
+        links,
+        context.read(GIVEN_BENEFITS),
+        context.read(MARKET_FILES).rename({"file": "place"}),
+    ]
+    refuse_rows(
+        pl.concat(rows.select("bbi", "place") for rows in outside)
+        .join(found[0][0], on="bbi", how="semi")
+        .sort("place")
+        .head(5),
+        "These describe an outside model of a BBI that market_changes.csv has ours solve. Keep one or the other:",
+        pl.col("bbi"),
+    )
     for bbi in sorted({*constraints["bbi"], *stated["bbi"], *links["bbi"]}):
         own = _regions_of(context, bbi, *(table.filter(bbi=bbi) for table in (constraints, stated, links)))
         for frames, contract, frame in zip(found, context.step.outputs, (own.nodes, own.links, own.sides), strict=True):

@@ -8,19 +8,24 @@ import polars as pl
 from gridshare.assets.sources.files import as_set
 from gridshare.assets.standard import market_inputs
 from gridshare.assets.standard.market_inputs import BLOCKS, MODEL_KINDS, MODEL_LAYOUTS, has_files
-from gridshare.assets.standard.model_plant import MODEL_PLANT
+from gridshare.assets.standard.model_plant import MODEL_PLANT, plant_of
+from gridshare.assets.standard.simulated import TABLES, Simulated, Simulation
 from gridshare.contracts.errors import InputError, bullets, some_of
+from gridshare.contracts.market.assumptions import CARBON, CHANGES
+from gridshare.contracts.market.outlook import CASES, FUEL_PRICES, SAMPLE_TERMS
 from gridshare.contracts.settings import COLUMN_NAMES, TABLE_OPTIONS
 from gridshare.contracts.sources.market import SOURCES
 from gridshare.contracts.standard import market
 from gridshare.contracts.standard.assumptions import CARBON_PRICE_PATH
 from gridshare.contracts.standard.tables import BBI_METHODS, MARKET_BENEFITS, MODELLED_REGIONS
 from gridshare.contracts.warnings import Code
+from gridshare.methods.market.parameters import SAMPLING_RUNS
 from gridshare.methods.standard.assumptions import self_supply
 from gridshare.methods.standard.market import benefits, periods, shortages
 from gridshare.methods.standard.parameters import LCE_EXEMPT_TO, LEAST_DEFICIT_MWH, STANDARD_METHOD_RATE
 from gridshare.methods.standard.present_value import EFFECTIVE
 from gridshare.warehouse.engine.step import Context, View, one_part_if, step
+from gridshare.warehouse.sources.kinds import user_kind
 from gridshare.warehouse.sources.model_axes import Batch, Names
 from gridshare.warehouse.sources.model_results import Results
 
@@ -31,6 +36,8 @@ class _Model:
     def __init__(self, context: Context, bbi: str) -> None:
         self.context, self.bbi = context, bbi
         self.beyond_shortages: set[str] = set()
+        self.ours = Simulation(context, bbi, context[SAMPLING_RUNS]) if bbi in context.read(CASES)["bbi"] else None
+        self.blocks = self.ours.blocks if self.ours else context.read(BLOCKS)
         nodes, self.plant, self.constraints = (self._results(layout.kind) for layout in MODEL_LAYOUTS)
         if nodes is None:
             raise InputError(
@@ -48,8 +55,10 @@ class _Model:
                 "model_branches.csv, or state them in model_regions.csv."
             )
 
-    def _results(self, kind: str) -> Results | None:
+    def _results(self, kind: str) -> Results | Simulated | None:
         context, layout = self.context, MODEL_LAYOUTS[MODEL_KINDS.index(kind)]
+        if self.ours:
+            return Simulated(self.ours, list(layout.required)[-1])
         files = {
             file: context.folder / file
             for file in context.read(market.MARKET_FILES).filter(bbi=self.bbi, kind=kind)["file"]
@@ -96,10 +105,11 @@ class _Model:
             )
         regions = self.regions["modelled_region"].unique().sort().to_numpy()
         if effects.any() and (idle := np.compress(~effects.any(axis=0), regions).tolist()):
+            remedy = "state the regions in model_regions.csv and model_links.csv"
             self.warn(
                 f"{', '.join(idle)}: no periods of benefit, being parallel to the constraints that bind, beyond a "
-                "binding HVDC link, or not connected. If that is wrong, state the regions in model_regions.csv and "
-                "model_links.csv.",
+                "binding HVDC link, or not connected. If that is wrong, "
+                f"{'lower parallel_share under [parameters] in gridshare.toml' if self.ours else remedy}.",
                 Code.REGION_WITHOUT_BENEFIT,
             )
         return effects
@@ -111,15 +121,16 @@ class _Model:
         rate = self.given["discount_rate"].fill_null(context[STANDARD_METHOD_RATE])
         if not self.nodes.has("deficit_mwh"):
             self.decide("Its results have no deficit_mwh, so shortages are not told apart (142 and 299).")
-        short = shortages.shortage_periods(
-            deficits.join(self.regions, on="node"), context.read(BLOCKS), str(self.nodes)
-        )
-        if short.height and context.read(BLOCKS)["peak"].is_null().all():
+        short = shortages.shortage_periods(deficits.join(self.regions, on="node"), self.blocks, str(self.nodes))
+        if short.height and self.blocks["peak"].is_null().all():
             self.warn(
                 "model_blocks.csv leaves peak blank throughout, so no shortage counts as at the peak (142, 299).",
                 Code.NO_PEAK_BLOCKS,
             )
         sequences, carbon = len(axes.values["sequence"]), context.read(CARBON_PRICE_PATH)
+        if self.ours:  # each scenario's own carbon price, as the model had it
+            carbon = context.read(FUEL_PRICES).filter(fuel=CARBON)
+            carbon = carbon.select("scenario", pl.col("year").cast(pl.Int32), price_nzd_per_tonne="price_nzd")
         costs = shortages.shortage_costs(short, sequences, supply, carbon, rate.item())
         short = short.join(costs, on=shortages.COST_KEY)
         short = short.with_columns(
@@ -132,13 +143,14 @@ class _Model:
         return shortages.Prices(shape, short, supply.energy_deficit_nzd_per_mwh, *shares), costs
 
     def terms(self, effects: np.ndarray, prices: shortages.Prices, checked: list[str]) -> pl.DataFrame:
+        """`left_out` is blank for the terms themselves, and numbers the samples of our own model's."""
         loads = self.regions.with_columns(plant=pl.lit(""), side=pl.lit("demand"), stores=False)
         listed = "model_regions.csv or model_branches.csv"
         found = [self._terms(self.nodes, loads, listed, effects, prices, checked)]
         if self.plant is None:
             self.warn("It has no results by plant, so no generator is counted as a beneficiary.", Code.NO_PLANT_RESULTS)
         else:
-            plant = self.context.read(MODEL_PLANT).join(self.regions, on="node").sort("plant")
+            plant = plant_of(self.context, self.bbi).join(self.regions, on="node").sort("plant")
             plant = plant.with_columns(side=pl.lit("supply"), stores=pl.col("technology") == market.BATTERY)
             found.append(self._terms(self.plant, plant, "model_plant.csv", effects, prices, []))
 
@@ -166,8 +178,10 @@ class _Model:
             if exempt or prices_changed or (self.constraints and self.given["clause"].item() != 52):
                 self.decide(f"{absent} (325).")
             else:
+                remedy = "Our market model does not share it out; market_surplus_changes.csv has its total as rent_nzd."
                 self.warn(
-                    f"{absent}. Clause 52 needs them unless it was commissioned by {last} (325). Add lce_nzd.",
+                    f"{absent}. Clause 52 needs them unless it was commissioned by {last} (325). "
+                    + (remedy if self.ours else "Add lce_nzd."),
                     Code.LCE_MISSING,
                 )
             return False
@@ -186,7 +200,7 @@ class _Model:
 
     def _terms(
         self,
-        results: Results,
+        results: Results | Simulated,
         items: pl.DataFrame,
         listed_in: str,
         effects: np.ndarray,
@@ -212,25 +226,34 @@ class _Model:
                 f"{results} has no rows for the existing plant {', '.join(absent)}, which add no benefit.",
                 Code.PLANT_WITHOUT_RESULTS,
             )
-        if results is self.nodes and (absent := items.filter(~present)["node"].to_list()):
+        if results is self.nodes and not self.ours and (absent := items.filter(~present)["node"].to_list()):
             self.decide(f"{results} has no rows for {', '.join(absent)}, which are taken to have no load.")
         keys = (
             pl.DataFrame({"scenario": axes.values["scenario"]})
             .join(pl.DataFrame({"year": axes.values["year"]}), how="cross", maintain_order="left_right")
             .join(items.select("node", "plant", "side", present=present), how="cross", maintain_order="left_right")
         )
-        rows = keys.hstack(benefits.terms(totals, len(axes.values["sequence"])))
-        return rows.filter("present"), totals.prices_changed
+        count = len(axes.values["sequence"])
+        found = [keys.hstack(benefits.terms(totals, count)).with_columns(left_out=pl.lit(None, pl.Int32))]
+        if isinstance(results, Simulated) and count > 1:
+            for run, own in enumerate(results.runs):
+                surplus.add_shortage_prices(own, items["node"], loads=results is self.nodes)
+                rest = benefits.terms(benefits.Totals(totals.sums - own.sums), count - results.simulation.sizes[run])
+                found.append(keys.hstack(rest).with_columns(left_out=pl.lit(run + 1, pl.Int32)))
+        return pl.concat(found).filter("present"), totals.prices_changed
 
 
 def _no_results(study: View) -> str | None:
-    return None if has_files(study, *MODEL_KINDS) else "no market model results"
+    return None if has_files(study, *MODEL_KINDS, user_kind(CHANGES.name)) else "no market model results"
 
 
 @step(
-    outputs=(market.MARKET_TERMS, market.SHORTAGE_COSTS),
-    inputs=(market.MARKET_FILES, BBI_METHODS),
-    optional=(MODELLED_REGIONS, market.CONSTRAINT_SIDES, MODEL_PLANT, BLOCKS, CARBON_PRICE_PATH),
+    outputs=(market.MARKET_TERMS, market.SHORTAGE_COSTS, SAMPLE_TERMS),
+    inputs=(BBI_METHODS,),
+    optional=(
+        *(market.MARKET_FILES, MODELLED_REGIONS, market.CONSTRAINT_SIDES, MODEL_PLANT, BLOCKS, CARBON_PRICE_PATH),
+        *(FUEL_PRICES, *TABLES),
+    ),
     lookups=(SOURCES,),
     reads=(
         *self_supply.PARAMETERS,
@@ -238,17 +261,19 @@ def _no_results(study: View) -> str | None:
         STANDARD_METHOD_RATE,
         LEAST_DEFICIT_MWH,
         LCE_EXEMPT_TO,
+        SAMPLING_RUNS,
         COLUMN_NAMES,
         TABLE_OPTIONS,
     ),
     parts=one_part_if(_no_results),
     export=(market.SHORTAGE_COSTS,),
-    version=4,
+    version=5,
 )
 def market_terms(context: Context) -> tuple[pl.DataFrame, ...]:
     """Stream each BBI's market model results, and total them for each load and plant by scenario and year."""
-    terms, costs = [market.MARKET_TERMS.empty()], [market.SHORTAGE_COSTS.empty()]
-    for bbi in context.read(market.MARKET_FILES).filter(pl.col("kind").is_in(MODEL_KINDS))["bbi"].unique().sort():
+    terms, costs = [SAMPLE_TERMS.empty()], [market.SHORTAGE_COSTS.empty()]
+    outside = context.read(market.MARKET_FILES).filter(pl.col("kind").is_in(MODEL_KINDS))["bbi"]
+    for bbi in sorted({*outside, *context.read(CASES)["bbi"]}):
         try:
             model = _Model(context, bbi)
             with ThreadPoolExecutor(1) as pool:
@@ -258,9 +283,10 @@ def market_terms(context: Context) -> tuple[pl.DataFrame, ...]:
             own_terms = model.terms(effects, prices, ["deficit_mwh"] * sound)  # or it is read again, to name the row
         except InputError as error:
             raise InputError(f"{bbi}: {error}") from error
-        terms.append(market.MARKET_TERMS.conform(own_terms.with_columns(bbi=pl.lit(bbi))))
+        terms.append(SAMPLE_TERMS.conform(own_terms.with_columns(bbi=pl.lit(bbi))))
         costs.append(market.SHORTAGE_COSTS.conform(own_costs.with_columns(bbi=pl.lit(bbi))))
-    return pl.concat(terms), pl.concat(costs)
+    every, is_whole = pl.concat(terms), pl.col("left_out").is_null()
+    return every.filter(is_whole), pl.concat(costs), every.remove(is_whole)
 
 
 def _no_benefits(study: View) -> str | None:

@@ -81,8 +81,8 @@ class Period:
         lakes = set(self[t.RESERVOIRS]["reservoir"])
         for offer in spare.sort("output_mw", "offer", descending=True).to_dicts():
             if math.isclose((cost := self._offer(offer)).value or 0, self.at_node(offer["node"]), **_NEAR):
-                rank = 0 if offer["kind"] != t.HYDRO else 1 if offer["from_site"] in lakes else 2
-                yield (rank, len(seen)), [cost, *self.congestion(offer["node"])]
+                plainness = 0 if offer["kind"] != t.HYDRO else 1 if offer["from_site"] in lakes else 2
+                yield (plainness, len(seen)), [cost, *self.congestion(offer["node"])]
         for line in self[t.LINES].join(self[r.LINE_FLOWS], on="line").sort("line", "loss_fraction").to_dicts():
             ends, loss = (line["from_node"], line["to_node"]), line["loss_fraction"]
             for near, far, ratio in ((*ends[::-1], (2 + loss) / (2 - loss)), (*ends, (2 - loss) / (2 + loss))):
@@ -153,7 +153,7 @@ def _price(run: Run, row: Row) -> Derivation:
     period = Period(run, row)
     tree, when = (
         period.price(row["node"]),
-        stage_in_words(row["year"], row["stage"], period[t.RUNS]["stages_a_year"][0]),
+        stage_in_words(row["stage"], period[t.RUNS]["stages_a_year"][0], row["year"]),
     )
     label = f"{tree.label} in block {row['block']} of {when}, with the inflows of {row['sequence']}"
     return replace(tree, label=label, notes=[*tree.notes, *cautions(row)])

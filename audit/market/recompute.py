@@ -130,7 +130,8 @@ def recompute(audit: Audit) -> None:
     for part in tables.parts(system.RUNS.name):
         given = {table.name: tables.read(table, part) for table in (*system.SYSTEM, system.SEQUENCES, results.CUTS)}
         carried = results.STORAGE.empty()
-        for year in given[system.PERIODS.name]["year"].unique().sort():
+        years = given[system.PERIODS.name]["year"]
+        for year in range(years[0], (given[system.RUNS.name]["last_year"][0] or years[-1]) + 1):
             rows = {name: it.filter(year=year).drop("year") if "year" in it else it for name, it in given.items()}
             rows |= {table.name: tables.read(table, f"{part}-{year}") for table in results.SIMULATED}
             rows |= {

@@ -14,7 +14,7 @@ from gridshare.contracts.security import water
 from gridshare.contracts.security.inflows import RIVER_COEFFICIENTS
 from gridshare.contracts.security.tables import STORAGE
 from gridshare.contracts.sources.hydrology import JADE_INFLOWS
-from gridshare.methods.market.system import as_name
+from gridshare.methods.market.system import STAGE_NAMES, as_name
 from gridshare.methods.sums import exact_sum
 from gridshare.warehouse.tables import Tables
 
@@ -93,7 +93,7 @@ def _policy(tables: Tables, policy: Row, rows: dict[Contract, pl.DataFrame]) -> 
 
     stored = rows[r.STORAGE_RANGES].filter(reservoir=r.ALL_RESERVOIRS)
     years = stored["year"].n_unique()
-    x_title = "Year" if stored.height > _LONGEST else "Month" if each == 12 else "Week"
+    x_title = "Year" if stored.height > _LONGEST else STAGE_NAMES[each].capitalize()
     x = (
         stored.select(
             (pl.col("year") + (pl.col("stage") - 0.5) / each).round(2)
@@ -150,7 +150,8 @@ _KINDS = {
     t.THERMAL: "Thermal plant",
     t.HYDRO: "Hydro",
     t.FIXED: "Fixed generation",
-    t.VARIABLE: "Wind and solar",
+    t.GEOTHERMAL: "Geothermal",
+    t.VARIABLE: "Wind, solar and new hydro",
     t.BATTERY: "Batteries, less their charging",
     t.SHED: "Shed load",
     "spill": "Spilt past hydro stations",

@@ -23,7 +23,7 @@ def _or_every(column: Column) -> Column:
 
 
 YEAR = Column("year", pl.Int16, "Calendar year", ge=1800, le=2300)
-STAGE = Column("stage", pl.Int16, "Week or month of the year, from 1", ge=1, le=52)
+STAGE = Column("stage", pl.Int16, "Week, month or quarter of the year, from 1", ge=1, le=52)
 BLOCK = name("block", "Load block: the hours of a stage that have a like demand")
 NODE = name("node", "A place in the model's grid")
 PLANT = name("plant", "The plant")
@@ -32,7 +32,7 @@ SITE = name("site", "A reservoir, or a junction of a river")
 FROM_SITE = name("from_site", "The reservoir or junction that the water leaves")
 TO_SITE = name("to_site", f"The one that it reaches, or {SEA}")
 FROM_NODE, TO_NODE = name("from_node", "The node that power leaves"), name("to_node", "The node that it reaches")
-HOURS = Column("hours", pl.Float64, "The block's length in that stage", gt=0, le=744)
+HOURS = Column("hours", pl.Float64, "The block's length in that stage", gt=0, le=2208)
 CAPACITY = amount("capacity_mw", "Its capacity, before outages", le=1e6)
 MW_PER_CUMEC = Column("mw_per_cumec", pl.Float64, "The power that a cubic metre a second makes", gt=0, le=100)
 OPENING = Column("opening_mm3", pl.Float64, "Storage at the start, in million cubic metres above the datum")

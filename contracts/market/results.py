@@ -6,14 +6,14 @@ import polars as pl
 
 from gridshare.contracts.base import Column, Contract
 from gridshare.contracts.market import system
-from gridshare.contracts.market.inputs import NODE, RESERVOIR, SITE, STAGE, YEAR, amount, name
+from gridshare.contracts.market.inputs import BLOCK, NODE, RESERVOIR, SITE, STAGE, YEAR, amount, name
 from gridshare.contracts.market.system import SEQUENCE, SYNTHETIC, table
 
 CONVERGED = Column("converged", pl.Boolean, "False if training stopped at its limit, so that the figure is not final")
 PERCENTILES = (5, 25, 50, 75, 95)
 _STAGE = (YEAR, STAGE)
 _SIMULATED = (*_STAGE, SEQUENCE)
-_PERIOD = (*_SIMULATED, system.BLOCK)
+_PERIOD = (*_SIMULATED, BLOCK)
 _ITERATIONS = Column("iterations", pl.Int64, "Iterations done, after the warm-up on mean inflows", ge=0)
 _BOUND = Column("lower_bound_nzd", pl.Float64, "No way of running the system has a lower expected cost")
 
@@ -104,7 +104,7 @@ STORAGE = _result(
 SHORTFALLS = _result(
     "market_shortfalls",
     "Water that a site needed and did not have, as when an empty lake has a negative inflow.",
-    (*_SIMULATED, SITE, replace(system.BLOCK, description="Load block; blank for a reservoir", nullable=True)),
+    (*_SIMULATED, SITE, replace(BLOCK, description="Load block; blank for a reservoir", nullable=True)),
     amount("shortfall_mm3", "The water that the model had to make up"),
 )
 COSTS = _result(
@@ -142,4 +142,23 @@ ENERGY = _result(
     ),
     *_spread("gwh"),
 )
-SUMMARIES = (PRICE_RANGES, STORAGE_RANGES, ENERGY)
+ACCOUNTS = _result(
+    "market_accounts",
+    "Each year's money, as means over the inflow sequences. What consumers pay, less profit and rent, is the cost.",
+    (YEAR,),
+    _number("consumers_nzd", "What consumers pay at their nodes' prices, and the cost of their shed load"),
+    _number("profit_nzd", "Generators' revenue less their running costs"),
+    _number("rent_nzd", "What lines and constraints earn from the differences in price"),
+    _number("cost_nzd", "Running costs, and the cost of shed load"),
+    _number("penalty_nzd", "Penalties, which nobody is paid"),
+    _number("stored_gwh", "The water that is left at the end of the year"),
+)
+BINDING = _result(
+    "market_binding",
+    "How long each constraint and line is at its limit in a year, as a mean over the inflow sequences.",
+    (YEAR, replace(system.CONSTRAINT, description="The constraint, or the line")),
+    amount("hours", "Hours at its limit, in either direction"),
+    _number("rent_nzd", "What it earns from the differences in price"),
+    *(replace(column, description="Of the period in which it earns the most") for column in (STAGE, SEQUENCE, BLOCK)),
+)
+SUMMARIES = (PRICE_RANGES, STORAGE_RANGES, ENERGY, ACCOUNTS, BINDING)

@@ -8,7 +8,8 @@ from gridshare.contracts.base import Column, Contract
 from gridshare.contracts.market import inputs
 from gridshare.contracts.market.inputs import BLOCK, NODE, RESERVOIR, SITE, STAGE, WHEN, YEAR, amount, name
 
-THERMAL, HYDRO, FIXED, VARIABLE, BATTERY, SHED = KINDS = ("thermal", "hydro", "fixed", "variable", "battery", "shed")
+KINDS = ("thermal", "geothermal", "hydro", "fixed", "variable", "battery", "shed")
+THERMAL, GEOTHERMAL, HYDRO, FIXED, VARIABLE, BATTERY, SHED = KINDS
 MM3_AN_HOUR = 0.0036  # of one cubic metre a second
 
 POLICY = name("policy", "The system, with the way of running it that training found")
@@ -30,12 +31,12 @@ RUNS = table(
     "system_runs",
     "How each policy is trained.",
     (),
-    Column("stages_a_year", pl.Int16, "52 for weekly stages, and 12 for monthly"),
+    Column("stages_a_year", pl.Int16, "52 for weekly stages, 12 for monthly and 4 for quarterly"),
     Column("discount_factor", pl.Float64, "Over a year; each stage has its even part of it", gt=0, le=1),
     Column("steady_state", pl.Boolean, "Whether the first stage follows the last, for ever"),
     Column("first_known", pl.Boolean, "Whether the first stage takes its own year's inflow"),
     Column("most_iterations", pl.Int64, "The limit on training", gt=0),
-    Column("most_draws", pl.Int32, "The most inflows that are solved for one cut; blank for all", nullable=True),
+    replace(YEAR, name="last_year", description="The last that is simulated; blank for the horizon's", nullable=True),
     Column("seed", pl.Int64, "Of the random draws"),
     amount("shortfall_nzd_per_mm3", "The penalty on water that a site needs and does not have"),
     SYNTHETIC,
@@ -60,6 +61,9 @@ OFFERS = table(
     amount("other_nzd_per_mwh", "Its variable operating cost, or the price of shed load"),
     amount("most_mwh", "A limit on its energy over all the blocks of the stage", True),
     Column("efficiency", pl.Float64, "The share of a battery's charge that it gives back", True, gt=0, le=1),
+)
+GIVEN_OFFERS = replace(
+    OFFERS, name="system_given_offers", description="The offers that are known before any new plant is chosen."
 )
 LINES = table(
     "system_lines",

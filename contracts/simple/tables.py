@@ -64,7 +64,8 @@ BASIS = (
     base.Column(
         "data",
         pl.String,
-        "synthetic, or forecast if any period rests on a schedule; and estimated if any flows are; or else market",
+        "synthetic, or forecast if any period rests on a schedule; estimated if any flows are, and unconverged if a "
+        "policy of the market model is; or else market",
     ),
 )
 

@@ -31,7 +31,7 @@ class Family:
 def entries(shape: tuple[int, int], *terms: tuple[Places, Places, Floats | float]) -> Any:
     """A sparse array from rows, columns and values."""
     rows, columns, values = (
-        np.concatenate(part) for part in zip(*(np.broadcast_arrays(*t) for t in terms), strict=True)
+        np.concatenate(part) for part in zip(*(map(np.ravel, np.broadcast_arrays(*t)) for t in terms), strict=True)
     )
     return scipy.sparse.csr_array((values.astype(float), (rows, columns)), shape=shape)
 
@@ -84,7 +84,7 @@ class Columns:
     def order(self) -> Floats:
         """By block and column, a number from 0 to 1 that depends on nothing but their names."""
         names = [f"{kind} {name}" for kind, family in self.families.items() for name in family.names]
-        return np.array([[crc32(f"{block} {name}".encode()) for name in names] for block in self.system.blocks]) / 2**32
+        return np.array([[crc32(f"{block} {name}".encode()) / 2**32 for name in names] for block in self.system.blocks])
 
     def in_bands(self, by_offer: Floats) -> Floats:
         members = entries((len(self.band), len(self.first)), (np.arange(len(self.band)), self.band, 1.0))

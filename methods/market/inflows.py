@@ -1,4 +1,7 @@
-"""The record of inflows: whole years of it, the draws that training takes from it, and its weeks as months."""
+"""The record of inflows: whole years of it, the draws that training takes from it, and its weeks as stages."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -33,7 +36,7 @@ def with_draws(record: pl.DataFrame, stages_a_year: int, sample: range, length: 
     rows = every.join(sites.to_frame(), how="cross").join(record, on=_KEY, how="left").sort(_KEY)
     for year, stage, site in rows.filter(pl.col("flow_cumecs").is_null()).select(_KEY).head(1).rows():
         raise InputError(
-            f"{source} has no inflow to {site} in {stage_in_words(year, stage, stages_a_year)}. Add it: every site "
+            f"{source} has no inflow to {site} in {stage_in_words(stage, stages_a_year, year)}. Add it: every site "
             f"needs every stage from {years[0]} to {years[-1]}."
         )
     flows = rows["flow_cumecs"].to_numpy().reshape(len(years), stages_a_year, len(sites))
@@ -51,14 +54,41 @@ def from_series(daily: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def as_months(weekly: pl.DataFrame) -> pl.DataFrame:
-    """Each month's mean over its days, of the years that have all their weeks. The last week has the odd day."""
-    days = pl.date_range(pl.date(2001, 1, 1), pl.date(2001, 12, 31), eager=True).to_frame("day")
-    week = ((pl.col("day").dt.ordinal_day() - 1) // 7 + 1).clip(upper_bound=WEEKS).cast(pl.Int16)
-    shares = days.group_by(stage=week, month=pl.col("day").dt.month().cast(pl.Int16)).len()
-    return (
-        weekly.filter(pl.len().over("site", "year") == WEEKS)
-        .join(shares, on="stage")
-        .group_by("site", "year", stage="month")
-        .agg(flow_cumecs=exact_sum(pl.col("flow_cumecs") * pl.col("len")) / pl.col("len").sum())
-    )
+def stage_of(day: pl.Expr, stages: int) -> pl.Expr:
+    """The last week has the year's odd days."""
+    week = ((day.dt.ordinal_day() - 1) // 7 + 1).clip(upper_bound=WEEKS)
+    return (week if stages == WEEKS else (day.dt.month().cast(pl.Int16) - 1) * stages // 12 + 1).cast(pl.Int16)
+
+
+def days_of_year(stages: int) -> pl.DataFrame:
+    """The `stage`, `month` and `week` of each day of a common year."""
+    day = pl.date_range(pl.date(2001, 1, 1), pl.date(2001, 12, 31))
+    return pl.select(stage=stage_of(day, stages), month=day.dt.month().cast(pl.Int32), week=stage_of(day, WEEKS))
+
+
+def as_stages(weekly: pl.DataFrame, stages: int) -> pl.DataFrame:
+    """Each stage's mean over its days, in the years that have all their weeks."""
+    whole = weekly.filter(pl.len().over("site", "year") == WEEKS).rename({"stage": "week"})
+    rows = whole.join(days_of_year(stages).group_by("stage", "week").len(), on="week")
+    return rows.group_by(_KEY).agg(flow_cumecs=exact_sum(pl.col("flow_cumecs") * pl.col("len")) / pl.col("len").sum())
+
+
+def years_of_run(record: pl.Series, run: Mapping[str, Any], source: str) -> tuple[range, range]:
+    """The years that training draws from, and those in which the simulated sequences start."""
+    (first, last), found = record.sort().gather([0, -1]), []
+    for what in ("sample", "simulate"):
+        start, end = run[f"{what}_from"] or first, run[f"{what}_to"] or last
+        if not first <= start <= end <= last:
+            raise InputError(
+                f"The run's years to {what} are {start} to {end}, but {source} has whole years from {first} to {last}. "
+                "Choose years within those, with the earlier first."
+            )
+        found.append(range(start, end + 1))
+    return found[0], found[1]
+
+
+def standing_for_all(energy: pl.DataFrame, count: int) -> list[int]:
+    """The middle `year` of each equal share of the years, in the order of their `energy_gwh`."""
+    years = energy.sort("energy_gwh", "year")["year"]
+    count = min(count, len(years))
+    return years.gather([(2 * at + 1) * len(years) // (2 * count) for at in range(count)]).to_list()

@@ -4,7 +4,6 @@ Rows: for each block its pools, constraints and junctions; then reservoirs, limi
 Columns: each block's families; then closing storage, shortfalls in reservoirs and tranches of contingent storage.
 """
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +12,7 @@ import scipy  # loads its slow subpackages only when they are used
 
 from gridshare.contracts.market import system as t
 from gridshare.methods.market.columns import Columns, entries
-from gridshare.methods.market.sddp.problem import Cuts, Floats, Places, Problem, Stage, times
+from gridshare.methods.market.sddp.problem import Cuts, Floats, Places, Problem, Programme, Stage, times
 from gridshare.methods.market.sddp.solver import Unsolved, is_solved, loaded
 from gridshare.methods.market.system import System, places
 
@@ -31,7 +30,7 @@ class Model:
         self._spends = columns.matrix("spends", len(columns.limited) + len(columns.batteries))
         fixed = np.flatnonzero(columns.is_fixed)
         self.net_loads = system.loads.copy()
-        np.subtract.at(self.net_loads, (..., columns.nodes[fixed]), system.capacities[..., fixed])
+        np.subtract.at(self.net_loads.T, columns.nodes[fixed], system.capacities[..., fixed].T)
         self.least_mw = system.by_period(system[t.LIMITS], "least_mw", system.constraints, -np.inf)
         self.most_mw = system.by_period(system[t.LIMITS], "most_mw", system.constraints, np.inf)
 
@@ -138,9 +137,9 @@ class Model:
         row_lower[stage.driven] = row_upper[stage.driven] = (
             stage.from_state @ error.state + stage.from_draw @ error.draw
         )
-        bounds = {"lower": np.append(stage.lower, none), "upper": np.append(stage.upper, none + np.inf)}
+        lower, upper = np.append(stage.lower, none), np.append(stage.upper, none + np.inf)
         matrix, cost = scipy.sparse.hstack([stage.matrix, slack, -slack]), np.append(stage.cost * 0, none + 1)
-        highs = loaded(replace(stage, cost=cost, matrix=matrix, row_lower=row_lower, row_upper=row_upper, **bounds))
+        highs = loaded(Programme(cost, lower, upper, matrix, row_lower, row_upper))
         highs.run()
         broken = np.array(highs.getSolution().col_value[len(stage.cost) :]).reshape(2, -1).sum(axis=0)
         if not is_solved(highs) or broken.max() < 1e-6:

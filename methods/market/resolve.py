@@ -11,12 +11,14 @@ from gridshare.contracts.errors import InputError, some_of
 from gridshare.contracts.market import inputs as i
 from gridshare.contracts.market import system as t
 from gridshare.contracts.market.inputs import WHEN
+from gridshare.contracts.market.outlook import PLANNING
 from gridshare.contracts.warnings import Code, Doubt
 from gridshare.methods.market import inflows, rivers
-from gridshare.methods.market.system import COST, Frames, stage_in_words
+from gridshare.methods.market.system import Frames, stage_in_words
 from gridshare.methods.names import refuse_rows, refuse_unknown
 from gridshare.methods.sums import exact_sum
 
+MADE = (*(t.GIVEN_OFFERS if table == t.OFFERS else table for table in t.SYSTEM), t.SEQUENCES, *PLANNING)
 _COSTS = ("fuel_nzd_per_mwh", "carbon_nzd_per_mwh", "other_nzd_per_mwh")
 _LINE = pl.format("{}_TO_{}", "from_node", "to_node")
 _LOAD = pl.col("load_mw").clip(lower_bound=0)
@@ -52,18 +54,12 @@ def horizon(run: Mapping[str, Any]) -> pl.DataFrame:
     return pl.select(year=number // each, stage=number % each + 1).cast(pl.Int16)
 
 
-def finished(tables: Mapping[Contract, pl.DataFrame], policy: str) -> dict[str, pl.DataFrame]:
-    """Every table of a system, by name. One that is left out is empty, as is an offer of no capacity."""
-    offers = tables[t.OFFERS].filter(pl.col("capacity_mw") != 0)
-    whole = {**tables, t.OFFERS: offers.with_columns(pl.col(_COSTS).fill_null(0))}
-    return {
-        table.name: table.conform(
-            pl.concat([table.empty(), whole.get(table, table.empty())], how="diagonal_relaxed").with_columns(
-                policy=pl.lit(policy)
-            )
-        )
-        for table in (*t.SYSTEM, t.SEQUENCES)
-    }
+def finished(tables: Mapping[Contract, pl.DataFrame], policy: str) -> tuple[pl.DataFrame, ...]:
+    """Each of MADE. One that is left out is empty, and an offer of no capacity has no row."""
+    offers = pl.concat([t.OFFERS.empty(), tables[t.OFFERS].filter(pl.col("capacity_mw") != 0)], how="diagonal_relaxed")
+    whole = {**tables, t.GIVEN_OFFERS: offers.with_columns(pl.col(_COSTS).fill_null(0))}
+    every = (pl.concat([table.empty(), whole.get(table, table.empty())], how="diagonal_relaxed") for table in MADE)
+    return tuple(rows.with_columns(policy=pl.lit(policy)) for rows in every)
 
 
 def shortfall_penalty(tables: Mapping[Contract, pl.DataFrame], factor: float) -> float:
@@ -72,7 +68,9 @@ def shortfall_penalty(tables: Mapping[Contract, pl.DataFrame], factor: float) ->
     def most(table: Contract, value: pl.Expr) -> float:
         return float(tables[table].select(value.max()).item() or 0) if table in tables else 0.0
 
-    price = max(1, most(t.OFFERS, COST), most(t.TERMINAL, pl.col("value_nzd_per_mwh")))
+    price = max(
+        1, most(t.OFFERS, pl.sum_horizontal(pl.col("^.*_nzd_per_mwh$"))), most(t.TERMINAL, pl.col("value_nzd_per_mwh"))
+    )
     power = max(most(t.RESERVOIRS, pl.col("mwh_per_mm3")), most(t.TURBINES, pl.col("mw_per_cumec")) / t.MM3_AN_HOUR, 1)
     penalties = most(t.ARCS, pl.col("under_nzd_per_mm3")) + most(t.LEVELS, pl.col("penalty_nzd_per_mm3"))
     return factor * (price * power + penalties)
@@ -129,7 +127,7 @@ class Resolver:
             more = f", nor in {stages - 1:,} more of the run's stages" * (stages > 1)
             raise InputError(
                 f"{self._source(table)} has no row for {what + ' in ' if what else ''}"
-                f"{stage_in_words(row['year'], row['stage'], self.run['stages_a_year'])}{more}. Add what is missing, "
+                f"{stage_in_words(row['stage'], self.run['stages_a_year'], row['year'])}{more}. Add what is missing, "
                 "or change the run's start or length."
             )
         return found
@@ -147,7 +145,7 @@ class Resolver:
         for year, stage, total in odd.sort(t.STAGE_KEY).head(1).rows():
             self.doubts.append(
                 Doubt(
-                    f"In {self._source(i.BLOCKS)}, the blocks of {stage_in_words(year, stage, each)} add up to "
+                    f"In {self._source(i.BLOCKS)}, the blocks of {stage_in_words(stage, each, year)} add up to "
                     f"{total:g} hours, where about {usual:.0f} are expected. Stages like that: {odd.height:,}. "
                     "They are used as they stand; check them, and market.stages_a_year.",
                     Code.ODD_MARKET_INPUT,
@@ -315,20 +313,10 @@ class Resolver:
         sample = range(run["sample_from"] or 0, (run["sample_to"] or 9999) + 1)
         record = inflows.with_draws(record, run["stages_a_year"], sample, run["correlation_length"], source)
         first, last = record["year"].gather([0, -1])
-        asked = {
-            "sample": (run["sample_from"], run["sample_to"]),
-            "simulation": (run["simulate_from"], run["simulate_to"]),
-        }
-        for what, (start, end) in asked.items():
-            if not first <= (start or first) <= (end or last) <= last:
-                raise InputError(
-                    f"The run's {what} years are {start or first} to {end or last}, but {source} has whole years from "
-                    f"{first} to {last}. Choose years within those, with the earlier first."
-                )
+        sequences = inflows.years_of_run(record["year"], run, source)[1]
         if run["first_week_known"] and not first <= run["start_year"] <= last:
             raise InputError(
                 f"market.first_week_known needs the inflows of {run['start_year']}, but {source} has whole years from "
                 f"{first} to {last}. Add that year, or set it to false."
             )
-        sequences = range(run["simulate_from"] or first, (run["simulate_to"] or last) + 1)
         return {t.INFLOWS: record, t.SEQUENCES: pl.DataFrame({"sequence": sequences})}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
@@ -49,7 +49,7 @@ class Year:
         start = self.hours.shape[2] * self.model.block_rows
         return 0.0 - self.duals[..., start : start + len(self.model.system.stored)]
 
-    @property
+    @cached_property
     def hourly_duals(self) -> Floats:
         """Of the pools, then the constraints, then the junctions."""
         duals = self.duals[..., : self.hours.shape[2] * self.model.block_rows].reshape(*self.in_blocks.shape[:3], -1)
@@ -59,7 +59,7 @@ class Year:
     def prices(self) -> Floats:
         return self.hourly_duals[..., : len(self.model.system.pools)]
 
-    @property
+    @cached_property
     def output(self) -> Floats:
         """By offer. Each has its share of its band."""
         columns, capacity = self.model.columns, self.model.system.capacities[self.steps][:, None]
@@ -73,12 +73,36 @@ class Year:
     def river_flows(self) -> Floats:
         return _clean(self["within"] + self["over"] - self["under"])
 
-    def by_line(self, weights: Floats | float = 1.0) -> tuple[pl.Series, Floats]:
+    @property
+    def reach(self) -> Floats:
+        return self.model.system.reach[self.model.system.stages["year"][self.steps[0]]]
+
+    @property
+    def node_prices(self) -> Floats:
+        return times(self.hourly_duals[..., : len(self.reach)], self.reach)
+
+    @property
+    def constraints(self) -> tuple[Floats, Floats]:
+        """Their flows, and their shadow prices."""
+        model, pools = self.model, len(self.model.system.pools)
+        factors = self.reach[pools:]
+        sent = (
+            times(self.in_blocks, (factors @ model.injects).T) - times(model.net_loads[self.steps], factors.T)[:, None]
+        )
+        return sent, 0.0 - self.hourly_duals[..., pools : len(self.reach)]
+
+    @property
+    def penalties(self) -> Floats:
+        model, unoffered = self.model, slice(self.model.columns.spans["bands"].stop, None)
+        in_blocks = (self.in_blocks * model.cost[self.steps][:, None] * self.hours)[..., unoffered].sum(axis=(2, 3))
+        return np.asarray(in_blocks + (self.of_stage * model.stage_cost[self.steps][:, None]).sum(axis=2))
+
+    def by_line(self, by_tranche: Floats) -> tuple[pl.Series, Floats]:
         lines = distinct((tranches := self.model.columns.tranches)["line"])
         members = entries(
-            (tranches.height, len(lines)), (np.arange(tranches.height), places(tranches["line"], lines), weights)
+            (tranches.height, len(lines)), (np.arange(tranches.height), places(tranches["line"], lines), 1.0)
         )
-        return lines, times(self["tranches"], members.toarray())
+        return lines, times(by_tranche, members.toarray())
 
     def rows(self, names: pl.Series | None, where: np.ndarray | bool = True, **values: Floats) -> pl.DataFrame:
         """In key order. A block that its stage does not have is left out, and NaN is a blank."""
@@ -102,7 +126,7 @@ def simulate(model: Model, cuts: Sequence[Cuts], sequences: pl.Series, spread: S
     system, problem, count = model.system, model.problem, len(sequences)
     inflows, states = system.history(sequences.to_list()), np.tile(problem.opening, (count, 1))
     width = len(system.blocks) * model.columns.count
-    for year in system.stages["year"].unique().sort():
+    for year in range(system.stages["year"][0], (system.run["last_year"] or system.stages["year"][-1]) + 1):
         steps = np.flatnonzero(system.stages["year"] == year).tolist()
         columns, future = np.zeros((len(steps), count, width + model.stage_columns)), np.zeros((len(steps), count))
         duals = np.zeros((len(steps), count, len(problem.stages[0].row_lower)))
@@ -119,9 +143,10 @@ def simulate(model: Model, cuts: Sequence[Cuts], sequences: pl.Series, spread: S
 
 
 def tables(year: Year) -> dict[Contract, pl.DataFrame]:
-    model, system, columns = year.model, year.model.system, year.model.columns
+    system, columns = year.model.system, year.model.columns
     output, rivers, lakes = year.output, year.river_flows, system.reservoirs["reservoir"]
-    (lines, flows), (_, losses) = year.by_line(), year.by_line(columns.tranches["loss_fraction"].to_numpy())
+    lines, flows = year.by_line(year["tranches"])
+    losses = year.by_line(year["tranches"] * columns.tranches["loss_fraction"].to_numpy())[1]
     pools, limits = len(system.pools), len(system.constraints)
 
     values = np.zeros((*output.shape[:3], len(system.sites) + 1))  # the last is the sea's
@@ -132,10 +157,7 @@ def tables(year: Year) -> dict[Contract, pl.DataFrame]:
         sides[column] = np.full(output.shape, np.nan)
         sides[column][..., columns.turbines["at"]] = values[..., places(columns.turbines[end], sites)]
 
-    factors = system.reach[system.stages["year"][year.steps[0]]][pools:]
-    sent = times(year.in_blocks, (factors @ model.injects).T) - times(model.net_loads[year.steps], factors.T)[:, None]
-    shadows = 0.0 - year.hourly_duals[..., pools : pools + limits]
-
+    sent, shadows = year.constraints
     at_junctions, in_lakes = (
         year["shortfalls"] * year.hours * t.MM3_AN_HOUR,
         year.of_stage[..., len(lakes) : 2 * len(lakes)],
@@ -145,9 +167,7 @@ def tables(year: Year) -> dict[Contract, pl.DataFrame]:
         year.rows(lakes.alias("site"), in_lakes > 0, shortfall_mm3=in_lakes),
     ]
     offered = (output * system.costs[year.steps][:, None] * year.hours).sum(axis=2)
-    is_shed, unoffered = (system.offers["kind"] == t.SHED).to_numpy(), slice(columns.spans["bands"].stop, None)
-    penalties = (year.in_blocks * model.cost[year.steps][:, None] * year.hours)[..., unoffered].sum(axis=(2, 3))
-    penalties += (year.of_stage * model.stage_cost[year.steps][:, None]).sum(axis=2)
+    is_shed = (system.offers["kind"] == t.SHED).to_numpy()
     costs = {"running_nzd": offered[..., ~is_shed].sum(axis=2), "shed_nzd": offered[..., is_shed].sum(axis=2)}
     return {
         r.PRICES: year.rows(system.pools.alias("node"), price_nzd_per_mwh=year.prices),
@@ -157,5 +177,5 @@ def tables(year: Year) -> dict[Contract, pl.DataFrame]:
         r.RIVER_FLOWS: year.rows(columns.arcs["arc"], rivers != 0, flow_cumecs=rivers),
         r.STORAGE: year.rows(lakes, storage_mm3=year.storage, value_nzd_per_mm3=year.lake_values),
         r.SHORTFALLS: pl.concat(shortfalls, how="diagonal"),
-        r.COSTS: year.rows(None, **costs, penalty_nzd=penalties, future_nzd=year.future),
+        r.COSTS: year.rows(None, **costs, penalty_nzd=year.penalties, future_nzd=year.future),
     }

@@ -12,6 +12,7 @@ from gridshare.contracts.market.inputs import SEA
 from gridshare.methods.market.sddp.problem import Floats, Places
 from gridshare.methods.names import code
 
+STAGE_NAMES = {52: "week", 12: "month", 4: "quarter"}
 Frames = Mapping[str, pl.DataFrame]
 COST = pl.sum_horizontal("fuel_nzd_per_mwh", "carbon_nzd_per_mwh", "other_nzd_per_mwh")
 
@@ -53,7 +54,7 @@ class System:
 
     def words(self, step: int) -> str:
         year, stage = self.stages.row(step)
-        return stage_in_words(year, stage, self.run["stages_a_year"])
+        return stage_in_words(stage, self.run["stages_a_year"], year)
 
     def by_period(
         self, rows: pl.DataFrame, value: str | pl.Expr, names: pl.Series | None = None, blank: float = 0.0
@@ -112,5 +113,5 @@ class System:
         return np.asarray(found)
 
 
-def stage_in_words(year: int, stage: int, stages_a_year: int) -> str:
-    return f"{'month' if stages_a_year == 12 else 'week'} {stage} of {year}"
+def stage_in_words(stage: int, stages_a_year: int, year: int | None = None) -> str:
+    return f"{STAGE_NAMES[stages_a_year]} {stage}" + (f" of {year}" if year else "")

@@ -52,7 +52,7 @@ class Passes:
 
     def _dealt(self, draws: Floats, count: int) -> Floats:
         """At random, but none twice before all have come once."""
-        return draws[self._random.permutation(np.resize(self._random.permutation(len(draws)), count))]
+        return draws.take(self._random.permutation(np.resize(self._random.permutation(len(draws)), count)), axis=0)
 
     def sweep(self, paths: int, states: int, most_draws: int) -> None:
         """Go forward along some paths, and then back, solving each stage from a few of the states that they reached.

@@ -11,7 +11,7 @@ _OPTIONS = {"output_flag": False, "threads": 1}
 # A re-solve takes a few pivots, for which presolve and steepest-edge weights cost more than they save.
 _WARM = {"presolve": "off", "simplex_dual_edge_weight_strategy": 0, "dual_feasibility_tolerance": 1e-9}
 _WARM["no_unnecessary_rebuild_refactor"] = False  # or the balances drift by up to 1e-4 over many solves
-_LAST_RESORTS = ({}, {"presolve": "on"}, {"solver": "ipm"})
+_LAST_RESORTS: tuple[dict[str, str], ...] = ({}, {"presolve": "on"}, {"solver": "ipm"})
 
 
 class Unsolved(Exception):

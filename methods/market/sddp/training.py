@@ -39,9 +39,8 @@ class Rule:
     exact_gap: float
     stall: float
     gap: float
-    paths: int  # to simulate; fewer where each is over several cycles
+    paths: int  # to simulate
     tail: float  # the discount at which a simulated cycle ends
-    most_draws: int | None = None  # to solve from each state
 
 
 @dataclass(frozen=True)
@@ -79,7 +78,7 @@ def train(problem: Problem, rule: Rule, policy: Policy, spread: Spread = map) ->
 
 def _sweeps(problem: Problem, rule: Rule, number: int, iterations: int, is_exact: bool) -> list[tuple[int, int, int]]:
     """The paths, states and draws of each sweep of a round."""
-    draws = rule.most_draws or max(len(stage.draws) for stage in problem.stages)
+    draws = max(len(stage.draws) for stage in problem.stages)
     if is_exact:
         sweeps = _EXACT_SWEEPS * (iterations or min(ROUND, rule.most_iterations))
         return [(min(problem.paths, 8), 4, draws if iterations else 1)] * sweeps

@@ -12,6 +12,10 @@ from gridshare.methods.simple.volumes import point_of_connection
 from gridshare.methods.sums import exact_sum
 
 TECHNOLOGIES = ("wind", "solar", "geothermal")
+PARAMETERS = (
+    *("shape_least_days", "shape_least_mw", "shape_whole_share", "solar_night_share", "geothermal_load_factor"),
+    *("wind_two_day_correlation", "wind_daily_swing", "wind_steady_share"),
+)
 HOURS_A_YEAR = 8760
 _PEAK = 0.999  # a quantile, so that one wild reading is not taken for the plant's size
 _A_DAY, _NIGHT = 48, (10, 44)
@@ -50,15 +54,28 @@ def plants(generation: pl.DataFrame, periods: pl.DataFrame, limits: Mapping[str,
     return found.filter(pl.col("technology").cast(pl.String) != "")
 
 
-def nearest(point: str, candidates: pl.Series, branches: pl.DataFrame, nodes: pl.DataFrame) -> str:
-    """By the reactance of the shortest path, which follows distance. The other island is further than any."""
+def _reactances(branches: pl.DataFrame, most_bus: int) -> Any:
+    """The reactance of the shortest path follows distance."""
     ends = branches["from_bus"].to_numpy(), branches["to_bus"].to_numpy()
     reactance = 1 / branches["susceptance"].abs().fill_null(0).clip(lower_bound=1e-3).to_numpy()
     paths = pl.DataFrame({"a": ends[0], "b": ends[1], "x": reactance}).group_by("a", "b").min()
-    size = max(*(int(end.max()) for end in ends), int(nodes["bus"].to_numpy().max())) + 1
-    graph = scipy.sparse.csr_array(
-        (paths["x"].to_numpy(), (paths["a"].to_numpy(), paths["b"].to_numpy())), (size, size)
-    )
+    size = max(*(int(end.max()) for end in ends), most_bus) + 1
+    return scipy.sparse.csr_array((paths["x"].to_numpy(), (paths["a"].to_numpy(), paths["b"].to_numpy())), (size, size))
+
+
+def nearest_to_each(nodes: pl.DataFrame, candidates: pl.Series, branches: pl.DataFrame) -> pl.Series:
+    """For nodes that have one `bus` each. One with no candidate on its island takes the first by name."""
+    found = nodes.filter(pl.col("node").is_in(candidates.implode())).sort("node")
+    if found.is_empty():
+        return pl.repeat(None, nodes.height, dtype=pl.String, eager=True)
+    buses = nodes["bus"].to_numpy()
+    far = scipy.sparse.csgraph.dijkstra(_reactances(branches, int(buses.max())), False, found["bus"].to_numpy())
+    return found["node"].gather(far[:, buses].argmin(axis=0))
+
+
+def nearest(point: str, candidates: pl.Series, branches: pl.DataFrame, nodes: pl.DataFrame) -> str:
+    """The other island is further than any."""
+    graph = _reactances(branches, int(nodes["bus"].to_numpy().max()))
     buses = nodes.select("bus", point=point_of_connection(pl.col("node")))
     far = scipy.sparse.csgraph.dijkstra(graph, False, buses.filter(point=point)["bus"].to_numpy(), min_only=True)
     found = candidates.to_frame("node").join(

@@ -44,7 +44,7 @@ def shortage_costs(
         .group_by(COST_KEY)
         .agg(exact_sum("hours"))
         .with_columns(pl.col("hours") / sequences)
-        .join(carbon, on="year", how="left")
+        .join(carbon, on=[key for key in ("scenario", "year") if key in carbon], how="left")
         .with_columns(cost_nzd_per_mwh=cost)
     )
     # A carbon price only raises the LRMC, so none is needed where that is over the deficit cost already.

@@ -195,7 +195,7 @@ def test_a_fault_in_the_system_is_named(tmp_path, table, old, new, message):
 @pytest.mark.parametrize(
     ("more", "message"),
     [
-        ("sample_from = 1999", "sample years are 1999 to 2003, but market_inflows.csv has whole years from 2001"),
+        ("sample_from = 1999", "to sample are 1999 to 2003, but market_inflows.csv has whole years from 2001"),
         ("first_week_known = true", "needs the inflows of 2030"),
         ("steady_state = 0.9", "repeats whole years"),
         ('run_file = "run9.csv"', "market.run_file is run9.csv"),

@@ -23,7 +23,7 @@ def test_a_negative_draw_is_floored_and_the_others_pay_for_it():
 
 def test_a_month_is_the_mean_over_its_days():
     weekly = pl.DataFrame({"site": "A", "year": 2001, "stage": range(1, 53)}).cast({"stage": pl.Int16})
-    months = inflows.as_months(weekly.with_columns(flow_cumecs=pl.col("stage") * 1.0)).sort("stage")
+    months = inflows.as_stages(weekly.with_columns(flow_cumecs=pl.col("stage") * 1.0), 12).sort("stage")
     assert months["flow_cumecs"][0] == pytest.approx((7 * (1 + 2 + 3 + 4) + 3 * 5) / 31)
     assert months["flow_cumecs"][11] == pytest.approx((2 * 48 + 7 * (49 + 50 + 51) + 8 * 52) / 31)
 

@@ -83,11 +83,10 @@ def test_training_finds_the_cost_of_the_whole_tree(seed):
     assert (policy.bounds[-1], policy.cost.mean) == pytest.approx((right, right), rel=1e-8)
 
 
-@pytest.mark.parametrize("most_draws", [None, 2])
-def test_on_a_tree_too_large_to_follow_the_bound_never_passes_the_true_cost(most_draws):
+def test_on_a_tree_too_large_to_follow_the_bound_never_passes_the_true_cost():
     problem = random_problem(11, stages=3, draws=7)
-    policy, right = trained(problem, replace(RULE, most_draws=most_draws))[-1], as_one_programme(problem)
-    assert max(policy.bounds) <= right * (1 + 1e-9) and policy.bounds[-1] > right * (0.9 if most_draws else 0.9999)
+    policy, right = trained(problem)[-1], as_one_programme(problem)
+    assert max(policy.bounds) <= right * (1 + 1e-9) and policy.bounds[-1] > right * 0.9999
     assert policy.cost.margin > 0 and abs(policy.cost.mean - right) < 2 * policy.cost.margin
 
 

@@ -116,7 +116,8 @@ class Reader:
                 table.refuse(
                     written == cell, header, f"leaves out {strange[0]}, which the system does not have", "Correct it"
                 )
-            return sorted({member for part in within or ["ALL"] for member in members(part, cell)} - left_out) or [""]
+            named = {member for part in within or ["ALL"] for member in members(part, cell)}
+            return [*sorted(named - left_out)] or [""]
 
         found = written.replace_strict(
             {cell: expanded(cell) for cell in written.unique()}, return_dtype=pl.List(pl.String)
@@ -144,6 +145,7 @@ class Reader:
         table = self.folder.table(name, *needed, others=("OMCOST", *dates.values()))
         return self._rows(
             table,
+            (),
             plant="GENERATOR",
             node="NODE",
             fuel="FUEL",
