@@ -7,11 +7,12 @@ NOT_THE_BOOKS = (
     "Flows are ESTIMATED from volumes by a power flow. "
     "That is not the book's method, which uses the market's own flows."
 )
+NOT_CONVERGED = "A policy of the market model has NOT CONVERGED, so what rests on it may change with more training."
 _SENTENCES = {
     "synthetic": "The data is SYNTHETIC. These are nobody's charges.",
     "forecast": "Some trading periods rest on FORECAST schedules, not on final prices or dispatch.",
     ESTIMATED: NOT_THE_BOOKS,
-    UNCONVERGED: "A policy of the market model has NOT CONVERGED, so what rests on it may change with more training.",
+    UNCONVERGED: NOT_CONVERGED,
 }
 
 

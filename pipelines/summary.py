@@ -10,7 +10,7 @@ from gridshare.audit.records import records
 from gridshare.audit.warnings import OPEN, by_severity, idle_acceptances, label
 from gridshare.contracts.charges.bbis import BBI_CHARGES, BBI_REGIONS
 from gridshare.contracts.errors import some_of
-from gridshare.contracts.labels import ESTIMATED, NOT_THE_BOOKS, in_words, kinds_in
+from gridshare.contracts.labels import ESTIMATED, UNCONVERGED, in_words, kinds_in
 from gridshare.contracts.simple.estimate_errors import ALLOCATION_ERRORS
 from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE, IRA
 from gridshare.contracts.sources.estimate import ESTIMATE_COVERAGE
@@ -177,6 +177,6 @@ def _charges(tables: Tables) -> str:
     year = billed.select(pl.col("pricing_year").max()).item()
     totals = billed.filter(pl.col("pricing_year").eq_missing(year)).group_by("customer").agg(pl.col("charge_nzd").sum())
     largest = totals.sort("charge_nzd", "customer", descending=True).head(_LARGEST).rows()
-    estimated = [NOT_THE_BOOKS] * (ESTIMATED in kinds_in(billed["data"].unique()))
+    doubts = in_words(kinds_in(billed["data"].unique()) & {ESTIMATED, UNCONVERGED})
     lines = [f"{f'${charge:,}':>16}  {customer}" for customer, charge in largest]
-    return section(f"Largest charges{f' in {year}' if year else ''}, summed over BBIs", lines + estimated)
+    return section(f"Largest charges{f' in {year}' if year else ''}, summed over BBIs", lines + doubts)

@@ -4,6 +4,7 @@ import polars as pl
 
 from gridshare.assets.sources.carried import carried_tables
 from gridshare.assets.sources.files import as_stored, files_of_kind, user_table
+from gridshare.contracts.market.assumptions import CHANGES
 from gridshare.contracts.settings import ASSUMPTIONS, CURRENT_YEAR
 from gridshare.contracts.standard import assumptions as a
 from gridshare.contracts.standard.tables import BBI_METHODS, PRICE_QUANTITY
@@ -107,12 +108,16 @@ def assumption_results(context: Context) -> tuple[pl.DataFrame, ...]:
     outputs=(a.UPLIFTED_DEMAND, a.FIRM_CAPACITY),
     export=(a.UPLIFTED_DEMAND, a.FIRM_CAPACITY),
     inputs=(_DEMAND, a.AC_LOSSES, a.PLANT_CAPACITY),
+    optional=(as_stored(CHANGES),),
     reads=(FIRM_CAPACITY_MARGIN,),
 )
 def firm_capacity(context: Context) -> tuple[pl.DataFrame, ...]:
     """Add AC losses to the demand forecast, and set its peak against the existing plant."""
     demand = losses.uplift_demand(context.read(_DEMAND), context.read(a.AC_LOSSES))
-    return demand, capacity.firm_capacity(demand, context.read(a.PLANT_CAPACITY), context[FIRM_CAPACITY_MARGIN])
+    plant = context.read(a.PLANT_CAPACITY)
+    # The market model can use years of demand beyond the book's, so those are then no mistake.
+    known = demand.join(plant, on="year", how="semi") if context.has(as_stored(CHANGES)) else demand
+    return demand, capacity.firm_capacity(known, plant, context[FIRM_CAPACITY_MARGIN])
 
 
 @step(

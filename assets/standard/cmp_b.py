@@ -114,6 +114,7 @@ class CmpB:
         basis = self.context[IRA_BASIS]
         window = ", within the study's window (--from and --to)" if basis == "market" else ""
         other = "" if self.unit == tables.KVAR else f", or add {basis} volumes for those dates{window}"
+        other += ', or set ira_basis = "metered" under [simple] to use meters' * bool(other and window)
         return (
             f"{self.bbi}: there are no volumes for its IRAs in CMP B, the {len(self.years)} capacity years from "
             f"{self.first} to {self.last}, before its decision_date (paragraph 356). Give them in {iras.TABLE} "

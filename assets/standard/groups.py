@@ -89,8 +89,10 @@ def market_groups(context: Context) -> tuple[pl.DataFrame, ...]:
 
 def _told(context: Context, bbi: str, text: str) -> str:
     """Our own market model's plant are described in another table."""
-    is_ours = bbi in context.read(MODELLED_PLANT)["bbi"]
-    return f"{bbi}: {text.replace('model_plant.csv', 'plant_points.csv') if is_ours else text}"
+    if bbi in context.read(MODELLED_PLANT)["bbi"]:
+        text = text.replace("its plant to model_plant.csv", "its plant to new_plant.csv, with its committed_year")
+        text = text.replace("model_plant.csv", "plant_points.csv")
+    return f"{bbi}: {text}"
 
 
 def _inputs(

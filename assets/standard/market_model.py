@@ -160,10 +160,11 @@ class _Model:
         if changed:
             self.decide(f"{changed:,} prices are set to the cost of self-supply (142, 145 and clause 49(6)).")
         if beyond := sorted(self.beyond_shortages):
+            remedy = f"If the shortage does reach them, give them their part of deficit_mwh in {self.nodes}."
             self.warn(
                 f"Prices at {some_of(beyond)} rise to the level of a shortage while only other modelled "
-                "regions are short, so they are not raised to the cost of self-supply (142). If the shortage does "
-                f"reach them, give them their part of deficit_mwh in {self.nodes}.",
+                "regions are short, so they are not raised to the cost of self-supply (paragraph 142). "
+                + ("This matters only under clause 52. Quote those shares with care." if self.ours else remedy),
                 Code.PRICES_BEYOND_SHORTAGE,
             )
         unknown["lce_change_nzd"] = not self._counts_excess(changed)

@@ -5,7 +5,7 @@ import polars as pl
 from gridshare.assets.charges.given import given_names
 from gridshare.audit.workbook.sheet import MOST_CHARGES, Sheet
 from gridshare.contracts.charges.bbis import BBI_CHARGES
-from gridshare.contracts.labels import ESTIMATED, NOT_THE_BOOKS, data_label, kinds_in
+from gridshare.contracts.labels import ESTIMATED, NOT_CONVERGED, NOT_THE_BOOKS, UNCONVERGED, data_label, kinds_in
 from gridshare.contracts.simple.tables import ALLOCATIONS, COVERAGE
 from gridshare.contracts.sources.metered import IRA_COVERAGE
 from gridshare.warehouse.tables import Tables
@@ -20,9 +20,10 @@ _DATA = {
     "synthetic": "SYNTHETIC. These figures are made up, and are nobody's charges.",
     "forecast": "FORECAST. Some trading periods rest on forecast schedules, not on final prices or dispatch.",
     ESTIMATED: NOT_THE_BOOKS,
+    UNCONVERGED: NOT_CONVERGED,
     "market": "Market data.",
 }
-_CAUTIONS = {"synthetic": "SYNTHETIC data", ESTIMATED: "ESTIMATED flows"}
+_CAUTIONS = {"synthetic": "SYNTHETIC data", ESTIMATED: "ESTIMATED flows", UNCONVERGED: "an UNCONVERGED market model"}
 _NOTES = [
     (
         "Method",

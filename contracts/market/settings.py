@@ -41,5 +41,5 @@ class Market(Section):
 
 
 # The size of a BBI's model, where [market] leaves it out.
-FULL = {"stages_a_year": 12, "blocks": 5, "draws": 20, "most_iterations": 30, "build_inflows": 4, "seed": 1}
+FULL = {"stages_a_year": 12, "blocks": 5, "draws": 20, "most_iterations": 20, "build_inflows": 4, "seed": 1}
 QUICK = FULL | {"stages_a_year": 4, "blocks": 3, "draws": 6, "most_iterations": 10, "build_inflows": 2, "sequences": 16}

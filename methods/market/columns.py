@@ -53,15 +53,15 @@ class Columns:
         self.system, offers = system, system.offers
         self.most_mwh = system.by_period(system[t.OFFERS], "most_mwh", offers["offer"], np.nan)
         self.is_fixed, self.nodes = (offers["kind"] == t.FIXED).to_numpy(), places(offers["node"], system.nodes)
-        self.limited = np.flatnonzero(~np.isnan(self.most_mwh).all(axis=(0, 1)))
-        self.batteries = np.flatnonzero((offers["kind"] == t.BATTERY).to_numpy())
+        is_limited, is_battery = ~np.isnan(self.most_mwh).all(axis=(0, 1)), (offers["kind"] == t.BATTERY).to_numpy()
         self.turbines = system[t.TURBINES].join(offers.with_row_index("at"), on="offer").sort("offer")
         zones = same_rows(np.vstack(list(system.reach.values())).T)[1]
-        apart = np.zeros(offers.height)
-        for own in (self.limited, self.batteries, self.turbines["at"].to_numpy()):
-            apart[own] = own + 1
+        apart = np.where(is_limited & ~is_battery, np.arange(offers.height), -1)
+        apart[self.turbines["at"]] = self.turbines["at"]
         costs = system.costs.reshape(system.hours.size, offers.height).T
-        self.first, self.band = same_rows(np.column_stack([zones[self.nodes], apart, self.is_fixed, costs]))
+        alike = [zones[self.nodes], apart, self.is_fixed, is_battery, self._storing(is_battery), costs]
+        self.first, self.band = same_rows(np.column_stack(alike))
+        self.limited, self.batteries = np.unique(self.band[is_limited]), np.unique(self.band[is_battery])  # bands
         self.tranches = system[t.LINES].unique(["line", "loss_fraction"]).sort("line", "loss_fraction")
         self.arcs = system[t.ARCS].unique("arc").sort("arc")
         self.families = {"bands": self._bands(), "charging": self._charging(), "tranches": self._tranches()}
@@ -69,6 +69,12 @@ class Columns:
         ends = np.cumsum([len(family.names) for family in self.families.values()]).tolist()
         self.spans = dict(zip(self.families, map(slice, [0, *ends], ends), strict=False))
         self.count = ends[-1]
+
+    def _storing(self, is_battery: np.ndarray) -> Floats:
+        """Each battery's efficiency, and the most hours that it can run for in a stage."""
+        capacities, efficiency = self.system.capacities, self.system.offers["efficiency"].fill_null(0).to_numpy()
+        hours = np.nan_to_num(self.most_mwh) / np.where(capacities > 0, capacities, np.inf)
+        return np.asarray(np.column_stack([efficiency, hours.max(axis=(0, 1)).round(6)]) * is_battery[:, None])
 
     def stacked(self, what: str) -> Floats:
         shape = self.system.hours.shape
@@ -103,7 +109,7 @@ class Columns:
 
     def _bands(self) -> Family:
         system, count, turbines = self.system, len(self.first), self.turbines
-        spenders = self.band[np.concatenate([self.limited, self.batteries])]
+        spenders = np.concatenate([self.limited, self.batteries])
         return Family(
             system.offers["offer"].gather(self.first),
             0.0,
@@ -116,12 +122,12 @@ class Columns:
 
     def _charging(self) -> Family:
         """Within a stage, a battery gives back no more than its efficiency times what it took."""
-        system, own, each = self.system, self.batteries, np.arange(len(self.batteries))
+        system, own, each = self.system, self.first[self.batteries], np.arange(len(self.batteries))
         kept = system.offers["efficiency"].to_numpy()[own]
         return Family(
             system.offers["offer"].gather(own),
             0.0,
-            system.capacities[..., own],
+            self.in_bands(system.capacities)[..., self.batteries],
             0.0,
             injects=entries((len(system.nodes), len(own)), (self.nodes[own], each, -1.0)),
             spends=entries((self._limits, len(own)), (len(self.limited) + each, each, -kept)),

@@ -148,8 +148,9 @@ def _limits(model: Model, groups: pl.DataFrame, starts: np.ndarray, year: np.nda
     """
     system, columns, years = model.system, model.columns, int(year.max()) + 1
     own = places(groups["offer"], system.offers["offer"])
-    batteries = np.flatnonzero(np.isin(own, columns.batteries))
-    charging = columns.spans["charging"].start + np.searchsorted(columns.batteries, own[batteries])
+    batteries = np.flatnonzero(np.isin(columns.band[own], columns.batteries))
+    storing, store_of = np.unique(columns.band[own[batteries]], return_inverse=True)
+    charging = columns.spans["charging"].start + np.searchsorted(columns.batteries, storing)[store_of]
     group, at = np.append(np.arange(len(own)), batteries), np.append(columns.band[own], charging)
     limited, row_of = np.unique(at, return_inverse=True)
     potential = system.capacities[..., own[group]]
@@ -162,19 +163,21 @@ def _limits(model: Model, groups: pl.DataFrame, starts: np.ndarray, year: np.nda
         column[step, model.kept[step]] = np.arange(starts[step], starts[step + 1])
     column = column[:, : blocks * columns.count].reshape(steps, blocks, -1)
     row = np.arange(room.size).reshape(room.shape)
-    stores = room.size + np.arange(steps * len(batteries)).reshape(steps, 1, len(batteries))
+    stores = room.size + np.arange(steps * len(storing)).reshape(steps, 1, len(storing))
+    existing_mwh = np.nan_to_num(columns.most_mwh).max(axis=1) * ~np.isin(np.arange(len(columns.band)), own)
+    stored = columns.in_bands(existing_mwh)[:, storing] / system.hours.sum(axis=1, keepdims=True)
     is_there, share = column[..., limited] >= 0, system.hours / system.hours.sum(axis=1, keepdims=True)
     shape, held = room.size + stores.size, year[:, None, None] + years * group
     return (
         entries(
             (shape, starts[-1]),
             (row[is_there], column[..., limited][is_there], 1.0),
-            (stores, column[..., columns.band[own[batteries]]], share[..., None]),
+            (stores, column[..., storing], share[..., None]),
         ),
         entries(
             (shape, years * len(own)),
             (row[..., row_of], held, -potential / groups["capacity_mw"].to_numpy()[group]),
-            (stores, held[..., batteries], -groups["storage_hours"].to_numpy()[batteries] / 24),
+            (stores[..., store_of], held[..., batteries], -groups["storage_hours"].to_numpy()[batteries] / 24),
         ),
-        np.append(room.clip(0), np.zeros(stores.size)),
+        np.append(room.clip(0), stored),
     )

@@ -117,7 +117,8 @@ class Grid:
         """Each rated branch's highest loading as `pct`, with no `contingency` and after the loss of each circuit."""
         rows = injections.join(self.placed, on="node").sort("sample", "bus", "node")
         by_bus = np.zeros((rows["sample"].n_unique(), self.bus_count))
-        np.add.at(by_bus, (rows["sample"].rle_id(), rows["bus"]), rows["net_mw"] * rows["factor"])
+        cells = rows["sample"].rle_id().to_numpy(), rows["bus"].to_numpy()
+        np.add.at(by_bus, cells, (rows["net_mw"] * rows["factor"]).to_numpy())
         flows, names = self.flow.flows_mw(self._balanced(by_bus)).astype(np.float32), self.branches["branch"]
         lost = self.branches.select(pl.arg_where(pl.col("from_kv").fill_null(least_kv) >= least_kv)).to_series()
         ends = (self.branches[f"{end}_bus"].to_numpy().astype(np.intp) for end in _ENDS)

@@ -72,7 +72,7 @@ class Model:
         hours, reach = system.hours[step], system.reach[system.stages["year"][step]]
         blocks, lakes, deep = len(hours), np.arange(len(system.stored)), np.arange(len(self._deep_in))
         each_block = sparse.vstack([sparse.csr_array(reach) @ self.injects, self._junctions])
-        most_mwh = columns.most_mwh[step][:, columns.limited]
+        most_mwh = columns.in_bands(np.nan_to_num(columns.most_mwh[step]))[:, columns.limited]
         storing, within = np.unique(self._deep_in, return_inverse=True)
         own = self.stage_columns
         closing = entries((len(lakes), own), (lakes, lakes, 1.0), (lakes, len(lakes) + lakes, -1.0))
@@ -93,7 +93,7 @@ class Model:
         idle, level = (hours == 0)[:, None], np.zeros((blocks, len(system.junctions)))
         least = np.hstack([loads[:, :pools], loads[:, pools:] + self.least_mw[step], level])
         most = np.hstack([np.full((blocks, pools), np.inf), loads[:, pools:] + self.most_mw[step], level])
-        limits = np.concatenate([np.nan_to_num(most_mwh).max(axis=0) / hours.sum(), np.zeros(len(columns.batteries))])
+        limits = np.concatenate([most_mwh.max(axis=0) / hours.sum(), np.zeros(len(columns.batteries))])
         stored, endless = np.zeros(len(lakes)), np.full(len(lakes), np.inf)
         row_lower = [np.where(idle, 0, least).ravel(), stored, limits - np.inf, stored[storing]]
         row_upper = [np.where(idle, 0, most).ravel(), stored, limits, endless[storing]]

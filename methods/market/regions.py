@@ -49,7 +49,9 @@ def regions(grid: Grid, limits: Sequence[Limit], parallel_share: float) -> Regio
     south, north = map(pl.Series, ends[HVDC])
     joined = [(grid.branches["from_bus"], grid.branches["to_bus"], False), (south, north, True)]
     pairs = pl.concat(pl.DataFrame({"a": names[a], "b": names[b], "hvdc": is_link}) for a, b, is_link in joined)
-    links = pairs.filter(pl.col("a") != pl.col("b"), pl.all_horizontal(pl.col("a", "b").is_in(nodes["modelled_region"].implode())))
+    links = pairs.filter(
+        pl.col("a") != pl.col("b"), pl.all_horizontal(pl.col("a", "b").is_in(nodes["modelled_region"].implode()))
+    )
     links = links.group_by(region_a=pl.min_horizontal("a", "b"), region_b=pl.max_horizontal("a", "b")).agg(
         pl.any("hvdc")
     )

@@ -13,9 +13,9 @@ from gridshare.contracts.market import system as t
 from gridshare.contracts.market.inputs import SEA
 from gridshare.methods.market.columns import entries
 from gridshare.methods.market.model import NZD, Model
-from gridshare.methods.market.sddp.passes import Spread, in_lanes
+from gridshare.methods.market.sddp.passes import Spread, solve_all
 from gridshare.methods.market.sddp.problem import Cuts, Floats, Stage, times
-from gridshare.methods.market.sddp.solver import Solved, Solver
+from gridshare.methods.market.sddp.solver import Solver
 from gridshare.methods.market.system import distinct, places
 
 _NOISE = 1e-9  # of MW, cumecs, or $/MWh
@@ -64,10 +64,10 @@ class Year:
         """By offer. Each has its share of its band."""
         columns, capacity = self.model.columns, self.model.system.capacities[self.steps][:, None]
         whole = self.model.upper[self.steps][:, None, :, columns.spans["bands"]]
-        used = np.divide(self["bands"], whole, out=np.zeros_like(self["bands"]), where=whole > 0)
-        output = np.where(columns.is_fixed, 1, used[..., columns.band]) * capacity
-        output[..., columns.batteries] -= self["charging"]
-        return output
+        net = self["bands"].copy()
+        net[..., columns.batteries] -= self["charging"]
+        used = np.divide(net, whole, out=np.zeros_like(net), where=whole > 0)
+        return np.asarray(np.where(columns.is_fixed, 1, used[..., columns.band]) * capacity)
 
     @property
     def river_flows(self) -> Floats:
@@ -118,8 +118,8 @@ def _clean(values: Floats) -> Floats:
     return np.where(np.abs(values) > _NOISE, values, 0.0)
 
 
-def _solve(stage: Stage, cuts: Cuts, states: Floats, inflows: Floats, _: int, own: np.ndarray) -> Solved:
-    return Solver(stage, cuts).solve(states[own], inflows[own], break_ties=True)
+def _solver(stage: Stage, cuts: Cuts, _: int) -> Solver:
+    return Solver(stage, cuts)
 
 
 def simulate(model: Model, cuts: Sequence[Cuts], sequences: pl.Series, spread: Spread = map) -> Iterator[Year]:
@@ -131,12 +131,10 @@ def simulate(model: Model, cuts: Sequence[Cuts], sequences: pl.Series, spread: S
         columns, future = np.zeros((len(steps), count, width + model.stage_columns)), np.zeros((len(steps), count))
         duals = np.zeros((len(steps), count, len(problem.stages[0].row_lower)))
         for at, step in enumerate(steps):
-            # From dry to wet, so that each solve starts near the last.
-            order = np.argsort(inflows[step].sum(axis=1), kind="stable")
-            solve = partial(_solve, problem.stages[step], cuts[step], states[order], inflows[step, order])
-            solved = Solved.joined(in_lanes(solve, count, spread))
-            columns[at, order[:, None], model.kept[step]] = solved.columns
-            duals[at, order], future[at, order] = solved.duals * NZD, solved.future * NZD
+            solver = partial(_solver, problem.stages[step], cuts[step])
+            solved = solve_all(solver, states, inflows[step], True, spread)
+            columns[at][:, model.kept[step]] = solved.columns
+            duals[at], future[at] = solved.duals * NZD, solved.future * NZD
             states = columns[at, :, width : width + len(problem.opening)]
         in_blocks = _clean(columns[..., :width]).reshape(len(steps), count, len(system.blocks), -1)
         yield Year(model, steps, sequences, in_blocks, _clean(columns[..., width:]), duals, future)

@@ -8,9 +8,11 @@ import polars as pl
 from gridshare.contracts.base import Contract
 from gridshare.contracts.market import results as r
 from gridshare.contracts.market import system as t
+from gridshare.contracts.standard.market import CASES, COUNTERFACTUAL
 from gridshare.methods.market.outcomes import AT_LIMIT_MW
 from gridshare.methods.market.sddp.problem import Floats, times
 from gridshare.methods.market.simulation import Year
+from gridshare.methods.sums import exact_sum
 
 
 def summaries(year: Year) -> dict[Contract, pl.DataFrame]:
@@ -94,3 +96,12 @@ def _money(year: Year, stored_gwh: Floats) -> dict[Contract, pl.DataFrame]:
         block=system.blocks.gather(block),
     )
     return {r.ACCOUNTS: system.stages[year.steps[0]].with_columns(**accounts), r.BINDING: binding}
+
+
+def hours_binding(rows: pl.DataFrame) -> pl.DataFrame:
+    """Each `constraint` that ever binds, with a column of mean hours for each `case` of the rows of market_binding."""
+    hours = {
+        case: exact_sum(pl.col("hours") * (pl.col("case") == case)) / (pl.col("case") == case).sum() for case in CASES
+    }
+    means = rows.group_by("constraint").agg(**hours).fill_nan(0).filter(pl.sum_horizontal(CASES) > 0)
+    return means.sort(-pl.col(COUNTERFACTUAL), "constraint")

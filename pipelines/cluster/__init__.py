@@ -1,4 +1,4 @@
-"""Ingesting months on several machines, with Dagster's Celery executor. It needs the extra `cluster`."""
+"""Building a step's parts on several machines, with Dagster's Celery executor. It needs the extra `cluster`."""
 
 import os
 import re

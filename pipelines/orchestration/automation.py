@@ -12,7 +12,7 @@ import dagster as dg
 from gridshare.contracts.calendar import TIME_ZONE, today
 from gridshare.contracts.errors import GridshareError, bullets
 from gridshare.contracts.settings import Schedule, Settings
-from gridshare.pipelines.orchestration.build import ingest_apart, is_on_cluster
+from gridshare.pipelines.orchestration.build import build_apart, is_on_cluster
 from gridshare.pipelines.orchestration.outline import RESULTS
 from gridshare.pipelines.orchestration.record import Record, evaluation, log
 from gridshare.pipelines.orchestration.served import Served, as_failure
@@ -48,7 +48,7 @@ def _run(served: Served, context: dg.OpExecutionContext, overrides: dict[str, di
     def build(study: Study) -> None:
         record = Record(study, context.instance, served)
         if is_on_cluster(study):
-            ingest_apart(record, partial(log, context))
+            build_apart(record, partial(log, context))
         for event in record.of_everything():
             log(context, event)
 

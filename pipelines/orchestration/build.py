@@ -21,10 +21,10 @@ def is_on_cluster(study: Study) -> bool:
     return on_cluster
 
 
-def ingest_apart(record: Record, tell: Callable[[Event], None]) -> None:
-    from gridshare.pipelines.cluster.ingest import ingest_on_cluster  # it needs the extra `cluster`
+def build_apart(record: Record, tell: Callable[[Event], None]) -> None:
+    from gridshare.pipelines.cluster.jobs import build_on_cluster  # it needs the extra `cluster`
 
-    ingest_on_cluster(record, tell)
+    build_on_cluster(record, tell)
 
 
 def build(study: Study) -> None:
@@ -45,7 +45,7 @@ def build(study: Study) -> None:
             close_abandoned_runs(instance)
             record = Record(study, instance, Served(study.folder, study.store.root))
             if on_cluster:
-                ingest_apart(record, instance.report_runless_asset_event)
+                build_apart(record, instance.report_runless_asset_event)
             job.execute_in_process(QUIET, instance=instance, tags=LOCKED)
     except dg.Failure as failure:
         if isinstance(failure.__cause__, GridshareError):

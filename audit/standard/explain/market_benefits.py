@@ -3,6 +3,7 @@
 from gridshare.audit.explain.derivation import NZD, Derivation, derived, heading
 from gridshare.audit.explain.registry import explains_table
 from gridshare.audit.explain.run import Row, Run
+from gridshare.audit.market.explain.binding import what_binds
 from gridshare.contracts.standard.market import GIVEN_BENEFITS, MARKET_TERMS, SHORTAGE_COSTS
 from gridshare.contracts.standard.tables import MARKET_BENEFITS, MODELLED_REGIONS
 
@@ -21,7 +22,8 @@ def market_benefit(run: Run, row: Row) -> Derivation:
     (terms,) = run.rows(MARKET_TERMS, **key)
     clauses = [_quantities(row, terms)] if row["benefit_mwh"] is not None else []
     notes = [f"Each term is the mean of {terms['sequences']:,} inflow sequences."]
-    return heading(label, [*clauses, _dollars(run, row, terms)], table=MARKET_BENEFITS.name, notes=notes)
+    binding = what_binds(run, row["bbi"], row["node"], scenario=row["scenario"], year=row["year"])
+    return heading(label, [*clauses, _dollars(run, row, terms), *binding], table=MARKET_BENEFITS.name, notes=notes)
 
 
 def _term(terms: Row, column: str, label: str) -> Derivation:

@@ -5,6 +5,7 @@ import polars as pl
 from gridshare.audit.explain.derivation import SHARE, Derivation, derived, heading, number
 from gridshare.audit.explain.registry import explains_table
 from gridshare.audit.explain.run import Row, Run, matching
+from gridshare.audit.market.explain.binding import what_binds
 from gridshare.contracts.standard.groups import MARKET_CLAUSES, MARKET_SHARES, POTENTIAL_GROUPS, PVEMBD
 from gridshare.contracts.standard.tables import MARKET_BENEFITS, MARKET_GROUPS
 
@@ -20,7 +21,7 @@ def market_group(run: Run, bbi: str, group: str, in_dollars: bool = False) -> De
     npb = derived(
         f"Market regional NPB of {group}, under clause {clause['clause']}",
         "sum",
-        parts,
+        [*parts, *what_binds(run, bbi, _chief_node(run, bbi, group))],
         row["regional_npb"],
         unit=row["unit"],
         paragraph="348",
@@ -30,6 +31,12 @@ def market_group(run: Run, bbi: str, group: str, in_dollars: bool = False) -> De
         notes=[f"Warning: {text}" for text in run.notes("warning", MARKET_GROUPS.name) if text.startswith(f"{bbi}: ")],
     )
     return _in_dollars(run, row, npb) if in_dollars and row["unit"] != "NZD" else npb
+
+
+def _chief_node(run: Run, bbi: str, group: str) -> str:
+    parts = run.read(POTENTIAL_GROUPS).filter(bbi=bbi, group=group)
+    items = run.read(PVEMBD).join(parts, on=["bbi", "potential_group"], how="semi")
+    return str(items.sort("pvembd", "node")["node"].last())
 
 
 def _in_dollars(run: Run, row: Row, npb: Derivation) -> Derivation:

@@ -25,6 +25,19 @@ def in_lanes(work: Callable[[int, np.ndarray], Any], cases: int, spread: Spread)
     return list((spread if runs[1:] else map)(lambda run: work(*run), runs))
 
 
+def solve_all(
+    solver: Callable[[int], Solver], states: Floats, draws: Floats, break_ties: bool, spread: Spread
+) -> Solved:
+    """With each lane's `solver`, from the least draw to the most, so that each solve starts near the last."""
+    order = np.argsort(draws.sum(axis=1), kind="stable")
+    found = in_lanes(
+        lambda lane, own: solver(lane).solve(states[order[own]], draws[order[own]], break_ties), len(order), spread
+    )
+    return Solved(
+        *(np.concatenate(part)[order.argsort()] for part in zip(*(vars(it).values() for it in found), strict=True))
+    )
+
+
 class Passes:
     def __init__(
         self, problem: Problem, futures: Sequence[Future], random: np.random.Generator, spread: Spread, break_ties: bool
@@ -42,11 +55,7 @@ class Passes:
     def _walk(self, states: Floats, draws: Iterable[tuple[int, Floats]]) -> Iterator[tuple[int, Solved]]:
         """Each stage's solutions, along a path from each of the states."""
         for at, drawn in draws:
-
-            def solve(lane: int, own: np.ndarray, at: int = at, both: Any = (states, drawn)) -> Solved:
-                return self._solver(at, lane).solve(both[0][own], both[1][own], self._break_ties)
-
-            solved = Solved.joined(in_lanes(solve, len(states), self._spread))
+            solved = solve_all(partial(self._solver, at), states, drawn, self._break_ties, self._spread)
             states = solved.columns[:, self.problem.stages[at].closing]
             yield at, solved
 

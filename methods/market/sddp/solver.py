@@ -8,8 +8,9 @@ import numpy as np
 from gridshare.methods.market.sddp.problem import Cuts, Floats, Programme, Stage, times
 
 _OPTIONS = {"output_flag": False, "threads": 1}
-# A re-solve takes a few pivots, for which presolve and steepest-edge weights cost more than they save.
-_WARM = {"presolve": "off", "simplex_dual_edge_weight_strategy": 0, "dual_feasibility_tolerance": 1e-9}
+# A re-solve takes a few pivots, for which presolve, scaling and steepest-edge weights cost more than they save.
+_WARM: dict[str, Any] = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
+_WARM |= {"dual_feasibility_tolerance": 1e-9}
 _WARM["no_unnecessary_rebuild_refactor"] = False  # or the balances drift by up to 1e-4 over many solves
 _LAST_RESORTS: tuple[dict[str, str], ...] = ({}, {"presolve": "on"}, {"solver": "ipm"})
 
@@ -49,10 +50,6 @@ class Solved:
     future: Floats
     columns: Floats
     duals: Floats
-
-    @classmethod
-    def joined(cls, parts: list["Solved"]) -> "Solved":
-        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
 class Solver:

@@ -39,6 +39,10 @@ class Period:
         key = {name: value for name, value in self.key.items() if name in rows}
         return matching(rows, key).drop(*key, "policy", "converged", "synthetic", strict=False)
 
+    def __str__(self) -> str:
+        when = stage_in_words(self.key["stage"], self[t.RUNS]["stages_a_year"][0], self.key["year"])
+        return f"block {self.key['block']} of {when}, with the inflows of {self.key['sequence']}"
+
     def congestion(self, node: str) -> list[Derivation]:
         """What binding constraints take off its pool's price."""
         rows = self[r.CONSTRAINT_FLOWS].join(self[t.FACTORS].filter(node=node), on="constraint")
@@ -151,12 +155,8 @@ def cautions(row: Row) -> list[str]:
 @explains_table(r.PRICES.name)
 def _price(run: Run, row: Row) -> Derivation:
     period = Period(run, row)
-    tree, when = (
-        period.price(row["node"]),
-        stage_in_words(row["stage"], period[t.RUNS]["stages_a_year"][0], row["year"]),
-    )
-    label = f"{tree.label} in block {row['block']} of {when}, with the inflows of {row['sequence']}"
-    return replace(tree, label=label, notes=[*tree.notes, *cautions(row)])
+    tree = period.price(row["node"])
+    return replace(tree, label=f"{tree.label} in {period}", notes=[*tree.notes, *cautions(row)])
 
 
 @explains_table(r.COSTS.name)
