@@ -1,4 +1,8 @@
-"""The users' adjustment events: whether they make sense, their order, and the days that a pricing year bills."""
+"""The users' adjustment events: whether they make sense, their order, and the days that a pricing year bills.
+
+An event has effect from the start of its date. One before a pricing year, or before the BBI's commissioning, counts
+from the first billed day, and one after the year does not count.
+"""
 
 from collections.abc import Iterable
 from datetime import date

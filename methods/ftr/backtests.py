@@ -1,4 +1,8 @@
-"""The policy's back-tests: the price impact of outages by duration (3.1.1), and revenue adequacy (2.1 and 2.2)."""
+"""The policy's back-tests: the price impact of outages by duration (3.1.1), and revenue adequacy (2.1 and 2.2).
+
+The price difference is the second hub's less the first's. Nodal prices are averaged by trading period, forecasts aside.
+For price impacts, every matched outage that is not Cancelled counts, whatever its month.
+"""
 
 import math
 from collections.abc import Sequence

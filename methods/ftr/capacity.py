@@ -2,6 +2,10 @@
 
 A transfer is the grid's only injection, so every flow is in proportion to it, and each limit allows a transfer of
 that limit over its flow for one MW. The least of those binds.
+
+Each line branch is one contingency, from the policy's "each monitored asset in isolation", so the sections of a teed
+circuit are lost one at a time. A branch keeps within the archive's one rating, each way, before and after a
+contingency. The scaling factor applies to constraints and to the HVDC link too (8.6).
 """
 
 from collections.abc import Mapping

@@ -2,6 +2,9 @@
 
 An outage list writes ABC_DEF_1 for a circuit and ABC_T1 for a transformer. The network writes ABC_DEF1.1, with a
 suffix for each section or winding, and often leaves out the number of a circuit that has no twin.
+
+A block matches by `name` (OTA_WKM_1 is OTA_WKM1.1, and OTA_T3 is all its windings), by `stations` (OHB_TWZ_3 is
+OHB_TWZ.1), or by `sections` (BOB_WIR_1 is the part of BOB_OTA1 between those stations).
 """
 
 import re

@@ -1,4 +1,9 @@
-"""Which outages are relevant to an FTR period, and whether it has an Outage File (Rules 3, 4 and 9)."""
+"""Which outages are relevant to an FTR period, and whether it has an Outage File (Rules 3, 4 and 9).
+
+A trading period counts once, however many outages cover it. Transformers count singly, and are never parallel circuits.
+A month that any Confirmed or Tentative outage touches has an Outage File, even if it is empty. So an outage that lasts
+for years gives one to months that the list may not cover.
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,9 @@
-"""Carrying a list of interfaces through every network of a window, so that it keeps the same regions."""
+"""Carrying a list of interfaces through every network of a window, so that it keeps the same regions.
+
+The book has no rules for this. Where a boundary could lie in several places, the costs in `separation` decide. Nothing
+is proposed for a mistake in the list, such as a misspelt region. A row that only switching made necessary, as when a
+split bus is closed, lasts while it is needed.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,8 @@
-"""Following branches through the networks of a window, as their names change and are reused."""
+"""Following branches through the networks of a window, as their names change and are reused.
+
+Parallel circuits are paired by susceptance, and then by circuit number. A name that moves to other ends starts a new
+history. A user's tables may use a branch's former name.
+"""
 
 import re
 from collections import defaultdict

@@ -1,4 +1,8 @@
-"""Supply buses: each is in the region that feeds it, and one that two regions feed is a bridge."""
+"""Supply buses: each is in the region that feeds it, and one that two regions feed is a bridge.
+
+A listed branch that now only feeds a supply bus is ignored, with a decision on the record, unless its row gives
+region_a_end. A bridge's feeds from the regions that it does not join become interfaces.
+"""
 
 from dataclasses import dataclass
 

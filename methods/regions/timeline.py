@@ -1,4 +1,7 @@
-"""Regions over time: the layout in force in each trading period, as networks and interfaces change."""
+"""Regions over time: the layout in force in each trading period, as networks and interfaces change.
+
+A network is read at the start of each day, and again whenever something enters service.
+"""
 
 import hashlib
 from collections.abc import Iterator, Mapping

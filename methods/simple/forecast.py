@@ -1,4 +1,9 @@
-"""The allocations of a finished period, for each of many ways in which the rest of its window could go."""
+"""The allocations of a finished period, for each of many ways in which the rest of its window could go.
+
+A trading period with no data is filled, at its weight in weights.csv. A node is drawn on and filled only for the days
+that it has a customer. With no volume for idle_stretch_days at either end of the data, it is taken to have opened or
+closed. A published period lends its years only if its regions and its basis for IRAs are the study's.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

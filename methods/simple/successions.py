@@ -2,6 +2,11 @@
 
 A holding's `customer` is who has it in the end. It is `held_as` the customer that would have had it with no sale, and
 is divided by that one's years of membership. So a sale moves an IRA from seller to buyer, and changes nobody else's.
+
+Rows of customers.csv that began before a sale pass with it, so the user need not end the seller's or start the buyer's.
+If a node changed hands before the sale's date, the sale covers that handover too. Estimates and modelled plant under
+the earlier name pass to the successor, but an estimate for an owner in the middle of a chain of sales is refused. A
+`new customer` event stands for a missing from_date, unless the customer has volume before it.
 """
 
 from collections.abc import Sequence

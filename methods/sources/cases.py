@@ -1,4 +1,9 @@
-"""From solved intervals to trading periods: choose one case for each, and average within a period."""
+"""From solved intervals to trading periods: choose one case for each, and average within a period.
+
+A vSPD run that does not say what it solved ranks between final pricing and dispatch. Within a type an archive goes
+before vSPD, and two files that claim the same run but differ are refused. Intervals are averaged before netting. The
+hour that April repeats is placed by the case id, which holds the case's start in UTC, or by vSPD's Period column.
+"""
 
 from datetime import date
 from typing import Literal

@@ -2,6 +2,10 @@
 
 An *item* is a modelled load, a plant, or a node's generation as a whole. A *link* ties an item to a customer's
 IRA at a node of the same connection location, since a market model has fewer nodes than the market.
+
+The nearest is the same node, then the same point of connection, then the same location. Annual offtake splits a shared
+load even for a peak BBI. An IRA behind several plant is split by their modelled energy, or else by capacity. Unbuilt
+plant that is neither large nor a placeholder goes to the customers at its location.
 """
 
 import polars as pl

@@ -2,6 +2,10 @@
 
 A `record` has a row for each date with volumes: its trading `periods`, the `years` that they count for, its
 `source` and its `data`. Membership is the simple method's, with a BBI's modelled regions for connection regions.
+
+Metered and reconciled volumes are read whatever the study's window. For peaks and kVAr, a year in which a customer was
+a member at all counts in full. A peak in annual_volumes.csv serves every group that its node is in, whereas peaks from
+ingested volumes are found for each group.
 """
 
 from collections.abc import Iterable

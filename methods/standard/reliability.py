@@ -1,4 +1,8 @@
-"""Reliability, ancillary service and other benefits of a group, year by year (261 to 269 and 279 to 281)."""
+"""Reliability, ancillary service and other benefits of a group, year by year (261 to 269 and 279 to 281).
+
+Other benefits are discounted like the rest, and shared by annual offtake or injection (283, 284). A year of the
+calculation period with no row is refused.
+"""
 
 import polars as pl
 

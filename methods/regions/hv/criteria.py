@@ -1,4 +1,8 @@
-"""The two criteria of paragraph 387: a prevailing flow, and its isolation."""
+"""The two criteria of paragraph 387: a prevailing flow, and its isolation.
+
+A branch that is out or at zero agrees with either direction. Isolation is tested only where the flow prevails. The
+sending end is the one that sends in more of the periods that agree.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,10 @@
-"""Which candidates become HV boundaries: the book's criteria, the analyst's overrides, and our rule for rivals."""
+"""Which candidates become HV boundaries: the book's criteria, the analyst's overrides, and our rule for rivals.
+
+Candidates are ranked: forced ones, then a table's before the search's, then by fewer corridors, more periods agreeing,
+greater mean flow and name. One that passes stands unless it crosses a higher one that stands, or shares a branch with
+it. So boundaries can nest, as Northland's does within the Upper North Island's. A forbidding override rules out each
+candidate that has all of its branches.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

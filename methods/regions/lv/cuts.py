@@ -1,4 +1,7 @@
-"""The minimum transfer branch (394, 395), which in a mesh is the set of branches with the least flow in all."""
+"""The minimum transfer branch (394, 395), which in a mesh is the set of branches with the least flow in all.
+
+Flows are compared to the kW. A tie goes to the cut with fewer branches, and is otherwise settled by names.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

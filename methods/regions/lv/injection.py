@@ -1,4 +1,7 @@
-"""The injection test of paragraphs 396 and 397(d), by DC power flow. Transpower uses an AC model."""
+"""The injection test of paragraphs 396 and 397(d), by DC power flow. Transpower uses an AC model.
+
+The change is the net over the whole cut, and a site's LV node is its bus with the most lines.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""The transformers that step down from the HV grid to a voltage that could be an LV region's."""
+"""The transformers that step down from the HV grid to a voltage that could be an LV region's.
+
+They step down from 220 kV to 50 kV or more. The HV winding is the interface, unless the third winding is a supply of
+supply_winding_kv or more: then the LV winding is.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass

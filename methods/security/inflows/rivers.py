@@ -1,4 +1,8 @@
-"""What water is worth down each river, and inflows and lake storage as energy (assumptions book, 2.3.4.4)."""
+"""What water is worth down each river, and inflows and lake storage as energy (assumptions book, 2.3.4.4).
+
+Lakes Ohau and Wanaka are uncontrolled. Storage is that of the security standards' seven lakes (3.9), so Cobb, Coleridge
+and Mahinerangi have storable inflows but no storage series.
+"""
 
 import math
 

@@ -1,4 +1,9 @@
-"""Choosing the series that feed each site, and bringing them to whole years of weeks. Nothing missing becomes zero."""
+"""Choosing the series that feed each site, and bringing them to whole years of weeks. Nothing missing becomes zero.
+
+A year has 52 weeks from 1 January, the last of 8 or 9 days. One real series sets every synthetic one aside. A site that
+is left out loses its own inflow and storage, but water from above still passes through its plant. To have Manapouri's
+inflows as the book prints them, remove Te Anau's `book` row in site_series.csv.
+"""
 
 from collections.abc import Collection, Mapping
 

@@ -1,4 +1,8 @@
-"""The terms of each margin's formula (2.4 to 2.11), plant by plant. Each is a quantity times a factor."""
+"""The terms of each margin's formula (2.4 to 2.11), plant by plant. Each is a quantity times a factor.
+
+Below the start of Table 1, the South Island contributes 0, since the paper is silent. Our copy lacks Figure 1, but that
+table has the curve's values (5.2).
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass

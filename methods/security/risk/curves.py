@@ -1,4 +1,9 @@
-"""From storage requirements to risk curves (3.1.6 to 3.1.11), and from actual storage to a risk and a response."""
+"""From storage requirements to risk curves (3.1.6 to 3.1.11), and from actual storage to a risk and a response.
+
+The fit includes requirements of zero, and no curve goes below 0. Between months it moves on a straight line by day.
+More demand never lowers a requirement, but can lower a curve slightly, since least squares gives the lowest ranks a
+negative weight at 1% to 4%.
+"""
 
 from calendar import month_name
 

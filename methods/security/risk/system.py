@@ -2,6 +2,9 @@
 
 The year has 365 days: 29 February is left out. An island's index is 0 for the North and 1 for the South, and a
 block's is 0 for day and 1 for night.
+
+A Huntly unit that is out three weekends in four counts as 182.25 MW out every weekend. The energy of hydro plant comes
+from the inflows, and its capacity only limits how fast that can be used.
 """
 
 from calendar import monthrange

@@ -1,4 +1,8 @@
-"""New factors from the difference between two estimates, in which the estimate's own error cancels."""
+"""New factors from the difference between two estimates, in which the estimate's own error cancels.
+
+Each capacity year's sample of trading periods is solved on one network. Both estimates first take in the study's own
+events after its data ends. An exit removes all of its customer's volume, and a new event in adjustments.csv is flat.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

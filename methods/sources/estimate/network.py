@@ -1,4 +1,8 @@
-"""A case archive's network as it is taken to have been on a given day."""
+"""A case archive's network as it is taken to have been on a given day.
+
+On any day but the archive's own, the HVDC link's poles are in service. So is every circuit, if a point with volume
+would otherwise be cut off. An archive outside the study's dates can lend its network.
+"""
 
 from datetime import date
 

@@ -1,4 +1,8 @@
-"""Placing pricing nodes and meters on a network's buses."""
+"""Placing pricing nodes and meters on a network's buses.
+
+A node goes on buses by the archive's own factors. A meter, which is named by its point and participant (WKM2201 TUAR),
+goes where its point's nodes are.
+"""
 
 import numpy as np
 import polars as pl

@@ -1,4 +1,8 @@
-"""Market benefits that are given directly by node and year."""
+"""Market benefits that are given directly by node and year.
+
+A load or existing plant that has a row in one scenario of a year needs one in all. In the Electricity Authority's files
+of surplus changes, deltaCS and deltaSS are the clause 52 benefits of a node's load and generation.
+"""
 
 import polars as pl
 
