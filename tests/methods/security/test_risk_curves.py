@@ -202,7 +202,7 @@ def test_the_gap_is_to_the_papers_own_fit_while_its_demand_is_in_force():
 def test_the_manual_gives_the_gap_on_the_real_inflows(system):
     needed = q.storage_requirements(system, real_risk_inflows(2007), parameter_values()["risk_north_start_share"])
     compared = c.against_paper(c.risk_curves(c.tail_fits(needed, 15)), appendix_tables()["risk_demand"])
-    manual = (Path(__file__).parents[3] / "docs/methods/hydro.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs/trust.md").read_text(encoding="utf-8")
     for column in ("storage_gwh", "paper_gwh", "gap_gwh"):
         assert " | ".join(f"{round(gwh):,}" for gwh in compared.filter(risk=0.04)[column]) in manual
 

@@ -133,7 +133,7 @@ def test_lent_years_give_a_range_and_leave_the_level_alone():
 
 
 def test_most_finished_allocations_are_within_their_ranges():
-    """Twenty histories are few, so the bounds are loose. docs/methods/forecast.md has the figures for more."""
+    """Twenty histories are few, so the bounds are loose. docs/trust.md has the figures for more."""
     found = on_histories(20, (24, 36, 48))
     assert found["of 1% or more"].is_between(0.7, 0.97).all()
     assert found["width"].is_sorted(descending=True)
