@@ -83,7 +83,7 @@ def schedule(tables: Frames, inflow_years: int, shortfall_nzd_per_mw: float) -> 
         np.concatenate([running.row_lower, np.zeros(len(held) + len(names)), needed.to_series()]),
         np.concatenate([running.row_upper, np.zeros(len(held)), most, np.full(len(years), np.inf)]),
     )
-    highs = loaded(programme, **OPTIONS)
+    highs = loaded(programme, solver="ipm")
     highs.run()
     if not is_solved(highs):
         raise InputError(
@@ -93,9 +93,6 @@ def schedule(tables: Frames, inflow_years: int, shortfall_nzd_per_mw: float) -> 
     found = np.array(highs.getSolution().col_value[len(running.cost) :]).round(3)
     added = options.with_columns(capacity_mw=found[built]).filter(pl.col("capacity_mw") >= _LEAST_MW)
     return added, years.to_frame().with_columns(shortfall_mw=found[short]).filter(pl.col("shortfall_mw") > 0)
-
-
-OPTIONS: dict[str, Any] = {"solver": "ipm"}
 
 
 def _in_groups(projects: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:

@@ -11,6 +11,7 @@ from gridshare.pipelines.cluster import join_cluster
 from gridshare.pipelines.examples.synthetic.archive import DISPATCH
 from gridshare.pipelines.orchestration.instance import open_instance
 from gridshare.warehouse.settings import load_settings
+from tests.markets import SETTINGS, Market
 from tests.processes import PATIENCE_SECONDS, start, wait_for
 from tests.studies import edit_members, files_in, run_engine
 
@@ -35,7 +36,8 @@ gridshare.assets.sources.market.read_day = held
 def test_a_cluster_shares_the_work_survives_a_death_and_stops_at_a_broken_contract(study, tmp_path, monkeypatch):
     for month in (5, 6, 7):
         study.add_case(datetime(2024, month, 1), mill=[month, 7.7])
-    study.write("gridshare.toml", f'[cluster]\nbroker = "{REDIS}"\nstorage = "{POSTGRES}"\nlost_after_seconds = 8\n')
+    cluster = f'[cluster]\nbroker = "{REDIS}"\nstorage = "{POSTGRES}"\nlost_after_seconds = 8\n'
+    Market(tmp_path, settings=SETTINGS + cluster)  # in the same folder, so that the workers train its policy too
     (gate := tmp_path / "gate").mkdir()
     log, run_log = tmp_path / "workers.log", tmp_path / "run.log"
     workers = [start("worker", study.folder, log=log, prelude=HELD.format(gate=str(gate))) for _ in range(2)]
@@ -72,8 +74,10 @@ def test_a_cluster_shares_the_work_survives_a_death_and_stops_at_a_broken_contra
     monkeypatch.setattr(os, "environ", dict(os.environ))
     join_cluster(load_settings(study.folder, {}).cluster)
     with open_instance(study.out, on_cluster=True) as instance:
-        runs = [(run.job_name, run.status.value) for run in instance.get_runs(limit=4)][::-1]
-        assert runs == [("ingest", "FAILURE"), ("ingest", "SUCCESS"), ("build", "SUCCESS"), ("ingest", "FAILURE")]
+        runs = [(run.job_name, run.status.value) for run in instance.get_runs(limit=6)][::-1]
+        done = [(job, "SUCCESS") for job in ("ingest", "market_policies_apart", "market_simulation_apart", "build")]
+        assert runs == [("ingest", "FAILURE"), *done, ("ingest", "FAILURE")]
+        assert len(instance.fetch_materializations(dg.AssetKey("market_policies"), limit=2).records) == 1
         assert instance.get_materialized_partitions(dg.AssetKey("arc_flows")) == {"2024-05", "2024-06", "2024-07"}
 
 
