@@ -28,12 +28,12 @@ def apply_overrides(table: Contract, carried: pl.DataFrame, given: pl.DataFrame)
             faults.append(f"{row['place']}: {fault}")
         else:
             if action == REMOVE:
-                done = f"removed ({rows.pop(key)['source']})"
+                done = f"was removed ({rows.pop(key)['source']})"
             else:
                 rows[key], done = _overridden(table, action, rows.get(key), row)
             if done:
                 reason = f" Reason: {row['reason']}" if row["reason"] else ""
-                decisions.append(f"{row['place']}: {label}: {done}.{reason}")
+                decisions.append(f"{row['place']}: the row for {label} {done}.{reason}")
     if faults:
         raise InputError(f"These rows cannot override {table.name}:{bullets(faults)}")
     return table.frame(list(rows.values())), decisions
@@ -66,12 +66,12 @@ def _overridden(table: Contract, action: str, old: Row | None, row: Row) -> tupl
     values = {c.name: row[c.name] for c in value_columns(table) if action != CHANGE or row[c.name] is not None}
     if old is None:
         new = {name: row[name] for name in table.key} | values | {"source": row["place"], "dated": None}
-        return new, "added, with " + ", ".join(f"{k} {_shown(v)}" for k, v in values.items() if v is not None)
+        return new, "was added, with " + ", ".join(f"{k} {_shown(v)}" for k, v in values.items() if v is not None)
     if not (changed := {name: value for name, value in values.items() if value != old[name]}):
         return old, ""
     source = f"{', '.join(changed)} from {row['place']}, in place of {old['source']}"
     changes = ", ".join(f"{name} from {_shown(old[name])} to {_shown(value)}" for name, value in changed.items())
-    return old | changed | {"source": source}, f"changed {changes} ({old['source']})"
+    return old | changed | {"source": source}, f"has a change of {changes} ({old['source']})"
 
 
 def _shown(value: Any) -> str:

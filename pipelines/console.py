@@ -17,7 +17,7 @@ class _Bar(Progress):
     def start(self, name: str, parts: int) -> None:
         self._display.reset(self._task, total=parts, description=name)
         if not self._display.console.is_terminal and parts > 1:
-            self._display.console.print(f"{name}: {parts:,} parts", markup=False)
+            self._display.console.print(f"Building {name}, in {parts:,} parts", markup=False)
 
     def advance(self, name: str) -> None:
         self._display.advance(self._task)

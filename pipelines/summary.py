@@ -143,7 +143,10 @@ def _coverage(tables: Tables) -> Iterator[str]:
         first, last = years["first_date"][0], years["last_date"][-1]
         yield f"{first} to {last}: {used:,} of {window:,} trading periods ({used / window:.1%})"
         if tables.read(IRA)["partial"].any():
-            yield "IRAs are partial: they are annualised from less than whole capacity years."
+            yield (
+                "IRAs are partial. Each customer's yearly volume (its IRA) is scaled up from data that does not "
+                "cover whole capacity years, September to August."
+            )
         estimated = tables.read(ESTIMATE_COVERAGE)["periods_estimated"].sum() > 0
         yield from in_words(["synthetic"] * years["synthetic"].any() + [ESTIMATED] * estimated)
         if (errors := tables.read(ALLOCATION_ERRORS)).height:

@@ -84,7 +84,7 @@ Valued = Iterator[tuple[list[str], Basis, pl.DataFrame]]
     reads=(SUM_TOLERANCE, IS_SYNTHETIC),
     checks=(sums_to_one(ADJUSTED_ALLOCATIONS, "allocation", BBI_YEAR),),
     export=(ALLOCATION_HISTORY,),
-    version=3,
+    version=4,
 )
 def allocation_history(context: Context) -> tuple[pl.DataFrame, ...]:
     """Apply the adjustment events in order to each BBI and pricing year."""
@@ -269,7 +269,7 @@ def _historical(context: Context, due: pl.DataFrame) -> Valued:
             context.warn(text.format(**row), Code.DISTANT_COMPARATORS)
         terms = event_terms.historical_terms(compared, context.read(STARTING_ALLOCATIONS))
     bbis = context.read(standard.BBI_METHODS).filter(method=standard.HISTORICAL)["bbi"].to_list()
-    yield bbis, Basis("its IRA x the mean of its comparators' {} benefit factors (443)"), terms
+    yield bbis, Basis("its IRA x the mean of its comparators' {} benefit factors (paragraph 443)"), terms
 
 
 def _check_groups(context: Context, chosen: pl.DataFrame) -> pl.DataFrame:

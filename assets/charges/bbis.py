@@ -14,7 +14,7 @@ BBIS = as_stored(bbi_tables.BBIS)
 _THRESHOLDS = ("high_value_nzd", "hilp_return_years", "hilp_unserved_gwh")
 
 
-@step(outputs=(BBI_METHODS,), inputs=(BBIS,), reads=_THRESHOLDS, export=(BBI_METHODS,), decides=True, version=2)
+@step(outputs=(BBI_METHODS,), inputs=(BBIS,), reads=_THRESHOLDS, export=(BBI_METHODS,), decides=True, version=3)
 def bbi_methods(context: Context) -> pl.DataFrame:
     """Choose each BBI's method from its value and its need."""
     bbis = context.read(BBIS)
@@ -28,7 +28,7 @@ def _check(context: Context, rows: pl.DataFrame) -> pl.DataFrame:
     for place, bbi, cost, value in choice.dearer_than_their_value(rows).rows():
         context.warn(
             f"{place}: one year's covered cost of {bbi} (${cost:,.0f}) is more than its whole value (${value:,.0f}). "
-            "Both are in dollars, not millions, and the value chooses the method (222).",
+            "Both are in dollars, not millions, and the value chooses the method (paragraph 222).",
             Code.COST_ABOVE_VALUE,
             bbis=[bbi],
         )

@@ -95,7 +95,10 @@ def _with_periods(context: Context, bbis: pl.DataFrame, published: list[str]) ->
     lack = (
         f"This study is for the period {own}, and these BBIs keep the factors of another (paragraph 209)."
         if has_factors
-        else "This study has no market data with flows, so these BBIs need their period's published factors (209)."
+        else (
+            "This study has no market data with flows, so these BBIs need their period's published factors "
+            "(paragraph 209)."
+        )
     )
     refuse_rows(
         lacking,
@@ -119,7 +122,8 @@ def _with_periods(context: Context, bbis: pl.DataFrame, published: list[str]) ->
             if has_factors and period in given_names(context.tables):
                 context.warn(
                     f"{names}: billed by the given factors of the period {period}, and not by those of this study's "
-                    "market data. Give each a date in the column commissioned, which settles its period (209).",
+                    "market data. Give each a date in the column commissioned, which settles its period (paragraph "
+                    "209).",
                     Code.UNDATED_BBI_ON_GIVEN_FACTORS,
                     bbis=rows["bbi"].unique().sort().to_list(),
                 )
@@ -130,8 +134,8 @@ def _check_given(context: Context, period: str, bbis: pl.DataFrame) -> None:
     context.decide(period, f"BBIs of the period {period} take the factors that are given in the input folder.")
     refuse_rows(
         bbis.drop_nulls("branch").sort("place"),
-        f"The factors of the period {period} are given, so it has no grid on which to find a branch (427). Give "
-        "investment_region in place of branch, with a row and a share for each region:",
+        f"The factors of the period {period} are given, so it has no grid on which to find a branch (paragraph 427). "
+        "Give investment_region in place of branch, with a row and a share for each region:",
         pl.format("{} on {}", "bbi", "branch"),
     )
 
@@ -144,7 +148,8 @@ def _branches(context: Context, bbis: pl.DataFrame, factors: Tables, frozen: boo
     if differ := branches.placed_elsewhere(found, kept):
         context.warn(
             f"{', '.join(differ)}: apportioned as when the period was published, though the branch as it was "
-            "commissioned lies in other regions (427). To change that, give investment_region in place of branch.",
+            "commissioned lies in other regions (paragraph 427). To change that, give investment_region in place of "
+            "branch.",
             Code.BRANCH_AS_PUBLISHED,
             bbis=differ,
         )
@@ -156,15 +161,15 @@ def _branches(context: Context, bbis: pl.DataFrame, factors: Tables, frozen: boo
         refuse_unknown(unknown, "branch", names["branch"], "branch")
     refuse_rows(
         rows.join(placed.drop_nulls("fault"), on=["bbi", "branch"]).sort("place"),
-        "Branch names are reused, and these cannot be placed as they were when their BBIs were commissioned (427). "
-        "Give investment_region in place of branch, or add a case archive of the commissioning date:",
+        "Branch names are reused, and these cannot be placed as they were when their BBIs were commissioned "
+        "(paragraph 427). Give investment_region in place of branch, or add a case archive of the commissioning date:",
         pl.format("{} on {}, commissioned on {}: {}", "bbi", "branch", "commissioned", "fault"),
     )
     if moved := found.filter("moved")["bbi"].unique().sort().to_list():
         context.warn(
             f"{', '.join(moved)}: on a branch whose ends changed region within the data, so apportioned as it lay "
-            "last (426, 427). If an earlier asset is meant, give commissioned, or investment_region in place of "
-            "branch.",
+            "last (paragraphs 426 and 427). If an earlier asset is meant, give commissioned, or investment_region in "
+            "place of branch.",
             Code.BRANCH_CHANGED_REGION,
             bbis=moved,
         )
@@ -180,7 +185,7 @@ def _branches(context: Context, bbis: pl.DataFrame, factors: Tables, frozen: boo
     reads=(HIGH_VOLTAGE_KV, SUM_TOLERANCE, SIMPLE_METHOD_PERIOD_YEARS, *periods.PARAMETERS, PERIODS),
     checks=(sums_to_one(BBI_REGIONS, "share", apportioning.BBI_YEAR),),
     export=(BBI_REGIONS,),
-    version=3,
+    version=4,
 )
 def bbi_regions(context: Context) -> tuple[pl.DataFrame, ...]:
     """Apportion each BBI between its investment regions, with the factors of the period that it belongs to."""

@@ -18,7 +18,7 @@ _RESULTS = (e.EXEMPTION_TESTS, e.EXEMPTION_VERDICTS, e.EXEMPTION_LOAD_FACTORS, e
 @step(
     outputs=_RESULTS,
     export=_RESULTS,
-    version=3,
+    version=4,
     inputs=(PLANT,),
     optional=(EMISSIONS, PLANT_GENERATION, WINTER_MARGINS, WINTER_PLANT),
     reads=(*criteria.PARAMETERS, IS_SYNTHETIC),

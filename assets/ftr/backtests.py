@@ -56,6 +56,7 @@ def _no_prices(study: View) -> str | None:
     lookups=(SOURCE_FILES, SOURCES, NODAL_PRICES_AND_VOLUMES),
     parts=one_part_if(_no_prices),
     reads=(FTR_HUBS, IS_SYNTHETIC),
+    version=2,
 )
 def hub_price_differences(context: Context) -> pl.DataFrame:
     """Take the difference in price between the first two hubs, from hub_prices.csv or else the nodal prices."""
@@ -69,7 +70,9 @@ def hub_price_differences(context: Context) -> pl.DataFrame:
         if given:
             raise InputError(f"{fault} Add them, or change ftr.hubs in gridshare.toml.")
         context.warn(f"{fault} Add hub_prices.csv for the FTR back-tests.", Code.NO_HUB_PRICES)
-    context.decide("FTR back-tests", f"Price differences are {second} less {first}, from {source}.")
+    context.decide(
+        "FTR back-tests", f"The back-tests use the price at {second} less the price at {first}, from {source}."
+    )
     return differences.with_columns(pl.col("synthetic") | context[IS_SYNTHETIC])
 
 

@@ -22,6 +22,7 @@ def no_ftr_months(study: View) -> str | None:
     parts=one_part_if(no_ftr_months),
     reads=(FTR_NETWORK_DATE,),
     export=(FTR_CASE,),
+    version=2,
 )
 def ftr_network(context: Context) -> tuple[pl.DataFrame, ...]:
     """Take the network of the latest trading period that has one, or of the last on the chosen day."""
@@ -37,7 +38,7 @@ def ftr_network(context: Context) -> tuple[pl.DataFrame, ...]:
     cases = context.read(CASES).filter("has_flows").join(chosen, on=PERIOD, how="semi").sort("start_utc")
     chosen = chosen.with_columns(file=cases.select(pl.coalesce("network_file", "file").last()).to_series())
     case = chosen.row(0, named=True)
-    text = "The FTR grid is built on the network of {trading_date}, period {trading_period}, from {file}."
+    text = "FTR capacity is worked out on the grid of {trading_date}, trading period {trading_period}, from {file}."
     context.decide("FTR grid", text.format(**case))
     branches, nodes = (
         context.scan(table).filter(network_id=case["network_id"]).unique().collect()

@@ -70,7 +70,7 @@ def _parts(study: View) -> Parts:
         t.UNMATCHED_OUTAGE_BLOCKS,
         t.OUTAGE_TURNS,
     ),
-    version=3,
+    version=4,
 )
 def relevant_outages(context: Context) -> tuple[pl.DataFrame, ...]:
     """Find each FTR period's relevant outages, and the branches that they take out (Rules 3, 4 and 9)."""
@@ -97,7 +97,10 @@ def relevant_outages(context: Context) -> tuple[pl.DataFrame, ...]:
     informed = outages.touching(planned, months)["month"].unique().to_list() if listed.height else months
 
     for row in exclusions.to_dicts():
-        text = "{outage_block} is left out of the Outage File for {month} under Rule 4 ({place}): {reason}"
+        text = (
+            "The outage of {outage_block} does not count against FTR capacity in {month}, as you excluded it in "
+            "{place} (Rule 4 of the FTR grid policy). Reason: {reason}"
+        )
         context.decide("outages", text.format(**row))
     if (turns := outages.turns(judged.filter(verdict=t.IN_TURN), out)).height:
         text = "Parallel circuits that are out in turn count as one outage, so each capacity takes the worst of them"

@@ -20,6 +20,7 @@ from gridshare.warehouse.engine.step import Context, step
     inputs=(METHOD_PERIODS,),  # as a sign that the simple method is wanted; it seldom changes
     optional=(USER_INTERFACES, DERIVED_INTERFACES, CANDIDATES, OVERRIDES),
     reads=(REGION_METHOD,),
+    version=2,
 )
 def interface_list(context: Context) -> pl.DataFrame:
     """Take the derived interfaces, or the user's, or else the book's for the first simple method period."""
@@ -34,7 +35,11 @@ def interface_list(context: Context) -> pl.DataFrame:
             )
     if context.has(USER_INTERFACES):
         return context.read(USER_INTERFACES)
-    context.decide("interfaces", "There is no interfaces.csv, so the book's first-period list was used.")
+    context.decide(
+        "interfaces",
+        "There is no interfaces.csv, so the regions have the boundaries that the assumptions book lists for the "
+        "first simple method period.",
+    )
     return interfaces.book_interfaces()
 
 

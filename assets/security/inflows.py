@@ -165,6 +165,7 @@ def _inflow_parts(study: View) -> Parts:
     optional=(*_SERIES, a.HYDRO_INFLOW_SERIES),
     reads=tuple(f"hydro.{name}" for name in Hydro.model_fields),
     parts=_inflow_parts,
+    version=2,
 )
 def inflow_energy(context: Context) -> tuple[pl.DataFrame, ...]:
     """Work out each site's weekly inflow, and each island's as energy."""
@@ -178,15 +179,21 @@ def inflow_energy(context: Context) -> tuple[pl.DataFrame, ...]:
 def _record(context: Context, chosen: Chosen) -> None:
     years = chosen.weekly["year"].unique().sort()
     passed = list(chosen.lacks)[: list(chosen.lacks).index(chosen.source)]
-    why = "".join(f" The source {source} lacks {len(chosen.lacks[source])} series." for source in passed)
-    why += " Set hydro.source to have those named." * bool(passed)
+    why = "".join(
+        f' The source "{source}" was passed over, as the study lacks {len(chosen.lacks[source])} of its series.'
+        for source in passed
+    )
+    why += " To see which, choose that source as hydro.source in gridshare.toml." * bool(passed)
     used = f"Inflows are from {_SOURCE_NAMES[chosen.source]}, for {years[0]} to {years[-1]}."
     context.decide("inflows", used + chosen.held.remark + why)
     by_reason: dict[str, list[str]] = {}
     for site, reason in sorted(context[LEFT_OUT_SITES].items()):
         by_reason.setdefault(reason, []).append(site)
     for reason, sites in by_reason.items():
-        context.decide("inflows", f"hydro.leave_out leaves out the water of {', '.join(sites)}. Reason: {reason}")
+        context.decide(
+            "inflows",
+            f"The inflows of {', '.join(sites)} are left out, by hydro.leave_out in gridshare.toml. Reason: {reason}",
+        )
     added = context.read(t.SITE_SERIES).filter(dataset=t.BOOK).join(chosen.terms, on=["site", "series", "source"])
     for site, name, source in added.sort("site", "series")["site", "series", "source"].rows():
         context.decide("inflows", f"{site} also takes {name}, which the book does not list ({source}).")
@@ -209,6 +216,7 @@ def _reservoir_parts(study: View) -> dict[str, dict[str, str]]:
     optional=(HYDRO_FLOWS, *_RESERVOIRS),
     reads=(RISK_MANAGED_SCHEMES, LEFT_OUT_SITES),
     parts=_reservoir_parts,
+    version=2,
 )
 def risk_inflows(context: Context) -> pl.DataFrame:
     """Work out each reservoir's daily inflows for the risk curves, and the least that it must release."""
@@ -230,8 +238,8 @@ def risk_inflows(context: Context) -> pl.DataFrame:
     if level := len(flows) - len(by_day):
         context.decide(
             RISK_INFLOWS.name,
-            f"For want of daily series, the risk curves take each week's inflow as level at {level} of the "
-            f"{len(flows)} sites. That hides short dry spells and floods.",
+            f"The study has no daily inflows for {level} of the {len(flows)} sites, so the risk curves spread each "
+            "week's inflow there evenly over its days. That hides short dry spells and floods.",
         )
     first_year, left_out = weekly["year"].sort()[0], context[LEFT_OUT_SITES]
     rows = reservoirs.reservoir_inflows(flows, first_year, coefficients, lakes, minimums, managed, left_out)
@@ -257,6 +265,7 @@ def _storage_parts(study: View) -> Parts:
     optional=(HYDRO_FLOWS, JADE_INFLOWS),
     reads=(LEFT_OUT_SITES,),
     parts=_storage_parts,
+    version=2,
 )
 def storage_energy(context: Context) -> tuple[pl.DataFrame, ...]:
     """Work out the energy in each island's lakes."""
@@ -265,7 +274,9 @@ def storage_energy(context: Context) -> tuple[pl.DataFrame, ...]:
     daily = held.scan(HYDRO_STORAGE).select("series", "date", "storage_mm3").collect()
     stored = rivers.island_storage(daily, lakes, coefficients)
     counted = ", ".join(lakes["site"].unique().sort())
-    context.decide("storage", f"Storage is the active storage of {counted}, and no other lake.{held.remark}")
+    context.decide(
+        "storage", f"Hydro storage counts the active (usable) storage of {counted}, and of no other lake.{held.remark}"
+    )
     dated = daily.join(lakes, on="series").join(coefficients, on="site").select("island", "date").unique()
     if (partial := dated.join(stored, on=["island", "date"], how="anti").sort("date", "island")).height:
         context.warn(

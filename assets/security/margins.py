@@ -9,7 +9,7 @@ from gridshare.assets.sources.carried import carried_tables
 from gridshare.assets.sources.files import files_of_kind
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.security import margins as m
-from gridshare.contracts.security.tables import INFLOW_ENERGY
+from gridshare.contracts.security.tables import INFLOW_ENERGY, ISLAND_NAMES
 from gridshare.contracts.settings import IS_SYNTHETIC
 from gridshare.contracts.warnings import Code
 from gridshare.methods.names import likely_slips, refuse_rows
@@ -54,7 +54,7 @@ def _unbalanced(_: Context, frames: Frames) -> Iterator[str]:
 @step(
     outputs=(*_RESULTS, m.WINTER_PLANT, m.WINTER_INFLOWS),
     export=_RESULTS,
-    version=3,
+    version=4,
     inputs=(PLANT, *m.CARRIED),
     optional=(DEMAND, m.WINTER_DEMAND, INFLOW_ENERGY),
     reads=(
@@ -92,8 +92,10 @@ def winter_margins(context: Context) -> tuple[pl.DataFrame, ...]:
     if (unrated := plant.filter(kind=m.OTHER_THERMAL)["plant"].unique().sort()).len():
         context.decide(
             m.WINTER_MARGINS.name,
-            f"The security standards give no energy derating for {', '.join(unrated)}. NZ-WEM takes "
-            f"{context[WEM_OTHER_THERMAL_DERATING] * 100:g}% (wem_other_thermal_derating).",
+            "The security standards do not say how much winter energy to take off for outages of "
+            f"{', '.join(unrated)}. New Zealand's winter energy margin takes off "
+            f"{context[WEM_OTHER_THERMAL_DERATING] * 100:g}%. To change that, set "
+            "parameters.wem_other_thermal_derating in gridshare.toml.",
         )
     made_up = context[IS_SYNTHETIC] or demand["synthetic"].any() or inflows["synthetic"].any()
     return *(rows.with_columns(synthetic=made_up) for rows in (margins, components, each, demand)), plant, inflows
@@ -111,8 +113,9 @@ def _inflows(context: Context, plant: pl.DataFrame) -> pl.DataFrame:
     )
     for row in inflows.sort("island").iter_rows(named=True):
         text = (
-            f"Expected {row['island']} hydro is {row[m.WINTER]:,.0f} GWh, the mean inflow of {row['winters']} "
-            f"winters from {row['first_year']} to {row['last_year']}, with no allowance for spill."
+            f"Hydro in the {ISLAND_NAMES[row['island']]} is expected to generate {row[m.WINTER]:,.0f} GWh a winter. "
+            f"That is the mean inflow of {row['winters']} winters from {row['first_year']} to {row['last_year']}, "
+            "with no allowance for spill."
         )
         context.decide(m.WINTER_MARGINS.name, text)
         if row["winters"] < context[WINTER_INFLOW_YEARS]:

@@ -69,7 +69,7 @@ def _too_few_years(study: View) -> str | None:
 @step(
     outputs=_CURVES,
     export=_CURVES,
-    version=3,
+    version=4,
     inputs=(INFLOW_ENERGY, r.RISK_INFLOWS, *r.CARRIED),
     optional=(r.METERED_LOAD_SHAPE,),
     reads=_PARAMETERS,
@@ -117,6 +117,7 @@ def _warn_of_doubts(context: Context, needed: pl.DataFrame) -> None:
     export=(r.STORAGE_RISK, r.CURRENT_RISK),
     inputs=(r.RISK_CURVE_FITS, STORAGE_ENERGY),
     reads=(RISK_YEAR,),
+    version=2,
 )
 def storage_risk(context: Context) -> tuple[pl.DataFrame, ...]:
     """Set actual storage against the curves, and give the response to the latest reading."""
@@ -128,8 +129,9 @@ def storage_risk(context: Context) -> tuple[pl.DataFrame, ...]:
         )
     elif (read := now["date"][0]).year != context[RISK_YEAR]:
         context.warn(
-            f"The current hydro risk sets the storage of {read} against curves for the demand and plant of "
-            f"{context[RISK_YEAR]}. For {read.year}'s risk, set risk_year and give that year's assumptions.",
+            f"The current hydro risk compares the lakes' storage on {read} with curves for the demand and plant of "
+            f"{context[RISK_YEAR]}. For {read.year}'s risk, set parameters.risk_year in gridshare.toml, and give that "
+            "year's demand and plant.",
             Code.STORAGE_OF_ANOTHER_YEAR,
         )
     return risks, now

@@ -35,7 +35,7 @@ def _rises(_: Context, frames: Frames) -> Iterator[str]:
 @step(
     outputs=_TABLES,
     export=_TABLES,
-    version=2,
+    version=3,
     inputs=(HYDRO_RISK_CURVES, INFLOW_ENERGY, *CARRIED),
     optional=(METERED_LOAD_SHAPE,),
     reads=(*system.PARAMETERS, *PARAMETERS),
@@ -72,8 +72,14 @@ def _check_reserve_plant(context: Context, core: system.System) -> None:
 
 def _note_spread(context: Context, spreads: pl.DataFrame) -> None:
     spread = spreads.filter("chosen")["spread"].item()
-    why = "as gridshare.toml fixes" if spreads.height == 1 else "which agrees best with simulation"
-    context.decide(w.WATER_VALUES.name, f"For serial correlation, weekly inflows are spread by {spread:g}, {why}.")
+    why = (
+        "is set in gridshare.toml" if spreads.height == 1 else "agrees best with a simulation of the historical inflows"
+    )
+    context.decide(
+        w.WATER_VALUES.name,
+        f"Dry weeks tend to follow dry weeks. To allow for that, the water values put each week's inflow {spread:g} "
+        f"times as far from its mean. That factor {why}.",
+    )
     if spreads.height > 1 and spread == spreads["spread"][-1]:
         context.warn(
             f"The water values agree best with simulation at the widest spread tried, {spread:g}, so they may be too "
@@ -86,8 +92,9 @@ def _warn_if_no_curve_fits(context: Context, risks: pl.DataFrame) -> None:
     gaps = risks["mean_gap_gwh"]
     if (gaps > 0).all() or (gaps < 0).all():
         context.warn(
-            f"On average the dispatch guideline lies {'above' if gaps[0] > 0 else 'below'} every risk curve, so the "
-            "nearest may be a poor stand-in for it (4.2.30). Use dispatch_guidelines.csv itself.",
+            "The dispatch guideline is the storage below which reserve plant is worth running. On average it lies "
+            f"{'above' if gaps[0] > 0 else 'below'} every risk curve, so the nearest may be a poor stand-in for it "
+            "(paragraph 4.2.30 of the 2009 paper). Use the levels in results/dispatch_guidelines.csv instead.",
             Code.NO_CURVE_FITS,
         )
 

@@ -39,6 +39,7 @@ def _parts(study: View) -> Parts:
     optional=(DEMAND, NODE_ISLANDS, INGESTED_PERIODS, *_VOLUMES.values()),
     reads=(*observed.PARAMETERS, MARGIN_VOLUMES),
     parts=_parts,
+    version=2,
 )
 def winter_demand(context: Context) -> tuple[pl.DataFrame, ...]:
     """Work out H100 and winter demand from the first kind of volumes that covers the winters wanted."""
@@ -95,7 +96,7 @@ def _record(context: Context, demand: pl.DataFrame, thin: dict[_Figure, str]) ->
     context.decide(
         m.WINTER_DEMAND.name,
         f"The winter margins take demand from the {demand['volumes'][0]} volumes of {years}. Generation that those "
-        "are net of must not also be in margin_plant.csv (4.2).",
+        "are net of must not also be in margin_plant.csv (paragraph 4.2 of the security standards).",
     )
     for row in demand.filter(pl.col("periods_used") < pl.col("periods_in_winter")).iter_rows(named=True):
         effect = "A peak in a gap is missed" if row["measure"] == m.H100 else "Gaps take their month's mean"

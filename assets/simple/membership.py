@@ -70,7 +70,9 @@ def customer_energy(context: Context) -> tuple[pl.DataFrame, ...]:
         context.warn(*doubt)
     moved = daily.select("node", "region").unique().join(regions, on=["node", "region"], how="anti")
     for node, region in regions.join(moved, on="node", how="semi").select("node", "region").sort(pl.all()).rows():
-        context.decide(node, f"{node} changed region, and its energy counts in {region}, where it ended (401, 417).")
+        context.decide(
+            node, f"{node} changed region, and its energy counts in {region}, where it ended (paragraphs 401 and 417)."
+        )
     for name, region in (
         membership.leavers(found).join(found.energy, ["customer", "region"], "semi", maintain_order="left").rows()
     ):
@@ -118,13 +120,16 @@ def ira(context: Context) -> tuple[pl.DataFrame, ...]:
     )
     given = _estimates(context, found)
     for row in given.sort("customer", *simple.GROUP, "why").iter_rows(named=True):
-        text = "The {side} IRA of {customer} in {region} is the estimate of {estimate:,.0f} MWh in {why}."
+        text = (
+            "The yearly {side} volume (IRA) of {customer} in {region} is not measured, but is the estimate of "
+            "{estimate:,.0f} MWh in {why}."
+        )
         context.decide(row["customer"], text.format(**row))
     for name, region, _, joined in allocators.recent(found).join(given, on=["customer", "region"], how="anti").rows():
         context.warn(
-            f"{name} joined {region} on {joined}, too recently for a measured IRA (paragraph 421). Its IRA there is "
-            "scaled up from the time since, which may not be typical. Give its expected yearly MWh in "
-            "ira_estimates.csv (columns customer, region, side, ira_mwh).",
+            f"{name} joined {region} on {joined}, too recently for a measured IRA, the yearly volume that sets its "
+            "share (paragraph 421). Its IRA there is scaled up from the time since, which may not be typical. Give "
+            "its expected yearly MWh in ira_estimates.csv (columns customer, region, side, ira_mwh).",
             Code.RECENT_CUSTOMER,
             customers=[name],
         )

@@ -28,7 +28,7 @@ def carried_tables(
     *,
     description: str,
     lookups: tuple[Contract, ...] = (),
-    version: int = 1,
+    version: int = 2,
 ) -> Step:
     """One step for all of `tables`, named after their folder. An override builds it whatever `reason_to_skip` says.
 

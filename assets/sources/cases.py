@@ -103,7 +103,7 @@ def periods_of(context: Context, chosen: pl.DataFrame) -> pl.DataFrame:
     parts=_if_market_data,
     split_by_month=(CASES,),
     reads=(*_WHOLE_GRID, *periods.PARAMETERS, WINDOW, PERIODS, CHOSEN_PERIOD, FINAL_CASE),
-    version=4,
+    version=5,
 )
 def cases(context: Context) -> pl.DataFrame:
     """Choose one case for each interval in the window: the firmest type, then the latest run."""
@@ -118,7 +118,11 @@ def cases(context: Context) -> pl.DataFrame:
     spans = [(window.first or date.min, window.last or date.max), *_beyond_the_period(context.study)]
     wanted = pl.any_horizontal(pl.col("trading_date").is_between(*span) for span in spans)
     if (unread := dated.filter(~wanted)["trading_date"]).len():
-        context.decide("window", f"The data of {periods.days_in_words(unread)} is outside the window, and is left out.")
+        context.decide(
+            "window",
+            f"The data of {periods.days_in_words(unread)} is left out, as it is outside the window of dates that the "
+            "study covers.",
+        )
     read = dated.filter(wanted)
     chosen = _without_partial_volumes(context, choose_cases(read, context[FINAL_CASE]), read.filter(kind=NODAL))
     _note_finals(context, read, chosen)
@@ -143,8 +147,8 @@ def _note_finals(context: Context, read: pl.DataFrame, chosen: pl.DataFrame) -> 
             "final cases",
             f"There is more than one final pricing case for {periods.days_in_words(rivals['trading_date'])}. "
             f'By the setting cases.final = "{context[FINAL_CASE]}", these are used: {some_of(used, 3) or "none"}. '
-            'The choices are "latest", "earliest", and "original", which passes over a rival whose id ends in 999, '
-            "as those that reset December 2019's prices do.",
+            'In gridshare.toml you can choose "latest", "earliest" or "original". The last passes over cases whose '
+            "ids end in 999, such as those that reset December 2019's prices.",
         )
     if (interim := chosen.filter(INTERIM)).height:
         days = periods.days_in_words(interim["trading_date"])

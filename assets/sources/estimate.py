@@ -68,6 +68,7 @@ class _Grid:
         parameters.TRIAL_DAYS,
     ),
     export=(tables.ESTIMATED_PERIODS,),
+    version=2,
 )
 def estimated_flows(context: Context) -> tuple[pl.DataFrame, ...]:
     """Estimate each branch's flow from the volumes, by a DC power flow with losses. It is not the book's method."""

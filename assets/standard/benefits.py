@@ -43,7 +43,7 @@ GIVEN = as_stored(tables.GIVEN_BENEFITS)
     ),
     reads=(*cmp_b.PARAMETERS, *present_value.PARAMETERS, *cmp_b.SETTINGS),
     export=(tables.YEARLY_BENEFITS,),
-    version=3,
+    version=4,
 )
 def nonmarket_groups(context: Context) -> tuple[pl.DataFrame, ...]:
     """Find the members and the regional NPB of each resiliency, reliability, ancillary service and other group."""
@@ -108,7 +108,8 @@ def _resiliency(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
         is_battery = pl.col("customer_type").eq_missing(BATTERY)
         for customer, node in within.filter(is_battery)["customer", "node"].rows():
             context.decide(
-                customer, f"{customer} at {node} is a grid-connected battery, so it is left out of {bbi} (368)."
+                customer,
+                f"{customer} at {node} is a grid-connected battery, so it is left out of {bbi} (paragraph 368).",
             )
         if untyped := sorted(set(within.filter(pl.col("customer_type").is_null())["customer"])):
             context.warn(
@@ -158,7 +159,9 @@ def _price_quantity(context: Context) -> tuple[pl.DataFrame, pl.DataFrame, pl.Da
     groups = groups.join(yearly.group_by(GROUP).agg(regional_npb=exact_sum("present_value_nzd")), on=GROUP).sort(GROUP)
     for bbi, group, value in groups.filter(pl.col("regional_npb") <= 0)["bbi", "group", "regional_npb"].rows():
         context.decide(
-            bbi, f"{bbi}: {group} is dropped, as its present value of {value:,.0f} NZD is not positive (270, 282)."
+            bbi,
+            f"{bbi}: {group} is dropped, as its present value of {value:,.0f} NZD is not positive (paragraphs 270 and "
+            "282).",
         )
     kept = groups.filter(pl.col("regional_npb") > 0).with_columns(unit=pl.lit("NZD"), regional_npb_nzd="regional_npb")
     return tables.NONMARKET_GROUPS.conform(kept), members.join(kept, on=GROUP, how="semi"), yearly

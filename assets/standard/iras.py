@@ -46,7 +46,7 @@ _ANNUAL_MWH = ("offtake_mwh", "injection_mwh")
     parts=one_part_if(no_standard_bbis),
     reads=(CMP_B_YEARS, *simple.PARAMETERS, *cmp_b.SETTINGS, IS_SYNTHETIC),
     export=(STANDARD_IRAS, CMP_B_COVERAGE),
-    version=4,
+    version=5,
 )
 def standard_iras(context: Context) -> tuple[pl.DataFrame, ...]:
     """Take each customer's mean annual offtake and injection over each BBI's CMP B, or the user's estimate."""
@@ -204,7 +204,7 @@ def _warn_of_part_histories(context: Context, volumes: CmpB, found: pl.DataFrame
         context.warn(
             f"{volumes.bbi}: {iras.TABLE} has no figure for {some_of(listed)}, so those years count as "
             "0. Add them, with 0 if that is right. For a customer that connected later, give its from_date in "
-            "customers.csv, or an estimate in standard_ira_estimates.csv (357).",
+            "customers.csv, or an estimate in standard_ira_estimates.csv (paragraph 357).",
             Code.MISSING_ANNUAL_VOLUMES,
             bbis=[volumes.bbi],
         )

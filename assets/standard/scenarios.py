@@ -28,7 +28,7 @@ def has_weights(context: Context, bbi: str) -> bool:
 def equal_weights(context: Context, bbi: str, count: int) -> list[str]:
     """What to record, if they were assumed."""
     assumed = count > 1 and not has_weights(context, bbi)
-    return [f"Its {count} scenarios weigh the same, as scenarios.csv gives it no weights (250)."] * assumed
+    return [f"Its {count} scenarios weigh the same, as scenarios.csv gives it no weights (paragraph 250)."] * assumed
 
 
 STEPS = (user_table(standard_scenarios.SCENARIOS, lambda _, rows: check_scenarios(rows)),)

@@ -24,31 +24,31 @@ _IRA = Layout(
 )
 _REGIONAL = Layout(
     REGIONAL_NPB.name,
-    "Input. Each group's benefit from each investment region, with the demand factor in it (412, 413).",
+    "Input. Each group's benefit from each investment region, with the demand factor in it (paragraphs 412 and 413).",
     (*REGIONAL_NPB.key, "regional_npb", "data"),
     input="regional_npb",
 )
-_SMF = Layout(SMF.name, "IRA over the group's total (422).", (*SMF.dtypes, "data"))
+_SMF = Layout(SMF.name, "IRA over the group's total (paragraph 422).", (*SMF.dtypes, "data"))
 _INDIVIDUAL = Layout(
     INDIVIDUAL_NPB.name,
-    "Regional NPB times SMF, summed over the customer's groups (423).",
+    "Regional NPB times SMF, summed over the customer's groups (paragraph 423).",
     (*INDIVIDUAL_NPB.dtypes, "data"),
 )
 _ALLOCATIONS = Layout(
     ALLOCATIONS.name,
-    "Individual NPB over everyone's (424), beside the pipeline's figure.",
+    "Individual NPB over everyone's (paragraph 424), beside the pipeline's figure.",
     (*ALLOCATIONS.key, "allocation", "pipeline_allocation", "change", "data"),
 )
 _BBI_REGIONS = Layout(
     BBI_REGIONS.name,
-    "How each BBI is apportioned between investment regions (426, 427), as values.",
+    "How each BBI is apportioned between investment regions (paragraphs 426 and 427), as values.",
     (*BBI_REGIONS.key, "share", "period", "published", "rule", "data"),
 )
 _CHARGES = Layout(
     BBI_CHARGES.name,
-    "Covered cost times allocation (425). The cost can be changed in a BBI's first row. Where allocation_is says "
-    "fixed, the BBI has a published period's factors, another method's, or adjustment events, and the "
-    "inputs here do not move it.",
+    "Covered cost times allocation (paragraph 425). The cost can be changed in a BBI's first row. Where "
+    "allocation_is says fixed, the BBI has a published period's factors, another method's, or adjustment events, and "
+    "the inputs here do not move it.",
     (*BBI_CHARGES.key, "allocation", "covered_cost_nzd", "charge_nzd", "pipeline_charge_nzd", "allocation_is", "data"),
     input="covered_cost_nzd",
 )

@@ -4,7 +4,8 @@ import polars as pl
 
 from gridshare.contracts.base import Column, Contract
 
-ISLANDS = ("NI", "SI")
+ISLAND_NAMES = {"NI": "North Island", "SI": "South Island"}
+ISLANDS = tuple(ISLAND_NAMES)
 AREAS = ("NZ", "SI")
 
 ISLAND = Column("island", pl.String, "North or South Island", isin=ISLANDS)

@@ -49,29 +49,48 @@ def choose_methods(
     )
     high = terms.filter(value > high_value_nzd)
     refuse_rows(
-        high.filter(need.is_null()), "A high-value BBI's method depends on its need (225). Give need:", pl.col("bbi")
+        high.filter(need.is_null()),
+        "A high-value BBI's method depends on its need (paragraph 225). Give need:",
+        pl.col("bbi"),
     )
     refuse_rows(
         high.filter(need == "hilp", pl.any_horizontal(pl.col("event_return_years", "event_unserved_gwh").is_null())),
-        "Paragraph 227 tests a HILP event. Give event_return_years and event_unserved_gwh:",
+        "Whether an event is high-impact and low-probability (HILP) depends on how rare and how large it is "
+        "(paragraph 227). Give event_return_years and event_unserved_gwh:",
         pl.col("bbi"),
     )
     is_hilp = (pl.col("event_return_years") >= return_years) & (pl.col("event_unserved_gwh") > unserved_gwh)
     worth = pl.format("Its value of ${}m is", value / 1e6)
-    over = pl.format("{} over ${}m (223), and", worth, pl.lit(high_value_nzd / 1e6))
+    over = pl.format("{} over ${}m (paragraph 223), and", worth, pl.lit(high_value_nzd / 1e6))
     event = pl.format("a 1 in {} year event of {} GWh", "event_return_years", "event_unserved_gwh")
     rules = [
         (
             need == "historical",
             HISTORICAL,
-            pl.lit("It is in Appendix A of the TPM, so its allocations are given (441)"),
+            pl.lit("It is in Appendix A of the TPM, so its allocations are given (paragraph 441)"),
         ),
-        (value.is_null(), SIMPLE, pl.lit("No value_nzd is given, so it is taken to be low-value (222)")),
-        (value <= high_value_nzd, SIMPLE, pl.format("{} at most ${}m (222)", worth, pl.lit(high_value_nzd / 1e6))),
-        (need == "cascade failure", RESILIENCY, pl.format("{} it mitigates cascade failure (226)", over)),
-        ((need == "hilp") & is_hilp, RESILIENCY, pl.format("{} {} is a HILP event (226, 227)", over, event)),
-        (need == "hilp", PRICE_QUANTITY, pl.format("{} {} is not a HILP event (226, 227)", over, event)),
-        (pl.lit(True), PRICE_QUANTITY, pl.format("{} its need is {}, not resiliency (226)", over, need)),
+        (value.is_null(), SIMPLE, pl.lit("No value_nzd is given, so it is taken to be low-value (paragraph 222)")),
+        (
+            value <= high_value_nzd,
+            SIMPLE,
+            pl.format("{} at most ${}m (paragraph 222)", worth, pl.lit(high_value_nzd / 1e6)),
+        ),
+        (need == "cascade failure", RESILIENCY, pl.format("{} it mitigates cascade failure (paragraph 226)", over)),
+        (
+            (need == "hilp") & is_hilp,
+            RESILIENCY,
+            pl.format("{} {} is a high-impact, low-probability event (paragraphs 226 and 227)", over, event),
+        ),
+        (
+            need == "hilp",
+            PRICE_QUANTITY,
+            pl.format("{} {} is not a high-impact, low-probability event (paragraphs 226 and 227)", over, event),
+        ),
+        (
+            pl.lit(True),
+            PRICE_QUANTITY,
+            pl.format("{} its need in bbis.csv is {}, not resiliency (paragraph 226)", over, need),
+        ),
     ]
     return terms.with_columns(
         method=pl.coalesce(pl.when(applies).then(pl.lit(method)) for applies, method, _ in rules),

@@ -41,7 +41,8 @@ def check_events(rows: pl.DataFrame) -> pl.DataFrame:
     for wrong, fault in (
         (
             ~passes & ~whole & pl.any_horizontal(pl.col(_DETAILS).is_null()),
-            "An arrival, or plant that leaves, needs its location, side and ira_mwh (357, 421). Give them:",
+            "An arrival, or plant that leaves, needs its location, side and ira_mwh (paragraphs 357 and 421). Give "
+            "them:",
         ),
         (
             whole & pl.any_horizontal(pl.col(_DETAILS).is_not_null()),

@@ -54,7 +54,8 @@ def benefit_factors(given: pl.DataFrame, volumes: pl.DataFrame) -> pl.DataFrame:
     ]
     refuse_rows(
         pl.concat(unmatched).sort("place"),
-        "A benefit factor needs the volume behind each allocation (442). Add these to historical_volumes.csv:",
+        "A benefit factor needs the volume behind each allocation (paragraph 442). Add these to "
+        "historical_volumes.csv:",
         pl.concat_str("customer", "location", separator=" at ", ignore_nulls=True),
     )
     # An allocation that is given whole is attributed to the customer's locations by their energy.

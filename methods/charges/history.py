@@ -181,7 +181,10 @@ class _Ledger:
                 Code.ALREADY_ALLOCATED,
                 (event.customer,),
             )
-            return "No change: it has a starting allocation already (357, 421)", None if measured else doubt
+            return (
+                "No change: it has a starting allocation already (paragraphs 357 and 421)",
+                None if measured else doubt,
+            )
         if event.event in self._basis.shown:
             return "No change: the starting IRAs allow for it already, under its successor's name", None
         if event.kind != adjustments.NEW_CUSTOMER and measured:

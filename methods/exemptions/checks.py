@@ -87,7 +87,8 @@ def doubts(
         if plant["measured_to"] and (last := last_days.get(plant["gen_code"], date.min)) > plant["measured_to"]:
             yield Doubt(
                 f"{plant['place']}: {plant['plant']} is measured to {plant['measured_to']}, but has generation to "
-                f"{last}. The test is of the latest years (59), so move measured_to unless an earlier date is meant.",
+                f"{last}. The test is of the latest years (paragraph 59 of the 2008 paper), so move measured_to "
+                "unless an earlier date is meant.",
                 Code.GENERATION_AFTER_TEST,
             )
         yield from _of_replacement(plant, tests.filter(plant=plant["plant"], verdict=e.PASS), evidence, values)
@@ -99,13 +100,13 @@ def _of_replacement(plant: Plant, passed: pl.DataFrame, evidence: Evidence, valu
     if declared is not None and own is not None and round(own) > round(declared):
         yield Doubt(
             f"{place}: {name} declares {declared:,.0f} kt, but its capacity, load factor, heat rate and emissions "
-            f"factor give {own:,.0f} kt, which is used (80). Correct whichever is wrong.",
+            f"factor give {own:,.0f} kt, which is used (paragraph 80 of the 2008 paper). Correct whichever is wrong.",
             Code.EMISSIONS_UNDERSTATED,
         )
     if "emissions cut" in passed["criterion"] and plant["projection_method"] != e.SUPPLIED:
         yield Doubt(
             f"{place}: the emissions cut of {name} passes on the {plant['projection_method']}, but the paper proposes "
-            "a simulation (108). Give its result as projected_emissions_kt, and choose supplied.",
+            "a simulation (paragraph 108). Give its result as projected_emissions_kt, and choose supplied.",
             Code.PROJECTION_NOT_SIMULATED,
         )
     if not (scenario and plant["commissioned_year"]):

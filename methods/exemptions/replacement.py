@@ -61,7 +61,9 @@ def projection(plant: Plant, method: str, emissions: pl.DataFrame, values: Value
     projected = math.fsum(history[each] * weight[each] for each in weight)
     figure = Figure(projected, basis=f"Against {existing} in {year}, projected by {method}")
     if method in values["exemption_rejected_projections"]:
-        figure = figure.needing(f"a projection that the paper accepts, since it rejects the {method} (87, 96, 108)")
+        figure = figure.needing(
+            f"a projection that the paper accepts, since it rejects the {method} (paragraphs 87, 96 and 108)"
+        )
     # The comparison is at the new plant's commencement (80), so no later year before that may be passed over.
     if (latest := min(max(history) + 1, plant["commissioned_year"] or math.inf)) > year:
         figure = figure.needing(f"a projection_year of {latest} or later, since there are later emissions")
@@ -116,7 +118,9 @@ def chosen_cut(plant: Plant, method: str | None, own: Figure, emissions: pl.Data
         saved = replace(saved, basis=basis, synthetic=own.synthetic)
     supplied, share = plant["projected_emissions_kt"], 1 - values["exemption_emissions_cut_pct"] / 100
     if method != e.SUPPLIED and supplied is not None and round(after.at_worst - supplied * share, DIGITS) > 0:
-        return saved.needing("a pass against projected_emissions_kt too, since the paper prefers a simulation (108)")
+        return saved.needing(
+            "a pass against projected_emissions_kt too, since the paper prefers a simulation (paragraph 108)"
+        )
     return saved
 
 

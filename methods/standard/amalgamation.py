@@ -49,20 +49,23 @@ def amalgamate(kept: pl.DataFrame, links: pl.DataFrame, share: float) -> pl.Data
 def _obstacle(group: _Group, members: list[_Group], hvdc: dict[frozenset[str], bool]) -> str | None:
     pairs = [frozenset((group["modelled_region"], member["modelled_region"])) for member in members]
     if group["side"] != members[0]["side"]:
-        return "supply is not amalgamated with demand (346(b))"
+        return "supply is not amalgamated with demand (paragraph 346(b))"
     if group["future"] != members[0]["future"]:
-        return "future and existing groups stay apart (338)"
+        return "future and existing groups stay apart (paragraph 338)"
     if any(hvdc.get(pair) for pair in pairs):
-        return "a constraint on the HVDC link parts them (346(c))"
+        return "a constraint on the HVDC link parts them (paragraph 346(c))"
     if not any(len(pair) == 1 or pair in hvdc for pair in pairs):
-        return "they are not adjacent (346(a))"
+        return "they are not adjacent (paragraph 346(a))"
     return None
 
 
 def _outcome(group: _Group, leader: _Group, count: int) -> str:
     if count == 1:
-        return "Stands alone (348)."
+        return "Stands alone (paragraph 348)."
     if group is leader:
-        return f"Leads an amalgamation of {count} groups (348)."
+        return f"Leads an amalgamation of {count} groups (paragraph 348)."
     part = group["ratio"] / leader["ratio"]
-    return f"Amalgamated: its ratio is {part:.1%} of that of {leader['potential_group']} (348)."
+    return (
+        f"Amalgamated: its benefit for each MWh of IRA is {part:.1%} of that of {leader['potential_group']} "
+        "(paragraph 348)."
+    )

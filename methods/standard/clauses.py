@@ -14,6 +14,7 @@ COLUMN = {51: "benefit_mwh", 52: "benefit_nzd"}
 UNIT = {51: "MWh", 52: "NZD"}
 SHORTAGE = "shortage_benefit_nzd"
 _GIVES = {51: "quantities", 52: "dollars"}
+_MEASURE = {51: "in MWh", 52: "in dollars"}
 
 
 @dataclass(frozen=True)
@@ -29,10 +30,13 @@ class Test:
     def met(self) -> bool:
         return self.a is not None and self.b is not None and self.a > self.share * self.b
 
-    def __str__(self) -> str:
-        if self.a is None:
-            return "the inputs cannot tell"
-        return f"A is {self.a:,.0f} {self.unit}, {'' if self.met else 'not '}over {self.share:.0%} of B, {self.b:,.0f}"
+    def in_words(self, who: str, whole: str) -> str:
+        if not self.a or self.b is None:
+            return f"{who} nothing"
+        part, of = (
+            f"${value:,.0f}" if self.unit == "NZD" else f"{value:,.0f} {self.unit}" for value in (self.a, self.b)
+        )
+        return f"{who} {part}, which is {'' if self.met else 'not '}more than {self.share:.0%} of the {of} {whole}"
 
 
 def clauses_allowed(benefits: pl.DataFrame) -> list[int]:
@@ -61,37 +65,55 @@ def shortage_test(values: pl.DataFrame, share: float) -> Test:
     return Test(total(groups.filter(side="demand")[SHORTAGE]), total(groups[COLUMN[52]].clip(0)), UNIT[52], share)
 
 
+def _findings(new_plant: Test, shortage: Test) -> str:
+    plant = (
+        "There are no results by plant, so the gain to large new plant cannot be tested"
+        if new_plant.a is None
+        else new_plant.in_words("Large new plant gains", "that all generation gains")
+    )
+    load = (
+        "The inputs do not give the dollars gained in shortages at peak demand, so that gain cannot be tested"
+        if shortage.a is None
+        else shortage.in_words(
+            "In shortages at peak demand, load gains", "whole benefit of the groups that gain in those shortages"
+        )
+    )
+    return f"{plant} (paragraph 298). {load} (paragraph 299)."
+
+
 def choose_clause(
     new_plant: Test, shortage: Test, allowed: list[int], asked: int | None
 ) -> tuple[int, str, list[Doubt]]:
     """The clause, the reason, and any warnings. Where both tests are met, 298 comes first."""
-    tests = f"New large plant (298): {new_plant}. Peak shortages (299): {shortage}."
+    tests = _findings(new_plant, shortage)
     required = 51 if new_plant.met else 52 if shortage.met else None
     if required in allowed:
-        overruled = [
-            Doubt(
-                f"bbis.csv asks for clause {asked}, but clause {required} must be used. {tests}", Code.CLAUSE_OVERRULED
-            )
-        ]
-        both = [
-            Doubt(
-                f"The tests of 298 and 299 are both met, and 298 is taken to come first. {tests}",
-                Code.BOTH_CLAUSE_TESTS_MET,
-            )
-        ]
-        warnings = overruled * (asked not in (None, required)) + both * (new_plant.met and shortage.met)
-        return required, f"{tests} So clause {required} must be used.", warnings
+        overruled = Doubt(
+            f"bbis.csv asks for clause {asked}, but clause {required} must be used, which measures benefits "
+            f"{_MEASURE[required]}. {tests} Change its clause in bbis.csv, or leave that blank.",
+            Code.CLAUSE_OVERRULED,
+        )
+        both = Doubt(
+            "The gain to large new plant calls for benefits in MWh (clause 51), and the gain in shortages calls for "
+            f"them in dollars (clause 52). The first is taken to prevail. {tests}",
+            Code.BOTH_CLAUSE_TESTS_MET,
+        )
+        warnings = [overruled] * (asked not in (None, required)) + [both] * (new_plant.met and shortage.met)
+        return required, f"{_measured(required)}, which must be used here. {tests}", warnings
     if asked is not None and asked not in allowed:
         raise InputError(
             f"bbis.csv asks for clause {asked}, which needs benefits in {_GIVES[asked]}, but the inputs give only "
             f"{_GIVES[allowed[0]]}. Add them, or change clause."
         )
     if len(allowed) == 1:
-        only = f"The inputs give only {_GIVES[allowed[0]]}, so clause {allowed[0]} is used."
-        unmet = [
-            Doubt(f"Clause {required} is required, and cannot be applied. {tests} {only}", Code.CLAUSE_NOT_APPLIED)
-        ]
-        return allowed[0], f"{tests} {only}", unmet if required else []
-    if asked is not None:
-        return asked, f"{tests} Neither decides, and bbis.csv chooses clause {asked} (300).", []
-    return 51, f"{tests} Neither decides, so clause 51 is the default (300).", []
+        reason = f"{_measured(allowed[0])}, since the inputs give only {_GIVES[allowed[0]]}. {tests}"
+        if required is None:
+            return allowed[0], reason, []
+        unmet = f"Clause {required} is required, and cannot be applied until you give benefits {_MEASURE[required]}."
+        return allowed[0], reason, [Doubt(f"{unmet} {reason}", Code.CLAUSE_NOT_APPLIED)]
+    clause, why = (51, "by default") if asked is None else (asked, "as bbis.csv chooses")
+    return clause, f"{_measured(clause)}, {why}, since neither of two tests settles it (paragraph 300). {tests}", []
+
+
+def _measured(clause: int) -> str:
+    return f"Market benefits are measured {_MEASURE[clause]}, under clause {clause} of the TPM"

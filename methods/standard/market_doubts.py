@@ -79,7 +79,7 @@ def other_holders(
     if listed := _lines(missed, pl.format("{} to {}, not {}", "name", "takers", "customer")):
         yield Doubt(
             "The customers of some loads have no IRA there, so the benefit goes to a neighbour: "
-            f"{some_of(listed, _MOST_LISTED)}. Give estimates in standard_ira_estimates.csv (357).",
+            f"{some_of(listed, _MOST_LISTED)}. Give estimates in standard_ira_estimates.csv (paragraph 357).",
             Code.BENEFIT_TO_NEIGHBOUR,
         )
     hosted = open_.filter(pl.col("plant") != "").join(links.filter(ira_side="supply"), on=ITEM, how="anti")
@@ -119,7 +119,8 @@ def left_out(
     if listed := _lines(lesser_only, text):
         yield Doubt(
             f"The model has no row for {some_of(listed, _MOST_LISTED)}, but has one on the other side. So each is "
-            "grouped by its lesser IRA there (335), and the greater counts for nothing. Add the missing rows.",
+            "grouped by its lesser IRA there (paragraph 335), and the greater counts for nothing. Add the missing "
+            "rows.",
             Code.GROUPED_BY_LESSER_IRA,
         )
     untyped = unmodelled.filter(pl.col("potential_group").str.ends_with(f": {GENERATION}"))
@@ -127,7 +128,7 @@ def left_out(
     if listed := _lines(untyped, text):
         yield Doubt(
             f"The technology of {some_of(listed, _MOST_LISTED)} is not known, so it is in none of its region's "
-            "groups (337). Add its plant to model_plant.csv.",
+            "groups (paragraph 337). Add its plant to model_plant.csv.",
             Code.UNKNOWN_TECHNOLOGY,
         )
 
@@ -142,7 +143,7 @@ def unbuilt_within_nodes(
     if listed := _lines(within, pl.format("{} at {}", "plant", "node")):
         yield Doubt(
             f"Generation is given by node, so no benefit is removed for {some_of(listed, _MOST_LISTED)} "
-            "(328). If the node's figures include that plant, list it in future_connections.csv.",
+            "(paragraph 328). If the node's figures include that plant, list it in future_connections.csv.",
             Code.UNBUILT_PLANT_IN_NODE,
         )
 
@@ -152,8 +153,9 @@ def likely_placeholders(items: pl.DataFrame, placeholder_mw: float) -> Iterator[
     tiny = _real(items).filter(pl.col("capacity_mw") <= placeholder_mw, pl.col("owner").is_null())
     if listed := _lines(tiny, pl.col("plant")):
         yield Doubt(
-            f"{some_of(listed, _MOST_LISTED)}: as small as a placeholder (189), but taken to exist. In "
-            "model_plant.csv, give a placeholder the status proposed, and real plant its customer.",
+            "Some plant is as small as the model's placeholders for future plant (paragraph 189), but is taken to "
+            f"exist: {some_of(listed, _MOST_LISTED)}. In model_plant.csv, give a placeholder the status proposed, and "
+            "real plant its customer.",
             Code.LIKELY_PLACEHOLDER,
         )
 
@@ -163,7 +165,7 @@ def against_their_groups(existing: pl.DataFrame) -> Iterator[Doubt]:
     if listed := _lines(existing.filter("opposed"), pl.format("{} at {}", "customer", "location")):
         yield Doubt(
             f"With load and generation netted, the benefit of {some_of(listed, _MOST_LISTED)} has the opposite sign "
-            "to that of the region's other customers. Only one of the same sign is grouped apart (336(c), 337(j)), "
-            "so each is in its ordinary group, and pays as that group does.",
+            "to that of the region's other customers. Only one of the same sign is grouped apart (paragraphs 336(c) "
+            "and 337(j)), so each is in its ordinary group, and pays as that group does.",
             Code.OPPOSED_TO_GROUP,
         )

@@ -98,8 +98,8 @@ def market_groups(given: Inputs) -> Result:
     sized = _with_iras(positive, _measured(members, "potential_group", given), potential.notional_iras(grouped, shares))
     if unsized := sized.filter(pl.col("ira").is_null())["potential_group"].sort().to_list():
         text = (
-            f"No notional IRA (358) can be had for {', '.join(unsized)}, with no positive modelled energy. Such a "
-            "future group is left out, which matters when a new customer would join it. In node_benefits.csv, "
+            f"No notional IRA (paragraph 358) can be had for {', '.join(unsized)}, with no positive modelled energy. "
+            "Such a future group is left out, which matters when a new customer would join it. In node_benefits.csv, "
             "give what it injects as its energy_mwh."
         )
         warnings.append(Doubt(text, Code.NO_NOTIONAL_IRA))
@@ -108,8 +108,8 @@ def market_groups(given: Inputs) -> Result:
     kept = amalgamation.amalgamate(kept, given.region_links, given.amalgamation_share)
     dropped = groups.join(kept, on="potential_group", how="anti").with_columns(
         outcome=pl.when(pl.col("pvmrnpb") > 0)
-        .then(pl.lit("Dropped: it has no notional IRA (358)."))
-        .otherwise(pl.lit("Dropped: its PVMRNPB is not positive (342)."))
+        .then(pl.lit("Dropped: it has no notional IRA (paragraph 358)."))
+        .otherwise(pl.lit("Dropped: the present value of its market benefit is not positive (paragraph 342)."))
     )
     record = {
         "clause": clause,

@@ -74,8 +74,10 @@ def group_existing(values: pl.DataFrame, links: pl.DataFrame, embedded_share: fl
         .then(pl.lit(_NON_INDUSTRIAL))
         .otherwise(pl.lit(_INDUSTRIAL))
     )
-    netted = pl.format("Netted into the customer's {} at this location (335)", _SIDE)
-    why = pl.lit(". It is not grouped apart, as the region's other customers have the other sign (336(c), 337(j))")
+    netted = pl.format("Netted into the customer's {} at this location (paragraph 335)", _SIDE)
+    why = pl.lit(
+        ". It is not grouped apart, as the region's other customers have the other sign (paragraphs 336(c) and 337(j))"
+    )
     return values.join(places, on=_PLACE).select(
         *values.columns,
         "location_net",
@@ -93,16 +95,28 @@ def group_future(values: pl.DataFrame, existing: pl.DataFrame, mostly_new: bool)
     """
     joinable = _named(pl.col("technology")).is_in(existing["potential_group"].implode())
     apart = (pl.col("plant") != "") & (~joinable | mostly_new)
-    why = "most of generation's benefit is new plant's (338(a))" if mostly_new else "it has no group to join (338(b))"
-    what = pl.when("placeholder").then(pl.lit("is a placeholder (189 to 191)")).otherwise(pl.lit("does not exist yet"))
+    why = (
+        "most of generation's benefit is new plant's (paragraph 338(a))"
+        if mostly_new
+        else "it has no group to join (paragraph 338(b))"
+    )
+    what = (
+        pl.when("placeholder")
+        .then(pl.lit("is a placeholder (paragraphs 189 to 191)"))
+        .otherwise(pl.lit("does not exist yet"))
+    )
     return values.with_columns(
         group_side="side",
         potential_group=pl.when(apart).then(_named(pl.format("future {}", "technology"))),
         treatment=pl.when(apart)
         .then(pl.format("In a future group, as it {} and {}", what, pl.lit(why)))
         .when("placeholder")
-        .then(pl.lit("Removed, as it is a placeholder and its region already has a group of its technology (191)"))
-        .otherwise(pl.lit("Removed, as it does not exist yet (328)")),
+        .then(
+            pl.lit(
+                "Removed, as it is a placeholder and its region already has a group of its technology (paragraph 191)"
+            )
+        )
+        .otherwise(pl.lit("Removed, as it does not exist yet (paragraph 328)")),
     )
 
 

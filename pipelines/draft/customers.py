@@ -52,7 +52,10 @@ def draft_customers(study: Study, given: Path | None) -> Iterator[str]:
         return
     if file == _FILE and own.is_empty():
         write_atomically(path, to_csv(CUSTOMERS.conform(rows)))
-        yield f"Drafted {path}, with {_rows(rows.height)}. A participant is not always the customer, so check it."
+        yield (
+            f"Drafted {path}, with {_rows(rows.height)}. It names the market participant at each meter, who is not "
+            "always Transpower's customer, so check it."
+        )
     else:
         yield from _top_up(study, path, request, rows, copies)
     yield from _to_check(rows, {*found.names.values(), *own["customer"]})
@@ -91,9 +94,9 @@ def _to_check(rows: pl.DataFrame, names: set[str]) -> Iterator[str]:
         ]
         more = [f"and {len(lines) - _MOST_LISTED:,} more"] * (len(lines) > _MOST_LISTED)
         yield (
-            "These rows are dated, as where a participant comes or goes, or has no volume for a long time. A customer "
-            "whose rows in a region all end has no IRA there, so remove a date if the site was only idle:"
-            + bullets(lines[:_MOST_LISTED] + more)
+            "These rows are dated, because a participant came or went, or had no volume for a long time. A customer "
+            "whose rows in a region all end is taken to have left it, and has no share there. "
+            "If a site was only idle, remove its date:" + bullets(lines[:_MOST_LISTED] + more)
         )
     if nodes := rows.filter(stand_in, pl.col("share") < 1)["node"].n_unique():
         yield (

@@ -52,9 +52,9 @@ def draft_settings(study: Study) -> Generator[str, None, bool]:
         outside = not archived.is_between(first, last).all()
         write_atomically(study.folder / FILE, settings_text((first, last) if outside else None).encode())
         yield (
-            f'{why} So {study.folder / FILE} now has flows = "estimate", which works them out from the volumes. That '
-            "is not the assumptions book's method."
-            + f" Its window is the meters' dates, {first} to {last}, since a case archive lies outside them."
+            f'{why} So {study.folder / FILE} now has flows = "estimate", which works out the flows on the grid from '
+            "the metered volumes. That is not the assumptions book's method."
+            + f" The study is limited to the meters' dates, {first} to {last}, as a case archive lies outside them."
             * outside
         )
     return not archived.is_empty()

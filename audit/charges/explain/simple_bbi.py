@@ -40,7 +40,7 @@ def bbi_allocation(run: Run, share: Share, period: TradingPeriod | None) -> Deri
         )
         for row in regions
     ]
-    frozen = f"The BBI keeps the factors of the period {name} (209), so what follows is from {FOLDER}/{name}."
+    frozen = f"The BBI keeps the factors of the period {name} (paragraph 209), so what follows is from {FOLDER}/{name}."
     notes = [] if share.allocation else [f"{share.customer} has no allocation in any of the BBI's regions."]
     warnings = run.notes("warning", BBI_REGIONS.name)
     return derived(

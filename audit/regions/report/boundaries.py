@@ -46,7 +46,12 @@ def section(tables: Tables) -> Section | None:
     if BOUNDARY_TESTS.name in tables:
         blocks += [_tests("The boundaries that stand (paragraphs 386 to 397)", standing), *_others(tests)]
     else:
-        blocks.append(Text("The regions were listed, so no boundary was tested. --regions derive tests them.", "note"))
+        blocks.append(
+            Text(
+                "The regions come from a list, so no boundary was tested. To test them, run with --regions derive.",
+                "note",
+            )
+        )
     return Section("boundaries", "Boundaries", blocks)
 
 
@@ -70,7 +75,9 @@ def _interface(link: Link, branches: set[str], standing: list[Row], ranges: dict
         )
     ]
     if HVDC in (link.start, link.end):
-        evidence.append(Text("The HVDC link is always a boundary (paragraph 385), and a region of its own (380)."))
+        evidence.append(
+            Text("The HVDC link is always a boundary (paragraph 385), and a region of its own (paragraph 380).")
+        )
     elif not branches <= ranges.keys():
         evidence.append(Text(f"Branches: {', '.join(sorted(branches))}.", "note"))
     for test in standing:

@@ -33,7 +33,10 @@ def _guideline(run: Run, row: Row) -> Derivation:
         paragraph="4.2.20",
         table=water.DISPATCH_GUIDELINES.name,
         parameters=run.settings("reserve_plant", "reserve_cost", "reserve_least_offer"),
-        notes=[f"The costs of demand restraint (4.2.15) are multiplied by {row['restraint_cost_factor']:g}."],
+        notes=[
+            "The costs of demand restraint (paragraph 4.2.15 of the 2009 paper) are multiplied by "
+            f"{row['restraint_cost_factor']:g}."
+        ],
     )
 
 

@@ -6,12 +6,11 @@ from gridshare.audit.report import charts
 from gridshare.audit.report.blocks import Block, Columns, Facts, Field, Section, Text, table
 from gridshare.audit.report.formats import whole
 from gridshare.contracts.security.inflows import RIVER_COEFFICIENTS, SITE_INFLOWS
-from gridshare.contracts.security.tables import INFLOW_ENERGY, ISLANDS
+from gridshare.contracts.security.tables import INFLOW_ENERGY, ISLAND_NAMES, ISLANDS
 from gridshare.methods.sums import exact_sum, total
 from gridshare.warehouse.tables import Tables
 
 ORDER = 81
-_NAMES = dict(zip(ISLANDS, ("North Island", "South Island"), strict=True))
 _KINDS = {"Storable": pl.col("storable"), "Uncontrolled": ~pl.col("storable")}
 
 
@@ -20,7 +19,7 @@ def section(tables: Tables) -> Section | None:
         return None
     sites = tables.read(SITE_INFLOWS).join(tables.read(RIVER_COEFFICIENTS), on="site")
     synthetic, energy = sites["synthetic"].any(), pl.col("energy_gwh")
-    islands = {name: exact_sum(energy.filter(pl.col("island") == island)) for island, name in _NAMES.items()}
+    islands = {name: exact_sum(energy.filter(pl.col("island") == island)) for island, name in ISLAND_NAMES.items()}
     years = sites.group_by("year").agg(exact_sum(energy), **islands).sort("year")
     kinds = {name: exact_sum(energy.filter(kind)) / years.height for name, kind in _KINDS.items()}
     schemes = sites.group_by("island", "scheme").agg(exact_sum(energy) / years.height, **kinds)
@@ -63,4 +62,4 @@ def _through_the_year(tables: Tables, island: str, mark: str) -> Block:
     weeks = tables.read(INFLOW_ENERGY).filter(island=island).group_by("week").agg(**daily).sort("week")
     means = {name: weeks[name].to_list() for name in daily}
     labels = [str(week) for week in weeks["week"]]
-    return charts.line(f"Mean inflows, {_NAMES[island]}{mark}", labels, means, "Week", "GWh a day")
+    return charts.line(f"Mean inflows, {ISLAND_NAMES[island]}{mark}", labels, means, "Week", "GWh a day")

@@ -17,8 +17,9 @@ _MEANING = (
     "The method and the default costs are those of the 2009 hydro risk curves paper, section 4."
 )
 _CAUTION = (
-    "The nearest curve is a rough guide. The spread is a heuristic, fitted to simulation (4.2.14), and a small change "
-    "in it can move the guideline by a curve or two."
+    "The nearest curve is a rough guide. The allowance for runs of dry weeks is a rule of thumb, fitted to "
+    "simulation (paragraph 4.2.14 of the 2009 paper), and a small change in it can move the guideline by a curve or "
+    "two."
 )
 
 

@@ -55,14 +55,20 @@ def evidence(run: Run) -> list[Derivation]:
 def _why_none(run: Run, customer: str, groups: list[Row]) -> str:
     if groups:
         names = ", ".join(f"{group['region']} {group['side']}" for group in groups)
-        return f"none of its groups ({names}) supplied that region or took from it in any period with weight (407)"
+        return (
+            f"none of its groups ({names}) supplied that region or took from it in any period with weight "
+            "(paragraph 407)"
+        )
     if run.rows(simple.IRA, customer=customer):
-        return "its IRA is 0, so it is in no group (422)"
+        return "its IRA is 0, so it is in no group (paragraph 422)"
     if left := sorted({row["region"] for row in run.rows(simple.MEMBERSHIPS, customer=customer, status=simple.LEFT)}):
         return f"it was no longer a customer in {', '.join(left)} on the window's last day, so it has no IRA (ours)"
     if heirs := sorted({row["customer"] for row in run.rows(simple.MEMBERSHIPS, held_as=customer)} - {customer}):
         return f"its history passed to {', '.join(heirs)} in a sale"
-    return "it has no net injection or offtake in the periods used, and no estimate in ira_estimates.csv (419 to 421)"
+    return (
+        "it has no net injection or offtake in the periods used, and no estimate in ira_estimates.csv "
+        "(paragraphs 419 to 421)"
+    )
 
 
 def _total(label: str, values: dict[str, float], table: str, unit: str = "") -> Derivation:
@@ -240,7 +246,8 @@ def _years(years: list[Row], name: str) -> Derivation:
         )
     first, last, recent = years[0]["first_date"], years[-1]["last_date"], years[0]["status"] == simple.RECENT
     who = name if name == years[0]["customer"] else f"{name}, and then its buyer,"
-    note = f"{who} was a member in {years[0]['region']} from {first} to {last}{', so it is recent (421)' * recent}."
+    note = f"{who} was a member in {years[0]['region']} from {first} to {last}"
+    note += ", so it is recent (paragraph 421)." if recent else "."
     return derived(
         f"Years of membership{partial}", "sum", terms, table=table, folded=True, name_terms=True, notes=[note]
     )

@@ -78,7 +78,8 @@ class _Factors:
                 groups,
             ),
             Table(
-                "Its share of an investment in each region: its net private benefit (NPB) over everyone's (423, 424)",
+                "Its share of an investment in each region: its net private benefit (NPB) over everyone's "
+                "(paragraphs 423 and 424)",
                 [
                     Field("Investment region"),
                     Field("Allocation", percent, bar=True),

@@ -29,8 +29,9 @@ def section(tables: Tables) -> Section:
     stored = [(name, tables.rows(name), tables.digest(name)[:_SHORT], versions[name]) for name in tables.names]
     blocks = [
         Text(
-            "results/sources.csv has every source file with its whole hash. gridshare verify re-hashes this page, "
-            "the tables and the sources, and works the allocations again."
+            "results/sources.csv has every source file with its whole hash. A hash is a fingerprint of a file's "
+            "contents. The command gridshare verify checks the hashes of this page, the tables and the sources, and "
+            "works out the results a second way."
         ),
         table(kinds, totals),
         table(listed, files, f"{listed.height} of {count(sources.height, 'source file')}", folded=True),

@@ -43,7 +43,7 @@ def _blocks(
     }
     notes = [Text(" ".join([f"{bbi['reason']}.", *clauses["reason"], f"The IRAs are from {bbi['basis']}."]))]
     if bbi["coverage"] < 1:
-        notes.append(Text("The IRAs are partial: they are annualised from less than the whole period.", "warning"))
+        notes.append(Text("The IRAs are partial: they are scaled up from less than the whole period.", "warning"))
     if groups["converted"].any():
         notes.append(Text("Market benefits are converted from MWh to dollars (paragraph 344).", "note"))
     sizes = members.group_by("benefit", "group").agg(pl.col("customer").n_unique(), pl.col("ira_unit").first())

@@ -20,15 +20,17 @@ def check_plant(plant: pl.DataFrame, values: Values) -> pl.DataFrame:
     derated, daytime = _KIND.is_in((*m.THERMAL, m.CONTROLLED, m.WIND)), pl.col("daytime_mw")
     faults = {
         "These rows end before they start. Swap their years:": pl.col("first_year") > pl.col("last_year"),
-        "The standards have no term for South Island thermal plant (2.6, 2.10). Give these the kind other, "
+        "The security standards have no term for South Island thermal plant (paragraphs 2.6 and 2.10). Give these "
+        "the kind other, "
         "with a daytime_mw and a winter_gwh:": _KIND.is_in(m.THERMAL) & (pl.col("island") == "SI"),
-        "These kinds count at their expected output in winter daytime (2.5). Give each a daytime_mw:": (
+        "These kinds count at their expected output in winter daytime (paragraph 2.5). Give each a daytime_mw:": (
             ~derated & daytime.is_null()
         ),
-        "Thermal, controlled hydro and wind plant count by capacity (2.5). Leave daytime_mw blank for these; "
+        "Thermal, controlled hydro and wind plant count by capacity (paragraph 2.5 of the security standards). Leave "
+        "daytime_mw blank for these; "
         "a further derating goes in scheme_deratings.csv:": derated & daytime.is_not_null(),
         "These rows have a daytime_mw above their capacity_mw. Correct one:": daytime > pl.col("capacity_mw"),
-        "These kinds count at their expected winter generation (2.10). Give each a winter_gwh, even if it is 0:": (
+        "These kinds count at their expected winter generation (paragraph 2.10). Give each a winter_gwh, even if 0:": (
             _KIND.is_in((m.WIND, *m.OTHER)) & _GWH.is_null()
         ),
         "These rows have more winter_gwh than their capacity can make in a winter. Give GWh for the winter alone:": (
@@ -74,7 +76,8 @@ def check_carried(tables: Mapping[str, pl.DataFrame]) -> None:
     falls = pl.col("contribution_mw").diff() < 0
     refuse_rows(
         curve.filter(falls | falls.shift(-1)),
-        "The contribution must not fall as the surplus rises (2.4). Correct south_island_contribution.csv:",
+        "The contribution must not fall as the surplus rises (paragraph 2.4 of the security standards). Correct "
+        "south_island_contribution.csv:",
         pl.format("{} MW at {} MW", "contribution_mw", "surplus_mw"),
     )
     refuse_rows(

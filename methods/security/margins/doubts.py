@@ -39,7 +39,8 @@ def doubts(balance: Balance, components: pl.DataFrame, curve: pl.DataFrame) -> I
     if unused := sorted(balance.deratings.join(plant, on="scheme", how="anti")["scheme"]):
         yield Doubt(
             f"No plant in service matches {', '.join(unused)} in scheme_deratings, so the winter margins leave out "
-            "those deratings (3.4, 3.7). If a scheme is there under other names, fill in scheme in margin_plant.csv.",
+            "those deratings (paragraphs 3.4 and 3.7 of the security standards). If a scheme is there under other "
+            "names, fill in scheme in margin_plant.csv.",
             Code.UNUSED_DERATING,
         )
     if (dry := balance.cases.join(plant.filter(kind=m.CONTROLLED, island="SI"), on=m.CASE, how="anti")).height:

@@ -80,10 +80,10 @@ def widest_gap(compared: pl.DataFrame) -> str | None:
     # Beyond the curves, a figure would only extrapolate the fit.
     risk = f"over {last:.0%}" if round(row["paper_risk"], 2) > last else f"{row['paper_risk']:.0%}"
     return (
-        f"The South Island's {GUIDELINE:.0%} curve is below the one from the paper's own Table 1 in {short.height} of "
-        f"the 12 months, so it shows less risk for the same storage. The gap is widest on 1 {month_name[row['month']]}"
-        f": {row['storage_gwh']:,.0f} GWh against {row['paper_gwh']:,.0f}, and the paper's fit gives our level a risk "
-        f"of {risk}."
+        f"The South Island's {GUIDELINE:.0%} risk curve is below the one from Table 1 of the Electricity Commission's "
+        f"2009 paper in {short.height} of the 12 months, so it shows less risk for the same storage. The gap is "
+        f"widest on 1 {month_name[row['month']]}: {row['storage_gwh']:,.0f} GWh against {row['paper_gwh']:,.0f} in "
+        f"the paper. By the paper's figures, storage that low has a risk of shortage of {risk}."
     ) + " These curves rest on synthetic data, so their gap says nothing of the method." * bool(row["synthetic"])
 
 

@@ -113,7 +113,8 @@ def decisions(branches: pl.DataFrame, archived_on: date) -> list[tuple[str, str]
         if why != RESTORED
     ]
     if restored := changed.filter(changed=RESTORED)["branch"].to_list():
-        text = f"The case archive of {archived_on} has {in_words(restored)} out of service. Away from that "
-        text += "date, this was taken to be a passing outage. If it lasted, give its dates in branch_status.csv."
+        text = f"The case archive of {archived_on} has {in_words(restored)} out of service. That was taken "
+        text += "to be a passing outage, which does not apply on other dates. "
+        text += "If it lasted, give its dates in branch_status.csv."
         found.append(("circuits restored", text))
     return found

@@ -84,8 +84,8 @@ def decisions(placed: pl.DataFrame, given: pl.DataFrame) -> list[tuple[str, str]
     return [
         (
             point,
-            f"{point} has no live pricing node in the case archive, so its volume was placed at {station} {kv:g} kV, "
-            + (f"by {places[point]}." if how == BY_USER else f"{BY_STATION}. To move it, use {BY_USER}."),
+            f"{point} is missing or disconnected in the case archive, so its volume was placed at {station} {kv:g} kV, "
+            + (f"by {places[point]}." if how == BY_USER else f"{BY_STATION}. To move it, give its place in {BY_USER}."),
         )
         for point, station, kv, how in rows["node", "station", "kv", "placed_by"].unique().sort(pl.all()).rows()
     ]
