@@ -7,6 +7,7 @@ and an `ORDER`: charges and their regions have 10 to 44, and the run's record st
 the ways to write a number. For anything else, put a template in `templates/` and give it as a `Custom` block. Give
 every block plain text, since it is escaped for you. The page's policy allows no `style` attribute and no script of
 a section's own, so use the classes in `templates/page.css`. A section's `data` raises the page's labels.
+Put any new abbreviation or term of art in `terms`, and each page that uses it explains it.
 After any change, raise the report's version in `pipelines/publishing/documents.py`.
 """
 

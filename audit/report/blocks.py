@@ -1,13 +1,19 @@
 """What a section is made of. templates/sections.html sets each kind of block."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import polars as pl
 
 from gridshare.audit.report.formats import Format
 from gridshare.contracts.labels import kinds_in
+
+_PROSE = 45  # characters: a longer cell cannot share a phone's width with other columns
+_PHONE, _BAR = 47, 6  # characters across a phone's table, and in a bar
+# A figure, a date or a month, which a browser would otherwise break at a space or a hyphen.
+_UNBROKEN = re.compile(r"(?=.*[ -])([-+<>$\d,.%]+( [A-Za-z]{1,3})?|(\d+ )?[A-Z][a-z]{2} \d{4})")
 
 
 class Block:
@@ -53,6 +59,25 @@ class Field:
     bar: bool = False
 
 
+class Cell(NamedTuple):
+    text: str
+    bar: int | None = None  # its length out of 100
+
+    @property
+    def is_prose(self) -> bool:
+        return len(self.text) > _PROSE
+
+    @property
+    def is_unbroken(self) -> bool:
+        return not self.is_prose and bool(_UNBROKEN.fullmatch(self.text))
+
+    @property
+    def least_width(self) -> int:
+        """In characters, once it has wrapped as far as it can."""
+        words = [self.text] if self.is_unbroken else self.text.split()
+        return max(map(len, words), default=0) + (0 if self.bar is None else _BAR)
+
+
 @dataclass(frozen=True)
 class Table(Block):
     title: str
@@ -60,21 +85,26 @@ class Table(Block):
     rows: Sequence[Sequence[Any]]
     folded: bool = False  # behind its title until it is opened
 
-    def cells(self) -> list[list[tuple[str, int | None]]]:
-        """Each cell's text, and the length of its bar out of 100."""
+    def cells(self) -> list[list[Cell]]:
         longest = [
             max((abs(row[at] or 0) for row in self.rows), default=0) if field.bar else 0
             for at, field in enumerate(self.fields)
         ]
         return [
             [
-                ("", None)
+                Cell("")
                 if value is None
-                else ((field.format or str)(value), round(100 * abs(value) / most) if most else None)
+                else Cell((field.format or str)(value), round(100 * abs(value) / most) if most else None)
                 for field, most, value in zip(self.fields, longest, row, strict=True)
             ]
             for row in self.rows
         ]
+
+    def fits_a_phone(self, cells: Sequence[Sequence[Cell]]) -> bool:
+        if any(cell.is_prose for row in cells for cell in row):
+            return False
+        columns = zip((Cell(field.heading) for field in self.fields), *cells, strict=True)
+        return sum(1 + max(cell.least_width for cell in column) for column in columns) <= _PHONE
 
 
 def table(frame: pl.DataFrame, fields: Mapping[str, Field], title: str = "", folded: bool = False) -> Table:

@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from gridshare.audit.report.blocks import Section
+from gridshare.audit.report.terms import glossary, terms_in
 
 # Chart.js, from the chartkick package. It draws on a canvas, so no label is ever read as markup. It goes in as
 # it is: mail filters distrust a page that unpacks its own script, and compressors differ between machines.
@@ -52,8 +53,9 @@ def _environment() -> Environment:
 
 def page(title: str, sections: Sequence[Section], of_charges: bool = True) -> bytes:
     """A page that is not `of_charges` has no need of the simple method's disclaimer."""
-    body = _environment().get_template("sections.html").render(sections=sections)
+    body = _environment().get_template("sections.html").render(sections=sections, terms_in=terms_in)
     scripts = [_inline(*_CHART_JS)] if "<canvas" in body else []
+    styles = ["page", "charges"] if of_charges else ["page"]
     data = frozenset().union(*(section.data for section in sections))
     html = (
         _environment()
@@ -63,9 +65,10 @@ def page(title: str, sections: Sequence[Section], of_charges: bool = True) -> by
             of_charges=of_charges,
             sections=sections,
             body=Markup(body),
+            terms=glossary(body),
             labels=[kind for kind in ("synthetic", "forecast", "estimated", "unconverged") if kind in data],
             licences={name: _licence(name) for name in _BUNDLED if scripts},
-            style=_inline("gridshare.audit.report", "templates/page.css"),
+            styles=[_inline("gridshare.audit.report", f"templates/{name}.css") for name in styles],
             scripts=[*scripts, _inline("gridshare.audit.report", "templates/page.js")],
         )
     )

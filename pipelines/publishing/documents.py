@@ -22,6 +22,6 @@ class Document:
 
 
 DOCUMENTS: tuple[Document, ...] = (
-    Document("report.html", "gridshare.audit.report", version=10),
-    Document("results/allocations.xlsx", "gridshare.audit.workbook", version=4, needs=(ALLOCATIONS,)),
+    Document("report.html", "gridshare.audit.report", version=11),
+    Document("results/allocations.xlsx", "gridshare.audit.workbook", version=5, needs=(ALLOCATIONS,)),
 )

@@ -12,7 +12,7 @@ from gridshare.warehouse.tables import Tables
 
 ORDER = 79
 _MOST_ROWS = 24
-_MONTH = Field("Month", str)  # set as a figure, so that it does not break at its hyphen
+_MONTH = Field("Month")
 _CAPACITY = {
     "month": _MONTH,
     "way": Field("Transfer"),
@@ -90,12 +90,12 @@ def _capacity(tables: Tables, capacity: pl.DataFrame) -> list[Block]:
     return [
         Facts({str(way): f"{_span(rows['capacity_mw'], whole)} MW" for (way,), rows in ways.items()}),
         Text(
-            f"That is the capacity for FTRs {'from ' if months[1:] else 'in '}{_span(capacity['month'], str)}. The "
+            f"These are the capacities for FTRs {'from ' if months[1:] else 'in '}{_span(capacity['month'], str)}. The "
             f"lowest is {least['way']} in {least['month']}. What limits it: {least['cause']}."
         ),
         Text(
-            "Each capacity is the largest lossless transfer that is secure against the loss of any one circuit, times "
-            f"the capacity scaling factor. The grid is that of {day(case['trading_date'])}, period "
+            "Each capacity is the most that can be sent, ignoring losses, without an overload if any one circuit "
+            f"fails, times the capacity scaling factor. The grid is that of {day(case['trading_date'])}, period "
             f"{case['trading_period']}, less each month's relevant outages."
         ),
         *([charts.line("Indicative inter-hub capacity", months, series, "FTR period", "MW")] if months[1:] else []),

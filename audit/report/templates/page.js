@@ -52,12 +52,16 @@ function barChart(spec) {
       : values.map((value, step) => (step === 0 || step === values.length - 1 ? LEVEL : value < 0 ? FALL : RISE)),
     maxBarThickness: 20,
   }));
-  // A long name is cut short on the axis, and is whole in the hover text and the table.
+  // A long name takes two lines on the axis. Beyond that it is cut short, and is whole in the hover text and the table.
   function callback(at) {
     const room = Math.floor(this.chart.width / 16);
-    return spec.labels[at].length > room ? `${spec.labels[at].slice(0, room - 1)}…` : spec.labels[at];
+    const name = spec.labels[at];
+    if (name.length <= room) return name;
+    const space = name.lastIndexOf(" ", room);
+    const rest = name.slice(space > 0 ? space + 1 : room);
+    return [name.slice(0, space > 0 ? space : room), rest.length > room ? `${rest.slice(0, room - 1)}…` : rest];
   }
-  const y = { stacked, grid: { display: false }, ticks: { autoSkip: false, callback } };
+  const y = { stacked, grid: { display: false }, ticks: { autoSkip: false, callback, font: { lineHeight: 1 } } };
   const x = { ...valueAxis(spec), stacked, ticks: { maxRotation: 0, autoSkipPadding: 12 } };
   return { type: "bar", datasets, indexAxis: "y", scales: { x, y } };
 }
@@ -118,9 +122,11 @@ function setUp(picker) {
 }
 
 // A real grid has dozens of customers, so a long table starts short. Print shows every row.
+// On a phone a stacked row takes several lines, so fewer show.
 function shorten(table) {
   const count = table.tBodies[0].rows.length;
-  if (count <= 30 || table.closest("details")) return;
+  const stacked = getComputedStyle(table).display === "block";
+  if (count <= (stacked ? 8 : 30) || table.closest("details")) return;
   const button = Object.assign(document.createElement("button"), { textContent: `Show all ${count} rows` });
   table.classList.add("short");
   table.parentNode.after(button);
@@ -130,6 +136,15 @@ function shorten(table) {
   });
 }
 
+// On a phone the links are behind a button, and following one puts them away.
+function setUpMenu(nav) {
+  const button = nav.querySelector("button");
+  nav.addEventListener("click", ({ target }) => {
+    button.setAttribute("aria-expanded", target === button && button.getAttribute("aria-expanded") === "false");
+  });
+}
+
+setUpMenu(document.querySelector("nav"));
 document.querySelectorAll("table:not(.heat)").forEach(shorten);
 document.body.classList.add("scripted");
 if (window.Chart) {
