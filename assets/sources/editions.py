@@ -124,7 +124,7 @@ def grid_meters() -> tuple[Step, ...]:
                 "file has other grid meters. If they are not on the grid, change that code to EG.",
                 Code.ODD_METER_TYPE,
             )
-        if (found["connection"] == "").any() and not any(n in source.file.lower() for n in source.layout.published_as):
+        if (found["connection"] == "").any() and not source.layout.is_named_in(source.file):
             context.warn(
                 f"{source.file} does not give every meter's Generation_Type, so they count as the grid's. If it is "
                 "not Grid_export or Grid_import, move it out of the input folder. If it is, put that in its name.",

@@ -152,3 +152,15 @@ IRA_COVERAGE = Contract(
     ),
     key=("capacity_year",),
 )
+
+
+def over_traders(readings: pl.DataFrame, energy: str, in_an_mwh: int, *others: pl.Expr) -> pl.DataFrame:
+    """Each meter's `energy_mwh` in each period, from a column of which `in_an_mwh` units make one MWh.
+
+    One blank reading makes the sum blank. Whole numbers add up the same in any order.
+    """
+    reading, steps = pl.col(energy), 10**12
+    total = (reading * (steps // in_an_mwh)).round().cast(pl.Int128).sum().cast(pl.Float64) / steps
+    meters = readings.group_by(*PERIOD, "point_of_connection", "participant", "side")
+    sums = meters.agg(total.alias("energy_mwh"), *others, blanks=reading.null_count())
+    return sums.with_columns(pl.when(pl.col("blanks") == 0).then("energy_mwh")).drop("blanks")

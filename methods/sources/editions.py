@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from gridshare.contracts.base import PERIOD
 from gridshare.contracts.errors import InputError, bullets
+from gridshare.contracts.sources.metered import over_traders
 
 _REMEDY = (
     "If one is a revision of the other, move the older one out of the input folder, once you have checked that the "
@@ -42,7 +42,7 @@ def each_reading_once(readings: pl.DataFrame) -> pl.DataFrame:
     if shared.is_empty():
         return readings
     alone, rivals = (readings.join(shared, on=_POINT_DAY, how=how) for how in ("anti", "semi"))
-    summed = _summed(_agreed(rivals))
+    summed = over_traders(_agreed(rivals), "energy_mwh", 1, pl.col("synthetic").any(), pl.col("final").all())
     return pl.concat([alone.select(summed.columns), summed])
 
 
@@ -66,12 +66,3 @@ def _agreed(readings: pl.DataFrame) -> pl.DataFrame:
                 + bullets(text.format(**row) for row in pairs.to_dicts())
             )
     return readings
-
-
-def _summed(readings: pl.DataFrame) -> pl.DataFrame:
-    """One blank reading makes the sum blank. Whole numbers add up the same in any order."""
-    mwh, steps = pl.col("energy_mwh"), 10**12
-    total = (mwh * steps).round().cast(pl.Int128).sum().cast(pl.Float64) / steps
-    points = readings.group_by(*PERIOD, "point_of_connection", "participant", "side")
-    sums = points.agg(total, pl.col("synthetic").any(), pl.col("final").all(), blanks=mwh.null_count())
-    return sums.with_columns(pl.when(pl.col("blanks") == 0).then(mwh)).drop("blanks")

@@ -68,9 +68,7 @@ def _resembling(rows: Sequence[Sequence[str]], layouts: Collection[Layout], name
         for at, row in enumerate(rows)
         for layout in layouts
         if len(row) >= len(layout.required) - 1 and layout.resembles(row)
-        if (whole := layout.is_complete_in(row))
-        or not layout.published_as
-        or any(n in name for n in layout.published_as)
+        if (whole := layout.is_complete_in(row)) or not layout.published_as or layout.is_named_in(name)
     ]
     return min(similar, key=lambda each: each[:3])[-1] if similar else None
 
@@ -130,7 +128,7 @@ def near_name(file: str, user_tables: Collection[str], layouts: Collection[Layou
         return None
     if near := get_close_matches(_COPY.sub("", stem)[:100], user_tables, 1, _NEAR_NAME):
         return f"If it is your {near[0]} table, save it as {near[0]}.csv or {near[0]}.xlsx."
-    published = any(name in stem for layout in layouts for name in layout.published_as) or "nodal" in stem
+    published = any(layout.is_named_in(stem) for layout in layouts) or "nodal" in stem
     if published or stem.startswith("mss_") or path.suffix.lower() in _UNREAD_FORMATS:
         return "It may hold market data, but not in a form that can be read. Download it again, or save it as CSV."
     return None

@@ -7,14 +7,9 @@ from functools import lru_cache
 
 from gridshare.contracts.errors import InputError
 from gridshare.contracts.sources.settings import Limits, TableOptions
+from gridshare.warehouse.user_tables.units import names_another_unit
 
 SAME_UNITS = "Nothing is converted, so its figures must be in that column's unit."
-_OTHER_UNITS = {
-    "mw": r"[kg]w|[kmg]wh|kilowatts?",
-    "mwh": r"[kmg]w|[kg]wh",
-    "kwh": r"[kmg]w|[mg]wh",
-    "cumecs": r"l/s(ec)?",
-}
 
 
 @lru_cache(maxsize=4096)
@@ -46,6 +41,10 @@ class Layout:
             return {ours: [given[ours], *names] if ours in given else names for ours, names in columns.items()}
 
         return replace(self, required=merge(self.required), optional=merge(self.optional))
+
+    def is_named_in(self, file: str) -> bool:
+        """Whether a file's name says that it is of this dataset."""
+        return any(name in file.lower() for name in self.published_as)
 
     def is_complete_in(self, header: Sequence[str]) -> bool:
         return self.resembles(header) and self.required.keys() <= self.find(header).keys()
@@ -81,8 +80,7 @@ class Layout:
                 f"[columns.{self.name}] in gridshare.toml:{settings}"
             )
         for name, theirs in found.items():
-            unit = name.rpartition("_")[2]
-            if (others := _OTHER_UNITS.get(unit)) and re.search(f"(?i)(?<![a-z/])({others})(?![a-z/])", theirs):
+            if names_another_unit(theirs, name):
                 raise InputError(
                     f"{place}: {theirs} is not in the unit of {name}. Convert its figures, and correct its header."
                 )

@@ -6,10 +6,9 @@ from threading import Lock
 
 import polars as pl
 
-from gridshare.contracts.base import PERIOD
 from gridshare.contracts.calendar import periods_in_day
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.sources.metered import GRID_METERS_READ, HVDC_METER
+from gridshare.contracts.sources.metered import GRID_METERS_READ, HVDC_METER, over_traders
 from gridshare.warehouse.sizes import refuse_over
 from gridshare.warehouse.sources import cells
 from gridshare.warehouse.sources.layout import Layout
@@ -103,7 +102,7 @@ def read_grid(path: Path, file: str, layout: Layout) -> tuple[pl.DataFrame, list
             wrong = (side == other) & (labels["connection"] != HVDC_METER)
             table.refuse(wrong, "direction", f"is the wrong way for a {name.capitalize()} file")
     meters = _meters(table).with_columns(side, *labels.select("connection", "trader", final=pl.col("status") != "I"))
-    if meters.is_duplicated().any() and not any(name in Path(file).name.lower() for name in layout.published_as):
+    if meters.is_duplicated().any() and not layout.is_named_in(Path(file).name):
         header = header_as_saved(path, file, layout)
         if finer := [name for name in header if name and name not in layout.find(header).values()]:
             return GRID_METERS_READ.empty(), [f"parts of meters' readings, by {' and '.join(finer)}"]
@@ -140,7 +139,7 @@ def read_reconciled(path: Path, file: str, layout: Layout) -> pl.DataFrame:
                     f"{file}: {row.format(**twice.row(0, named=True))} is listed twice for one direction. "
                     "Correct the file, or download it again."
                 )
-        return pl.concat(map(_over_traders, days))
+        return pl.concat(over_traders(day, "energy_kwh", _KWH_IN_MWH) for day in days)
 
 
 def _reconciled(table: Table) -> pl.DataFrame:
@@ -161,14 +160,6 @@ def _meters(table: Table) -> pl.DataFrame:
 def _periods(rows: pl.DataFrame) -> pl.Series:
     days = rows["trading_date"].unique()
     return rows["trading_date"].replace_strict(days, pl.select(periods_in_day(pl.lit(days))).to_series())
-
-
-def _over_traders(rows: pl.DataFrame) -> pl.DataFrame:
-    """One blank reading makes the sum blank. Whole numbers add up the same in any order."""
-    kwh, steps = pl.col("energy_kwh"), 10**9
-    total = (kwh * steps).round().cast(pl.Int128).sum().cast(pl.Float64) / (steps * _KWH_IN_MWH)
-    sums = rows.group_by(*PERIOD, "point_of_connection", "participant", "side").agg(total, blanks=kwh.null_count())
-    return sums.with_columns(energy_mwh=pl.when(pl.col("blanks") == 0).then(kwh))
 
 
 def _by_period(table: Table, names: pl.DataFrame, by_clock: bool) -> pl.DataFrame:

@@ -1,4 +1,4 @@
-"""Units: the one that a column's name ends in, and the one that a user's header gives in brackets."""
+"""Units: the one that a column's name ends in, and the one that a header gives."""
 
 import re
 
@@ -8,8 +8,10 @@ from gridshare.contracts.base import Column
 from gridshare.warehouse.user_tables.headers import BRACKETS
 
 _PERCENT = {"%", "pct", "percent", "percentage"}
+_ELECTRICAL = re.compile(r"[kmgt]wh?")
+_SPELT_OUT = {"mw": {"kilowatt", "kilowatts"}, "cumecs": {"l/s", "l/sec"}}  # what is mistaken for each of these
 _UNIT = re.compile(
-    r"[kmgt]?(?:wh?|va|var|v)|[gtp]j|nzd|aud|usd|eur|gbp|[€£]|cents?|cumecs|km|hours|minutes|days"
+    rf"{_ELECTRICAL.pattern}|wh?|[kmgt]?(?:va|var|v)|[gtp]j|nzd|aud|usd|eur|gbp|[€£]|cents?|cumecs|km|hours|minutes|days"
     r"|[km]|mn|mil|bn?|1?0{3,}s?|(?:thousand|million|billion)s?|[km]nzd|nzd[km]"
 )
 
@@ -39,6 +41,15 @@ def foreign_unit(header: str, column: Column) -> bool:
     if own and says_percent(header):
         return True
     return any(_UNIT.fullmatch(word) for word in words - own - set(column.name.split("_")))
+
+
+def names_another_unit(header: str, column: str) -> bool:
+    """For source files, whose headers give a unit as any word, as `Flow_kW` does. Only units of one kind count."""
+    unit = column.rpartition("_")[2]
+    words = set(re.findall(r"[a-z/]+", header.lower())) - {unit}
+    if words & _SPELT_OUT.get(unit, set()):
+        return True
+    return bool(_ELECTRICAL.fullmatch(unit)) and any(map(_ELECTRICAL.fullmatch, words))
 
 
 def _bracketed(header: str) -> set[str]:
