@@ -71,7 +71,7 @@ def _overridden(table: Contract, action: str, old: Row | None, row: Row) -> tupl
         return old, ""
     source = f"{', '.join(changed)} from {row['place']}, in place of {old['source']}"
     changes = ", ".join(f"{name} from {_shown(old[name])} to {_shown(value)}" for name, value in changed.items())
-    return old | changed | {"source": source}, f"has a change of {changes} ({old['source']})"
+    return old | changed | {"source": source}, f"was changed: {changes} ({old['source']})"
 
 
 def _shown(value: Any) -> str:

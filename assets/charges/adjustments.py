@@ -58,7 +58,7 @@ GROUPS = as_stored(ADJUSTMENT_GROUPS)
 _FACTORS = (REGIONAL_NPB, SMF, INDIVIDUAL_NPB)
 _STANDARD = (STANDARD_GROUPS, STANDARD_MEMBERS, standard.STANDARD_ALLOCATIONS)
 _NAMING = (CUSTOMERS, IRA, STANDARD_IRAS, ANNUAL_VOLUMES, GIVEN_ALLOCATIONS, BENEFIT_FACTORS)
-_BY_IRA = "the regional NPB of {{}} x its IRA over the group's ({})"
+_BY_IRA = "the regional NPB of {{}} x its IRA over the group's (paragraphs {})"
 _MOST_LISTED = 5
 
 # For some BBIs: what their starting allocations rest on, and what each event is worth to them.

@@ -137,7 +137,7 @@ def test_a_point_that_the_archive_lacks_goes_to_its_station_or_stops_the_run(rin
     ring.write("point_locations.csv", "point_of_connection,placed_at\nzzz0331,ccc\nCCC1101,AAA2201\n")
     ring.run(**ESTIMATE)
     assert (flows(ring, "BBB_T1.T1")[JUNE], flows(ring, "BBB_CCC.1")[JUNE]) == (70, 64)
-    assert "BBB0331 has no live pricing node in the case archive, so its volume was placed at BBB 110" in said(
+    assert "BBB0331 is missing or disconnected in the case archive, so its volume was placed at BBB 110" in said(
         ring, "decision"
     )
     assert "point_locations.csv, line 3 was not used" in said(ring, "warning")

@@ -56,7 +56,7 @@ def test_overrides_change_add_replace_and_remove_rows_on_the_record(out):
     decisions = result(out, "decisions")["decision"]
     assert len(decisions) == 7  # E3p's row only repeats the book
     assert (
-        "plant/Thermal Plant.csv, line 2: whirina: changed retirement_year from 2029 to 2040 "
+        "plant/Thermal Plant.csv, line 2: the row for whirina was changed: retirement_year from 2029 to 2040 "
         "(Assumptions book v1.1, paragraphs 75 and 126). Reason: Stays on"
     ) in decisions
     assert result(out, "sources")["used"].all()

@@ -52,7 +52,12 @@ def test_the_audit_tables_show_what_became_of_each_benefit(out):
 
 def test_the_run_says_what_it_assumed(out):
     said = " ".join(Run(Snapshot.load(out)).notes("decision", MARKET_GROUPS.name))
-    for words in ("clause 51 is the default", "one market scenario", "no modelled regions", "distributors (329, 336)"):
+    for words in (
+        "clause 51 of the TPM, by default",
+        "one market scenario",
+        "no modelled regions",
+        "distributors (329, 336)",
+    ):
         assert words in said
 
 

@@ -165,7 +165,7 @@ def test_a_placeholder_batterys_notional_ira_is_what_it_injects(tmp_path):
     )
     future = result(out, "potential_groups").filter("future")
     assert future["group", "pvmrnpb", "ira"].row(0) == ("Urban: future battery", approx(300 / 1.07), 4)
-    assert "placeholder (189 to 191)" in explain_row(Snapshot.load(out), "pvembd", plant="Cell").text()
+    assert "placeholder (paragraphs 189 to 191)" in explain_row(Snapshot.load(out), "pvembd", plant="Cell").text()
     assert verifies(out)
 
 

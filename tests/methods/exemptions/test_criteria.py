@@ -187,7 +187,9 @@ def test_past_emissions_pass_only_by_a_method_that_the_paper_accepts(method):
 
     assert cut(residual_emissions_kt=1001) == "fail"
     if method in ("last year", "4-year trend", "7-year trend"):
-        assert cut() == f"a projection that the paper accepts, since it rejects the {method} (87, 96, 108)"
+        assert (
+            cut() == f"a projection that the paper accepts, since it rejects the {method} (paragraphs 87, 96 and 108)"
+        )
     else:
         assert cut() == cut(projected_emissions_kt=4875) == cut(projection_year=2007, commissioned_year=2007) == "pass"
         assert "against projected_emissions_kt too" in cut(projected_emissions_kt=4874)

@@ -191,10 +191,13 @@ def test_the_gap_is_to_the_papers_own_fit_while_its_demand_is_in_force():
     assert row["paper_risk"] == pytest.approx(0.04 * 10 ** (240 / 602.1), rel=1e-3)
     said = c.widest_gap(c.against_paper(lower, demand))
     assert "in 1 of the 12 months" in said
-    assert said.endswith("1 June: 961 GWh against 1,201, and the paper's fit gives our level a risk of 10%.")
+    assert said.endswith(
+        "1 June: 961 GWh against 1,201 in the paper. By the paper's figures, storage that low has a risk of shortage "
+        "of 10%."
+    )
     # June's fit gives 400 GWh a risk of 86%, but the 15 driest of 77 sequences reach only 19%.
     far_lower = lower.with_columns(storage_gwh=pl.when(month=6).then(400.0).otherwise("storage_gwh"))
-    assert c.widest_gap(c.against_paper(far_lower, demand)).endswith("a risk of over 10%.")
+    assert c.widest_gap(c.against_paper(far_lower, demand)).endswith("a risk of shortage of over 10%.")
     assert c.widest_gap(c.against_paper(c.risk_curves(fits), demand)) is None
     assert c.against_paper(lower, demand.with_columns(pl.col("demand_gwh") + 0.5)).is_empty()
 

@@ -265,7 +265,7 @@ def test_a_node_may_lack_a_year_with_a_warning_but_not_a_scenario(row):
 def test_unbuilt_plant_within_a_nodes_generation_is_warned_of_until_it_is_removed():
     benefits, iras = [generation("AAA2201", 9, energy_mwh=10)], [ira("Gen", "AAA2201", 1, "supply")]
     plants = [plant("New", "AAA2201", "wind", "proposed"), plant("Small", "AAA2201", "wind", "proposed", 9)]
-    assert "no benefit is removed for New at AAA2201 (328)" in run(benefits, iras, plants).warnings[0].text
+    assert "no benefit is removed for New at AAA2201 (paragraph 328)" in run(benefits, iras, plants).warnings[0].text
     assert not run(benefits, iras, plants, [{"node": "AAA2201", "side": "supply", "energy_mwh": 5}]).warnings
 
 
@@ -390,7 +390,7 @@ def test_a_placeholder_adds_nothing_to_a_group_that_exists():
 
 
 def test_existing_plant_of_a_placeholders_size_is_warned_of_until_it_has_a_customer():
-    assert "Tiny: as small as a placeholder" in run_with_placeholder("wind", status="existing").warnings[0].text
+    assert "but is taken to exist: Tiny" in run_with_placeholder("wind", status="existing").warnings[0].text
     assert not run_with_placeholder("wind", status="existing", customer="Gen").warnings
 
 
@@ -429,7 +429,8 @@ def test_299_needs_most_of_the_benefit_to_be_in_shortages(shortage, asked, claus
 
 
 @pytest.mark.parametrize(
-    ("shortage", "allowed", "clause", "warning"), [(9, [51, 52], 51, "both met"), (0, [52], 52, "cannot be applied")]
+    ("shortage", "allowed", "clause", "warning"),
+    [(9, [51, 52], 51, "The first is taken to prevail"), (0, [52], 52, "cannot be applied")],
 )
 def test_a_test_that_is_met_but_not_followed_is_warned_of(shortage, allowed, clause, warning):
     chosen, _, (doubt,) = choose_clause(Figures(9, 10, "NZD", 0.5), Figures(shortage, 10, "NZD", 0.5), allowed, None)
