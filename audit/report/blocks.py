@@ -10,7 +10,7 @@ import polars as pl
 from gridshare.audit.report.formats import Format
 from gridshare.contracts.labels import kinds_in
 
-_PROSE = 45  # characters: a longer cell cannot share a phone's width with other columns
+_PROSE = 40  # characters: a longer cell cannot share a phone's width with other columns
 _PHONE, _BAR = 47, 6  # characters across a phone's table, and in a bar
 # A figure, a date or a month, which a browser would otherwise break at a space or a hyphen.
 _UNBROKEN = re.compile(r"(?=.*[ -])([-+<>$\d,.%]+( [A-Za-z]{1,3})?|(\d+ )?[A-Z][a-z]{2} \d{4})")

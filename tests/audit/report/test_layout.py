@@ -65,7 +65,7 @@ def test_the_assumptions_can_be_read_on_a_phone(study, visit):
 
 
 def test_months_and_figures_stay_on_one_line(show):
-    row = ["2021-03", "1 Jun 2024", "-$1,234.50", "12 MW", "a few short words that would all like to fit"]
+    row = ["2021-03", "1 Jun 2024", "-$1,234.50", "12 MW", "a few short words that would like to fit"]
     page = show([Section("s", "Table", [Table("", [Field(name) for name in "ABCDE"], [row])])], PHONE)
     *figures, words = page.locator("td").evaluate_all(LINES)
     assert figures == [1, 1, 1, 1] and words > 1
