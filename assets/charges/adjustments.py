@@ -58,7 +58,7 @@ GROUPS = as_stored(ADJUSTMENT_GROUPS)
 _FACTORS = (REGIONAL_NPB, SMF, INDIVIDUAL_NPB)
 _STANDARD = (STANDARD_GROUPS, STANDARD_MEMBERS, standard.STANDARD_ALLOCATIONS)
 _NAMING = (CUSTOMERS, IRA, STANDARD_IRAS, ANNUAL_VOLUMES, GIVEN_ALLOCATIONS, BENEFIT_FACTORS)
-_BY_IRA = "the regional NPB of {{}} x its IRA over the group's ({})"
+_BY_IRA = "the regional NPB of {{}} x its IRA over the group's (paragraphs {})"
 _MOST_LISTED = 5
 
 # For some BBIs: what their starting allocations rest on, and what each event is worth to them.
@@ -84,7 +84,7 @@ Valued = Iterator[tuple[list[str], Basis, pl.DataFrame]]
     reads=(SUM_TOLERANCE, IS_SYNTHETIC),
     checks=(sums_to_one(ADJUSTED_ALLOCATIONS, "allocation", BBI_YEAR),),
     export=(ALLOCATION_HISTORY,),
-    version=3,
+    version=4,
 )
 def allocation_history(context: Context) -> tuple[pl.DataFrame, ...]:
     """Apply the adjustment events in order to each BBI and pricing year."""
@@ -269,7 +269,7 @@ def _historical(context: Context, due: pl.DataFrame) -> Valued:
             context.warn(text.format(**row), Code.DISTANT_COMPARATORS)
         terms = event_terms.historical_terms(compared, context.read(STARTING_ALLOCATIONS))
     bbis = context.read(standard.BBI_METHODS).filter(method=standard.HISTORICAL)["bbi"].to_list()
-    yield bbis, Basis("its IRA x the mean of its comparators' {} benefit factors (443)"), terms
+    yield bbis, Basis("its IRA x the mean of its comparators' {} benefit factors (paragraph 443)"), terms
 
 
 def _check_groups(context: Context, chosen: pl.DataFrame) -> pl.DataFrame:
