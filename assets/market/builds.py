@@ -48,7 +48,7 @@ def market_builds(context: Context) -> pl.DataFrame:
         raise InputError(f"{run['policy']}: {error}") from error
     if short.height:
         context.warn(
-            f"{run['policy']}: too little can be built to meet the firm capacity constraint (195) in "
+            f"{run['policy']}: too little can be built to meet the firm capacity constraint (paragraph 195) in "
             f"{spans(short['year'])}, by up to {short['shortfall_mw'].to_numpy().max():,.0f} MW. Check peak_mw, or add "
             "projects in new_plant.csv that can be built by then.",
             Code.FIRM_CAPACITY_SHORT,

@@ -217,9 +217,7 @@ def _projects(context: Context, used: pl.Series, first_year: int) -> pl.DataFram
         raise InputError(f"{some_of(unpriced)} has no capital cost. Give it in new_plant.csv, or in battery_costs.csv.")
     declines = context.read(m.SCENARIO_DECLINES).select("scenario", "decline")
     if others := sorted(set(used) - set(declines["scenario"])):
-        text = (
-            f"{some_of(others)}: the cost decline is {_USUAL_DECLINE}, as scenario_declines.csv gives no other (181)."
-        )
+        text = f"{some_of(others)}: costs fall at the {_USUAL_DECLINE} rate, as scenario_declines.csv gives no other."
         context.decide("market", text)
     ours = [
         table.name for table in (m.COST_DECLINES, m.BATTERY_COSTS) if m.PLACEHOLDER in context.read(table)["source"]

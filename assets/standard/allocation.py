@@ -75,7 +75,9 @@ def _refuse_missing_benefits(context: Context, bbis: pl.DataFrame) -> None:
         if need in _REMEDIES and (bbi, need) not in given:
             faults.append(f"{bbi} has no {need} benefits, which are its need. {_REMEDIES[need]}")
         elif all(bbi != name for name, _ in given):
-            faults.append(f"{bbi} is not a resiliency BBI (227), and has no benefits. {_REMEDIES['reliability']}")
+            faults.append(
+                f"{bbi} is not a resiliency BBI (paragraph 227), and has no benefits. {_REMEDIES['reliability']}"
+            )
     if faults:
         raise InputError(f"These high-value BBIs lack the inputs of the price-quantity method:{bullets(faults)}")
 

@@ -47,7 +47,7 @@ _MOST_LISTED = 10
     ),
     reads=(*present_value.PARAMETERS, *method.PARAMETERS, *cmp_b.PARAMETERS, *cmp_b.SETTINGS),
     export=(MARKET_CLAUSES, PVEMBD, POTENTIAL_GROUPS),
-    version=3,
+    version=4,
 )
 def market_groups(context: Context) -> tuple[pl.DataFrame, ...]:
     """Discount each market BBI's benefits, give them to customers, and form its regional customer groups."""
@@ -76,7 +76,7 @@ def market_groups(context: Context) -> tuple[pl.DataFrame, ...]:
             context.warn(
                 f"{bbi}: these nodes have volumes but are in no modelled region, so they pay nothing for its market "
                 f"benefits: {some_of(result.outsiders, _MOST_LISTED)}. Add any that the model has within another "
-                "node to model_regions.csv or model_branches.csv (331).",
+                "node to model_regions.csv or model_branches.csv (paragraph 331).",
                 Code.NODE_OUTSIDE_MODEL,
                 bbis=[bbi],
             )
@@ -158,13 +158,13 @@ def _assumptions(context: Context, given: method.Inputs, result: method.Result) 
     yield clause["reason"]
     yield (
         f"Benefits of {first} to {clause['last_year']} are discounted to {first - 1} at "
-        f"{clause['discount_rate'] * 100:g}% a year (23 to 36)."
+        f"{clause['discount_rate'] * 100:g}% a year (paragraphs 23 to 36)."
     )
     if outside := set(given.benefits["year"].unique()) - set(given.years["year"]):
         yield f"Benefits of {present_value.spans(outside)} are outside the calculation period, and are left out."
     yield from equal_weights(context, bbi, given.weights.height)
     if given.weights.height == 1:
-        yield "It has one market scenario, which takes all the weight (250)."
+        yield "It has one market scenario, which takes all the weight (paragraph 250)."
     for scenario, leavers in given.weights["scenario", "leavers"].rows():
         yield from (
             f"{name} leaves in {scenario}, so for it that scenario weighs 0 (clause 46(3))." for name in leavers
@@ -172,13 +172,13 @@ def _assumptions(context: Context, given: method.Inputs, result: method.Result) 
     if given.regions.is_empty():
         yield "With no modelled regions, each connection location is taken as a region, adjacent to no other."
     if result.pvembd.filter(technology=GENERATION).height:
-        yield "Generation that model_plant.csv does not describe is taken to exist, and to be of one technology (337)."
+        yield "Generation that model_plant.csv lacks is taken to exist, and to be of one technology (paragraph 337)."
     loads = given.iras.join(result.pvembd, on="customer", how="semi").filter(side="demand")
     customers = loads.filter(pl.col("customer_type").is_null())["customer"].unique().sort().to_list()
     if untyped := some_of(customers, _MOST_LISTED):
-        yield f"Customers that customer_types.csv lacks are taken to be distributors (329, 336): {untyped}."
+        yield f"Customers that customer_types.csv lacks are taken to be distributors (paragraph 336): {untyped}."
     if given.benefits["energy_mwh"].is_null().all():
-        yield "With no modelled energy, a shared location's load growth is not told apart (329)."
+        yield "With no modelled energy, a shared location's load growth is not told apart (paragraph 329)."
     if result.outsiders and given.regions.is_empty():
         outsiders = some_of(result.outsiders, _MOST_LISTED)
         yield f"Nodes whose locations have no modelled benefit are in no group: {outsiders}."

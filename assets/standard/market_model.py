@@ -75,7 +75,7 @@ class _Model:
         """By period and region."""
         axes = self.axes
         if self.constraints is None:
-            self.decide("With no results by constraint it has no periods of benefit, so no clause 51 benefits (314).")
+            self.decide("It has no results by constraint, so clause 51 cannot be measured (paragraph 314).")
             return np.full((axes.periods, self.regions["modelled_region"].n_unique()), periods.NEITHER, np.int8)
         names = Names(self.sides["constraint"].unique().sort().to_list(), "model_constraints.csv")
         binding = np.zeros((2 * axes.periods, len(names.known)), np.int8)
@@ -120,11 +120,11 @@ class _Model:
         supply = self_supply.SelfSupply.of(context.values.__getitem__)
         rate = self.given["discount_rate"].fill_null(context[STANDARD_METHOD_RATE])
         if not self.nodes.has("deficit_mwh"):
-            self.decide("Its results have no deficit_mwh, so shortages are not told apart (142 and 299).")
+            self.decide("Its results have no deficit_mwh, so shortages are not told apart (paragraphs 142 and 299).")
         short = shortages.shortage_periods(deficits.join(self.regions, on="node"), self.blocks, str(self.nodes))
         if short.height and self.blocks["peak"].is_null().all():
             self.warn(
-                "model_blocks.csv leaves peak blank throughout, so no shortage counts as at the peak (142, 299).",
+                "model_blocks.csv leaves peak blank throughout, so no shortage counts as at the peak (paragraph 299).",
                 Code.NO_PEAK_BLOCKS,
             )
         sequences, carbon = len(axes.values["sequence"]), context.read(CARBON_PRICE_PATH)
@@ -158,7 +158,10 @@ class _Model:
         unknown["shortage_benefit_nzd"] = not self.nodes.has("deficit_mwh")
         changed = sum(count for _, count in found)
         if changed:
-            self.decide(f"{changed:,} prices are set to the cost of self-supply (142, 145 and clause 49(6)).")
+            self.decide(
+                f"{changed:,} prices are set to the cost of self-supply, which is what a customer would pay to "
+                "generate its own electricity (paragraphs 142 and 145, and clause 49(6))."
+            )
         if beyond := sorted(self.beyond_shortages):
             remedy = f"If the shortage does reach them, give them their part of deficit_mwh in {self.nodes}."
             self.warn(
@@ -177,11 +180,11 @@ class _Model:
         if not any(results and results.has("lce_nzd") for results in (self.nodes, self.plant)):
             absent = "Its results have no lce_nzd, so changes in loss and constraint excess are not counted"
             if exempt or prices_changed or (self.constraints and self.given["clause"].item() != 52):
-                self.decide(f"{absent} (325).")
+                self.decide(f"{absent} (paragraph 325).")
             else:
                 remedy = "Our market model does not share it out; market_surplus_changes.csv has its total as rent_nzd."
                 self.warn(
-                    f"{absent}. Clause 52 needs them unless it was commissioned by {last} (325). "
+                    f"{absent}. Clause 52 needs them unless it was commissioned by {last} (paragraph 325). "
                     + (remedy if self.ours else "Add lce_nzd."),
                     Code.LCE_MISSING,
                 )

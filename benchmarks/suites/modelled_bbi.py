@@ -12,16 +12,19 @@ from gridshare.pipelines.examples import write_example
 from gridshare.warehouse.snapshot import Snapshot
 
 _SCENARIOS = 5
-# Brings one step up to date or, with none named, runs the whole study.
+# Brings some steps up to date or, with none named, runs the whole study.
 _BUILD = """
 import pathlib, sys
 from gridshare.assets.graph import GRAPH, new_study
 from gridshare.pipelines.run import run_study
-folder, out, overrides = pathlib.Path(sys.argv[1]), pathlib.Path(sys.argv[2]), {"market": {"quick": sys.argv[3] == "quick"}}
-for name in ("source_files", *sys.argv[4:]) if sys.argv[4:] else ():
-    new_study(folder, out, overrides).bring_up_to_date(GRAPH.steps[name])
-if not sys.argv[4:]:
-    run_study(folder, out, overrides)
+folder, out, size, *steps = sys.argv[1:]
+arguments = pathlib.Path(folder), pathlib.Path(out), {"market": {"quick": size == "quick"}}
+if steps:
+    study = new_study(*arguments)
+    for name in ("source_files", *steps):
+        study.bring_up_to_date(GRAPH.steps[name])
+else:
+    run_study(*arguments)
 """
 
 

@@ -47,7 +47,10 @@ def bbi_allocation(run: Run, share: Share, period: TradingPeriod | None) -> Deri
         paragraph="373" if resiliency else "360",
         table=STANDARD_ALLOCATIONS.name,
         parameters=run.settings("cmp_b_years"),
-        notes=[f"{terms['reason']}.", "CMP B is {first_date} to {last_date}, from {basis} (356).".format(**cmp_b)],
+        notes=[
+            f"{terms['reason']}.",
+            "CMP B is {first_date} to {last_date}, from {basis} (paragraph 356).".format(**cmp_b),
+        ],
     )
 
 
@@ -58,10 +61,14 @@ def _keys(members: list[Row]) -> list[Row]:
 
 def _why_not(run: Run, share: Share, resiliency: bool, is_member: bool) -> list[str]:
     if resiliency and run.rows(STANDARD_IRAS, bbi=share.bbi, customer=share.customer, customer_type=BATTERY):
-        return ["Offtake by a grid-connected battery is left out (368)."]
+        return ["Offtake by a grid-connected battery is left out (paragraph 368)."]
     if is_member:
         return []
-    why = "has no offtake in the modelled region (368)" if resiliency else "is in no group with a positive NPB (359)"
+    why = (
+        "has no offtake in the modelled region (paragraph 368)"
+        if resiliency
+        else "is in no group with a positive NPB (paragraph 359)"
+    )
     return [f"{share.customer} {why}."]
 
 

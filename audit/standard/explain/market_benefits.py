@@ -52,16 +52,16 @@ def _dollars(run: Run, row: Row, terms: Row) -> Derivation:
     surplus = "(cost of self-supply - price) x load" if row["side"] == "demand" else "revenue less fuel and carbon"
     children = [_change(terms, "surplus_nzd", f"Change in {surplus}")]
     if terms["lce_change_nzd"] is not None:
-        children.append(_term(terms, "lce_change_nzd", "Change in loss and constraint excess (325)"))
+        children.append(_term(terms, "lce_change_nzd", "Change in loss and constraint excess (paragraph 325)"))
     (place,) = run.rows(MODELLED_REGIONS, bbi=row["bbi"], node=row["node"])
     notes = [
         f"{'Capacity' if cost['capacity_shortage'] else 'Energy'} shortages last {cost['hours']:,.4g} hours, in "
-        f"which self-supply costs ${cost['cost_nzd_per_mwh']:,.2f}/MWh (142)."
+        f"which self-supply costs ${cost['cost_nzd_per_mwh']:,.2f}/MWh (paragraph 142)."
         for cost in run.rows(SHORTAGE_COSTS, bbi=row["bbi"], scenario=row["scenario"], year=row["year"])
         if cost.get("modelled_region") in (None, place["modelled_region"])  # an earlier version's held everywhere
     ]
     if peak := row["shortage_benefit_nzd"]:
-        notes.append(f"Of this, {peak:,.2f} NZD is in the counterfactual's peak shortages (299).")
+        notes.append(f"Of this, {peak:,.2f} NZD is in the counterfactual's peak shortages (paragraph 299).")
     return derived(
         "Under clause 52",
         "sum",

@@ -70,7 +70,11 @@ def _final_group(run: Run, row: Row) -> Derivation:
 
 @explains_table(POTENTIAL_GROUPS.name)
 def potential_group(run: Run, row: Row) -> Derivation:
-    ratio = [f"Its IRA is {number(row['ira'])}, and its ratio {number(row['ratio'])} (347)."] if row["ira"] else []
+    ratio = (
+        [f"Its IRA is {number(row['ira'])}, and its ratio {number(row['ratio'])} (paragraph 347)."]
+        if row["ira"]
+        else []
+    )
     return derived(
         f"PVMRNPB of the potential group {row['potential_group']}",
         "sum",

@@ -106,7 +106,9 @@ def test_one_scenario_is_rebuilt_alone(market):
 
 def test_both_cases_have_the_same_plant_unless_two_schedules_are_asked_for(solved, market):
     offers = solved[t.OFFERS].join(solved[o.CASES], on="policy").filter(scenario="Growth")
-    before, after = (offers.filter(case=case).select(t.OFFERS.names[1:]) for case in ("counterfactual", "factual"))
+    before, after = (
+        offers.filter(case=case).select(list(t.OFFERS.dtypes)[1:]) for case in ("counterfactual", "factual")
+    )
     assert before.equals(after)
     builds = built(market.folder, market.out, "market_builds", builds="separate").read(o.BUILDS)
     assert set(builds["case"]) == {"counterfactual", "factual"}
@@ -122,7 +124,7 @@ def test_the_constraints_that_an_error_suggests_can_be_pasted_in(market):
 
 def test_a_charge_is_explained_down_to_the_constraint_and_the_plant_behind_it(solved):
     customer = solved[STANDARD_ALLOCATIONS].sort("allocation")["customer"][-1]
-    labels = [node.label for node in gridshare.explain(solved.out, customer=customer, bbi=BBI).walk()]
+    labels = [node.label for node in gridshare.open(solved.out).explain(customer=customer, bbi=BBI).walk()]
     for words in ("CLUTHA is at its limit for", "The constraint CLUTHA, at", "The marginal plant"):
         assert any(label.startswith(words) for label in labels), words
 

@@ -56,7 +56,7 @@ def test_the_run_says_what_it_assumed(out):
         "clause 51 of the TPM, by default",
         "one market scenario",
         "no modelled regions",
-        "distributors (329, 336)",
+        "distributors (paragraph 336)",
     ):
         assert words in said
 

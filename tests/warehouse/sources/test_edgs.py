@@ -52,7 +52,7 @@ def test_the_stack_leaves_out_existing_plant_and_counts_connection_and_delivery(
 
 @pytest.mark.parametrize(
     ("rows", "message"),
-    [([SERIES, [2030, "Low", "Demand", "GWh", 40_000]], "line 2.*not the unit"), ([["Year"]], "has no sheet Total")],
+    [([SERIES, [2030, "Low", "Demand", "GWh", 40_000]], "row 2.*not the unit"), ([["Year"]], "has no sheet Total")],
 )
 def test_a_workbook_in_another_unit_or_layout_is_refused(tmp_path, rows, message):
     with pytest.raises(InputError, match=message):
