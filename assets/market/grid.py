@@ -157,7 +157,7 @@ def _of_bbi(
                 named = when | {"constraint": pl.lit(limit.name)}
                 factors = grid.at_nodes(limit.by_bus).with_columns((pl.col("factor") / step_).round() * step_, **named)
                 yield o.GRID_FACTORS, factors.remove(factor=0)
-                yield o.GRID_LIMITS, pl.select(most_mw=limit.most_mw, least_mw=limit.least_mw, **named)
+                yield o.GRID_LIMITS, pl.select(most_mw=limit.most_mw, least_mw=limit.least_mw).with_columns(**named)
     after = grid.changed(method.in_force(changes, years[-1]))
     found = regions(after, [known[name] for name in sorted(known)], context[PARALLEL_SHARE])
     yield from zip((o.REGIONS, o.LINKS, o.SIDES), (found.nodes, found.links, found.sides), strict=True)

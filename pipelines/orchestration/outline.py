@@ -22,7 +22,10 @@ _SETTLED = {each.name for step in DECIDING for each in (step, *GRAPH.before(step
 _GATES = {SOURCES.name, *(table.name for step in DECIDING for table in step.outputs)}
 # These are shown beside what needs or feeds them, so that the subjects run one way.
 _SHOWN_WITH = {
-    "sources": ("input_bbis", "bbi_methods", "input_adjustments", "method_periods"),
+    "sources": (
+        *("input_bbis", "bbi_methods", "input_adjustments", "method_periods", "assumptions"),
+        *("input_island_demand", "input_scenarios", "input_customer_types", "input_node_islands"),
+    ),
     "simple": ("metered_energy", "missing_flows"),
 }
 _MOVED = {step: subject for subject, steps in _SHOWN_WITH.items() for step in steps}
