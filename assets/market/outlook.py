@@ -81,13 +81,16 @@ def _check_carried(frames: Frames) -> None:
     for wrong, needs in (
         (
             is_thermal == pl.any_horizontal(pl.col("fuel", "heat_rate_gj_per_mwh").is_null()),
-            "fuel and a heat rate are for thermal plant",
+            "thermal plant needs a fuel and a heat rate, and no other plant can have them",
         ),
-        ((pl.col("technology") == "battery") == pl.col("storage_hours").is_null(), "storage_hours is for batteries"),
+        ((pl.col("technology") == "battery") == pl.col("storage_hours").is_null(), "only a battery has storage_hours"),
     ):
-        refuse_rows(
-            projects.filter(wrong), f"In new_plant, {needs}, which need that. Correct these:", pl.col("project")
-        )
+        refuse_rows(projects.filter(wrong), f"In new_plant, {needs}. Correct these:", pl.col("project"))
+    refuse_rows(
+        projects.filter(pl.col("vom_nzd_per_mwh") > 0, technology="battery"),
+        "A battery is modelled with no variable cost. Count it in fom_nzd_per_kw_year instead:",
+        pl.col("project"),
+    )
     declines = frames[m.SCENARIO_DECLINES.name].rename({"source": "place"})
     refuse_unknown(declines, "decline", frames[m.COST_DECLINES.name]["decline"].unique(), "cost decline")
 

@@ -107,6 +107,7 @@ def _of_case(context: Context) -> tuple[pl.DataFrame, ...]:
         table: rows.filter(pl.lit(True), **{name: case[name] for name in o.CASES.key if name in rows})
         for table, rows in tables(context, _OF_CASES).items()
     }
+    own[o.GRID_FACTORS] = context.read(o.GRID_FACTORS).filter(bbi=case["bbi"])
     run = sized(context) | {"synthetic": context[IS_SYNTHETIC] or own[SITE_INFLOWS]["synthetic"].any()}
     try:
         return finished(book.system(own, case, run, context.values), case["policy"])

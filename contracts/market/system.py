@@ -47,6 +47,7 @@ NODES = table(
     "The nodes. Power moves freely within a pool, but for any constraints.",
     (NODE,),
     name("pool", "The nodes whose supply and demand balance together"),
+    Column("zone", pl.String, "For a BBI, the first node that has the same shift factors in both cases", nullable=True),
 )
 LOADS = table("system_loads", "Demand.", (*PERIOD, NODE), Column("load_mw", pl.Float64, "Mean demand in the block"))
 OFFERS = table(

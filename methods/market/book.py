@@ -13,15 +13,17 @@ from gridshare.contracts.market.inputs import SEA, WHEN
 from gridshare.contracts.security.inflows import SITE_INFLOWS
 from gridshare.contracts.standard import assumptions as a
 from gridshare.methods.market import fleet, inflows, rivers
+from gridshare.methods.market.coarse import zones
 from gridshare.methods.market.fleet import Book
 from gridshare.methods.market.grid import TERMINALS
 from gridshare.methods.market.resolve import shortfall_penalty
 from gridshare.methods.market.shapes import BLOCK
+from gridshare.methods.market.system import COST
 from gridshare.methods.sums import exact_sum
 
 PARAMETERS = (
     *fleet.PARAMETERS,
-    "alert_storage_nzd_per_mwh",
+    "alert_storage_factor",
     "deficit_tranche_shares",
     "deficit_tranche_steps_nzd_per_mwh",
     "energy_deficit_nzd_per_mwh",
@@ -36,7 +38,10 @@ PARAMETERS = (
 def system(
     book: Book, case: Mapping[str, Any], run: Mapping[str, Any], values: Mapping[str, Any]
 ) -> dict[Contract, pl.DataFrame]:
-    """`book` has only this case's rows. The last year comes again, unreported, so that its water has a value."""
+    """`book` has only this case's rows, but for both cases' shift factors, so that both group their plant alike.
+
+    The last year comes again, unreported, so that its water has a value.
+    """
     last = case["last_year"]
 
     def yearly(rows: pl.DataFrame) -> pl.DataFrame:
@@ -60,18 +65,19 @@ def system(
     plant = yearly(fleet.fleet(book, book[o.PROJECTS], more, prices, case["discount_rate"], values))
     used = pl.concat([loads["node"], plant["node"], pl.Series(list(TERMINALS.values()))]).unique().to_frame()
     peaks = forecast.group_by("year").agg(required_mw=exact_sum("peak_mw") * (1 + values["firm_capacity_margin"]))
+    dearest = plant.group_by("year").agg(dearest=COST.max())
     tables = {
         t.PERIODS: periods,
-        t.NODES: book[o.GRID_NODES].join(used, on="node").select("node", pool="island"),
+        t.NODES: zones(book[o.GRID_NODES].join(used, on="node").select("node", pool="island"), book[o.GRID_FACTORS]),
         t.LOADS: loads,
         t.OFFERS: _deficits(loads, values),
         t.LINES: yearly(book[o.GRID_LINES]).join(periods, on="year"),
         t.LIMITS: yearly(book[o.GRID_LIMITS]),
-        t.FACTORS: yearly(book[o.GRID_FACTORS]).join(used, on="node"),
+        t.FACTORS: yearly(book[o.GRID_FACTORS].filter(case=case["case"])).join(used, on="node"),
         o.PLANT: plant,
         o.PROFILES: fleet.profiles(book, run["stages_a_year"]),
         o.PEAKS: peaks,
-        **_rivers(book, periods.select(t.STAGE_KEY).unique(), run, values),
+        **_rivers(book, periods.select(t.STAGE_KEY).unique().join(dearest, on="year"), run, values),
     }
     tables |= _inflows(book, tables[t.RESERVOIRS], tables[t.ARCS], run, values)
     row = {
@@ -167,18 +173,19 @@ def _rivers(
     arcs = arcs.with_columns(
         least_cumecs=pl.col("least_flow_cumecs").fill_null(0), under_nzd_per_mm3=penalty * power, over_nzd_per_mm3=0.0
     )
-    alert = pl.col("mwh_per_mm3") * values["alert_storage_nzd_per_mwh"] * 12 / run["stages_a_year"]
+    alert = pl.col("mwh_per_mm3") * pl.col("dearest") * values["alert_storage_factor"] * 12 / run["stages_a_year"]
+    every = lakes.join(stages, how="cross")
     levels = [
-        lakes.select("reservoir", tranche=0, level_mm3="most", penalty_nzd_per_mm3=0.0),
-        lakes.filter(pl.col("alert") > 0).select(
-            "reservoir", tranche=1, level_mm3=-pl.col("alert"), penalty_nzd_per_mm3=alert
+        every.select(*t.STAGE_KEY, "reservoir", tranche=0, level_mm3="most", penalty_nzd_per_mm3=0.0),
+        every.filter(pl.col("alert") > 0).select(
+            *t.STAGE_KEY, "reservoir", tranche=1, level_mm3=-pl.col("alert"), penalty_nzd_per_mm3=alert
         ),
     ]
     return {
         t.TURBINES: turbines,
         t.ARCS: arcs,
         t.RESERVOIRS: lakes,
-        t.LEVELS: pl.concat(levels).join(stages, how="cross"),
+        t.LEVELS: pl.concat(levels),
     }
 
 

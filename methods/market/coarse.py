@@ -12,11 +12,11 @@ _SMALL_MW = 250  # the rivers of an island that are smaller than this count as o
 _TRANCHES = 3
 
 
-def zones(tables: Frames) -> pl.DataFrame:
-    """Each node's `zone`: the first node of its pool that has the same shift factors in every year."""
-    factors = tables[t.FACTORS.name].sort("year", "constraint").group_by("node").agg("year", "constraint", "factor")
-    nodes = tables[t.NODES.name].join(factors, on="node", how="left")
-    return nodes.select("node", "pool", zone=pl.min("node").over("pool", "year", "constraint", "factor"))
+def zones(nodes: pl.DataFrame, factors: pl.DataFrame) -> pl.DataFrame:
+    """Each node's `zone`: the first node of its pool that has the same shift factors throughout."""
+    key = [name for name in ("case", "year", "constraint") if name in factors]
+    rows = nodes.join(factors.sort(key).group_by("node").agg(*key, "factor"), on="node", how="left")
+    return rows.select("node", "pool", zone=pl.min("node").over("pool", *key, "factor"))
 
 
 def coarse(tables: Frames, years: int) -> dict[str, pl.DataFrame]:
@@ -29,7 +29,7 @@ def coarse(tables: Frames, years: int) -> dict[str, pl.DataFrame]:
     hydro = (
         offers.join(turbines, on="offer")
         .join(sites, left_on="from_site", right_on="site")
-        .join(zones(tables), on="node")
+        .join(zones(tables[t.NODES.name], tables[t.FACTORS.name]), on="node")
     )
     sizes = (
         hydro.group_by("river", "offer")

@@ -12,7 +12,7 @@ import scipy  # loads its slow subpackages only when they are used
 from gridshare.contracts.market import system as t
 from gridshare.contracts.market.inputs import SEA
 from gridshare.methods.market.sddp.problem import Floats, Places
-from gridshare.methods.market.system import System, distinct, places
+from gridshare.methods.market.system import COST, System, distinct, places
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,19 @@ def same_rows(values: Floats) -> tuple[Places, Places]:
     return np.unique(of, return_index=True)[1], of
 
 
+def _filled(costs: Floats) -> Floats:
+    """While an offer is not there, it takes the cost of the others that always cost the same as it while it is."""
+    flat = np.nan_to_num(costs, nan=np.inf).reshape(costs.shape[0] * costs.shape[1], costs.shape[2]).T
+    first, of = same_rows(flat)
+    merged, into = list[Floats](), np.zeros(len(first), np.intp)
+    for at in np.argsort(np.isinf(flat[first]).sum(axis=1), kind="stable"):
+        own = flat[first[at]]
+        agree = (((own == other) | np.isinf(own + other)).all() and np.isfinite(own + other).any() for other in merged)
+        into[at] = next((number for number, agrees in enumerate(agree) if agrees), len(merged))
+        merged[into[at] : into[at] + 1] = [np.min([own, *merged[into[at] : into[at] + 1]], axis=0)]
+    return np.nan_to_num(np.array(merged), posinf=0)[into[of]].T.reshape(costs.shape)
+
+
 class Columns:
     """Offers that the programme could not tell apart are one band, and share its output by their capacities.
 
@@ -58,9 +71,11 @@ class Columns:
         zones = same_rows(np.vstack(list(system.reach.values())).T)[1]
         apart = np.where(is_limited & ~is_battery, np.arange(offers.height), -1)
         apart[self.turbines["at"]] = self.turbines["at"]
-        costs = system.costs.reshape(system.hours.size, offers.height).T
-        alike = [zones[self.nodes], apart, self.is_fixed, is_battery, self._storing(is_battery), costs]
-        self.first, self.band = same_rows(np.column_stack(alike))
+        named = system[t.NODES].sort("node")["zone"].rank("dense").fill_null(0).to_numpy()
+        alike = [zones[self.nodes], named[self.nodes], apart, self.is_fixed, is_battery, self._storing(is_battery)]
+        self.costs = _filled(system.by_period(system[t.OFFERS], COST, offers["offer"], np.nan))
+        costs = self.costs.reshape(system.hours.size, offers.height).T
+        self.first, self.band = same_rows(np.column_stack([*alike, costs]))
         self.limited, self.batteries = np.unique(self.band[is_limited]), np.unique(self.band[is_battery])  # bands
         self.tranches = system[t.LINES].unique(["line", "loss_fraction"]).sort("line", "loss_fraction")
         self.arcs = system[t.ARCS].unique("arc").sort("arc")
@@ -114,7 +129,7 @@ class Columns:
             system.offers["offer"].gather(self.first),
             0.0,
             self.in_bands(system.capacities * ~self.is_fixed),  # fixed generation is taken off demand instead
-            system.costs[..., self.first],
+            self.costs[..., self.first],
             entries((len(system.nodes), count), (self.nodes[self.first], np.arange(count), 1.0)),
             self._draining(turbines, self.band[turbines["at"]], count, 1 / turbines["mw_per_cumec"].to_numpy()),
             entries((self._limits, count), (np.arange(self._limits), spenders, 1.0)),

@@ -34,7 +34,8 @@ def schedule(tables: Frames, inflow_years: int, shortfall_nzd_per_mw: float) -> 
         for name, rows in tables.items()
     }
     plant, years = tables[o.PLANT.name].remove(status=o.PLACEHOLDER), distinct(tables[t.PERIODS.name]["year"])
-    given, projects = plant.remove(status=PROPOSED), _in_groups(plant.filter(status=PROPOSED), zones(tables))
+    nodes = zones(tables[t.NODES.name], tables[t.FACTORS.name])
+    given, projects = plant.remove(status=PROPOSED), _in_groups(plant.filter(status=PROPOSED), nodes)
     groups = projects.with_columns(exact_sum("capacity_mw").over("group", "year")).filter(
         pl.col("offer") == pl.col("group")
     )

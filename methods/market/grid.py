@@ -180,6 +180,13 @@ def check_investment(changes: pl.DataFrame, constraints: pl.DataFrame, grid: Gri
     )
     for column in ("branch", "contingency"):
         refuse_unknown(constraints, column, branches, "branch")
+    limited = changes.drop_nulls("limit_mw")["name"].implode()
+    both = pl.all_horizontal(pl.col("constraint", "branch").is_in(limited)) & (pl.col("constraint") != pl.col("branch"))
+    refuse_rows(
+        constraints.filter(both, pl.col("factor").is_null()),
+        "market_changes.csv gives a limit_mw to both these constraints and their branches. Change one or the other:",
+        pl.col("constraint"),
+    )
     is_equation = (pl.len() > 1) | pl.col("factor").is_not_null().any()
     whole = (pl.col("limit_mw").drop_nulls().n_unique() == 1) & ~pl.col("factor").has_nulls()
     refuse_rows(

@@ -135,3 +135,20 @@ def test_charges_that_rest_on_an_unconverged_policy_say_so(solved):
     assert "Not converged." in page and "New plant by the last year" in page
     book = openpyxl.load_workbook(next(solved.out.glob("**/*.xlsx")))
     assert "NOT CONVERGED" in str(list(book.worksheets[0].values))
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "message"),
+    [
+        ("market_changes", "name,from_year,limit_mw\nClutha,2032,500\nCYD_TWZ1.2,2033,900\n", "one or the other"),
+        (
+            "new_plant",
+            "project,technology,node,capacity_mw,storage_hours,vom_nzd_per_mwh,action,reason\n"
+            "Big,battery,HLY220,50,4,5,add,A test\n",
+            "no variable cost",
+        ),
+    ],
+)
+def test_what_would_be_modelled_wrongly_is_refused(market, table, text, message):
+    with pytest.raises(InputError, match=message):
+        up_to(market.write(**{table: text}), "market_grid")

@@ -13,6 +13,7 @@ from gridshare.contracts.market import system as t
 from gridshare.contracts.security.inflows import SITE_INFLOWS
 from gridshare.contracts.standard import assumptions as a
 from gridshare.methods.market import book, fleet, grid, outlook
+from gridshare.methods.market.coarse import zones
 from gridshare.methods.market.model import Model
 from gridshare.methods.market.simulation import simulate, tables
 from gridshare.methods.market.system import System
@@ -229,7 +230,7 @@ def system(north_gwh=(1314.0, 1752.0, 9999.0)):
     ]
     blank = ("correlation_length", "under_flow_penalty", "sample_from", "sample_to", "simulate_from", "simulate_to")
     run = {"stages_a_year": 4, "most_iterations": 1, "seed": 1, "synthetic": True, "draws": 2, "sequences": 2}
-    case = {"first_year": 2028, "last_year": 2029, "discount_rate": 0.07}
+    case = {"case": "factual", "first_year": 2028, "last_year": 2029, "discount_rate": 0.07}
     return book.system(inputs() | {o.FORECAST: o.FORECAST.frame(forecast)}, case, run | dict.fromkeys(blank), VALUES)
 
 
@@ -270,7 +271,7 @@ def test_alert_storage_costs_more_than_any_thermal_plant():
     assert monthly / (1.531 / 0.0036) == pytest.approx(1.1 * dearest, rel=0.02)
 
 
-def dispatch(offers, loads, factors=()):
+def dispatch(offers, loads, factors=(), nodes=None):
     """Of one island. Each year is one stage, with a day and a night of 12 hours."""
     periods = [{"year": year, "stage": 1, "block": block, "hours": 12.0} for year in (2030, 2031) for block in loads]
     run = {"stages_a_year": 4, "discount_factor": 1.0, "steady_state": False, "shortfall_nzd_per_mm3": 1.0}
@@ -284,7 +285,7 @@ def dispatch(offers, loads, factors=()):
     given = {
         t.RUNS: [run],
         t.PERIODS: periods,
-        t.NODES: [{"node": node, "pool": "NI"} for node in "AB"],
+        t.NODES: nodes or [{"node": node, "pool": "NI"} for node in "AB"],
         t.LOADS: [row | {"node": "A", "load_mw": loads[row["block"]]} for row in periods],
         t.OFFERS: [usual | row | it for it in offers for row in periods if row["year"] >= it.get("since", 0)],
         t.LIMITS: [{"year": year, "constraint": "Slack", "most_mw": 1e4} for year in (2030, 2031) if factors],
@@ -319,21 +320,20 @@ def test_batteries_of_different_hours_each_keep_to_their_own_storage():
     assert [found[name, "day"] for name in ("Short", "Long")] == pytest.approx([4, 8])
 
 
-def test_a_batterys_running_cost_is_on_what_it_gives():
-    _, found = dispatch([BASE, PEAKER, battery("Big", 30.0, other_nzd_per_mwh=5.0)], {"day": 120.0, "night": 50.0})
-    assert found[r.COSTS]["running_nzd"].item() == pytest.approx((1200 + 600 + 150) * 10 + 120 * 200 + 120 * 5)
-
-
-@pytest.mark.parametrize(
-    ("since", "factors"),
-    [(2030, ""), (2031, ""), (2030, "B")],
-    ids=["alike", "built later", "behind a slack constraint"],
-)
-def test_plant_of_the_same_cost_shares_by_capacity(since, factors):
-    """Or a BBI whose new branch never binds, and so changes no price, would still move output between owners (296)."""
+@pytest.mark.parametrize("since", [2030, 2031])
+def test_plant_of_the_same_cost_shares_by_capacity_whenever_it_was_built(since):
     other = PEAKER | {"offer": "Other", "node": "B", "capacity_mw": 300.0, "since": since}
-    found, _ = dispatch([PEAKER, other], {"day": 80.0, "night": 40.0}, factors)
+    found, _ = dispatch([PEAKER, other], {"day": 80.0, "night": 40.0})
     assert [found.get((name, "day"), 0) for name in ("Peaker", "Other")] == pytest.approx([20, 60])
+
+
+def test_a_constraint_that_only_one_case_has_and_never_binds_moves_no_output():
+    """Or a BBI's new branch would move output between owners at the same prices (296)."""
+    offers = [PEAKER, PEAKER | {"offer": "Other", "node": "B", "capacity_mw": 300.0}]
+    factors = o.GRID_FACTORS.frame([{"case": "factual", "year": 2031, "constraint": "New", "node": "B", "factor": 1.0}])
+    nodes = zones(pl.DataFrame({"node": ["A", "B"], "pool": "NI"}), factors).to_dicts()
+    without, with_it = (dispatch(offers, {"day": 80.0, "night": 40.0}, own, nodes)[0] for own in ("", "B"))
+    assert without == with_it and sum(without.values()) == pytest.approx(120)
 
 
 def test_the_stacks_add_up_to_the_books_totals():

@@ -127,15 +127,6 @@ def test_a_given_limit_holds_until_its_branch_or_its_constraint_changes():
     assert found == [{"Winter": 90, "Sum": 120}, {"Winter": 160, "Sum": 120}, {"Winter": 160, "Sum": 0}]
 
 
-def test_a_later_rating_of_a_branch_follows_an_earlier_change_to_its_constraint():
-    changes = [
-        {"name": "Winter", "from_year": 2030, "limit_mw": 120.0},
-        {"name": "AC", "from_year": 2035, "limit_mw": 300.0},
-    ]
-    constraints = [protect("AC", constraint="Winter")]
-    assert [limits(constraints, changes, year)["Winter"].most_mw for year in (2029, 2030, 2035)] == [100, 120, 300]
-
-
 def regions_of(*constraints):
     found = regions(network(), list(limits(constraints).values()), 0.33)
     return found, dict(found.nodes.rows())
