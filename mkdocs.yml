@@ -15,7 +15,10 @@ extra_css:
   - site.css
 
 markdown_extensions:
-  - pymdownx.highlight
+  - pymdownx.highlight:
+      extend_pygments_lang: # or an amount of dollars would be coloured as a command
+        - name: console
+          lang: text
   - pymdownx.superfences
   - toc:
       permalink: true
