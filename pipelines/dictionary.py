@@ -8,6 +8,7 @@ import polars as pl
 
 from gridshare.assets.graph import GRAPH
 from gridshare.assets.sources.files import INPUT_PREFIX, PLACE
+from gridshare.audit.report.terms import TERMS, Term
 from gridshare.contracts import records
 from gridshare.contracts.base import Column, Contract
 from gridshare.contracts.charges import bills, notices
@@ -18,7 +19,7 @@ from gridshare.methods.parameters import Parameter, cited_parameters
 from gridshare.warehouse.engine.step import Step
 
 COMMAND = "python -m gridshare.pipelines.dictionary"
-DOCS = Path(__file__).resolve().parents[1] / "docs" / "reference"
+DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 _RECORDS = (records.DECISIONS, records.WARNINGS, records.CHECKS, records.PARAMETERS)
 _COMPARISONS = (periods.REGION_CHANGES, periods.NODE_MOVES, periods.ALLOCATION_CHANGES, periods.CHARGE_CHANGES)
@@ -91,8 +92,82 @@ matches nothing. A published period keeps the acceptances that it was published 
 A run that the first release stored has warnings with no codes. Running the study again gives them their codes."""
 
 
+# Terms that only the manual uses. Those of the report are in audit/report/terms.py.
+_MANUAL_TERMS = (
+    Term("AC", "alternating current", "All of the grid but the HVDC link. HVAC is its high voltage part."),
+    Term("Branch", "", "A line or transformer. The power on it is called an arc flow."),
+    Term("Bus", "", "A junction of branches at one voltage in a substation."),
+    Term(
+        "Connection charge",
+        "",
+        "The charge for the assets that connect a customer to the grid. Gridshare leaves it out.",
+    ),
+    Term("Counterfactual", "", "The future without an investment. The factual is the future with it."),
+    Term("Dagster", "", "The open-source tool that runs Gridshare's steps and shows them in a browser."),
+    Term("Dispatch case", "", "One of SPD's five-minute runs, which have set prices since 1 November 2022."),
+    Term("DOASA", "JADE's forerunner", "A model of hydro and thermal generation from the University of Auckland."),
+    Term("EASBD", "expected ancillary service benefit or disbenefit", ""),
+    Term("EDGS", "Electricity Demand and Generation Scenarios", "The government's outlooks for the industry."),
+    Term("EMBD", "expected market benefit or disbenefit", ""),
+    Term("ERBD", "expected reliability benefit or disbenefit", ""),
+    Term("Factors", "", "A simple method period's regional benefits, and each customer's share of them."),
+    Term("Final pricing case", "", "The daily run of SPD that set each half hour's prices until 31 October 2022."),
+    Term("Group", "", "The customers in one region on one side, either supply or demand."),
+    Term("GST", "goods and services tax", "Every figure leaves it out."),
+    Term("Hash", "", "A fingerprint of a file's contents, made with SHA-256."),
+    Term("Interface", "", "A branch that joins two regions."),
+    Term("LCE", "loss and constraint excess", "What buyers in the market pay beyond what generators receive."),
+    Term("LRMC", "long-run marginal cost", "The cost of more energy, including building the plant."),
+    Term("MW", "megawatt", "A unit of power. One MW for an hour is a megawatt-hour (MWh), and 1,000 MWh is a GWh."),
+    Term("Node", "", "A place that the market prices, such as `HLY2201 HLY1`."),
+    Term("Ours", "", "Marks a rule that Gridshare supplies where the papers give none."),
+    Term("POCP", "Planned Outage Co-ordination Process", "The industry's list of planned outages."),
+    Term("Point of connection", "", "Where a customer joins the grid, such as `HLY2201`. It can have several nodes."),
+    Term(
+        "Region",
+        "",
+        "A part of the grid under the simple method. In a name such as `UNI_HV`, U, C and L mean upper, "
+        "central and lower.",
+    ),
+    Term("Reset", "", "Working out the simple method's regions and factors afresh, about every five years."),
+    Term("Residual charge", "", "The charge that recovers the rest of Transpower's revenue. Gridshare leaves it out."),
+    Term(
+        "SDDP",
+        "stochastic dual dynamic programming",
+        "A way to plan the use of stored water when inflows are uncertain. It is also the name of the "
+        "commercial model that Transpower uses.",
+    ),
+    Term("SRMC", "short-run marginal cost", "The cost of more energy from a plant that is already built."),
+    Term("Standard methods", "", "The price-quantity and resiliency methods, for BBIs of over $20 million."),
+    Term("Study", "", "A folder of inputs, and the results that are made from it."),
+    Term("Synthetic", "", "Made up for an example. Synthetic results are nobody's charges."),
+    Term(
+        "Transitional cap",
+        "",
+        "A limit on how far some customers' charges rise under the TPM. Gridshare leaves it out.",
+    ),
+    Term("Water value", "", "What stored water is worth, as the cost that it will save later."),
+    Term("Window", "", "The dates whose data a study uses."),
+)
+
+
 def pages() -> dict[str, str]:
-    return {"data-dictionary.md": _dictionary(), "parameters.md": _parameters(), "warnings.md": _warnings()}
+    return {
+        "glossary.md": _glossary(),
+        "reference/data-dictionary.md": _dictionary(),
+        "reference/parameters.md": _parameters(),
+        "reference/warnings.md": _warnings(),
+    }
+
+
+def _glossary() -> str:
+    """Each term is a heading, so that a search of the site leads straight to it."""
+    terms = {term.name.lower(): term for term in (*_MANUAL_TERMS, *TERMS)}
+    parts = ["---\nsearch:\n  boost: 4\n---", "# Glossary", f"<!-- Generated by `{COMMAND}`. -->"]
+    for _, term in sorted(terms.items()):
+        in_full = f"{term.in_full[:1].upper()}{term.in_full[1:]}. " if term.in_full else ""
+        parts += [f"## {term.name}", _escaped(in_full + term.meaning)]
+    return "\n\n".join(parts) + "\n"
 
 
 def _dictionary() -> str:

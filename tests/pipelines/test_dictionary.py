@@ -17,7 +17,7 @@ def test_a_generated_page_is_up_to_date(file):
 
 
 def test_every_table_has_one_entry(tmp_path):
-    entries = re.findall(r"^### (.+)$", pages()["data-dictionary.md"], re.MULTILINE)
+    entries = re.findall(r"^### (.+)$", pages()["reference/data-dictionary.md"], re.MULTILINE)
     expected = [re.sub(r"^input_(.+)", r"\1.csv", name) for name in (*GRAPH.contracts, *records(Tables(tmp_path, [])))]
     assert set(expected) <= set(entries)
     assert len(entries) == len(set(entries))

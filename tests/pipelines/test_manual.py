@@ -48,7 +48,7 @@ def test_the_home_page_leads_to_every_other():
 
 def test_the_glossary_has_each_abbreviation_in_the_guides():
     everyday = {"CSV", "JSON", "MIT", "SQL", "TLS", "UI", "UTC"}
-    known = set(re.findall(r"\w+", " ".join(re.findall(r"(?m)^\| (.+?) \|", prose(ROOT / "docs/glossary.md")))))
+    known = set(re.findall(r"(?m)^## (.+)", prose(ROOT / "docs/glossary.md")))
     text = " ".join(prose(page) for page in [ROOT / "README.md", *ROOT.glob("docs/guides/*.md")])
     assert set(re.findall(r"\b([A-Z]{3,})s?\b", re.sub(r"`[^`]+`", "", text))) - known - everyday == set()
 
