@@ -153,6 +153,7 @@ class Code(Enum):
     # The market model
     NOT_CONVERGED = _BILL, "A market model's training stopped before its policy had converged."
     WIDE_SAMPLING_RANGE = _BILL, "An allocation could move by over a point with another sample of inflow years."
+    BBI_RAISES_COSTS = _BILL, "The market model finds that the system costs more to run with a BBI than without it."
     CONSTRAINTS_NOT_MODELLED = _BILL, "A BBI relieves constraints that the market model was not given."
     PLACEHOLDER_COSTS = _BILL, "Cost declines or battery costs are placeholders, since our copy of the book lacks them."
     YEARS_HELD = _BILL, "A modelled year has no demand or price of its own, and takes the nearest year's."

@@ -96,6 +96,7 @@ A run that the first release stored has warnings with no codes. Running the stud
 _MANUAL_TERMS = (
     Term("AC", "alternating current", "All of the grid but the HVDC link. HVAC is its high voltage part."),
     Term("Branch", "", "A line or transformer. The power on it is called an arc flow."),
+    Term("MBIE", "Ministry of Business, Innovation and Employment", "It publishes scenarios of demand and new plant."),
     Term("Bus", "", "A junction of branches at one voltage in a substation."),
     Term(
         "Connection charge",

@@ -12,7 +12,9 @@ from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError, bullets, some_of
 from gridshare.contracts.market import assumptions as m
 from gridshare.contracts.market import outlook as o
+from gridshare.contracts.market.assumptions import CHANGES_NOTHING
 from gridshare.contracts.settings import LIMITS
+from gridshare.contracts.sources.estimate import BY_STATION
 from gridshare.contracts.sources.market import ARCHIVE_INTERVALS, SOURCE_FILES, SOURCES
 from gridshare.contracts.standard import assumptions as a
 from gridshare.contracts.standard.market import COUNTERFACTUAL, FACTUAL
@@ -71,7 +73,11 @@ def market_grid(context: Context) -> tuple[pl.DataFrame, ...]:
             context, grid, changes.filter(bbi=bbi), constraints.filter(bbi=bbi), range(first, last + 1)
         ):
             found[table].append(table.conform(rows.with_columns(bbi=pl.lit(bbi))))
-    return _nodes(context, grid), *(pl.concat([table.empty(), *found[table]]) for table in _BY_BBI)
+    made = {table: pl.concat([table.empty(), *found[table]]) for table in _BY_BBI}
+    grids = [made[table].filter(pl.struct(pl.exclude("case")).is_unique())["bbi"] for table in _BY_BBI[:3]]
+    for bbi in sorted(set(changes["bbi"]) - set(pl.concat(grids))):
+        context.study.progress.say(f"{bbi} {CHANGES_NOTHING}")  # now, rather than after all the training
+    return _nodes(context, grid), *made.values()
 
 
 def _grid(context: Context, changes: pl.DataFrame) -> Grid:
@@ -98,6 +104,10 @@ def _grid(context: Context, changes: pl.DataFrame) -> Grid:
     wanted = pl.concat([needed, *(rows["node"] for rows in others), changes["from_node"], changes["to_node"]])
     live = network.on_the_grid(branches, nodes, context[LEAST_ISLAND_SHARE])
     placed = placement.place(wanted.drop_nulls().unique(), branches, nodes, live, context.read(LOCATIONS), False)
+    # Twizel would be placed at TWI, which is Tiwai. And a branch at another voltage would be another investment.
+    kv = pl.col("node").str.extract(r"^[A-Z]{3}(\d{3})").cast(pl.Float64)
+    is_end = pl.col("node").is_in(pl.concat([changes["from_node"], changes["to_node"]]).implode())
+    placed = placed.remove(kv.is_null() | (is_end & (kv != pl.col("kv"))), placed_by=BY_STATION)
     remedy = "List each in point_locations.csv (point_of_connection, placed_at) with a point or station nearby"
     if lost := sorted(set(needed) - set(placed["node"])):
         raise InputError(

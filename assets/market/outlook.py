@@ -229,7 +229,7 @@ def _projects(context: Context, used: pl.Series, first_year: int) -> pl.DataFram
         context.warn(
             f"Some figures of {' and '.join(ours)} are PLACEHOLDERS of ours, since our copy of the book lacks them "
             "(paragraphs 178 and 182). They affect what is built. Copy the table from results/ into the study, and "
-            "give your own figures and a reason in each row.",
+            "give your own figures and a reason in each row. If you keep any of ours, accept this warning.",
             Code.PLACEHOLDER_COSTS,
         )
     return rows.join(declines, on="scenario", how="left").with_columns(pl.col("decline").fill_null(_USUAL_DECLINE))

@@ -8,7 +8,7 @@ import polars as pl
 
 from gridshare.assets.market.systems import hashes_of
 from gridshare.contracts.base import Contract
-from gridshare.contracts.errors import InputError
+from gridshare.contracts.errors import InputError, some_of
 from gridshare.contracts.market import outlook as o
 from gridshare.contracts.market import results as r
 from gridshare.contracts.market import system as t
@@ -23,6 +23,7 @@ from gridshare.methods.market.sddp.solver import Unsolved
 from gridshare.methods.market.sddp.training import Policy, Rule, train
 from gridshare.methods.market.summaries import summaries
 from gridshare.methods.market.system import System, stage_in_words
+from gridshare.methods.sums import exact_sum
 from gridshare.warehouse.engine.step import Check, Context, Frames, Parts, Pieces, View, step
 from gridshare.warehouse.files import write_atomically
 
@@ -157,7 +158,7 @@ def market_surplus_changes(context: Context) -> pl.DataFrame:
     def fall(column: str) -> pl.Expr:
         return pl.col(column) - pl.col(f"{column}_right")
 
-    return before.join(after, on=o.SURPLUS_CHANGES.key).with_columns(
+    changes = before.join(after, on=o.SURPLUS_CHANGES.key).with_columns(
         consumers_nzd=fall("consumers_nzd"),
         producers_nzd=0 - fall("profit_nzd"),
         rent_nzd=0 - fall("rent_nzd"),
@@ -166,6 +167,17 @@ def market_surplus_changes(context: Context) -> pl.DataFrame:
         stored_gwh=0 - fall("stored_gwh"),
         converged=pl.col("converged") & pl.col("converged_right"),
     )
+    saved = changes.group_by("bbi", "scenario").agg(nzd=exact_sum(pl.col("saving_nzd") + pl.col("penalty_saving_nzd")))
+    for bbi, scenarios in saved.filter(pl.col("nzd") < -1).group_by("bbi").agg("scenario").sort("bbi").rows():
+        context.warn(
+            f"{bbi}: the system costs more to run with it than without it, in {some_of(sorted(scenarios))}. Unless it "
+            "tightens a limit or leaves more water stored, the model's error there is larger than the benefit, and the "
+            "shares cannot be relied on. Under [market] in gridshare.toml, remove quick or raise draws and "
+            "most_iterations, and see whether another seed gives the same shares.",
+            Code.BBI_RAISES_COSTS,
+            bbis=[bbi],
+        )
+    return changes
 
 
 STEPS = (market_policies, market_simulation, market_surplus_changes)

@@ -14,6 +14,7 @@ from gridshare.assets.standard.model_plant import MODEL_PLANT, plant_of
 from gridshare.assets.standard.scenarios import SCENARIOS, checked_scenarios, equal_weights
 from gridshare.contracts.base import Contract
 from gridshare.contracts.errors import InputError, bullets, some_of
+from gridshare.contracts.market.assumptions import CHANGES_NOTHING
 from gridshare.contracts.market.outlook import MODELLED_PLANT
 from gridshare.contracts.standard import groups as standard_groups
 from gridshare.contracts.standard import tables as standard
@@ -87,11 +88,18 @@ def market_groups(context: Context) -> tuple[pl.DataFrame, ...]:
     return tuple(pl.concat(parts) for parts in zip(*found, strict=True))
 
 
+_FOR_OUR_MODEL = {
+    "its plant to model_plant.csv": "its plant to new_plant.csv, with its committed_year and an action of add",
+    "give unbuilt plant its status in model_plant.csv": "leave its customer blank in plant_points.csv",
+    "model_plant.csv": "plant_points.csv",
+}
+
+
 def _told(context: Context, bbi: str, text: str) -> str:
     """Our own market model's plant are described in another table."""
     if bbi in context.read(MODELLED_PLANT)["bbi"]:
-        text = text.replace("its plant to model_plant.csv", "its plant to new_plant.csv, with its committed_year")
-        text = text.replace("model_plant.csv", "plant_points.csv")
+        for theirs, ours in _FOR_OUR_MODEL.items():
+            text = text.replace(theirs, ours)
     return f"{bbi}: {text}"
 
 
@@ -141,9 +149,13 @@ def _check_beneficiaries(context: Context, terms: dict[str, Any], result: method
         )
         fault = "no group of existing customers has a positive market benefit (paragraph 342)"
         if terms["need"] == "market":
+            is_ours = terms["bbi"] in context.read(MODELLED_PLANT)["bbi"]
+            if is_ours and (result.potential["pvmrnpb"] == 0).all():
+                raise InputError(f"{terms['bbi']} {CHANGES_NOTHING}")
+            check = "that benefits are the factual less the counterfactual, and not the reverse"
             raise InputError(
-                f"{terms['bbi']} has no beneficiaries: {fault}. Check that benefits are the factual less the "
-                f"counterfactual, and not the reverse. The best groups are:{listed}"
+                f"{terms['bbi']} has no beneficiaries: {fault}. Check {'market_changes.csv' if is_ours else check}. "
+                f"The best groups are:{listed}"
             )
         context.warn(
             f"{terms['bbi']}: {fault}, so its allocations rest on its other benefits.",

@@ -90,7 +90,8 @@ def allocation_ranges(context: Context) -> pl.DataFrame:
             f"point with another sample of inflow years. The widest is that of {worst['customer']}, which is "
             f"{worst['allocation']:.2%} and could be {worst['low']:.2%} to {worst['high']:.2%}. Quote them with their "
             "ranges, from allocation_ranges.csv. Only more years narrow them, so remove market.quick, market.sequences "
-            "and any limit on the years if you have set them.",
+            "and any limit on the years if you have set them. The ranges leave out the error of training: to see that, "
+            "run again with another market.seed.",
             Code.WIDE_SAMPLING_RANGE,
             bbis=[str(bbi)],
         )

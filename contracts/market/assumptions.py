@@ -17,6 +17,12 @@ HVDC = "HVDC"
 DIRECTIONS = {"HVDC NORTH": "north", "HVDC SOUTH": "south"}
 PLACEHOLDER = "Gridshare's placeholder"  # the source of a figure that our copy of the book lacks
 
+CHANGES_NOTHING = (
+    "changes no limit that binds in its calculation period, so its benefits are exactly 0 and nobody can be charged. "
+    "Check from_year in market_changes.csv, and that market_constraints.csv has the constraints that it relieves. Or "
+    "remove it from both tables and from bbis.csv."
+)
+
 TECHNOLOGY = Column("technology", pl.String, "Its potential regional supply group (paragraph 337)", isin=TECHNOLOGIES)
 POINT = name("node", "A point of connection, or a station and voltage such as WKM220")
 PROJECT = name("project", "The project")

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from gridshare.contracts.errors import InputError
-from gridshare.contracts.market.assumptions import DIRECTIONS
+from gridshare.contracts.market.assumptions import DIRECTIONS, HVDC
 from gridshare.methods.grid.contingencies import outage_factors
 from gridshare.methods.grid.dc_flow import DcFlow
 from gridshare.methods.market.sddp.problem import Floats, Places
@@ -162,11 +162,14 @@ def check_investment(changes: pl.DataFrame, constraints: pl.DataFrame, grid: Gri
     )
     islands = dict(grid.homes["node", "island"].rows())
     for end in _ENDS:
-        refuse_unknown(new, f"{end}_node", islands, "station")
+        refuse_unknown(new, f"{end}_node", islands, "station code and voltage (such as WKM220)")
     start, end_ = (pl.col(f"{end}_node").replace_strict(islands, return_dtype=pl.String) for end in _ENDS)
     refuse_rows(
         new.filter(start != end_), "A branch cannot join the islands. Change HVDC north and south instead:", name
     )
+    start, end_ = (pl.col(f"{end}_node").replace_strict(*grid.homes["node", "bus"]) for end in _ENDS)
+    refuse_rows(new.filter(start == end_), "A new branch cannot end where it starts. Correct these rows:", name)
+    refuse_rows(changes.filter(name == HVDC), "The link has a limit each way. Name HVDC north or HVDC south:", name)
     branches = pl.concat([branches, new["name"]])
     refuse_unknown(changes, "name", [*branches, *named, *DIRECTIONS], "branch or constraint")
     is_branch = name.is_in(branches.implode())

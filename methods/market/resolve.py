@@ -102,6 +102,11 @@ class Resolver:
             t.TERMINAL: self._terminal(),
         }
         tables |= self._inflows(tables[t.ARCS]["from_site"])
+        if nodes.height > 1 and tables[t.LINES].is_empty():
+            text = (
+                "No line joins the nodes, so each must meet its own demand. Give transmission.csv or market_lines.csv."
+            )
+            self.doubts.append(Doubt(text, Code.ODD_MARKET_INPUT))
         row = {
             **{name: run[name] for name in ("stages_a_year", "most_iterations", "seed", "synthetic")},
             "discount_factor": run["steady_state"] or 1.0,

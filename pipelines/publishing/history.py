@@ -18,6 +18,10 @@ from gridshare.warehouse.tables import Tables
 _FURTHEST = 5
 
 
+def _now(value: object) -> str:
+    return "changed" if isinstance(value, dict) else f"set to {value}"
+
+
 def _changes(study: Study, last: Snapshot | None) -> Iterator[str]:
     if last is None:
         yield "first run"
@@ -30,7 +34,7 @@ def _changes(study: Study, last: Snapshot | None) -> Iterator[str]:
             if step.version != recorded.recipe.code_version:
                 yield f"new code for {step.name}"
             values = study.recorded_values(step)
-            yield from (f"{n} set to {v}" for n, v in values.items() if recorded.recipe.parameters.get(n, v) != v)
+            yield from (f"{n} {_now(v)}" for n, v in values.items() if recorded.recipe.parameters.get(n, v) != v)
     reasons = (reason for work in study.work.values() for why in work.built.values() for reason in why)
     yield from (reason for reason in reasons if reason.startswith(("the published period", "warehouse/")))
 

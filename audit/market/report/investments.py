@@ -20,7 +20,7 @@ _MEANING = (
 )
 _RANGES = (
     "A range shows how far a share could move with another sample of inflow years, 19 times in 20. It does not cover "
-    "any doubt about demand, costs or new plant."
+    "the error of training, or any doubt about demand, costs or new plant."
 )
 _GAINS = {
     "consumers_nzd": "Consumers gain",

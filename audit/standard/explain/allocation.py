@@ -6,6 +6,7 @@ from gridshare.audit.explain.registry import Share, explains_method, explains_ta
 from gridshare.audit.explain.run import Row, Run, TradingPeriod
 from gridshare.audit.standard.explain.market_groups import market_group
 from gridshare.contracts.errors import InputError
+from gridshare.contracts.market.outlook import RANGES
 from gridshare.contracts.standard.benefits import STANDARD_GROUPS, STANDARD_MEMBERS, YEARLY_BENEFITS
 from gridshare.contracts.standard.iras import ANNUAL, BATTERY, CMP_B_COVERAGE, KVAR, PEAK, STANDARD_IRAS
 from gridshare.contracts.standard.tables import BBI_METHODS, GROUP_KEY, PRICE_QUANTITY, RESILIENCY, STANDARD_ALLOCATIONS
@@ -50,6 +51,10 @@ def bbi_allocation(run: Run, share: Share, period: TradingPeriod | None) -> Deri
         notes=[
             f"{terms['reason']}.",
             "CMP B is {first_date} to {last_date}, from {basis} (paragraph 356).".format(**cmp_b),
+            *(
+                "With another sample of inflow years it could be {low:.2%} to {high:.2%}.".format(**row)
+                for row in run.rows(RANGES, bbi=share.bbi, customer=share.customer)
+            ),
         ],
     )
 

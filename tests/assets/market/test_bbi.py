@@ -85,7 +85,7 @@ def test_a_bbi_that_changes_nothing_has_benefits_of_exactly_nothing(market):
     market.edit("market_changes", "900,0.06", "450,0.07")
     benefits = up_to(market, "market_benefits").read(MARKET_BENEFITS)
     assert benefits.height > 100 and (benefits["benefit_nzd"] == 0).all()
-    with pytest.raises(InputError, match="Clutha upgrade"):
+    with pytest.raises(InputError, match="its benefits are exactly 0"):
         market.run()
 
 
@@ -141,6 +141,16 @@ def test_charges_that_rest_on_an_unconverged_policy_say_so(solved):
     ("table", "text", "message"),
     [
         ("market_changes", "name,from_year,limit_mw\nClutha,2032,500\nCYD_TWZ1.2,2033,900\n", "one or the other"),
+        *(
+            ("market_changes", f"name,limit_mw,reactance_pu,from_node,to_node\nNew,700,0.05,{ends}\n", message)
+            for ends, message in {
+                "ROX220,Twizel": "unknown station.*TWIZEL",
+                "ROX330,TWZ220": "unknown station.*ROX330",
+                "TWZ220,TWZ2201": "end where it starts",
+            }.items()
+        ),
+        ("market_changes", "name,limit_mw\nHVDC,1400\n", "Name HVDC north"),
+        ("plant_points", "plant,node,reason\nBenmore,Twizel,A test\n", "TWIZEL"),
         (
             "new_plant",
             "project,technology,node,capacity_mw,storage_hours,vom_nzd_per_mwh,action,reason\n"
@@ -152,3 +162,9 @@ def test_charges_that_rest_on_an_unconverged_policy_say_so(solved):
 def test_what_would_be_modelled_wrongly_is_refused(market, table, text, message):
     with pytest.raises(InputError, match=message):
         up_to(market.write(**{table: text}), "market_grid")
+
+
+def test_a_bbi_that_raises_costs_is_warned_of(solved, market):
+    assert not solved.warnings("bbi-raises-costs")
+    study = up_to(market.edit("market_changes", "900,0.06", "250,0.07"), "market_surplus_changes")
+    assert [note.code for note in study.tables_with([o.SURPLUS_CHANGES]).notes("warning")] == ["bbi-raises-costs"]

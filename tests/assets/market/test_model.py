@@ -204,3 +204,8 @@ def test_a_fault_in_the_system_is_named(tmp_path, table, old, new, message):
 def test_a_run_that_its_inputs_cannot_serve_is_refused(tmp_path, more, message):
     with pytest.raises(InputError, match=message):
         Market(tmp_path, settings=SETTINGS + more).run()
+
+
+def test_nodes_that_no_line_joins_are_warned_of(tmp_path):
+    market = Market(tmp_path).write(market_lines=None).run()
+    assert any("No line joins" in text for text in market.warnings("odd-market-input"))
