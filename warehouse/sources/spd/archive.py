@@ -6,6 +6,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Self
 
+import numpy as np
 from isal import igzip_lib, isal_zlib
 
 from gridshare.contracts.errors import InputError
@@ -16,6 +17,14 @@ _LOCAL_HEADER = struct.Struct("<4s22xHH")
 _END_RECORD = struct.Struct("<4s6xHI")
 _END_RECORD_REACH = 22 + 65_535  # the record, and the longest comment that may follow it
 _DIRECTORY_BYTES_A_MEMBER = 512
+_A_VECTOR = np.zeros(64)
+
+
+def _crc32(data: bytes) -> int:
+    crc = isal_zlib.crc32(data)
+    # isal leaves the wide vector registers in use. Until a sum like this frees them, scanning text is 5 times slower.
+    np.add(_A_VECTOR, _A_VECTOR)
+    return crc
 
 
 class Archive:
@@ -88,7 +97,7 @@ class Archive:
         member = self._by_name[name]
         # One byte more than is declared shows up a member that lies about its size, without inflating it.
         data = self._inflate(member, member.compress_size, member.file_size + 1)
-        if len(data) != member.file_size or isal_zlib.crc32(data) != member.CRC:
+        if len(data) != member.file_size or _crc32(data) != member.CRC:
             raise self._corrupt(name, "its size or checksum is wrong")
         return data
 
