@@ -5,21 +5,35 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryFile
+from typing import TypeVar
 
 import psutil
 
 from gridshare.pipelines.examples.synthetic.full_size import write_benchmark_archives, write_benchmark_meters
 
+T = TypeVar("T")
 FIRST_DAY = date(2016, 9, 1)
+_ROUNDS = 3
 _POLL_SECONDS = 0.2
 # An installed package has its bytecode; a clone needs leave to keep it.
 _AS_INSTALLED = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+_UNZIP = """
+import pathlib, sys, time, zipfile
+started = time.perf_counter()
+for path in sorted(pathlib.Path(sys.argv[1]).rglob("*.ZIP")):
+    with zipfile.ZipFile(path) as archive:
+        for name in archive.namelist():
+            if name.endswith(".SPDSOLVED"):
+                archive.read(name)
+print(time.perf_counter() - started)
+"""
 
 
 @dataclass(frozen=True)
@@ -69,6 +83,38 @@ def best_of(repeats: int, work: Callable[[], object]) -> float:
     return min(times)
 
 
+def in_turn(*works: Callable[[], T], rounds: int = _ROUNDS) -> list[list[T]]:
+    """What each work gave in each round. They alternate, so that a slow spell of the machine falls on them all."""
+    return [list(results) for results in zip(*[[work() for work in works] for _ in range(rounds)], strict=True)]
+
+
+def ratio(
+    name: str,
+    over: Sequence[float],
+    under: Sequence[float],
+    at_most: float | None = None,
+    at_least: float | None = None,
+    unit: str = "s",
+) -> Figure:
+    """The median ratio of pairs of measures, as `in_turn` gives them."""
+    ratios = [a / b for a, b in zip(over, under, strict=True)]
+    if len(ratios) < _ROUNDS:
+        raise ValueError(f"a ratio needs at least {_ROUNDS} pairs")
+    spread = f"{min(ratios):,.2f} to {max(ratios):,.2f} times in {len(ratios)} pairs"
+    detail = f"{median(over):.3g} {unit} against {median(under):.3g} {unit}; {spread}"
+    return Figure(name, median(ratios), "x", detail, at_most, at_least)
+
+
+def seconds(runs: Sequence[Usage]) -> list[float]:
+    return [run.seconds for run in runs]
+
+
+def unzip(folder: Path) -> Usage:
+    """Inflating the solved members with zipfile. Its seconds leave out the start of Python."""
+    usage = run_python("-c", _UNZIP, folder)
+    return replace(usage, seconds=float(usage.printed))
+
+
 @dataclass
 class Bench:
     work: Path
@@ -92,12 +138,16 @@ class Bench:
             write_benchmark_meters(folder, FIRST_DAY, FIRST_DAY + timedelta(days - 1))
         return folder
 
+    def out(self, folder: Path) -> Path:
+        return self.work / f"{folder.name}-out"
+
+    def run_afresh(self, folder: Path) -> Usage:
+        shutil.rmtree(self.out(folder), ignore_errors=True)
+        for path in folder.rglob("*.ZIP"):  # into the file cache, as they will be for plain unzipping
+            path.read_bytes()
+        self._cold[folder.name] = gridshare("run", folder, "--out", self.out(folder))
+        return self._cold[folder.name]
+
     def cold_run(self, folder: Path) -> tuple[Path, Usage]:
         """The output of a run from nothing, made once however many suites ask."""
-        out = self.work / f"{folder.name}-out"
-        if folder.name not in self._cold:
-            shutil.rmtree(out, ignore_errors=True)
-            for path in folder.rglob("*.ZIP"):  # into the file cache, as they will be for plain unzipping
-                path.read_bytes()
-            self._cold[folder.name] = gridshare("run", folder, "--out", out)
-        return out, self._cold[folder.name]
+        return self.out(folder), self._cold.get(folder.name) or self.run_afresh(folder)

@@ -1,54 +1,62 @@
-"""Archives to allocations: a cold run against plain unzipping, a new day, no change, and memory."""
+"""Daily archives to allocations: a cold run, its memory, verifying it, and small changes to it."""
 
 import shutil
-import time
-import zipfile
 from collections.abc import Iterator
 from datetime import timedelta
+from functools import partial
+from itertools import count
 from pathlib import Path
+from statistics import median
 
-from benchmarks.harness import FIRST_DAY, Bench, Figure, gridshare
+import polars as pl
+
+from benchmarks.harness import FIRST_DAY, Bench, Figure, Usage, gridshare, in_turn, ratio, run_python, seconds, unzip
 from gridshare.pipelines.examples.synthetic.full_size import write_benchmark_archives
 
-
-def _unzip_seconds(folder: Path) -> float:
-    started = time.perf_counter()
-    for path in sorted(folder.rglob("*.ZIP")):
-        with zipfile.ZipFile(path) as archive:
-            for name in archive.namelist():
-                if name.endswith(".SPDSOLVED"):
-                    archive.read(name)
-    return time.perf_counter() - started
+_OPEN_DAGSTER = "import dagster, sys; dagster.DagsterInstance.from_config(sys.argv[1]).dispose()"
 
 
-def _cold(bench: Bench, name: str, folder: Path, at_most: float) -> Iterator[Figure]:
-    _, usage = bench.cold_run(folder)
-    unzip = _unzip_seconds(folder)
-    detail = f"{usage.seconds:.1f} s against {unzip:.1f} s"
-    yield Figure(f"Cold run on {name}, over unzipping", usage.seconds / unzip, "x", detail, at_most)
-    yield Figure(f"Peak memory on {name}", usage.peak_gb, "GB", at_most=2)
+def _cold(bench: Bench, folder: Path) -> Iterator[Figure]:
+    name, verify = f"{bench.days:,} days of daily archives", partial(gridshare, "verify", bench.out(folder))
+    plain, cold, verified = in_turn(partial(unzip, folder), partial(bench.run_afresh, folder), verify)
+    yield ratio(f"Cold run on {name}, over unzipping", seconds(cold), seconds(plain), 1.3)
+    yield ratio("Verifying it, over the cold run", seconds(verified), seconds(cold), 1)
+    peak = max(run.peak_gb for run in cold)
+    yield Figure("Peak memory of the cold run", peak, "GB", f"all processes, the most of {len(cold)} runs", 1)
+    yield Figure("Peak memory of verifying it", max(run.peak_gb for run in verified), "GB")
+
+
+def _changes(bench: Bench, source: Path) -> Iterator[Figure]:
+    """Each round makes a change that is new to the study."""
+    out, days = bench.out(source), count(bench.days)
+    extra, listed = source / "more-days", source / "customers.csv"
+    original, run = listed.read_bytes(), partial(gridshare, "run", source, "--out", out)
+
+    def new_day() -> Usage:
+        day = FIRST_DAY + timedelta(next(days))
+        write_benchmark_archives(extra, day, day)
+        (extra / "customers.csv").unlink()
+        return run()
+
+    def new_customer() -> Usage:
+        rows = pl.read_csv(listed, infer_schema=False)
+        rows[0, "customer"] = f"Successor to {rows[0, 'customer']}"
+        rows.write_csv(listed)
+        return run()
+
+    try:
+        opening = partial(run_python, "-c", _OPEN_DAGSTER, out / "dagster")
+        day, dagster, customer, unchanged = in_turn(new_day, opening, new_customer, run)
+    finally:
+        shutil.rmtree(extra, ignore_errors=True)
+        listed.write_bytes(original)
+    run()  # as the other suites expect to find it
+    for name, runs in (("One new day", day), ("A changed customers.csv", customer)):
+        yield ratio(f"{name}, over importing Dagster and opening its instance", seconds(runs), seconds(dagster), 2.5)
+    yield Figure("No change", median(seconds(unchanged)), "s", f"the median of {len(unchanged)} runs", 3)
 
 
 def measure(bench: Bench) -> Iterator[Figure]:
     folder = bench.archives(bench.days)
-    extra = folder / "one-more-day"
-    shutil.rmtree(extra, ignore_errors=True)
-    yield from _cold(bench, f"{bench.days:,} days of daily archives", folder, 2)
-    out, cold = bench.cold_run(folder)
-
-    _, tenth = bench.cold_run(bench.archives(max(1, bench.days // 10)))
-    detail = f"{cold.peak_gb:.2f} GB against {tenth.peak_gb:.2f} GB"
-    yield Figure("Peak memory, over that of a tenth of the days", cold.peak_gb / tenth.peak_gb, "x", detail, 1.5)
-
-    yield Figure("No change", gridshare("run", folder, "--out", out).seconds, "s", at_most=3)
-
-    day = FIRST_DAY + timedelta(bench.days)
-    write_benchmark_archives(extra, day, day)
-    (extra / "customers.csv").unlink()
-    refresh = gridshare("run", folder, "--out", out).seconds
-    yield Figure("One new day, over the cold run", 100 * refresh / cold.seconds, "%", f"{refresh:.1f} s", 5)
-    shutil.rmtree(extra)
-    gridshare("run", folder, "--out", out)
-
-    five_minute = bench.archives(bench.five_minute_days, five_minute=True)
-    yield from _cold(bench, f"{bench.five_minute_days:,} days of five-minute archives", five_minute, 3)
+    yield from _cold(bench, folder)
+    yield from _changes(bench, folder)
