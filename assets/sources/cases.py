@@ -1,8 +1,8 @@
 """Finding the market's solved intervals in the source files, and choosing one case for each."""
 
 from datetime import date
+from itertools import starmap
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
@@ -14,6 +14,7 @@ from gridshare.contracts.base import PERIOD
 from gridshare.contracts.errors import InputError, some_of
 from gridshare.contracts.settings import CHOSEN_PERIOD, FINAL_CASE, GIVEN_WINDOW, IRA_BASIS, LIMITS, PERIODS, WINDOW
 from gridshare.contracts.sources.market import ARCHIVE, ARCHIVE_INTERVALS, CASES, NODAL, SOURCE_FILES
+from gridshare.contracts.sources.settings import Limits
 from gridshare.contracts.standard.tables import BBI_METHODS, PRICE_QUANTITY, RESILIENCY
 from gridshare.contracts.warnings import Code
 from gridshare.methods.simple import periods
@@ -22,12 +23,13 @@ from gridshare.methods.sources.cases import INTERIM, choose_cases, rival_finals,
 from gridshare.methods.standard import iras
 from gridshare.methods.standard.parameters import CMP_B_YEARS
 from gridshare.warehouse.engine.step import Context, Parts, View, step
+from gridshare.warehouse.engine.workers import in_processes
 from gridshare.warehouse.manifest import WHOLE, digest_of
 from gridshare.warehouse.sources.spd.archive import Archive
-from gridshare.warehouse.sources.spd.index import index_archive, is_case_archive
+from gridshare.warehouse.sources.spd.index import ArchiveIndex, index_archive, is_case_archive
 
 INDEXES = (ARCHIVE_INTERVALS, *solved_tables.INDEXES)
-_ARCHIVES_AT_ONCE = 2_000
+_ARCHIVES_AT_ONCE = 120
 _WHOLE_GRID = ("nodal_most_loss_share", "nodal_most_deficit_share", "nodal_most_missing_share", "nodal_spare_points")
 
 
@@ -45,26 +47,35 @@ def archive_intervals(context: Context) -> pl.DataFrame:
     new = files.join(known, on="sha256", how="anti").sort("file").select("file", "sha256")
     context.memo["faulty"] = []
     frames = [known.join(files, on="sha256", how="semi")]
-    for batch in new.iter_slices(_ARCHIVES_AT_ONCE):
-        frames.append(ARCHIVE_INTERVALS.frame([row for f, h in batch.rows() for row in _index(context, f, h)]))
+    batches = [(context.folder.resolve(), batch, context[LIMITS]) for batch in new.iter_slices(_ARCHIVES_AT_ONCE)]
+    workers = context.study.workers
+    spread = workers > 1 and len(batches) > 1
+    for rows, faults in (
+        in_processes(workers, context.step.name, _index, batches) if spread else starmap(_index, batches)
+    ):
+        frames.append(rows)
+        for file, sha256, fault in faults:
+            context.bad_file(file, fault)
+            context.memo["faulty"].append(sha256)
     context.work["archives opened"] = new.height
     return pl.concat(frames)
 
 
-def _index(context: Context, file: str, sha256: str) -> list[dict[str, Any]]:
-    try:
-        with Archive(context.folder / file, file, context[LIMITS]) as archive:
-            if not is_case_archive(archive) and not Path(file).name.upper().startswith("MSS_"):
-                return []
-            index = index_archive(archive)
-            intervals, faults = index.intervals, index.faults
-    except InputError as error:
-        intervals, faults = [], [str(error)]
-    for fault in faults:
-        context.bad_file(file, fault)
-        context.memo["faulty"].append(sha256)
-    common = {"sha256": sha256, "kind": ARCHIVE, "has_flows": True, "has_volumes": True}
-    return [interval | common for interval in intervals]
+def _index(folder: Path, files: pl.DataFrame, limits: Limits) -> tuple[pl.DataFrame, list[tuple[str, str, str]]]:
+    """The intervals of some archives, and each fault with its file and hash."""
+    rows, faults = [], []
+    for file, sha256 in files.rows():
+        try:
+            with Archive(folder / file, file, limits) as archive:
+                if not is_case_archive(archive) and not Path(file).name.upper().startswith("MSS_"):
+                    continue
+                index = index_archive(archive)
+        except InputError as error:
+            index = ArchiveIndex(faults=[str(error)])
+        common = {"sha256": sha256, "kind": ARCHIVE, "has_flows": True, "has_volumes": True}
+        rows += [interval | common for interval in index.intervals]
+        faults += [(file, sha256, fault) for fault in index.faults]
+    return ARCHIVE_INTERVALS.frame(rows), faults
 
 
 def cmp_b_dates(study: View) -> list[tuple[date, date]]:
