@@ -20,7 +20,7 @@ from gridshare.pipelines.examples.synthetic.full_size import write_benchmark_arc
 
 T = TypeVar("T")
 FIRST_DAY = date(2016, 9, 1)
-_ROUNDS = 3
+ROUNDS = 3
 _POLL_SECONDS = 0.2
 # An installed package has its bytecode; a clone needs leave to keep it.
 _AS_INSTALLED = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
@@ -83,7 +83,7 @@ def best_of(repeats: int, work: Callable[[], object]) -> float:
     return min(times)
 
 
-def in_turn(*works: Callable[[], T], rounds: int = _ROUNDS) -> list[list[T]]:
+def in_turn(*works: Callable[[], T], rounds: int = ROUNDS) -> list[list[T]]:
     """What each work gave in each round. They alternate, so that a slow spell of the machine falls on them all."""
     return [list(results) for results in zip(*[[work() for work in works] for _ in range(rounds)], strict=True)]
 
@@ -98,8 +98,8 @@ def ratio(
 ) -> Figure:
     """The median ratio of pairs of measures, as `in_turn` gives them."""
     ratios = [a / b for a, b in zip(over, under, strict=True)]
-    if len(ratios) < _ROUNDS:
-        raise ValueError(f"a ratio needs at least {_ROUNDS} pairs")
+    if len(ratios) < ROUNDS:
+        raise ValueError(f"a ratio needs at least {ROUNDS} pairs")
     spread = f"{min(ratios):,.2f} to {max(ratios):,.2f} times in {len(ratios)} pairs"
     detail = f"{median(over):.3g} {unit} against {median(under):.3g} {unit}; {spread}"
     return Figure(name, median(ratios), "x", detail, at_most, at_least)

@@ -1,6 +1,7 @@
 """What each BBI's charges rest on. This run's factors are the reason for only some of them."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import polars as pl
 
@@ -50,6 +51,7 @@ def bbi_name(row: Row) -> str:
     return ", ".join(filter(None, (row["bbi"], row["pricing_year"])))
 
 
+@lru_cache(maxsize=1)  # three sections of the report ask
 def listed_charges(tables: Tables) -> tuple[pl.DataFrame, list[Block]]:
     """The charges that the report has room to list, and a note if those are not all."""
     charges = tables.read(BBI_CHARGES)

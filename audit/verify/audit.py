@@ -6,13 +6,16 @@ with the pipeline.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from gridshare.contracts.base import Contract
+from gridshare.contracts.codes import in_key_order
 from gridshare.warehouse.in_use import InUse
 from gridshare.warehouse.tables import Tables
 
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
 
 _TOLERANCE = 1e-9
 _ROUNDING = 1e-12  # of a value's size: a double cannot hold a year's MWh to the tolerance
+_MONTHS_AT_ONCE = 2  # much of a month's work uses one core, and each month takes about 0.3 GB
 
 
 @dataclass
@@ -64,13 +68,21 @@ class Audit:
             self.compare(table, column, f"SELECT * EXCLUDE ({', '.join(names)}), {column} FROM all_again", where=where)
 
     def compare_months(self, again: Callable[[str], Mapping[Contract, pl.DataFrame]], *tables: Contract) -> None:
-        """For tables too large to hold. `again` gives one month's rows of those that it works out from `tables`."""
-        found = defaultdict(list)
-        for month in sorted({month for table in tables for month in self.tables.parts(table.name)}):
+        """For tables too large to hold. `again` gives one month's rows of those that it works out from `tables`.
+
+        It is called from more than one thread, so it must not use `db`.
+        """
+
+        def gaps_in(month: str) -> Iterator[tuple[str, str, tuple[int, int, pl.DataFrame]]]:
             for contract, rows in again(month).items():
                 stored, fresh = self.month(contract, month).collect(), contract.conform(rows)
-                for column in (name for name in fresh.columns if name not in contract.key):
-                    found[contract.name, column].append(_gaps(_paired(stored, fresh, contract, column), _TOLERANCE))
+                for column, pairs in _paired(stored, fresh, list(contract.key)):
+                    yield contract.name, column, _gaps(pairs, _TOLERANCE)
+
+        found, months = defaultdict(list), sorted({m for table in tables for m in self.tables.parts(table.name)})
+        with ThreadPoolExecutor(_MONTHS_AT_ONCE) as pool:
+            for table, column, each in chain.from_iterable(pool.map(lambda month: list(gaps_in(month)), months)):
+                found[table, column].append(each)
         for (table, column), gaps in found.items():
             self._judge(table, column, gaps, _TOLERANCE)
 
@@ -90,12 +102,17 @@ class Audit:
 _GAP = (pl.col("stored") - pl.col("fresh")).abs()
 
 
-def _paired(stored: pl.DataFrame, fresh: pl.DataFrame, contract: Contract, column: str) -> pl.DataFrame:
-    key = list(contract.key)
-    was, now = stored.select(*key, stored=column), fresh.select(*key, fresh=column)
-    if was.select(key).equals(now.select(key)):  # the usual case, and many times quicker than matching rows
-        return was.with_columns(now["fresh"]).with_columns(pl.col("stored", "fresh").fill_null(0))
-    return pl.concat([was, now], how="diagonal").group_by(key).sum()
+def _paired(stored: pl.DataFrame, fresh: pl.DataFrame, key: list[str]) -> Iterator[tuple[str, pl.DataFrame]]:
+    """Each column's stored and fresh values, side by side."""
+    keys = stored.select(key)
+    if not (aligned := keys.equals(fresh.select(key))) and fresh.height == stored.height:
+        aligned = keys.equals((fresh := in_key_order(fresh, key)).select(key))
+    for column in (name for name in fresh.columns if name not in key):
+        was, now = stored.select(*key, stored=column), fresh.select(*key, fresh=column)
+        if aligned:  # the usual case, and many times quicker than matching rows
+            yield column, was.with_columns(now["fresh"]).with_columns(pl.col("stored", "fresh").fill_null(0))
+        else:
+            yield column, pl.concat([was, now], how="diagonal").group_by(key).sum()
 
 
 def _gaps(pairs: pl.DataFrame, tolerance: float) -> tuple[int, int, pl.DataFrame]:

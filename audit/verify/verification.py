@@ -168,7 +168,7 @@ def _lineage(run: Snapshot) -> Iterator[str]:
     for name in run.tables.names:
         # As it was stored, since a table's contract may have gained columns since.
         export = run.exports.get(f"results/{name}.csv")
-        if export and sha256_of(to_csv(run.tables.named(name))) != export.sha256:
+        if export and sha256_of(to_csv(map(run.tables.read_file, run.tables.parts(name).values()))) != export.sha256:
             yield f"altered: results/{name}.csv is not the stored table {name}"
 
 

@@ -1,19 +1,24 @@
 """Daily archives to allocations: a cold run, its memory, verifying it, and small changes to it."""
 
-import shutil
 from collections.abc import Iterator
-from datetime import timedelta
 from functools import partial
-from itertools import count
+from itertools import chain
 from pathlib import Path
 from statistics import median
 
 import polars as pl
 
-from benchmarks.harness import FIRST_DAY, Bench, Figure, Usage, gridshare, in_turn, ratio, run_python, seconds, unzip
-from gridshare.pipelines.examples.synthetic.full_size import write_benchmark_archives
+from benchmarks.harness import ROUNDS, Bench, Figure, Usage, gridshare, in_turn, ratio, run_python, seconds, unzip
+from gridshare.contracts.sources.market import CASES
+from gridshare.warehouse.snapshot import Snapshot
 
 _OPEN_DAGSTER = "import dagster, sys; dagster.DagsterInstance.from_config(sys.argv[1]).dispose()"
+_HELD = ".part"  # which a run takes for an unfinished download
+
+
+def _put_back(folder: Path) -> None:
+    for path in list(folder.rglob(f"*{_HELD}")):
+        path.rename(path.with_suffix(".ZIP"))
 
 
 def _cold(bench: Bench, folder: Path) -> Iterator[Figure]:
@@ -27,15 +32,15 @@ def _cold(bench: Bench, folder: Path) -> Iterator[Figure]:
 
 
 def _changes(bench: Bench, source: Path) -> Iterator[Figure]:
-    """Each round makes a change that is new to the study."""
-    out, days = bench.out(source), count(bench.days)
-    extra, listed = source / "more-days", source / "customers.csv"
+    """The new days are the last of the window, held back. A day after its end would move no allocation."""
+    out, listed = bench.out(source), source / "customers.csv"
     original, run = listed.read_bytes(), partial(gridshare, "run", source, "--out", out)
+    days = Snapshot.load(out).tables.read(CASES).group_by("trading_date").agg(pl.col("file").unique())
+    held = [[source / file for file in files] for files in days.sort("trading_date")["file"].tail(ROUNDS).to_list()]
 
     def new_day() -> Usage:
-        day = FIRST_DAY + timedelta(next(days))
-        write_benchmark_archives(extra, day, day)
-        (extra / "customers.csv").unlink()
+        for path in held.pop(0):
+            path.with_suffix(_HELD).rename(path)
         return run()
 
     def new_customer() -> Usage:
@@ -45,10 +50,13 @@ def _changes(bench: Bench, source: Path) -> Iterator[Figure]:
         return run()
 
     try:
+        for path in chain(*held):
+            path.rename(path.with_suffix(_HELD))
+        run()
         opening = partial(run_python, "-c", _OPEN_DAGSTER, out / "dagster")
         day, dagster, customer, unchanged = in_turn(new_day, opening, new_customer, run)
     finally:
-        shutil.rmtree(extra, ignore_errors=True)
+        _put_back(source)
         listed.write_bytes(original)
     run()  # as the other suites expect to find it
     for name, runs in (("One new day", day), ("A changed customers.csv", customer)):
@@ -58,5 +66,6 @@ def _changes(bench: Bench, source: Path) -> Iterator[Figure]:
 
 def measure(bench: Bench) -> Iterator[Figure]:
     folder = bench.archives(bench.days)
+    _put_back(folder)  # in case the last benchmark was killed
     yield from _cold(bench, folder)
     yield from _changes(bench, folder)

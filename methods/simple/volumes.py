@@ -42,12 +42,27 @@ def place_volumes(net: pl.DataFrame, period_layouts: pl.DataFrame, node_regions:
     period that names no unit, a point's injection is that of the network's units there. It is named
     `POINT * UNIT UNIT`, so that the customers of those units can be found.
     """
-    names = net["node"].unique()
-    names_a_unit = pl.col("node").is_in(names.filter(names.str.contains(" ", literal=True)).implode())
-    periods = period_layouts.join(net.group_by(PERIOD).agg(by_point=~names_a_unit.any()), on=PERIOD)
-    volumes = net.join(periods, on=PERIOD).with_columns(unnamed=pl.col("by_point") & (pl.col("net_mw") > 0))
-    places = _places(volumes.select(_PLACED).unique(), node_regions)
-    return volumes.join(places, on=_PLACED).select(
+    # A month has about a million rows, so they are matched by whole numbers and get their names last.
+    names, layouts = (column.unique().sort() for column in (net["node"], period_layouts["layout_id"]))
+    node = pl.col("node").cast(pl.Enum(names)).to_physical().cast(pl.UInt32)
+    net = net.with_columns(node)
+    names_a_unit = names.str.contains(" ", literal=True).gather(net["node"])
+    periods = period_layouts.with_columns(layout_id=layouts.search_sorted(period_layouts["layout_id"])).join(
+        net.select(PERIOD).filter(names_a_unit).unique().with_columns(by_unit=True), on=PERIOD, how="left"
+    )
+    unnamed = pl.col("by_unit").is_null() & (pl.col("net_mw") > 0)
+    place = (pl.col("layout_id") * names.len() + pl.col("node")) * 2 + unnamed
+    volumes = net.join(periods, on=PERIOD).select(*PERIOD, "net_mw", place=place)
+    found = volumes["place"].unique()
+    wanted = pl.DataFrame(
+        {
+            "layout_id": layouts.gather(found // 2 // names.len()),
+            "node": names.gather(found // 2 % names.len()),
+            "unnamed": found % 2 == 1,
+        }
+    )
+    places = _places(wanted, node_regions).join(wanted.with_columns(found), on=_PLACED)
+    return volumes.join(places.select("place", "name", "region", "share"), on="place").select(
         *PERIOD, node="name", region="region", net_mw=pl.col("net_mw") * pl.col("share").fill_null(1.0)
     )
 

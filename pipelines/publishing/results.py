@@ -131,4 +131,4 @@ def _wanted(study: Study, tables: Tables) -> dict[str, Wanted]:
 
 
 def _table_csv(tables: Tables, contract: Contract) -> bytes:
-    return to_csv(tables.read(contract))
+    return to_csv(tables.read(contract, part) for part in tables.parts(contract.name))

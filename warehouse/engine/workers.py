@@ -16,6 +16,8 @@ _PARTS_WORTH_PROCESSES = {True: 4, False: 16}  # by whether the step ingests mon
 _ONE_THREAD = {"POLARS_MAX_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 # glibc would hand each inflated member's memory back to the system, and fault it in again for the next.
 _KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**27), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
+# polars would keep what it has freed for a second and a half, in which a worker builds several parts.
+_RETURN_MEMORY = {"_RJEM_MALLOC_CONF": "dirty_decay_ms:200,muzzy_decay_ms:0"}
 _IDLE_SECONDS = 10  # after which a worker exits, even if its parent was killed
 
 
@@ -25,7 +27,7 @@ def in_processes(workers: int, step: str, work: Callable[..., T], jobs: Iterable
 
     # A worker may leave as parts arrive, or when a large one has grown it. loky starts another, which is no news.
     warnings.filterwarnings("ignore", "A worker (stopped|was restarted) while some jobs", UserWarning)
-    processes = get_reusable_executor(workers, timeout=_IDLE_SECONDS, env=_ONE_THREAD | _KEEP_MEMORY)
+    processes = get_reusable_executor(workers, timeout=_IDLE_SECONDS, env=_ONE_THREAD | _KEEP_MEMORY | _RETURN_MEMORY)
     futures = [processes.submit(work, *job) for job in jobs]
     try:
         yield from (future.result() for future in futures)

@@ -1,5 +1,6 @@
 """Volumes again: netted at each point of connection (403), and summed by region and by day (404, 405)."""
 
+from dataclasses import replace
 from functools import partial
 
 import polars as pl
@@ -8,10 +9,12 @@ from gridshare.audit.verify.audit import Audit
 from gridshare.contracts.base import PERIOD, Contract
 from gridshare.contracts.calendar import PERIOD_HOURS
 from gridshare.contracts.regions.tables import NODE_REGIONS, PERIOD_LAYOUTS
+from gridshare.contracts.simple.inputs import EQUIVALENT_NODES
 from gridshare.contracts.simple.tables import DAILY_ENERGY, NET_VOLUMES, REGIONAL_VOLUMES
 from gridshare.contracts.sources.market import NODAL_VOLUMES
 from gridshare.contracts.sources.metered import METERED_ENERGY, METERED_PERIODS, METERED_VOLUMES, RECONCILED_VOLUMES
 
+_EQUIVALENTS = replace(EQUIVALENT_NODES, name="input_equivalent_nodes")
 _NODE, _NET = pl.col("node"), pl.col("net_mw")
 _POINT, _IS_UNIT = _NODE.str.split(" ").list.first(), _NODE.str.contains(" ", literal=True)
 _SIDE = pl.when(_NET > 0).then(pl.lit("supply")).otherwise(pl.lit("demand"))
@@ -19,8 +22,8 @@ _SIDE = pl.when(_NET > 0).then(pl.lit("supply")).otherwise(pl.lit("demand"))
 
 def _netted(audit: Audit, rows: pl.DataFrame) -> pl.DataFrame:
     """`own` is a node's generation less its load. Those that pull the way of their point's net share it."""
-    joined = audit.db.sql("""SELECT point_of_connection AS point, ' ' || "group" AS pool FROM input_equivalent_nodes""")
-    nodes = rows.select(_NODE.unique()).with_columns(point=_POINT).join(joined.pl(), on="point", how="left")
+    joined = audit.tables.scan(_EQUIVALENTS).select(point="point_of_connection", pool=" " + pl.col("group"))
+    nodes = rows.select(_NODE.unique()).with_columns(point=_POINT).join(joined.collect(), on="point", how="left")
     pools = nodes.select("node", pool=pl.coalesce("pool", "point").rank("dense"))
     # One whole number for a period and a pool is much quicker to group by than three columns.
     cell = (pl.col("trading_date").cast(pl.Int64) * 64 + pl.col("trading_period")) * (pools.height + 1) + pl.col("pool")
