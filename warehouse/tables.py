@@ -64,14 +64,14 @@ class Tables:
     def read(self, contract: Contract, part: str | None = None) -> pl.DataFrame:
         """A table or one part of it; empty if it is absent."""
         files = self.parts(contract.name).values() if part is None else [self.part(contract.name, part)]
-        rows = pl.concat([self.read_file(stored) for stored in files if stored] or [contract.empty()])
+        rows = self._read_files(found) if (found := [stored for stored in files if stored]) else contract.empty()
         # A table that an earlier version stored lacks the nullable columns that have been added since.
         added = [pl.lit(None, c.dtype).alias(c.name) for c in contract.columns if c.nullable and c.name not in rows]
         return rows.with_columns(added) if added else rows
 
     def named(self, table: str) -> pl.DataFrame:
         """A table that is present, as it was stored."""
-        return pl.concat(self.read_file(stored) for stored in self.parts(table).values())
+        return self._read_files(list(self.parts(table).values()))
 
     def recorded_values(self) -> dict[str, Any]:
         """The parameters and settings that the steps used."""
@@ -83,10 +83,18 @@ class Tables:
                 return folder / stored.file
         raise StoreError(f"{self.root / stored.file} is missing. Run the study again to rebuild it.")
 
-    def read_file(self, stored: Stored) -> pl.DataFrame:
+    def _checked_bytes(self, stored: Stored) -> bytes:
         data = (path := self.present(stored)).read_bytes()
         if sha256_of(data) != stored.sha256:
             raise StoreError(f"{path} was altered. Run the study again to rebuild it.")
+        return data
+
+    def _read_files(self, files: list[Stored]) -> pl.DataFrame:
+        """Sixty months are read three times as quickly in one call as in sixty."""
+        return self.read_file(files[0]) if len(files) == 1 else pl.read_parquet(list(map(self._checked_bytes, files)))
+
+    def read_file(self, stored: Stored) -> pl.DataFrame:
+        data = self._checked_bytes(stored)
         is_small = len(data) <= _SMALL_BYTES and stored.rows <= _SMALL_ROWS
         return _small_table(data).clone() if is_small else pl.read_parquet(data)
 
