@@ -23,7 +23,8 @@ def _put_back(folder: Path) -> None:
 
 def _cold(bench: Bench, folder: Path) -> Iterator[Figure]:
     name, verify = f"{bench.days:,} days of daily archives", partial(gridshare, "verify", bench.out(folder))
-    plain, cold, verified = in_turn(partial(unzip, folder), partial(bench.run_afresh, folder), verify)
+    # Unzipping goes second, so that it never has the colder cache.
+    cold, plain, verified = in_turn(partial(bench.run_afresh, folder), partial(unzip, folder), verify)
     yield ratio(f"Cold run on {name}, over unzipping", seconds(cold), seconds(plain), 1.3)
     yield ratio("Verifying it, over the cold run", seconds(verified), seconds(cold), 1)
     peak = max(run.peak_gb for run in cold)
