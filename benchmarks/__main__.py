@@ -4,12 +4,14 @@ import pkgutil
 import sys
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import click
 
 from benchmarks import suites
 from benchmarks.harness import Bench, Figure
 
+_GIVEN = click.Path(exists=True, path_type=Path)
 _SUITES = sorted(module.name for module in pkgutil.iter_modules(suites.__path__))
 
 
@@ -30,10 +32,13 @@ def _row(figure: Figure) -> str:
 @click.option("--work", default="benchmark-data", show_default=True, type=click.Path(path_type=Path))
 @click.option("--days", default=1826, show_default=True, help="Days of daily archives, at 7 MB each.")
 @click.option("--five-minute-days", default=61, show_default=True, help="Days of five-minute archives, at 70 MB each.")
-@click.option("--infrafair-python", type=click.Path(exists=True, path_type=Path), help="A Python that has InfraFair.")
-def main(names: tuple[str, ...], work: Path, days: int, five_minute_days: int, infrafair_python: Path | None) -> None:
+@click.option("--infrafair-python", type=_GIVEN, help="A Python that has InfraFair.")
+@click.option("--jade", type=_GIVEN, help="JADE's input folder for 2019.")
+@click.option("--plain-sddp", type=_GIVEN, help="A script that trains on that folder, to be compared with.")
+@click.option("--market-study", type=_GIVEN, help="A study with market_changes.csv, in place of a synthetic one.")
+def main(names: tuple[str, ...], work: Path, **options: Any) -> None:
     """Run the named suites, or all of them, on synthetic data. The targets are for the default sizes."""
-    bench = Bench(work, days, five_minute_days, infrafair_python)
+    bench = Bench(work, **options)
     work.mkdir(parents=True, exist_ok=True)
     print("| Measure | Result | Target | Detail |\n| --- | --- | --- | --- |")
     met = True

@@ -121,6 +121,9 @@ class Bench:
     days: int
     five_minute_days: int
     infrafair_python: Path | None
+    jade: Path | None = None
+    plain_sddp: Path | None = None
+    market_study: Path | None = None
     _cold: dict[str, Usage] = field(default_factory=dict)
 
     def archives(self, days: int, five_minute: bool = False) -> Path:

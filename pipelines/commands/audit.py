@@ -19,6 +19,8 @@ def verify(out: Path, folder: Path | None) -> None:
     from gridshare.audit.verify import verification
 
     verdict = verification.verify(out, folder)
+    click.echo("Each file is checked against its fingerprint, and the results are worked out again in another way.")
+    click.echo("A name such as bbi_charges.charge_nzd is a table and its column, which the data dictionary explains.")
     click.echo("\n".join(verdict.passed))
     if verdict.notes:
         click.echo(f"These do not stop it verifying:{bullets(verdict.notes)}")
