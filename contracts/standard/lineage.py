@@ -42,6 +42,7 @@ PARAGRAPHS = {
     "potential_groups": "336 to 350. The test of significantly different benefits is ours",
     "yearly_benefits": "265 to 269, 279 to 281, 283 and 284",
     "standard_allocations": "359, 360, 370 and 373",
+    "allocation_ranges": "360. The sampling range is ours",
     "standard_groups": "343, 344 and 359",
     "standard_members": "352 to 359",
 }

@@ -27,7 +27,7 @@ _WORKERS_ANSWER_SECONDS = 5
 
 
 def _job_name(step: Step) -> str:
-    return "ingest" if step is market_data else f"{step.name}_apart"
+    return "ingest" if step.name == market_data.name else f"{step.name}_apart"
 
 
 def step_job(name: str, folder: str, out: str, overrides: str, parts: list[str], prefix: list[str]) -> dg.JobDefinition:

@@ -19,6 +19,8 @@ from gridshare.pipelines.examples.synthetic.schedule import final_pricing_cases
 from tests.audit.test_bills import BBIS
 from tests.studies import SmallStudy, files_in, gridshare, result, run_engine
 
+pytestmark = pytest.mark.slow
+
 PERIOD = "[periods.now]\ncommissioned_from = 2025-04-01\ndata_from = 2024-06-01\ndata_to = 2024-06-01\n"
 
 

@@ -19,6 +19,8 @@ REDIS, POSTGRES = os.environ.get("GRIDSHARE_TEST_REDIS"), os.environ.get("GRIDSH
 # A worker holds each month until the test lets it go, so that the test decides who is doing what.
 HELD = """
 import os, pathlib, time, gridshare.assets.sources.market
+
+pytestmark = pytest.mark.slow
 read_day, gate = gridshare.assets.sources.market.read_day, pathlib.Path({gate!r})
 def held(*arguments):
     (gate / str(os.getpid())).touch()

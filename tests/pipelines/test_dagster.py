@@ -19,6 +19,8 @@ from gridshare.warehouse.tables import Tables
 from tests.studies import CUSTOMERS, JUNE, SmallStudy
 from tests.studies import gridshare as command
 
+pytestmark = pytest.mark.slow
+
 AUGUST = JUNE + timedelta(62)
 BBIS = "bbi,pricing_year,covered_cost_nzd,investment_region\nLine,2026/27,1000,B_HV\n"
 MIXED_POLICIES = pytest.mark.filterwarnings("ignore:Asset job mine materializes assets with varying BackfillPolicies")

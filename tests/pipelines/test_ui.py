@@ -3,9 +3,13 @@
 import socket
 from datetime import timedelta
 
+import pytest
+
 from tests.browser import chromium  # noqa: F401
 from tests.processes import PATIENCE_SECONDS, start, wait_for
 from tests.studies import JUNE, gridshare
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_file_dropped_in_is_run_and_its_results_show(study, tmp_path, chromium):  # noqa: F811

@@ -16,6 +16,8 @@ from tests.released.archive import explain, nodes, output_folders, stored_files,
 from tests.released.internals import files_in
 from tests.released.surface import broken_promises, derivations, header, in_order, records
 
+pytestmark = pytest.mark.slow
+
 RECORDS = records()
 STUDIES = [
     f"{release}/{name.removeprefix('study ')}"

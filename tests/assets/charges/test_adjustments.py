@@ -16,6 +16,8 @@ from gridshare.warehouse.snapshot import Snapshot
 from tests.explanations import follows, sources
 from tests.studies import SmallStudy
 
+pytestmark = pytest.mark.slow
+
 BBIS = "bbi,pricing_year,covered_cost_nzd,investment_region,share,need,value_nzd,decision_date,commissioned\n"
 SIMPLE = "Small,2027/28,1000,B_HV,0.5,,,,2020-01-31\nSmall,2027/28,1000,C_LV,0.5,,,,\n"
 OLD = "Old,2025/26,1000,,,historical,,,\nOld,2027/28,1000,,,historical,,,\n"

@@ -10,6 +10,8 @@ from gridshare.methods.simple import ira as allocators
 from tests.five_years import S1, S2, FiveYears
 from tests.studies import gridshare
 
+pytestmark = pytest.mark.slow
+
 LOADS = 1e6 * 1.67 / 2.67
 FIRST = {"run": {"period": "first"}}
 

@@ -16,6 +16,8 @@ from tests.explanations import follows, labelled
 from tests.real import real
 from tests.studies import gridshare, result, run_engine
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def example(tmp_path_factory):

@@ -17,6 +17,8 @@ from gridshare.contracts.standard.tables import MARKET_BENEFITS, STANDARD_ALLOCA
 from gridshare.pipelines.examples import write_example
 from tests.markets import Market, built
 
+pytestmark = pytest.mark.slow
+
 BBI = "Clutha upgrade (synthetic)"
 
 

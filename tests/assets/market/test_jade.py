@@ -11,6 +11,8 @@ from gridshare.contracts.market import system as t
 from tests.markets import JADE, Market, built, jade
 from tests.real import real
 
+pytestmark = pytest.mark.slow
+
 NEWER = {
     "fixed_generation": "STATION,NODE,YEAR,WEEK,LOCKBLOCK,GENERATION\nWind,North,all,all,all;!night,10\n"
     "Wind,North,2030-2031,1;51-52,night,10\n",

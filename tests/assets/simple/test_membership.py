@@ -13,6 +13,8 @@ from tests.five_years import DAYS, H1, LOW, S1, S2, S3, S4, FiveYears
 from tests.metering import grid
 from tests.studies import gridshare
 
+pytestmark = pytest.mark.slow
+
 LEAP = 1e-3  # one of the five years has a day more
 LOADS = 1e6 * 1.67 / 2.67  # the demand group's part of Small: C_LV takes in what it gives out
 

@@ -19,6 +19,8 @@ from tests.five_years import with_empty_months
 from tests.metering import grid as grid_file
 from tests.studies import CUSTOMERS, GRID, INTERFACES, SmallStudy, gridshare
 
+pytestmark = pytest.mark.slow
+
 SECOND = "[periods.second]\ncommissioned_from = 2025-04-01\ndata_from = 2021-09-01\ndata_to = 2026-08-31\n"
 HEAD = "bbi,pricing_year,covered_cost_nzd,investment_region,branch,commissioned\n"
 INSIDE, BEFORE, AFTER = datetime(2020, 6, 1), datetime(2016, 8, 31, 23, 30), datetime(2021, 9, 1)

@@ -16,6 +16,8 @@ from gridshare.warehouse.snapshot import Snapshot
 from tests import metering
 from tests.studies import CUSTOMERS, GRID, INTERFACES, files_in, gridshare, run_engine
 
+pytestmark = pytest.mark.slow
+
 RING = Grid(
     [*GRID.branches, Branch("AAA_DDD.1", "AAA 220", "DDD 220"), Branch("BBB_DDD.1", "BBB 220", "DDD 220")], GRID.nodes
 )

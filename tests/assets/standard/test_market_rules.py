@@ -9,6 +9,8 @@ from gridshare.contracts.errors import InputError
 from gridshare.warehouse.snapshot import Snapshot
 from tests.studies import gridshare, result, run_engine
 
+pytestmark = pytest.mark.slow
+
 approx = pytest.approx
 CITY, SUBURB, FARM = NODES = ("CTY2201", "SUB2201", "FRM2201")
 CASES = ("counterfactual", "factual")

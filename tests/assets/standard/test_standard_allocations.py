@@ -19,6 +19,8 @@ from tests.explanations import follows, labelled
 from tests.metering import grid
 from tests.studies import SmallStudy
 
+pytestmark = pytest.mark.slow
+
 BBIS = "bbi,covered_cost_nzd,value_nzd,need,decision_date,commissioned,life_years,discount_rate,peak\n"
 VOLUMES = "capacity_year,node,customer,offtake_mwh,injection_mwh,peak_offtake_mwh,peak_kvar\n"
 EACH_YEAR = ("AAA2201,Hydro,,900,,", "BBB2201,Mill,300,,1,", "CCC1101,Town,150,,6,30", "CCC1101,Farm,50,,1,10")

@@ -121,7 +121,7 @@ def test_overrides_are_shown_where_they_act(small):
     assert "line 2: grew" in estimate["decisions"][0]
     factor = labelled(tree, "Demand factor")
     assert factor["parameters"][0] == {"name": "demand_factor", "value": 2, "source": "gridshare.toml"}
-    assert "IRA of New in A_HV" in json.dumps(labelled(tree, "Decisions and overrides"))
+    assert "(IRA) of New in A_HV" in json.dumps(labelled(tree, "Decisions and overrides"))
     assert "storm" in " ".join(labelled(tree, "Total weight")["decisions"])
     assert labelled(tree, "CCC1101")["notes"] == ["customers.csv, line 4 gives it 0.75 of CCC1101"]
 
@@ -264,7 +264,7 @@ def test_the_text_is_ascii_but_for_names_and_can_be_cut_or_unfolded(small):
         ("--customer Mil --region B_HV", "Did you mean Mill?"),
         ("--customer Mill --region B_HW", "Did you mean B_HV"),
         ("--customer Mill --bbi Lime", "Did you mean Line?"),
-        ("--customer Mill --bbi Line --pricing-year 2022/24", "Did you mean 2023/24?"),
+        ("--customer Mill --bbi Line --pricing-year 2022/24", "Did you mean 2023/24"),
         ("--customer Mill --region B_HV --pricing-year 2023/24", "goes with a BBI"),
         ("--customer Mill --region B_HV --period 2024-02-30:1", "DATE:TP"),
         ("--customer Mill --region B_HV --period 2024-06-01:49", "periods 1 to 48"),

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from copy import copy
 from datetime import datetime, timedelta
 from itertools import combinations
 
@@ -79,8 +80,8 @@ def test_a_bbi_of_another_method_is_not_explained_by_the_simple_method(tables, m
         return rows.with_columns(method=pl.lit("resiliency")) if contract is BBI_CHARGES else rows
 
     assert "% of B_HV" in body(render(tables))
-    monkeypatch.setattr(tables, "read", read)
-    html = body(render(tables))
+    monkeypatch.setattr(changed := copy(tables), "read", read)
+    html = body(render(changed))
     assert "By the resiliency method" in html
     assert "% of B_HV" not in html
     assert "Where its cost goes" not in html

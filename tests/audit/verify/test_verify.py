@@ -13,6 +13,8 @@ from gridshare.audit.verify.verification import verify
 from gridshare.pipelines.publishing.results import publish
 from tests.studies import CUSTOMERS, JUNE, SmallStudy, files_in, gridshare, with_steps
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def twice_run(tmp_path_factory):

@@ -10,6 +10,8 @@ from tests.audit.verify.test_verify_steps import forge, renamed, scaled
 from tests.five_years import H1, S1, S2, S3, S4, FiveYears
 from tests.studies import gridshare
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def output(tmp_path_factory):

@@ -10,6 +10,8 @@ from gridshare.contracts.errors import InputError
 from gridshare.pipelines.examples.synthetic.archive import Grid, Node
 from tests.studies import GRID, SmallStudy
 
+pytestmark = pytest.mark.slow
+
 DAYS = [(2016, 9, 1), (2017, 9, 5), (2018, 9, 5), (2019, 9, 5), (2019, 9, 20), (2020, 9, 5), (2021, 8, 31)]
 POINTS = {"BBB2202": "BBB 220", "BBB2203": "BBB 220", "CCC1102": "CCC 110", "CCC1103": "CCC 110", "MOV1101": "CCC 110"}
 LATE = "CCC1103"  # has volume on the last two days only

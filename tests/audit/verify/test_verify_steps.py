@@ -18,6 +18,8 @@ from tests.metering import grid
 from tests.released.archive import ARCHIVES, unpack
 from tests.studies import SmallStudy, gridshare
 
+pytestmark = pytest.mark.slow
+
 BBIS = """bbi,covered_cost_nzd,investment_region,branch,commissioned
 Yard,1000,B_HV,,2024-06-01
 Line,2000,,AAA_BBB.1,2024-06-01

@@ -20,6 +20,8 @@ from gridshare.pipelines.examples.synthetic.demo import write_demo_study
 from gridshare.pipelines.publishing.results import publish
 from tests.studies import CUSTOMERS, GRID, JUNE, SmallStudy, files_in, run_engine, with_steps
 
+pytestmark = pytest.mark.slow
+
 MAY = datetime(2024, 5, 31)
 WIDER = Grid([*GRID.branches, Branch("BBB_CCC.2", "BBB 110", "CCC 110")], GRID.nodes)
 
