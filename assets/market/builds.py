@@ -8,7 +8,8 @@ from gridshare.contracts.errors import InputError
 from gridshare.contracts.market import assumptions as m
 from gridshare.contracts.market import outlook as o
 from gridshare.contracts.market import system as t
-from gridshare.contracts.standard.market import COMMITTED, PROPOSED
+from gridshare.contracts.settings import CURRENT_YEAR
+from gridshare.contracts.standard.market import COMMITTED, EXISTING, PROPOSED
 from gridshare.contracts.warnings import Code
 from gridshare.methods.market import expansion, fleet
 from gridshare.methods.market.parameters import FIRM_SHORTFALL
@@ -87,7 +88,12 @@ def system_offers(context: Context) -> pl.DataFrame:
     return pl.concat([given, fleet.offers(fleet.as_built(plant, builds), periods, shapes)])
 
 
-@step(outputs=(o.MODELLED_PLANT,), export=(o.MODELLED_PLANT,), inputs=(o.CASES, o.PLANT, o.BUILDS, m.PLANT_POINTS))
+@step(
+    outputs=(o.MODELLED_PLANT,),
+    export=(o.MODELLED_PLANT,),
+    inputs=(o.CASES, o.PLANT, o.BUILDS, o.PROJECTS, o.INJECTIONS, m.PLANT_POINTS),
+    reads=(CURRENT_YEAR,),
+)
 def modelled_plant(context: Context) -> pl.DataFrame:
     """List the plant that each BBI's systems have in any year, for its groups."""
     cases, owners = context.read(o.CASES), tables(context, [m.PLANT_POINTS])[m.PLANT_POINTS].select("plant", "customer")
@@ -99,7 +105,11 @@ def modelled_plant(context: Context) -> pl.DataFrame:
     rows = rows.group_by("bbi", plant="offer").agg(
         pl.col("node", "technology", "status").first(), pl.max("capacity_mw")
     )
-    return rows.with_columns(pl.col("status").replace(o.PLACEHOLDER, PROPOSED)).join(owners, on="plant", how="left")
+    # A project that is already running, and is in the meters, has a customer with an IRA.
+    running = context.read(o.PROJECTS).filter(pl.col("committed_year") <= context[CURRENT_YEAR])
+    running = running.join(context.read(o.INJECTIONS).filter(pl.col("net_mw") > 0), on="node", how="semi")
+    status = pl.when(pl.col("plant").is_in(running["project"].implode())).then(pl.lit(EXISTING)).otherwise("status")
+    return rows.with_columns(status=status.replace(o.PLACEHOLDER, PROPOSED)).join(owners, on="plant", how="left")
 
 
 STEPS = (market_builds, system_offers, modelled_plant)

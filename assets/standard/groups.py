@@ -88,8 +88,10 @@ def market_groups(context: Context) -> tuple[pl.DataFrame, ...]:
     return tuple(pl.concat(parts) for parts in zip(*found, strict=True))
 
 
+_ADD_PLANT = "Add any plant there to new_plant.csv, with that node, a past committed_year and an action of add"
 _FOR_OUR_MODEL = {
-    "its plant to model_plant.csv": "its plant to new_plant.csv, with its committed_year and an action of add",
+    "Add its plant to model_plant.csv": _ADD_PLANT,
+    "Add the missing rows": _ADD_PLANT,
     "give unbuilt plant its status in model_plant.csv": "leave its customer blank in plant_points.csv",
     "model_plant.csv": "plant_points.csv",
 }

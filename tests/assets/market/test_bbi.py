@@ -12,6 +12,7 @@ from gridshare.contracts.errors import InputError
 from gridshare.contracts.market import outlook as o
 from gridshare.contracts.market import results as r
 from gridshare.contracts.market import system as t
+from gridshare.contracts.standard.groups import PVEMBD
 from gridshare.contracts.standard.market import SHORTAGE_COSTS
 from gridshare.contracts.standard.tables import MARKET_BENEFITS, STANDARD_ALLOCATIONS
 from gridshare.pipelines.examples import write_example
@@ -170,3 +171,11 @@ def test_a_bbi_that_raises_costs_is_warned_of(solved, market):
     assert not solved.warnings("bbi-raises-costs")
     study = up_to(market.edit("market_changes", "900,0.06", "250,0.07"), "market_surplus_changes")
     assert [note.code for note in study.tables_with([o.SURPLUS_CHANGES]).notes("warning")] == ["bbi-raises-costs"]
+
+
+def test_plant_that_is_added_as_the_warning_says_joins_its_customers_group(market):
+    rows = "project,technology,node,capacity_mw,committed_year,action,reason\n"
+    rows += "Built,wind,BRB2201,100,2023,add,A test\nPlanned,wind,BRB2201,100,2030,add,A test\n"
+    found = up_to(market.write(new_plant=rows), "market_groups").read(PVEMBD).filter(node="BRB2201")
+    owners = dict(found["plant", "customer"].rows())
+    assert owners["Built"] == "Paper Kite Wind (synthetic)" and not owners["Planned"]
