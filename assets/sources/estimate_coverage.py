@@ -75,6 +75,7 @@ def estimate_coverage(context: Context) -> pl.DataFrame:
     points = placed.select(point_of_connection=point_of_connection(pl.col("node"))).unique().collect()
     for point, place in (
         context.read(LOCATIONS)
+        .remove(pl.col("point_of_connection").str.contains(r"^[A-Z]{3}\d{3}$"))  # a project's site in the market model
         .join(points, on="point_of_connection", how="anti")["point_of_connection", "place"]
         .sort("place")
         .rows()
