@@ -15,12 +15,12 @@ from tests.markets import SETTINGS, Market
 from tests.processes import PATIENCE_SECONDS, start, wait_for
 from tests.studies import edit_members, files_in, run_engine
 
+pytestmark = pytest.mark.slow
+
 REDIS, POSTGRES = os.environ.get("GRIDSHARE_TEST_REDIS"), os.environ.get("GRIDSHARE_TEST_POSTGRES")
 # A worker holds each month until the test lets it go, so that the test decides who is doing what.
 HELD = """
 import os, pathlib, time, gridshare.assets.sources.market
-
-pytestmark = pytest.mark.slow
 read_day, gate = gridshare.assets.sources.market.read_day, pathlib.Path({gate!r})
 def held(*arguments):
     (gate / str(os.getpid())).touch()
