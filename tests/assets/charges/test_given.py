@@ -12,6 +12,8 @@ from gridshare.warehouse.published import freeze
 from gridshare.warehouse.snapshot import Snapshot
 from tests.studies import SmallStudy
 
+pytestmark = pytest.mark.slow
+
 BBIS = "bbi,pricing_year,covered_cost_nzd,investment_region,branch\n"
 SHARES = "investment_region,customer,allocation\n"
 EVENTS = "event,date,kind,customer,location,side,ira_mwh,successor\n"

@@ -18,6 +18,8 @@ from tests.explanations import follows
 from tests.real import real_archive
 from tests.studies import SmallStudy, result, run_engine
 
+pytestmark = pytest.mark.slow
+
 OUTAGES = """\
 outage_id,outage_block,start_time,end_time,timing,status
 1,HAY_LTN_1,2021-03-02 07:00,2021-03-02 08:00,continuous,confirmed

@@ -12,6 +12,8 @@ from gridshare.warehouse.engine.step import Progress
 from tests.markets import OWN, SETTINGS, Market, built
 from tests.studies import files_in
 
+pytestmark = pytest.mark.slow
+
 THERMAL = {name: OWN[name] for name in ("market_blocks", "market_thermal", "market_fuels", "market_responses")}
 BASE, PEAKER = 7 * (8 + 0.05 * 40) + 5, 11 * (8 + 0.05 * 40) + 9
 

@@ -19,6 +19,8 @@ from tests.audit.verify.test_verify_steps import forge, scaled
 from tests.browser import chromium, overflows, visit  # noqa: F401
 from tests.studies import gridshare, result, run_engine
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):

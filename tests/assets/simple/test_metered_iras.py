@@ -8,6 +8,8 @@ from gridshare.contracts.errors import InputError
 from tests.metering import grid, reconciled
 from tests.studies import CUSTOMERS, files_in, run_engine
 
+pytestmark = pytest.mark.slow
+
 EXPORT, IMPORT = {"BBB2201 MILL": 3000, "CCC1101 TOWN": 4000}, {"AAA2201 HYDR": 7000, "BBB2201 MILL": 1000}
 YEAR = 366 * 48  # periods in the capacity year from September 2023
 EXPECTED = {"Hydro A_HV supply": 7, "Mill B_HV demand": 2, "Town C_LV demand": 3, "Farm C_LV demand": 1}

@@ -19,6 +19,8 @@ from tests.metering import generation, grid, reconciled, stored
 from tests.real import real
 from tests.studies import result, run_engine
 
+pytestmark = pytest.mark.slow
+
 HAWEA = "SI_HWE_Natural_LakeHawea_Inflow_9170(1).csv"
 FLOWS = "Date,Time,Flow (m³/s),QualityCode\n"
 JADE = "% Historical weekly inflow sequences [cumecs].\n\nCATCHMENT,,A,B\nINFLOW_REGION,,NI,SI\nYEAR,WEEK\n"

@@ -18,6 +18,8 @@ from gridshare.warehouse.sources import model_axes, model_file
 from tests.real import real
 from tests.studies import gridshare, result, run_engine
 
+pytestmark = pytest.mark.slow
+
 KEYS = ["case", "scenario", "year", "sequence", "stage", "block"]
 PERIODS = list(product(["counterfactual", "factual"], ["High", "Low"], [2033, 2034], [1932, 1933], [1, 2], [1, 2]))
 SOUTH, MIDDLE, NORTH = NODES = ("AAA2201", "BBB2201", "CCC2201")
